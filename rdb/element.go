@@ -1,0 +1,86 @@
+package rdb
+
+// ElementKind tells the parts of a value apart.
+type ElementKind uint8
+
+// The kinds of element. A stream comes as its nodes or entries, then its state,
+// then each group followed by its pending entries, by each of its consumers
+// with the ids that it owns, and by its released ids.
+const (
+	// ElementItem is a string or list item (Value), a set member (Name), a
+	// sorted set member (Name, Score) or a hash field (Name, Value). Members
+	// and fields may have ExpireAt.
+	ElementItem ElementKind = iota + 1
+	// ElementListpack is a valid listpack (Value) of the items of a list, set,
+	// sorted set or hash, as Redis lays them out, none with an expiry.
+	ElementListpack
+	// ElementIntset is a valid intset (Value).
+	ElementIntset
+	// ElementOpaque is a whole module value from its id on, or a whole value
+	// of TypeOpaque (Value).
+	ElementOpaque
+	// ElementRaw is the next piece of a value as the file stores it (Value).
+	ElementRaw
+
+	ElementStreamNode  // ID of the master entry, Value: a valid listpack
+	ElementStreamEntry // ID, Fields
+	ElementStreamState // Stream
+	ElementGroup       // Name, Group
+	ElementPending     // ID, Pending
+	ElementConsumer    // Name, Consumer
+	ElementOwnedID     // ID, pending for the last consumer
+	ElementReleasedID  // ID, pending for no consumer
+)
+
+// Element is one part of a value. Its kind says which fields are set; the
+// others hold leftovers.
+type Element struct {
+	Kind        ElementKind
+	Name, Value []byte
+	Score       float64
+	// ExpireAt is in Unix milliseconds; 0 means never.
+	ExpireAt int64
+
+	ID StreamID
+	// Fields holds names and values in turn.
+	Fields   [][]byte
+	Stream   StreamState
+	Group    Group
+	Pending  Pending
+	Consumer Consumer
+}
+
+// StreamID identifies a stream entry.
+type StreamID struct{ Ms, Seq uint64 }
+
+// StreamState is what a stream holds besides entries and groups. For older
+// layouts, a Reader fills in what Redis assumes on loading them.
+type StreamState struct {
+	Length, EntriesAdded          uint64
+	FirstID, LastID, MaxDeletedID StreamID
+	// Groups counts the groups that follow.
+	Groups uint64
+}
+
+// Group is a consumer group.
+type Group struct {
+	LastID StreamID
+	// EntriesRead is -1 when unknown.
+	EntriesRead int64
+	// Pending counts the pending entries that follow.
+	Pending uint64
+}
+
+// Pending is an entry that was delivered and not yet acknowledged.
+type Pending struct {
+	DeliveredAt int64
+	Deliveries  uint64
+}
+
+// Consumer is a member of a group.
+type Consumer struct {
+	// ActiveAt is -1 for a consumer that has never read.
+	SeenAt, ActiveAt int64
+	// Pending counts the owned ids that follow.
+	Pending uint64
+}
