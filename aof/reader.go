@@ -1,0 +1,184 @@
+package aof
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"strconv"
+)
+
+// bufferSize keeps the bytes in the processor's cache between read and parse.
+const bufferSize = 256 << 10
+
+// ReaderOptions place a log within its file.
+type ReaderOptions struct {
+	// File is named in errors.
+	File string
+	// Offset is where the source starts in the file, as after a preamble.
+	Offset int64
+	// Size is that of the whole file, or 0 if unknown. With it, a length that
+	// points past the end is refused without buffering the rest of the file.
+	Size int64
+	// Annotations makes Next return annotations too.
+	Annotations bool
+}
+
+// Reader reads the commands of a log in place, with no allocation for each. It
+// checks the framing and that MULTI and EXEC pair up, but no other name.
+type Reader struct {
+	src  io.Reader
+	opts ReaderOptions
+
+	buf      []byte // buf[pos:] is unread; the capacity is free to fill
+	pos      int
+	base     int64 // file offset of buf[0]
+	srcErr   error
+	err      error
+	lines    int64
+	lastGood int64
+	multiAt  int64 // offset of the open MULTI, or -1
+	cmd      Command
+}
+
+// NewReader returns a Reader that buffers src.
+func NewReader(src io.Reader, opts ReaderOptions) *Reader {
+	size := int64(bufferSize)
+	if opts.Size > 0 {
+		size = min(size, max(opts.Size-opts.Offset, 0)+64)
+	}
+	return &Reader{
+		src: src, opts: opts, buf: make([]byte, 0, size),
+		base: opts.Offset, lastGood: opts.Offset, multiAt: -1,
+	}
+}
+
+// Next returns the next command, MULTI and EXEC included. It returns [io.EOF]
+// at a clean end and a [*FormatError] for damage; errors stick. A transaction
+// that the log leaves open is reported only after its commands, so a caller
+// that applies them waits for EXEC.
+func (r *Reader) Next() (*Command, error) {
+	c := &r.cmd
+	for r.err == nil {
+		var size int
+		if c.Args, size = ParseCommand(c.Args[:0], r.buf[r.pos:]); size > 0 {
+			r.lines += int64(1 + 2*len(c.Args))
+			r.take(size)
+			// Only MULTI, EXEC and SELECT change the reader's state.
+			if name := c.Args[0]; len(name) >= 4 && stateful[name[0]&31]&(1<<(name[2]&31)) != 0 {
+				if r.err = r.track(); r.err != nil {
+					break
+				}
+			}
+		} else if r.pos == len(r.buf) || r.buf[r.pos] != '#' {
+			r.err = r.bufferCommand()
+			continue
+		} else if r.err = r.annotation(); r.err != nil {
+			break
+		}
+		if r.multiAt < 0 {
+			r.lastGood = r.Offset()
+		}
+		if size > 0 || r.opts.Annotations {
+			return c, nil
+		}
+	}
+	return nil, r.err
+}
+
+// stateful has, by a name's first letter, a bit for its third.
+var stateful = [32]uint32{'M' & 31: 1 << ('L' & 31), 'E' & 31: 1 << ('E' & 31), 'S' & 31: 1 << ('L' & 31)}
+
+// Offset returns the end of the last entry read.
+func (r *Reader) Offset() int64 { return r.base + int64(r.pos) }
+
+// LastGood returns the end of the last whole entry outside any transaction:
+// where a torn log is to be cut.
+func (r *Reader) LastGood() int64 { return r.lastGood }
+
+// Line returns the number of the line being read, as redis-check-aof counts:
+// from 1, with each argument as one line whatever it holds.
+func (r *Reader) Line() int64 { return r.lines + 1 }
+
+func (r *Reader) take(size int) {
+	c := &r.cmd
+	c.Offset, c.Raw, c.InMulti = r.Offset(), r.buf[r.pos:r.pos+size], r.multiAt >= 0
+	r.pos += size
+}
+
+func (r *Reader) track() error {
+	switch c := &r.cmd; {
+	case c.Is("MULTI"):
+		if c.InMulti {
+			return r.damage(c.Offset, ErrCorrupt, "MULTI inside the transaction that starts at offset %d", r.multiAt)
+		}
+		r.multiAt, c.InMulti = c.Offset, true
+	case c.Is("EXEC"):
+		if !c.InMulti {
+			return r.damage(c.Offset, ErrCorrupt, "EXEC without MULTI")
+		}
+		r.multiAt = -1
+	case c.Is("SELECT") && len(c.Args) == 2:
+		// The server passes over a SELECT that fails.
+		if db, err := strconv.ParseInt(string(c.Args[1]), 10, 32); err == nil && db >= 0 {
+			c.DB = int(db)
+		}
+	}
+	return nil
+}
+
+func (r *Reader) annotation() error {
+	size := 1
+	for ; r.buf[r.pos+size-1] != '\n'; size++ {
+		if size == maxAnnotation-1 {
+			return r.damage(r.Offset(), ErrCorrupt, "annotation is longer than %d bytes", maxAnnotation)
+		}
+		if !r.fill(size + 1) {
+			return r.ended(r.Offset(), "an annotation")
+		}
+		// The server's line reader would hide every command that zeros overwrote.
+		if r.buf[r.pos+size] == 0 {
+			return r.unexpected(size, "the end of an annotation")
+		}
+	}
+	if digits, ok := bytes.CutPrefix(r.buf[r.pos:r.pos+size], []byte("#TS:")); ok {
+		seconds, err := strconv.ParseInt(string(bytes.TrimRight(digits, "\r\n")), 10, 64)
+		if err != nil {
+			return r.damage(r.Offset(), ErrCorrupt, "timestamp annotation %.30q is not a number", digits)
+		}
+		r.cmd.Time = seconds
+	}
+	r.lines++
+	r.take(size)
+	return nil
+}
+
+// fill reads until n unread bytes are buffered. The buffer grows only when it
+// is full, so memory follows the bytes present and not the lengths declared.
+func (r *Reader) fill(n int) bool {
+	for idle := 0; len(r.buf)-r.pos < n; {
+		if r.srcErr != nil {
+			return false
+		}
+		unread := r.buf[r.pos:]
+		if len(unread) == cap(r.buf) {
+			r.buf = append(make([]byte, 0, 2*len(unread)), unread...)
+		} else if r.pos > 0 {
+			r.buf = r.buf[:copy(r.buf, unread)]
+		}
+		r.base += int64(r.pos)
+		r.pos = 0
+
+		got, err := r.src.Read(r.buf[len(r.buf):min(cap(r.buf), len(r.buf)+bufferSize)])
+		r.buf, r.srcErr = r.buf[:len(r.buf)+got], err
+		if got > 0 || err != nil {
+			idle = 0
+		} else if idle++; idle == 100 {
+			r.srcErr = io.ErrNoProgress
+		}
+	}
+	return true
+}
+
+func (r *Reader) damage(offset int64, class error, format string, args ...any) error {
+	return &FormatError{File: r.opts.File, Offset: offset, LastGood: r.lastGood, Err: cause{class, fmt.Sprintf(format, args...)}}
+}
