@@ -1,0 +1,66 @@
+package durable
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"syscall"
+)
+
+// OS is the real file system.
+var OS FS = osFS{}
+
+type osFS struct{}
+
+func (osFS) OpenFile(name string, flag int, perm fs.FileMode) (File, error) {
+	f, err := os.OpenFile(name, flag, perm)
+	if err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+func (osFS) Rename(from, to string) error               { return os.Rename(from, to) }
+func (osFS) Link(from, to string) error                 { return os.Link(from, to) }
+func (osFS) Remove(name string) error                   { return os.Remove(name) }
+func (osFS) Mkdir(name string, perm fs.FileMode) error  { return os.Mkdir(name, perm) }
+func (osFS) ReadDir(name string) ([]fs.DirEntry, error) { return os.ReadDir(name) }
+func (osFS) Stat(name string) (fs.FileInfo, error)      { return os.Stat(name) }
+func (osFS) SameFile(a, b fs.FileInfo) bool             { return os.SameFile(a, b) }
+func (osFS) Resolve(name string) (string, error)        { return filepath.EvalSymlinks(name) }
+
+func (osFS) SyncDir(name string) error {
+	if runtime.GOOS == "windows" {
+		return nil // it has no such call
+	}
+	dir, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	// Some network file systems cannot sync a directory.
+	if err := dir.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	return nil
+}
+
+func (o osFS) CheckIdle(name string) error {
+	writer := writerOf(name)
+	// A server does not hold its dump open, but replaces it at the next save.
+	if writer == "" && filepath.Ext(name) == ".rdb" {
+		if writer = serverIn(filepath.Dir(name)); writer == "" {
+			if lock, err := o.Lock(filepath.Dir(name)); err == nil {
+				_ = lock.Close()
+			} else if errors.Is(err, ErrLocked) {
+				writer = "a running redisx server"
+			}
+		}
+	}
+	if writer != "" {
+		return &BusyError{Path: name, Writer: writer}
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+package durable
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+)
+
+// Output is a file that appears whole or not at all. Defer Abort, write, and
+// call Commit. Writes are not buffered.
+type Output struct {
+	File
+	fsys       FS
+	path, temp string
+	force      bool
+	keep       bool
+	backup     string
+}
+
+// Create starts an output at path.
+func Create(fsys FS, path string, opts Options) (*Output, error) {
+	path, err := opts.destination(fsys, path)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := fsys.Stat(path); err == nil && info.IsDir() {
+		return nil, fmt.Errorf("%s is a directory; name the file to write", path)
+	}
+	o := &Output{fsys: fsys, path: path, force: opts.Force}
+	o.temp, err = newTemp(fsys, filepath.Dir(path), func(temp string) (err error) {
+		o.File, err = opts.create(fsys, temp)
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot write %s: %w", path, err)
+	}
+	return o, nil
+}
+
+// Replace starts work in place on the file at path, or the one that it links
+// to. The output takes its mode and owner, and Commit keeps the old file beside
+// it. A file that a running server is writing is refused.
+func Replace(fsys FS, path string) (*Output, error) {
+	o, err := Create(fsys, path, Options{Force: true, Like: path})
+	if err == nil {
+		o.keep = true
+	}
+	return o, err
+}
+
+// TempPath returns where the output can be read back before Commit.
+func (o *Output) TempPath() string { return o.temp }
+
+// Backup returns where Commit kept the file that Replace replaced.
+func (o *Output) Backup() string { return o.backup }
+
+// Commit makes the output durable under its name.
+func (o *Output) Commit() error {
+	err := syncAndClose(o.File)
+	if err == nil && o.keep {
+		// A server may have started during the work.
+		if err = o.fsys.CheckIdle(o.path); err == nil {
+			o.backup, err = Keep(o.fsys, o.path)
+		}
+	}
+	if err != nil {
+		o.Abort()
+		return err
+	}
+	return endTemp(o.temp, func() error {
+		if o.force {
+			return Rename(o.fsys, o.temp, o.path)
+		}
+		return renameNew(o.fsys, o.temp, o.path)
+	})
+}
+
+// Abort discards the output. After Commit it does nothing.
+func (o *Output) Abort() {
+	_ = o.Close()
+	_ = endTemp(o.temp, nil)
+}
+
+// renameNew renames a file without replacing one. Unlike a rename, a link fails
+// if the name is taken.
+func renameNew(fsys FS, from, to string) error {
+	err := fsys.Link(from, to)
+	switch {
+	case err == nil:
+		// In a crash the removal could otherwise outlive the link.
+		if err := fsys.SyncDir(filepath.Dir(to)); err != nil {
+			return err
+		}
+		return fsys.Remove(from)
+	case errors.Is(err, fs.ErrExist) || Exists(fsys, to):
+		return &ExistsError{to}
+	}
+	return Rename(fsys, from, to) // the file system has no links
+}
+
+// WriteFile makes a small output in one step.
+func WriteFile(fsys FS, path string, content []byte, opts Options) error {
+	o, err := Create(fsys, path, opts)
+	if err != nil {
+		return err
+	}
+	defer o.Abort()
+	if _, err := o.Write(content); err != nil {
+		return err
+	}
+	return o.Commit()
+}

@@ -1,0 +1,96 @@
+package durable
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+var serverNames = []string{"redis-server", "valkey-server", "keydb-server", "redict-server", "dragonfly"}
+
+// writerOf describes a process that has the file open for writing, if any.
+func writerOf(name string) string {
+	leaseErr := tryLease(name)
+	if leaseErr == nil {
+		return ""
+	}
+	links, _ := filepath.Glob("/proc/[0-9]*/fd/*")
+	for _, link := range linksTo(name, links) {
+		// The link's own mode shows how the file was opened.
+		if info, err := os.Lstat(link); err == nil && info.Mode()&0o200 != 0 {
+			return describe(filepath.Dir(filepath.Dir(link)))
+		}
+	}
+	if errors.Is(leaseErr, unix.EAGAIN) && !isRemote(name) {
+		return "another process, which has it open for writing"
+	}
+	return ""
+}
+
+// tryLease uses the rule that the kernel grants no read lease on a file open
+// for writing. That sees into containers, which /proc may not.
+func tryLease(name string) error {
+	fd, err := unix.Open(name, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	// A process between fork and exec holds its parent's files for a moment.
+	for range 10 {
+		if _, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_RDLCK); !errors.Is(err, unix.EAGAIN) {
+			break
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+	if err == nil {
+		_, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_UNLCK)
+	}
+	return err
+}
+
+// isRemote reports a file system that refuses leases for reasons of its own.
+func isRemote(name string) bool {
+	var stat unix.Statfs_t
+	remote := []uint32{unix.NFS_SUPER_MAGIC, unix.CIFS_SUPER_MAGIC, unix.SMB2_SUPER_MAGIC}
+	return unix.Statfs(name, &stat) == nil && slices.Contains(remote, uint32(stat.Type))
+}
+
+// serverIn describes a Redis-like server whose data directory is dir, if any.
+func serverIn(dir string) string {
+	links, _ := filepath.Glob("/proc/[0-9]*/cwd")
+	links = slices.DeleteFunc(links, func(link string) bool {
+		return !slices.Contains(serverNames, program(filepath.Dir(link)))
+	})
+	if found := linksTo(dir, links); len(found) > 0 {
+		return describe(filepath.Dir(found[0]))
+	}
+	return ""
+}
+
+func linksTo(name string, links []string) []string {
+	want, err := os.Stat(name)
+	if err != nil {
+		return nil
+	}
+	return slices.DeleteFunc(links, func(link string) bool {
+		var got fs.FileInfo
+		got, err = os.Stat(link)
+		return err != nil || !os.SameFile(got, want)
+	})
+}
+
+func program(procDir string) string {
+	name, _ := os.ReadFile(filepath.Join(procDir, "comm")) // the process may have ended
+	return strings.TrimSpace(string(name))
+}
+
+func describe(procDir string) string {
+	return fmt.Sprintf("%s (pid %s)", program(procDir), filepath.Base(procDir))
+}
