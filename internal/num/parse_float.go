@@ -1,0 +1,54 @@
+package num
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+)
+
+// ParseFloat reads a score or any other double argument. It takes what C's
+// strtod takes, hexadecimal and "inf" included, but no space, no NaN, and no
+// value that overflows or underflows to zero.
+func ParseFloat(text []byte) (float64, bool) {
+	f, inRange, ok := parseFloat(text)
+	return f, ok && inRange
+}
+
+// ParseBound reads the end of a score range, where Redis is laxer: empty text
+// is 0, space may lead, and a value out of range saturates.
+func ParseBound(text []byte) (float64, bool) {
+	if len(text) == 0 {
+		return 0, true
+	}
+	f, _, ok := parseFloat(bytes.TrimLeft(text, " \t\n\v\f\r"))
+	return f, ok
+}
+
+func parseFloat(text []byte) (f float64, inRange, ok bool) {
+	if n, isInt := ParseInt(text); isInt {
+		return float64(n), true, true
+	}
+	if bytes.IndexByte(text, '_') >= 0 {
+		return 0, false, false
+	}
+	exponentMarks := "eE"
+	if bytes.ContainsAny(text, "xX") {
+		exponentMarks = "pP"
+		if !bytes.ContainsAny(text, exponentMarks) {
+			// Go demands the binary exponent that C leaves optional.
+			text = append(bytes.Clone(text), "p0"...)
+		}
+	}
+	f, err := strconv.ParseFloat(string(text), 64)
+	switch {
+	case err != nil:
+		return f, false, math.IsInf(f, 0)
+	case f == 0:
+		mantissa := text
+		if i := bytes.IndexAny(text, exponentMarks); i >= 0 {
+			mantissa = text[:i]
+		}
+		return f, !bytes.ContainsAny(mantissa, "123456789abcdefABCDEF"), true
+	}
+	return f, true, !math.IsNaN(f)
+}
