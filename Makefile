@@ -1,0 +1,19 @@
+GOLANGCI_VERSION := 2.15.0
+
+export CGO_ENABLED := 0
+
+.PHONY: build test lint
+
+build:
+	go build -trimpath -o bin/redisx ./cmd/redisx
+
+test:
+	go test ./...
+
+# Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
+lint:
+	@for linter in golangci-lint "$$(go env GOPATH)/bin/golangci-lint" .tools/golangci-lint; do \
+		if "$$linter" version --short 2>/dev/null | grep -qx 'v\?$(GOLANGCI_VERSION)'; then exec "$$linter" run; fi; \
+	done; \
+	GOBIN="$(CURDIR)/.tools" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION) && \
+	.tools/golangci-lint run

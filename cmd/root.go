@@ -1,0 +1,95 @@
+// Package cmd is the command line of redisx: one file for each command, with
+// flags in and text or JSON out, and no format logic.
+package cmd
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/screen"
+)
+
+// The groups of commands in help.
+const (
+	groupLook   = "look"
+	groupMend   = "mend"
+	groupChange = "change"
+	groupLive   = "live"
+)
+
+// NewRoot returns the redisx command with all its subcommands.
+func NewRoot() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "redisx",
+		Short: "Inspect, check, repair, compact and convert Redis and Valkey files",
+		Long: `Inspect, check, repair, compact and convert the files of Redis and Valkey.
+
+INPUT is a dump, a log, a preamble file, a manifest, an AOF directory, a
+server's data directory, a JSON Lines export, or - for standard input. Files may
+be compressed with gzip, zstd or LZ4. Content decides, never the name.
+
+` + exitHelp,
+		Example: `  redisx inspect dump.rdb
+  redisx check /var/lib/redis
+  redisx aof-check --fix appendonlydir
+  redisx convert dump.rdb -o old.rdb --target redis-6.2`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetVersionTemplate("redisx {{.Version}}\n")
+	root.AddGroup(
+		&cobra.Group{ID: groupLook, Title: "Look inside:"},
+		&cobra.Group{ID: groupMend, Title: "Check and recover:"},
+		&cobra.Group{ID: groupChange, Title: "Compact and convert:"},
+		&cobra.Group{ID: groupLive, Title: "Live servers:"},
+	)
+	root.SetFlagErrorFunc(usageError)
+	root.AddCommand(
+		newVersionCommand(),
+	)
+	return root
+}
+
+// Main runs the program with the arguments of os.Args, and returns its exit status.
+func Main(args []string) int {
+	root := NewRoot()
+	root.SetArgs(args[1:])
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { handleSignals(cmd) }
+	err := root.Execute()
+	if worthPrinting(err) {
+		printMessage(root, err.Error())
+	}
+	return exitStatus(err)
+}
+
+// warn prints a warning on standard error.
+func warn(cmd *cobra.Command, text string) { printMessage(cmd, "warning: "+text) }
+
+func printMessage(cmd *cobra.Command, text string) {
+	prefix := "redisx: "
+	for line := range strings.SplitSeq(strings.TrimSpace(text), "\n") {
+		fmt.Fprintln(cmd.ErrOrStderr(), prefix+screen.Clean(strings.ReplaceAll(line, "\t", "  ")))
+		prefix = ""
+	}
+}
+
+// usageError adds to err how the command is used.
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nUsage: %s\nRun '%s --help' for examples", err, cmd.UseLine(), cmd.CommandPath())
+}
+
+// arguments demands from least to most arguments; most is -1 for no limit.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		switch {
+		case len(args) < least:
+			return usageError(cmd, fmt.Errorf("%s: an argument is missing", cmd.Name()))
+		case most >= 0 && len(args) > most:
+			return usageError(cmd, fmt.Errorf("%s: unexpected argument %q", cmd.Name(), args[most]))
+		}
+		return nil
+	}
+}
