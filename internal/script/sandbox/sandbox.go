@@ -1,0 +1,247 @@
+// Package sandbox runs Lua 5.1 as Redis embeds it: with no access to files or
+// the system, read-only globals, and cjson, cmsgpack, struct and bit.
+//
+// The interpreter is gopher-lua. A script in a log must compute the very bytes
+// that it computed in Redis, so wherever gopher-lua departs from the C
+// interpreter (numbers as text, string functions, sort and table order), the
+// libraries here replace its own, and compile.go routes operators to them.
+package sandbox
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/metrics"
+
+	lua "github.com/yuin/gopher-lua"
+)
+
+const (
+	// MaxString is the longest string that a script can make.
+	MaxString = 512 << 20
+
+	maxCallDepth = 20000   // Lua calls within one thread
+	maxNesting   = 200     // protected calls and coroutines within each other
+	maxRegisters = 1 << 20 // stack slots of one thread
+	maxResults   = 8000    // values that a library function returns
+
+	maxHeapGrowth  = 2 << 30
+	maxStackGrowth = 128 << 20
+
+	// pollInterval is the work, in instructions, between two looks at the limits.
+	pollInterval = 100_000
+)
+
+// ErrMemory stops a script that takes too much memory.
+var ErrMemory = errors.New("script uses too much memory")
+
+// Sandbox is one interpreter. It serves one goroutine.
+type Sandbox struct {
+	// Globals holds the global variables, and is writable from Go.
+	Globals *lua.LTable
+
+	state  *lua.LState
+	legacy bool
+	// behind maps each read-only view to the table that it shows.
+	behind  map[*lua.LTable]*lua.LTable
+	helpers []lua.LValue
+	random  rand48
+	// presized remembers how many fields constructors made room for.
+	presized map[*lua.LTable]int
+
+	idle   []*lua.LState
+	active []*lua.LState
+
+	meter meter
+}
+
+// New returns a sandbox. A legacy one behaves as Redis did before 7.0: scripts
+// can change libraries and existing globals.
+func New(legacy bool) *Sandbox {
+	s := &Sandbox{
+		legacy:   legacy,
+		behind:   map[*lua.LTable]*lua.LTable{},
+		presized: map[*lua.LTable]int{},
+		meter:    meter{Context: context.Background()},
+		state: lua.NewState(lua.Options{
+			SkipOpenLibs:        true,
+			CallStackSize:       maxCallDepth,
+			MinimizeStackMemory: true,
+			RegistrySize:        256,
+			RegistryGrowStep:    4096,
+			RegistryMaxSize:     maxRegisters,
+		}),
+	}
+	s.openLibraries()
+	return s
+}
+
+// Failure says why a script did not return.
+type Failure struct {
+	// Value is what the script raised, unless it was stopped.
+	Value lua.LValue
+	// Stopped is why the script was stopped from outside: the error of the
+	// poll function, ErrMemory, or a fault of the interpreter.
+	Stopped error
+	// Source and Line locate the innermost Lua code. Line is 0 if there is none.
+	Source string
+	Line   int
+}
+
+// Run calls fn and returns its first result. During long work it calls poll,
+// whose error stops the script; pcall cannot catch that.
+func (s *Sandbox) Run(fn *lua.LFunction, poll func() error, args ...lua.LValue) (lua.LValue, *Failure) {
+	s.meter.start(poll)
+	clear(s.presized)
+	result := lua.LNil
+	failure := s.protect(fn, args, func(thread *lua.LState) { result = thread.Get(1) })
+	return result, failure
+}
+
+// protect calls fn on a thread of its own, and shows that thread to collect
+// while it holds the results. An error in gopher-lua cuts off the upvalues of
+// every function on the thread, so its own protected calls corrupt the caller.
+func (s *Sandbox) protect(fn lua.LValue, args []lua.LValue, collect func(*lua.LState)) (failure *Failure) {
+	if len(s.active) >= maxNesting {
+		return &Failure{Value: lua.LString("C stack overflow")}
+	}
+	thread, current, nesting := s.takeThread(), s.state.G.CurrentThread, len(s.active)
+	s.active = append(s.active, thread)
+	defer func() {
+		s.active, s.state.G.CurrentThread = s.active[:nesting], current
+		if cause := recover(); cause != nil {
+			failure = s.failure(thread, cause)
+			return
+		}
+		thread.SetTop(0)
+		s.idle = append(s.idle, thread)
+	}()
+	thread.Push(fn)
+	for _, arg := range args {
+		thread.Push(arg)
+	}
+	thread.Call(len(args), lua.MultRet)
+	collect(thread)
+	return nil
+}
+
+func (s *Sandbox) takeThread() *lua.LState {
+	if n := len(s.idle); n > 0 {
+		thread := s.idle[n-1]
+		s.idle = s.idle[:n-1]
+		return thread
+	}
+	thread, _ := s.state.NewThread()
+	thread.SetContext(&s.meter)
+	thread.Panic = func(l *lua.LState) { panic(&lua.ApiError{Object: l.Get(-1)}) }
+	return thread
+}
+
+func (s *Sandbox) failure(thread *lua.LState, cause any) *Failure {
+	failure := &Failure{}
+	if raised, ok := cause.(*lua.ApiError); ok {
+		failure.Value = raised.Object
+	} else if cause == "lua callstack overflow" { // the one error that gopher-lua does not wrap
+		failure.Value = lua.LString("stack overflow")
+	} else if s.meter.stopped == nil {
+		s.meter.stop(fmt.Errorf("the Lua interpreter failed: %v", cause))
+	}
+	failure.Stopped = s.meter.stopped
+	for level := 0; level < 2 && failure.Line == 0; level++ {
+		failure.Source, failure.Line = position(thread, level)
+	}
+	return failure
+}
+
+// position locates the function at a level of the stack; line is 0 for Go code.
+func position(l *lua.LState, level int) (source string, line int) {
+	frame, ok := l.GetStack(level)
+	if !ok {
+		return "", 0
+	}
+	if _, err := l.GetInfo("Sl", frame, lua.LNil); err != nil {
+		return "", 0
+	}
+	return frame.Source, max(frame.CurrentLine, 0)
+}
+
+// Stop ends the running script at once. Only a function that it called may call Stop.
+func (s *Sandbox) Stop(reason error) {
+	s.meter.stop(reason)
+	panic(reason)
+}
+
+// Charge counts work on so many bytes towards the next look at the limits.
+func (s *Sandbox) Charge(bytes int) { s.meter.spend(1 + bytes/64) }
+
+// reserve is called before a string of that size is made.
+func (s *Sandbox) reserve(size int) {
+	if size > MaxString {
+		s.Stop(ErrMemory)
+	}
+	s.Charge(size)
+}
+
+// grew is called after a step that appended to a string being built.
+func (s *Sandbox) grew(out []byte) {
+	if len(out) > MaxString {
+		s.Stop(ErrMemory)
+	}
+	s.meter.spend(1)
+}
+
+// meter counts a script's work. It poses as a context because Done is the one
+// hook that gopher-lua calls before every instruction.
+type meter struct {
+	context.Context
+	poll    func() error
+	credit  int
+	stopped error
+	// floor is the least heap and stack seen during this run.
+	floor [2]uint64
+}
+
+func (m *meter) start(poll func() error) {
+	m.poll, m.credit, m.stopped, m.floor = poll, pollInterval, nil, [2]uint64{1 << 62, 1 << 62}
+}
+
+func (m *meter) stop(reason error) { m.stopped, m.credit = reason, 0 }
+
+// Done never reports cancellation: it stops a script by a panic.
+func (m *meter) Done() <-chan struct{} {
+	m.spend(1)
+	return nil
+}
+
+func (m *meter) spend(work int) {
+	if m.credit -= work; m.credit < 0 {
+		m.checkLimits()
+	}
+}
+
+func (m *meter) checkLimits() {
+	if m.stopped == nil {
+		m.stopped = m.checkMemory()
+	}
+	if m.stopped == nil {
+		m.stopped = m.poll()
+	}
+	if m.stopped != nil {
+		panic(m.stopped)
+	}
+	m.credit = pollInterval
+}
+
+// checkMemory watches the whole Go heap, in which a script is the only large
+// tenant: the data set lives outside it.
+func (m *meter) checkMemory() error {
+	samples := [2]metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
+	metrics.Read(samples[:])
+	for i, limit := range [2]uint64{maxHeapGrowth, maxStackGrowth} {
+		used := samples[i].Value.Uint64()
+		if m.floor[i] = min(m.floor[i], used); used-m.floor[i] > limit {
+			return ErrMemory
+		}
+	}
+	return nil
+}
