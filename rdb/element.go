@@ -1,18 +1,25 @@
 package rdb
 
+import (
+	"cmp"
+	"strconv"
+)
+
 // ElementKind tells the parts of a value apart.
 type ElementKind uint8
 
 // The kinds of element. A stream comes as its nodes or entries, then its state,
 // then each group followed by its pending entries, by each of its consumers
-// with the ids that it owns, and by its released ids.
+// with the ids that it owns, and by its released ids. Its idempotence state comes
+// last, and only if it differs from that of a new stream.
 const (
 	// ElementItem is a string or list item (Value), a set member (Name), a
-	// sorted set member (Name, Score) or a hash field (Name, Value). Members
-	// and fields may have ExpireAt.
+	// sorted set member (Name, Score), a hash field (Name, Value) or an array
+	// item (Index, Value; by rising index). Members and fields may have ExpireAt.
 	ElementItem ElementKind = iota + 1
 	// ElementListpack is a valid listpack (Value) of the items of a list, set,
-	// sorted set or hash, as Redis lays them out, none with an expiry.
+	// sorted set or hash, as Redis lays them out, none with an expiry. It is
+	// empty only as an inner node of a list.
 	ElementListpack
 	// ElementIntset is a valid intset (Value).
 	ElementIntset
@@ -30,6 +37,13 @@ const (
 	ElementConsumer    // Name, Consumer
 	ElementOwnedID     // ID, pending for the last consumer
 	ElementReleasedID  // ID, pending for no consumer
+
+	ElementIdempotence  // Idempotence
+	ElementProducer     // Name, and the Count of idempotent ids that follow
+	ElementIdempotentID // Name, and the ID of the entry that it added
+
+	ElementInsertIndex // Index of an array's last insertion; before its items
+	ElementPath        // Name, and the Count of fields that follow as items
 )
 
 // Element is one part of a value. Its kind says which fields are set; the
@@ -39,19 +53,34 @@ type Element struct {
 	Name, Value []byte
 	Score       float64
 	// ExpireAt is in Unix milliseconds; 0 means never.
-	ExpireAt int64
+	ExpireAt     int64
+	Index, Count uint64
 
 	ID StreamID
 	// Fields holds names and values in turn.
-	Fields   [][]byte
-	Stream   StreamState
-	Group    Group
-	Pending  Pending
-	Consumer Consumer
+	Fields      [][]byte
+	Stream      StreamState
+	Group       Group
+	Pending     Pending
+	Consumer    Consumer
+	Idempotence Idempotence
 }
 
 // StreamID identifies a stream entry.
 type StreamID struct{ Ms, Seq uint64 }
+
+// Compare returns -1, 0 or 1 as id is before, equal to or after other.
+func (id StreamID) Compare(other StreamID) int {
+	if id.Ms != other.Ms {
+		return cmp.Compare(id.Ms, other.Ms)
+	}
+	return cmp.Compare(id.Seq, other.Seq)
+}
+
+// String returns the id as clients write it.
+func (id StreamID) String() string {
+	return strconv.FormatUint(id.Ms, 10) + "-" + strconv.FormatUint(id.Seq, 10)
+}
 
 // StreamState is what a stream holds besides entries and groups. For older
 // layouts, a Reader fills in what Redis assumes on loading them.
@@ -69,6 +98,9 @@ type Group struct {
 	EntriesRead int64
 	// Pending counts the pending entries that follow.
 	Pending uint64
+	// Consumers counts the consumers, or is 0 if the producer cannot tell in
+	// advance, as a Reader cannot.
+	Consumers uint64
 }
 
 // Pending is an entry that was delivered and not yet acknowledged.
@@ -84,3 +116,16 @@ type Consumer struct {
 	// Pending counts the owned ids that follow.
 	Pending uint64
 }
+
+// Idempotence is how a stream recognises a repeated XADD, from Redis 8.6 on.
+type Idempotence struct {
+	// Duration (seconds) and MaxEntries bound what is remembered per producer.
+	Duration, MaxEntries uint64
+	// Added and Duplicates count the ids accepted and rejected so far.
+	Added, Duplicates uint64
+	// Producers counts the producers that follow.
+	Producers uint64
+}
+
+// DefaultIdempotence returns the state of a new stream.
+func DefaultIdempotence() Idempotence { return Idempotence{Duration: 100, MaxEntries: 100} }

@@ -27,11 +27,6 @@ func (t Type) String() string {
 	return typeNames[t]
 }
 
-// Encoding names the layout of a value in a file. Unlike a type code, it means
-// the same in every dialect. The zero Encoding says that the value does not
-// come from a file.
-type Encoding uint8
-
 // Key opens a value. Its zero fields mean "absent".
 type Key struct {
 	DB   int
@@ -54,15 +49,26 @@ type Key struct {
 	// Packed says that the value comes as blocks to a sink that takes them.
 	Packed bool
 	// Len is the number of blocks if Packed and of items otherwise, or
-	// UnknownLen. The blocks of a stream are its nodes.
+	// UnknownLen. The blocks of a stream are its nodes, and the items of a
+	// path hash its paths. From a file it is a claim that no bytes back yet, so
+	// do not allocate by it.
 	Len int64
+	// Items is the number of items in all blocks of a Packed key, or 0 if the
+	// producer cannot tell in advance.
+	Items int64
 	// MinMemberExpiry is the earliest expiry of a hash field or set member.
 	// It is 0 if none expires, and never later than the true earliest.
 	MinMemberExpiry int64
+	// Module is the type of a module value. A Reader sets it; other producers
+	// need not.
+	Module ModuleID
 
 	// Encoding and Offset say how and where a file holds the key.
 	Encoding Encoding
 	Offset   int64
+
+	// narrow says that the stored listpacks may have narrow back-lengths.
+	narrow bool
 }
 
 // UnknownLen is the Len of a value whose producer cannot count it in advance.
@@ -77,8 +83,15 @@ const (
 	RecordAux                             // Name, Value
 	RecordResizeDB                        // DB, Keys, Expires: a hint
 	RecordFunction                        // Value: the code of a library
-	RecordModuleAux                       // Value: the opcode's body, from the module id on
+	RecordModuleAux                       // Module, Value: the opcode's body, from the module id on
 	RecordSlotInfo                        // Slot, Keys, Expires: a hint
+	// RecordEmptyKey is a Key whose collection has no items. Old servers wrote
+	// such keys, and a server skips them on loading.
+	RecordEmptyKey
+	// RecordServerData is state that only the server that wrote it can use.
+	// Name says in words what it is, and Value has the stored bytes. Dropping
+	// it is a loss.
+	RecordServerData
 )
 
 // Record is one top-level item of a file. Its kind says which fields are set.
@@ -89,4 +102,5 @@ type Record struct {
 	Name, Value   []byte
 	DB, Slot      int
 	Keys, Expires uint64
+	Module        ModuleID
 }
