@@ -1,0 +1,9 @@
+//go:build !linux
+
+package slab
+
+// Only the server needs these, and it runs on Linux alone.
+
+func adviseHugePages(Ref, int) {}
+
+func discard(Ref, int) {}

@@ -1,0 +1,129 @@
+package slab
+
+// Heap is a set of allocations that can be walked and released together. The
+// zero Heap is empty and ready.
+type Heap struct {
+	// open heads, for each class, the list of spans that have a slot to give.
+	open [classCount]Ref
+	// roomy lists the regions that have a free page.
+	regions, roomy  []Ref
+	used, untrimmed int
+}
+
+// freeSlot overlays a freed slot. Its first word is zero so that Walk skips it.
+type freeSlot struct {
+	zero uint64
+	next Ref
+}
+
+// Used returns the bytes in live allocations.
+func (h *Heap) Used() int { return h.used }
+
+// Alloc returns at least n bytes with any content.
+func (h *Heap) Alloc(n int) Ref {
+	class, size := classOf(n)
+	h.used += size
+	if size > maxSlot {
+		return h.mapRegion(pageSize+size) + pageSize
+	}
+	if h.open[class] == 0 {
+		h.link(h.newSpan(class, size))
+	}
+	s := spanAt(h.open[class])
+	r := s.free
+	if r != 0 {
+		s.free = At[freeSlot](r).next
+	} else {
+		r = s.start + Ref(int(s.issued)*size)
+		s.issued++
+	}
+	if s.live++; s.live == s.slots {
+		h.unlink(s)
+	}
+	return r
+}
+
+// AllocZero returns n zero bytes.
+func (h *Heap) AllocZero(n int) Ref {
+	r := h.Alloc(n)
+	if n <= maxSlot {
+		clear(r.Bytes(n))
+	}
+	return r
+}
+
+// Clone allocates a copy of b.
+func (h *Heap) Clone(b []byte) Ref {
+	r := h.Alloc(len(b))
+	copy(r.Bytes(len(b)), b)
+	return r
+}
+
+// Free ends an allocation. Freeing the zero Ref does nothing.
+func (h *Heap) Free(r Ref) {
+	if r == 0 {
+		return
+	}
+	size := r.Cap()
+	h.used -= size
+	if size > maxSlot {
+		h.unmapRegion(r - pageSize)
+		return
+	}
+	s := spanAt(r)
+	*At[freeSlot](r) = freeSlot{next: s.free}
+	s.free = r
+	if s.live == s.slots {
+		h.link(s)
+	}
+	// The last open span of a class stays, or one slot that comes and goes would
+	// make and end a span each time.
+	if s.live--; s.live == 0 && (s.prev != 0 || s.next != 0) {
+		h.unlink(s)
+		h.freeSpan(s)
+	}
+}
+
+// Fits reports whether n bytes fit at r and use enough of it to stay there.
+func (r Ref) Fits(n int) bool {
+	size := r.Cap()
+	return n <= size && 2*n+minSlot >= size
+}
+
+// Resize returns room for n bytes that starts with the first keep bytes at r.
+func (h *Heap) Resize(r Ref, keep, n int) Ref {
+	if r.Fits(n) {
+		return r
+	}
+	moved := h.Alloc(n)
+	copy(moved.Bytes(keep), r.Bytes(keep))
+	h.Free(r)
+	return moved
+}
+
+// Release ends all allocations at once, and leaves the heap empty and ready.
+func (h *Heap) Release() {
+	for _, base := range h.regions {
+		unmap(base, At[region](base).mapped)
+	}
+	*h = Heap{}
+}
+
+func (h *Heap) link(s *span) {
+	s.prev, s.next = 0, h.open[s.class]
+	if s.next != 0 {
+		spanAt(s.next).prev = s.start
+	}
+	h.open[s.class] = s.start
+}
+
+func (h *Heap) unlink(s *span) {
+	if s.prev != 0 {
+		spanAt(s.prev).next = s.next
+	} else {
+		h.open[s.class] = s.next
+	}
+	if s.next != 0 {
+		spanAt(s.next).prev = s.prev
+	}
+}

@@ -1,0 +1,158 @@
+package slab
+
+import (
+	"fmt"
+	"slices"
+	"sync/atomic"
+)
+
+// A region is one mapping, aligned so that any address in it leads to its
+// header, which fills the first page. Runs of the other pages form spans of
+// equal slots. An allocation above maxSlot has a region to itself.
+const (
+	pageSize    = 64 << 10
+	regionSize  = 32 << 20
+	regionPages = regionSize / pageSize
+)
+
+type region struct {
+	mapped    int
+	freePages int
+	// slotSize is 0 for a free page.
+	slotSize [regionPages]uint32
+	// firstPage leads from any page of a span to its entry in spans.
+	firstPage [regionPages]uint16
+	// resident marks free pages that the system has not been given back.
+	resident [regionPages]bool
+	spans    [regionPages]span
+}
+
+type span struct {
+	start Ref
+	// free heads the list of freed slots; those past issued were never used.
+	free                Ref
+	prev, next          Ref
+	slots, issued, live uint32
+	class, pages        uint16
+}
+
+func locate(r Ref) (*region, int) {
+	return At[region](r &^ (regionSize - 1)), int(r % regionSize / pageSize)
+}
+
+func spanAt(r Ref) *span {
+	region, page := locate(r)
+	return &region.spans[region.firstPage[page]]
+}
+
+// OutOfMemory is the value of the panic when the system refuses more memory.
+type OutOfMemory struct {
+	Size int
+	Err  error
+}
+
+func (e *OutOfMemory) Error() string {
+	return fmt.Sprintf("out of memory: cannot map %d more bytes: %v", e.Size, e.Err)
+}
+
+var smallPagesOnly atomic.Bool
+
+// UseHugePages says whether new regions ask for transparent huge pages, as they
+// do by default. They make page faults rare and a fork ten times shorter.
+func UseHugePages(use bool) { smallPagesOnly.Store(!use) }
+
+func (h *Heap) mapRegion(size int) Ref {
+	base, err := mapAligned(size, regionSize)
+	if err != nil {
+		panic(&OutOfMemory{size, err})
+	}
+	// A heap that stays small would waste most of a huge page.
+	if len(h.regions) > 0 && !smallPagesOnly.Load() {
+		adviseHugePages(base, size)
+	}
+	At[region](base).mapped = size
+	h.regions = append(h.regions, base)
+	return base
+}
+
+func (h *Heap) unmapRegion(base Ref) {
+	is := func(r Ref) bool { return r == base }
+	h.regions, h.roomy = slices.DeleteFunc(h.regions, is), slices.DeleteFunc(h.roomy, is)
+	unmap(base, At[region](base).mapped)
+}
+
+// findRun returns the first of n free pages in a row, or 0.
+func (r *region) findRun(n int) int {
+	run := 0
+	for page := 1; page < regionPages && r.freePages >= n; page++ {
+		if run++; r.slotSize[page] != 0 {
+			run = 0
+		} else if run == n {
+			return page - n + 1
+		}
+	}
+	return 0
+}
+
+func (h *Heap) findPages(n int) Ref {
+	for _, base := range slices.Backward(h.roomy) {
+		if page := At[region](base).findRun(n); page != 0 {
+			return base + Ref(page*pageSize)
+		}
+	}
+	base := h.mapRegion(regionSize)
+	At[region](base).freePages = regionPages - 1
+	h.roomy = append(h.roomy, base)
+	return base + pageSize
+}
+
+func (h *Heap) newSpan(class, size int) *span {
+	pages := pagesFor(size)
+	start := h.findPages(pages)
+	region, first := locate(start)
+	for page := first; page < first+pages; page++ {
+		region.slotSize[page], region.firstPage[page], region.resident[page] = uint32(size), uint16(first), false
+	}
+	if region.freePages -= pages; region.freePages == 0 {
+		h.roomy = slices.DeleteFunc(h.roomy, func(base Ref) bool { return base == start&^(regionSize-1) })
+	}
+	s := &region.spans[first]
+	*s = span{start: start, slots: uint32(pages * pageSize / size), class: uint16(class), pages: uint16(pages)}
+	return s
+}
+
+func (h *Heap) freeSpan(s *span) {
+	region, first := locate(s.start)
+	if region.freePages == 0 {
+		h.roomy = append(h.roomy, s.start&^(regionSize-1))
+	}
+	for page := first; page < first+int(s.pages); page++ {
+		region.slotSize[page], region.resident[page] = 0, true
+	}
+	region.freePages += int(s.pages)
+	h.untrimmed += int(s.pages) * pageSize
+}
+
+// Trim gives free pages back to the system, once enough have gathered.
+func (h *Heap) Trim() {
+	if h.untrimmed < max(regionSize/4, h.used/16) {
+		return
+	}
+	h.untrimmed = 0
+	for _, base := range slices.Clone(h.roomy) {
+		r := At[region](base)
+		if r.freePages == regionPages-1 {
+			h.unmapRegion(base)
+			continue
+		}
+		for page := 1; page < regionPages; page++ {
+			first := page
+			for ; page < regionPages && r.resident[page]; page++ {
+				r.resident[page] = false
+			}
+			if page > first {
+				discard(base+Ref(first*pageSize), (page-first)*pageSize)
+			}
+		}
+	}
+}

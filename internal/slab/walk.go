@@ -1,0 +1,51 @@
+package slab
+
+// Walk visits the live allocations in memory order, which is far faster than
+// the order of any table. Each must start with a non-zero word. visit may not
+// allocate from h or free into it, and stops the walk by returning false.
+//
+// With consume, each region goes back to the system once it has been visited,
+// and the heap is unusable afterwards. That is for a forked child: its parent
+// then writes to those pages without copying them.
+func (h *Heap) Walk(consume bool, visit func(Ref) bool) bool {
+	for _, base := range h.regions {
+		r := At[region](base)
+		if !r.walk(base, visit) {
+			return false
+		}
+		if consume {
+			discard(base, r.mapped)
+		}
+	}
+	return true
+}
+
+func (r *region) walk(base Ref, visit func(Ref) bool) bool {
+	if r.slotSize[1] == 0 && r.freePages == 0 {
+		return visit(base + pageSize)
+	}
+	for page := 1; page < regionPages; page++ {
+		size := Ref(r.slotSize[page])
+		if size == 0 {
+			continue
+		}
+		s := &r.spans[page]
+		for slot, end := s.start, s.start+size*Ref(s.issued); slot < end; slot += size {
+			if *At[uint64](slot) != 0 && !visit(slot) {
+				return false
+			}
+		}
+		page += int(s.pages) - 1
+	}
+	return true
+}
+
+// Consume gives back the pages under a large allocation that a forked child
+// has finished with. Small ones share their pages, and are left alone.
+func (r Ref) Consume() {
+	const worthIt = 4 * pageSize
+	if size := r.Cap(); size >= worthIt {
+		start := (r + pageSize - 1) &^ (pageSize - 1)
+		discard(start, int((r+Ref(size))&^(pageSize-1)-start))
+	}
+}
