@@ -1,0 +1,189 @@
+package keyspace
+
+import (
+	"github.com/redisx/redisx/rdb"
+)
+
+// SaveOptions adjust a save.
+type SaveOptions struct {
+	// Access includes idle times and access counters, where they are recorded.
+	Access bool
+	// Consume gives pages back to the system once they are saved, and leaves the
+	// keyspace unusable. It is for a forked child.
+	Consume bool
+}
+
+// saver turns entries into elements. It lives in the Keyspace because what is
+// passed to a sink escapes, and a save may not allocate.
+type saver struct {
+	SaveOptions
+	sink     rdb.Sink
+	form     rdb.Form
+	record   rdb.Record
+	element  rdb.Element
+	expander rdb.Expander
+}
+
+// Save feeds a sink everything in the order of a dump: module data, libraries,
+// and each database with its size. It does not allocate.
+func (ks *Keyspace) Save(sink rdb.Sink, options SaveOptions) error {
+	s := &ks.saver
+	s.sink, s.SaveOptions = sink, options
+	if err := s.moduleAux(ks, true); err != nil {
+		return err
+	}
+	for _, code := range ks.Libraries {
+		if err := s.emitRecord(rdb.Record{Kind: rdb.RecordFunction, Value: code}); err != nil {
+			return err
+		}
+	}
+	for _, db := range ks.dbs {
+		if db != nil && db.Len() > 0 {
+			if err := s.database(db); err != nil {
+				return err
+			}
+		}
+	}
+	return s.moduleAux(ks, false)
+}
+
+// Save feeds a sink one key, without allocating.
+func (e Entry) Save(sink rdb.Sink, options SaveOptions) error {
+	s := &e.db.ks.saver
+	s.sink, s.SaveOptions = sink, options
+	return s.entry(e, e.db.index, e.Key())
+}
+
+// CopyTo stores a copy of the value and its expiry under another key or in
+// another database, in place of any value there.
+func (e Entry) CopyTo(db *DB, key []byte) (Entry, error) {
+	loader := NewLoader(db.ks)
+	loader.Replace = true
+	s := &e.db.ks.saver
+	s.sink, s.SaveOptions = loader, SaveOptions{}
+	err := s.entry(e, db.index, key)
+	return db.Find(key), err
+}
+
+func (s *saver) emitRecord(r rdb.Record) error {
+	s.record = r
+	return s.sink.Record(&s.record)
+}
+
+func (s *saver) moduleAux(ks *Keyspace, beforeKeys bool) error {
+	for _, body := range ks.ModuleAux {
+		if loadsBeforeKeys(body) == beforeKeys {
+			if err := s.emitRecord(rdb.Record{Kind: rdb.RecordModuleAux, Value: body}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// loadsBeforeKeys reads the phase, which follows a 9-byte id and a tag.
+func loadsBeforeKeys(moduleAux []byte) bool {
+	const phaseAt, afterKeys = 10, 2
+	return len(moduleAux) <= phaseAt || moduleAux[phaseAt] != afterKeys
+}
+
+func (s *saver) database(db *DB) error {
+	err := s.emitRecord(rdb.Record{Kind: rdb.RecordResizeDB, DB: db.index, Keys: uint64(db.Len()), Expires: uint64(db.expiring)})
+	if err == nil {
+		db.walk(s.Consume, func(e Entry) bool {
+			err = s.entry(e, db.index, e.Key())
+			return err == nil
+		})
+	}
+	return err
+}
+
+func (s *saver) entry(e Entry, db int, name []byte) (err error) {
+	key := &s.record.Key
+	*key = rdb.Key{DB: db, Name: name, Type: e.Type(), NoEvict: e.NoEvict(), Metadata: e.metadata()}
+	key.ExpireAt, key.HasExpiry = e.Expiry()
+	if s.Access {
+		key.Idle, key.HasIdle = e.Idle()
+		key.Freq, key.HasFreq = e.Freq()
+	}
+	e.describe(key)
+	if s.form, err = s.sink.BeginKey(key); err != nil || s.form == rdb.FormSkip {
+		return err
+	}
+	if err := s.value(e); err != nil {
+		return err
+	}
+	return s.sink.EndKey()
+}
+
+func (e Entry) describe(key *rdb.Key) {
+	switch e.encoding() {
+	case encodingString:
+		key.Len = 1
+	case encodingObject:
+		e.object().describe(key)
+	case encodingList:
+		key.Packed, key.Len, key.Items = true, int64(e.List().chunks().count), int64(e.Len())
+	case encodingSetTable, encodingHashTable, encodingZSetTree:
+		key.Len = int64(e.Len())
+		_, key.MinMemberExpiry = e.NextMemberExpiry()
+	default:
+		key.Packed, key.Len, key.Items = true, 1, int64(e.Len())
+	}
+}
+
+func (s *saver) value(e Entry) (err error) {
+	switch e.encoding() {
+	case encodingString:
+		return s.emitItem(nil, e.Bytes(), 0, 0)
+	case encodingObject:
+		return e.object().save(s)
+	case encodingIntset:
+		return s.emitBlock(rdb.ElementIntset, e.intset())
+	case encodingList:
+		for _, c := range e.List().chunks().all() {
+			if err := s.emitBlock(rdb.ElementListpack, listpackAt(c.memory)); err != nil {
+				return err
+			}
+			if s.Consume {
+				c.memory.Consume()
+			}
+		}
+	case encodingSetTable, encodingHashTable:
+		e.dict().names.all(func(r record) bool {
+			if err = s.emitItem(r.name(), r.value(), 0, r.expiry()); s.Consume {
+				r.ref().Consume()
+			}
+			return err == nil
+		})
+	case encodingZSetTree:
+		// Redis loads a skiplist fastest from the highest score down.
+		e.dict().order.walk(e.Len()-1, true, func(it item) bool {
+			err = s.emitItem(it.record.name(), nil, it.score, 0)
+			return err == nil
+		})
+	default:
+		return s.emitBlock(rdb.ElementListpack, e.listpack())
+	}
+	return err
+}
+
+func (s *saver) emitItem(name, value []byte, score float64, expireAt int64) error {
+	s.element.Name, s.element.Score, s.element.ExpireAt = name, score, expireAt
+	return s.emitValue(rdb.ElementItem, value)
+}
+
+// emitValue sends s.element with a kind and a value.
+func (s *saver) emitValue(kind rdb.ElementKind, value []byte) error {
+	s.element.Kind, s.element.Value = kind, value
+	return s.sink.Element(&s.element)
+}
+
+// emitBlock sends a block whole, or item by item if the sink wants that.
+func (s *saver) emitBlock(kind rdb.ElementKind, block []byte) error {
+	if s.form != rdb.FormItems {
+		return s.emitValue(kind, block)
+	}
+	s.element.Kind, s.element.Value = kind, block
+	return s.expander.Expand(s.sink, s.record.Key.Type, &s.element)
+}

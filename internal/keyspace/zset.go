@@ -1,0 +1,197 @@
+package keyspace
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+
+	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/num"
+)
+
+// ZSet is an entry of type sorted set. Ranks count from 0 at the lowest score.
+type ZSet struct{ Entry }
+
+// ZSet returns the entry as the sorted set that it must be.
+func (e Entry) ZSet() ZSet { return ZSet{e} }
+
+func (z ZSet) packed() bool { return z.encoding() == encodingZSetListpack }
+
+// scoreItem returns the tree item of a member, whose value is its score.
+func scoreItem(r record) item {
+	return item{math.Float64frombits(binary.LittleEndian.Uint64(r.value())), r}
+}
+
+// pairAt returns the member and score at pos, and the position after them.
+func pairAt(lp []byte, pos int) (member listpack.Entry, score float64, next int) {
+	member, pos = listpack.At(lp, pos)
+	text, next := listpack.At(lp, pos)
+	if text.IsInt {
+		return member, float64(text.Int), next
+	}
+	score, _ = num.ParseBound(text.Bytes)
+	return member, score, next
+}
+
+// Score returns the score of a member.
+func (z ZSet) Score(member []byte) (float64, bool) {
+	if !z.packed() {
+		if r := z.dict().find(member); r != 0 {
+			return scoreItem(r).score, true
+		}
+		return 0, false
+	}
+	pos := listpack.Find(z.listpack(), listpack.Of(member), 2)
+	if pos < 0 {
+		return 0, false
+	}
+	_, score, _ := pairAt(z.listpack(), pos)
+	return score, true
+}
+
+// Put gives a member a score that is not NaN, and reports whether it is new.
+func (z ZSet) Put(member []byte, score float64) bool {
+	ks := z.db.ks
+	if z.packed() {
+		existed := z.removePacked(member, 2)
+		if existed || !z.outgrows(ks.Limits.ZSetEntries, ks.Limits.ZSetValue, len(member)) {
+			z.insertPacked(member, score)
+			return !existed
+		}
+		z.unpack(0)
+	}
+	var value [8]byte
+	binary.LittleEndian.PutUint64(value[:], math.Float64bits(score))
+	d, hash := z.dict(), hashOf(member)
+	r := d.names.find(hash, member)
+	isNew := r == 0
+	if isNew {
+		r = d.add(ks, hash, member, value[:])
+	} else {
+		d.order.remove(&ks.values, scoreItem(r))
+		copy(r.value(), value[:])
+	}
+	d.order.insert(&ks.values, item{score, r})
+	return isNew
+}
+
+func (z ZSet) insertPacked(member []byte, score float64) {
+	var scratch listpack.Scratch
+	lp, pos := z.listpack(), listpack.First
+	for pos < listpack.End(lp) {
+		other, otherScore, next := pairAt(lp, pos)
+		if otherScore > score || (otherScore == score && bytes.Compare(other.Text(&scratch), member) > 0) {
+			break
+		}
+		pos = next
+	}
+	// Redis stores a whole score as an integer, so -0 becomes 0 here as it does there.
+	var text [num.MaxFloatLen]byte
+	if score == 0 {
+		score = 0
+	}
+	z.splice(pos, pos, 0, listpack.Of(member), listpack.Of(num.AppendFloat(text[:0], score)))
+}
+
+// unpack changes to the large encoding, with room for size members.
+func (z ZSet) unpack(size int) {
+	if z.packed() {
+		z.replaceBody(encodingZSetTree, z.newDict(max(size, z.Len()+1)), func(large Entry) {
+			for member, score := range z.All {
+				large.ZSet().Put(member, score)
+			}
+		})
+	}
+}
+
+// Remove deletes a member and reports whether it was there.
+func (z ZSet) Remove(member []byte) bool {
+	if z.packed() {
+		return z.removePacked(member, 2)
+	}
+	r := z.dict().find(member)
+	if r != 0 {
+		z.drop(scoreItem(r))
+	}
+	return r != 0
+}
+
+func (z ZSet) drop(it item) {
+	z.dict().order.remove(z.heap(), it)
+	z.dict().drop(z.db.ks, it.record)
+}
+
+// RemoveRange deletes count members from a rank on. All must exist.
+func (z ZSet) RemoveRange(rank, count int) {
+	if z.packed() {
+		from := listpack.Seek(z.listpack(), 2*rank)
+		z.splice(from, listpack.Skip(z.listpack(), from, 2*count), 2*count)
+		return
+	}
+	for range count {
+		z.drop(z.dict().order.at(rank))
+	}
+}
+
+// Rank returns the rank and score of a member.
+func (z ZSet) Rank(member []byte) (rank int, score float64, found bool) {
+	if score, found = z.Score(member); found {
+		rank = z.Search(func(other []byte, otherScore float64) bool {
+			return otherScore > score || (otherScore == score && bytes.Compare(other, member) >= 0)
+		})
+	}
+	return rank, score, found
+}
+
+// Search returns the rank of the first member for which reached holds, or Len.
+// It must hold for all later members too.
+func (z ZSet) Search(reached func(member []byte, score float64) bool) (rank int) {
+	if !z.packed() {
+		return z.dict().order.search(func(it item) bool { return reached(it.record.name(), it.score) })
+	}
+	for member, score := range z.All {
+		if reached(member, score) {
+			break
+		}
+		rank++
+	}
+	return rank
+}
+
+// All visits every member in order.
+func (z ZSet) All(visit func(member []byte, score float64) bool) { z.Walk(0, false, visit) }
+
+// Walk visits members from a rank on, upwards or downwards, until visit returns
+// false. A rank outside the set visits nothing.
+func (z ZSet) Walk(rank int, down bool, visit func(member []byte, score float64) bool) {
+	if !z.packed() {
+		z.dict().order.walk(rank, down, func(it item) bool { return visit(it.record.name(), it.score) })
+		return
+	}
+	if rank < 0 || rank >= z.Len() {
+		return
+	}
+	lp, scratch := z.listpack(), &z.db.ks.beginVisit()[0]
+	defer z.db.ks.endVisit()
+	for pos := listpack.Seek(lp, 2*rank); pos < listpack.End(lp); {
+		member, score, next := pairAt(lp, pos)
+		if !visit(member.Text(scratch), score) || (down && pos == listpack.First) {
+			return
+		}
+		if down {
+			next = listpack.Prev(lp, listpack.Prev(lp, pos))
+		}
+		pos = next
+	}
+}
+
+// Scan is as DB.Scan. A small sorted set is visited whole.
+func (z ZSet) Scan(cursor uint64, visit func(member []byte, score float64)) uint64 {
+	if !z.packed() {
+		return z.dict().names.scan(cursor, func(r record) { visit(r.name(), scoreItem(r).score) })
+	}
+	for member, score := range z.All {
+		visit(member, score)
+	}
+	return 0
+}
