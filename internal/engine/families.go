@@ -1,0 +1,9 @@
+package engine
+
+// families lists the built-in commands.
+func families() [][]Command {
+	return [][]Command{
+		connectionCommands,
+		transactionCommands,
+	}
+}

@@ -1,0 +1,140 @@
+package engine
+
+import "slices"
+
+var transactionCommands = []Command{
+	{Name: "multi", Arity: 1, Flags: transactionFlags | Fast | AllowBusy, Run: multi},
+	{Name: "exec", Arity: 1, Flags: transactionFlags, Run: exec},
+	{Name: "discard", Arity: 1, Flags: transactionFlags | Fast | AllowBusy, Run: discard},
+	{Name: "watch", Arity: -2, Flags: transactionFlags | Fast | AllowBusy, Keys: allKeys, Run: watch},
+	{Name: "unwatch", Arity: 1, Flags: NoScript | Loading | Stale | Fast | AllowBusy, Run: unwatch},
+}
+
+const transactionFlags = Immediate | NoScript | Loading | Stale
+
+type transaction struct {
+	open bool
+	// doomed follows a rejected command, and spoiled a change to a watched key.
+	doomed, spoiled bool
+	queued          []queuedCommand
+	flags           Flags
+	size            int
+}
+
+type queuedCommand struct {
+	command *Command
+	args    [][]byte
+}
+
+// InMulti reports whether the session is queueing commands.
+func (s *Session) InMulti() bool { return s.transaction.open }
+
+// Queued returns the number of queued commands, their bytes, and all their flags.
+func (s *Session) Queued() (count, size int, flags Flags) {
+	return len(s.transaction.queued), s.transaction.size, s.transaction.flags
+}
+
+// cloneArgs copies arguments into one allocation, and returns its size too.
+func cloneArgs(args [][]byte) ([][]byte, int) {
+	data, clones := slices.Concat(args...), make([][]byte, len(args))
+	size := len(data)
+	for i, arg := range args {
+		clones[i], data = data[:len(arg):len(arg)], data[len(arg):]
+	}
+	return clones, size
+}
+
+func (e *Engine) enqueue(s *Session, command *Command, args [][]byte) {
+	if command.Is(NoMulti) {
+		e.reject(s, command, "ERR Command not allowed inside a transaction")
+		return
+	}
+	t := &s.transaction
+	clones, size := cloneArgs(args)
+	t.queued, t.flags, t.size = append(t.queued, queuedCommand{command, clones}), t.flags|command.Flags, t.size+size
+	s.Reply.Status("QUEUED")
+}
+
+func (e *Engine) endTransaction(s *Session) {
+	e.unwatch(s)
+	s.transaction = transaction{}
+}
+
+func (e *Engine) unwatch(s *Session) {
+	for _, k := range s.watched {
+		e.watchers.remove(k, s)
+	}
+	s.watched, s.transaction.spoiled = nil, false
+}
+
+func failTransactions(watchers []*Session) {
+	for _, s := range watchers {
+		s.transaction.spoiled = true
+	}
+}
+
+func multi(c *Call) {
+	if c.Session.InMulti() {
+		c.Error("ERR MULTI calls can not be nested")
+		return
+	}
+	c.Session.transaction.open = true
+	c.OK()
+}
+
+func discard(c *Call) {
+	if !c.Session.InMulti() {
+		c.Error("ERR DISCARD without MULTI")
+		return
+	}
+	c.engine.endTransaction(c.Session)
+	c.OK()
+}
+
+func exec(c *Call) {
+	e, s := c.engine, c.Session
+	if !s.InMulti() {
+		c.Error("ERR EXEC without MULTI")
+		return
+	}
+	for _, k := range s.watched {
+		if entry := e.ks.DB(k.db).Find([]byte(k.key)); entry.Exists() && c.expired(entry) && !e.Replica {
+			s.transaction.spoiled = true
+		}
+	}
+	t := s.transaction
+	e.endTransaction(s)
+	switch {
+	case t.doomed:
+		c.Error("EXECABORT Transaction discarded because of previous errors.")
+	case t.spoiled:
+		c.NullArray()
+	default:
+		c.Array(len(t.queued))
+		for _, queued := range t.queued {
+			e.execute(s, queued.command, queued.args)
+		}
+	}
+}
+
+func watch(c *Call) {
+	s := c.Session
+	if s.InMulti() {
+		c.Error("ERR WATCH inside MULTI is not allowed")
+		return
+	}
+	for _, key := range c.Args[1:] {
+		// A key that is due goes now, so that its going is no change later.
+		c.Peek(key)
+		if k := (dbKey{s.DB, string(key)}); !slices.Contains(c.engine.watchers[k], s) {
+			s.watched = append(s.watched, k)
+			c.engine.watchers.add(k, s)
+		}
+	}
+	c.OK()
+}
+
+func unwatch(c *Call) {
+	c.engine.unwatch(c.Session)
+	c.OK()
+}
