@@ -7,6 +7,8 @@ import (
 	"syscall"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
 )
 
 const (
@@ -31,6 +33,8 @@ var (
 var findings = []error{
 	errFound,
 	aof.ErrCorrupt, aof.ErrTruncated,
+	rdb.ErrCorrupt, rdb.ErrTruncated, rdb.ErrChecksum,
+	mixed.ErrDamaged,
 }
 
 // refusedError gives any error exit status 1.

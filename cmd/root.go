@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/slab"
 )
 
 // The groups of commands in help.
@@ -58,11 +59,23 @@ func Main(args []string) int {
 	root := NewRoot()
 	root.SetArgs(args[1:])
 	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { handleSignals(cmd) }
-	err := root.Execute()
+	err := execute(root)
 	if worthPrinting(err) {
 		printMessage(root, err.Error())
 	}
 	return exitStatus(err)
+}
+
+func execute(root *cobra.Command) (err error) {
+	defer func() {
+		cause := recover()
+		if exhausted, ok := cause.(*slab.OutOfMemory); ok {
+			err = fmt.Errorf("%w\nA log is replayed in memory; use a machine with room for the data", exhausted)
+		} else if cause != nil {
+			panic(cause)
+		}
+	}()
+	return root.Execute()
 }
 
 // warn prints a warning on standard error.

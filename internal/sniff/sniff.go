@@ -1,0 +1,127 @@
+// Package sniff tells from the first bytes of a file what it is, and what has
+// been done to it if it is nearly a dump or a log.
+package sniff
+
+import (
+	"bytes"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/redisx/redisx/internal/words"
+)
+
+// Kind is what a file holds.
+type Kind uint8
+
+// The kinds of file. An empty file is a Log.
+const (
+	Unknown Kind = iota
+	Dump         // perhaps with a log after it
+	Log
+	Manifest
+	JSONL
+)
+
+// Result is what the first bytes say.
+type Result struct {
+	Kind Kind
+	// Harm, if set, says why a Dump or Log cannot be read as it is.
+	Harm string
+	// Looks says what an Unknown file seems to be.
+	Looks string
+	// Preamble says that a Dump declares itself the start of a log.
+	Preamble bool
+}
+
+var (
+	dumpMagic   = regexp.MustCompile(`^(REDIS\d{4}|VALKEY\d{3})`)
+	cutMagic    = regexp.MustCompile(`^(R|RE|RED|REDI|REDIS\d*|VALKEY\d*)$`)
+	logStart    = regexp.MustCompile(`^(#[^\n]*\r\n)*(#TS:|\*\d+\r\n|(#T?S?|\*\d*\r?)(\x00|$))`)
+	lfLogStart  = regexp.MustCompile(`^(#TS:\d+\n)*\*\d+\n`)
+	crLogStart  = regexp.MustCompile(`^(#TS:\d+\r\r\n)*\*\d+\r\r\n`)
+	someCommand = regexp.MustCompile(`\*\d+\r\n\$\d+\r\n[A-Za-z][\w.]*\r\n`)
+	dumpField   = regexp.MustCompile(`\x0aredis-bits|\x08used-mem`)
+)
+
+// Identify classifies a file by its start, once decompressed.
+func Identify(head []byte) Result {
+	if looks := otherFormat(head); looks != "" {
+		return Result{Looks: looks}
+	}
+	if magic := dumpMagic.Find(head); magic != nil || cutMagic.Match(head) {
+		aux := head[len(magic):min(len(head), 512)]
+		return Result{Kind: Dump, Harm: dumpHarm(aux), Preamble: bytes.Contains(aux, []byte("\x0caof-preamble\xc0\x01"))}
+	}
+	text, encoding := words.Decode(head)
+	switch {
+	case HasBareLF(head):
+		return Result{Kind: Log, Harm: "its line ends were converted from CRLF to LF, as Git, an editor or a text-mode transfer does"}
+	case crLogStart.Match(head):
+		return Result{Kind: Log, Harm: textTransfer}
+	case len(head) == 0 || logStart.Match(head):
+		return Result{Kind: Log}
+	case isManifest(text):
+		return Result{Kind: Manifest}
+	case bytes.HasPrefix(bytes.TrimLeft(text, " \t\r\n"), []byte("{")):
+		return Result{Kind: JSONL}
+	case encoding != "" && dumpMagic.Match(text):
+		return Result{Kind: Dump, Harm: "a text editor or a shell saved it as " + encoding}
+	case encoding != "" && (logStart.Match(text) || HasBareLF(text)):
+		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding}
+	case dumpField.Match(head[:min(len(head), 512)]):
+		return Result{Kind: Dump, Harm: "the header of the dump is overwritten"}
+	case bytes.HasPrefix(head, make([]byte, min(len(head), 8))) || len(someCommand.FindAll(head, 2)) == 2:
+		return Result{Kind: Log} // whose start is lost, as the reader will say
+	}
+	return Result{Looks: fmt.Sprintf("it starts with %+.24q", head)}
+}
+
+// HasBareLF reports whether head starts a log whose line ends have become LF.
+func HasBareLF(head []byte) bool { return lfLogStart.Match(head[:min(len(head), 512)]) }
+
+const textTransfer = "a text-mode transfer put a CR before each LF, which changed its line ends and its values; copy it again as binary"
+
+// dumpHarm looks at what follows the magic, where every real dump has an opcode
+// of 0xf0 or more, which no conversion to text leaves alone.
+func dumpHarm(rest []byte) string {
+	switch {
+	case bytes.HasPrefix(rest, []byte("\uFFFD")), bytes.HasPrefix(rest, []byte("?")):
+		return "it was saved as text: an editor or a UTF-8 conversion replaced its binary bytes, and they cannot be restored; find a binary copy"
+	case len(rest) > 1 && rest[0] == 0xc3 && rest[1] >= 0xb0:
+		return "it was converted as text from Latin-1 to UTF-8; 'iconv -f utf-8 -t latin1' may undo that"
+	case bytes.Contains(rest, []byte("\xfa\r\nredis-bits")):
+		return textTransfer
+	}
+	return ""
+}
+
+func isManifest(text []byte) bool {
+	for line := range strings.Lines(string(text)) {
+		if fields := strings.Fields(strings.ToLower(line)); len(fields) > 0 && line[0] != '#' {
+			return slices.Contains(fields, "file") && slices.Contains(fields, "seq")
+		}
+	}
+	return false
+}
+
+func otherFormat(head []byte) string {
+	for _, format := range []struct {
+		offset       int
+		magic, looks string
+	}{
+		{0, "PK\x03\x04", "it is a zip archive; extract it first"},
+		{0, "\xfd7zXZ\x00", "it is compressed with xz; pipe it through 'xz -dc' and give - as the input"},
+		{0, "BZh", "it is compressed with bzip2; pipe it through 'bzip2 -dc' and give - as the input"},
+		{0, "<", "it is HTML or XML, perhaps the error page of a failed download"},
+		{0, "version https://git-lfs", "it is a Git LFS pointer; run 'git lfs pull'"},
+		{257, "ustar", "it is a tar archive; extract it first"},
+	} {
+		if len(head) > format.offset && bytes.HasPrefix(head[format.offset:], []byte(format.magic)) &&
+			(format.offset == 0 || head[99] == 0 && !dumpMagic.Match(head) && head[0] != '*') {
+			return format.looks
+		}
+	}
+	return ""
+}

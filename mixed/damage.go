@@ -1,0 +1,87 @@
+package mixed
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/unpack"
+	"github.com/redisx/redisx/rdb"
+)
+
+var (
+	// ErrNotRecognized says that a file is of no kind that this package reads.
+	ErrNotRecognized = errors.New("not a dump, a log, a manifest or a JSON Lines export")
+	// ErrDamaged matches every *DamageError.
+	ErrDamaged = errors.New("input is damaged")
+)
+
+// DamageError is damage in an input, as opposed to an I/O error or a format
+// that is too new.
+type DamageError struct {
+	// Input is the path that was opened.
+	Input string
+	// Part is the damaged file, or nil for a fault of the directory.
+	Part *Part
+	// Err names the file. Where a reader found the damage, it is an
+	// *rdb.FormatError or an *aof.FormatError.
+	Err error
+}
+
+func (e *DamageError) Error() string {
+	text, input := e.Err.Error(), screen.ShellWord(e.Input)
+	if errors.Is(e.Err, aof.ErrTruncated) && e.Part != nil && e.Part.plain() && !e.Part.piped {
+		return fmt.Sprintf("%s\nRun 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[2]s -o OUT' to keep all that can be read", text, input)
+	}
+	return fmt.Sprintf("%s\nRun 'redisx repair %s -o OUT' to keep all that can be read", text, input)
+}
+
+func (e *DamageError) Unwrap() error { return e.Err }
+
+// Is makes the error match ErrDamaged.
+func (e *DamageError) Is(target error) bool { return target == ErrDamaged }
+
+func (in *Input) damage(part *Part, err error) error {
+	return &DamageError{Input: in.Path, Part: part, Err: err}
+}
+
+func faultf(path, format string, args ...any) error {
+	return fmt.Errorf("%s: %s", path, fmt.Sprintf(format, args...))
+}
+
+func notRecognized(part *Part) error {
+	if part.sniffed.Looks == "" {
+		return fmt.Errorf("%s: %w", part.Path, ErrNotRecognized)
+	}
+	return fmt.Errorf("%s: %w: %s", part.Path, ErrNotRecognized, part.sniffed.Looks)
+}
+
+// explain names the file in an error from reading it, and marks damage as such.
+func (in *Input) explain(part *Part, err error) error {
+	if _, named := errors.AsType[*fs.PathError](err); err == nil || named || errors.Is(err, ErrDamaged) {
+		return err
+	}
+	if errors.As(err, new(*aof.FormatError)) {
+		return in.damage(part, err)
+	}
+	if part == nil {
+		return err
+	}
+	if packing, ok := errors.AsType[*unpack.DamageError](err); ok {
+		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
+	}
+	if errors.Is(err, unpack.ErrUnsupported) {
+		return fmt.Errorf("%s: %w", part.Path, err)
+	}
+	if format, ok := errors.AsType[*rdb.FormatError](err); ok {
+		if format.File == "" {
+			format.File = part.Path
+		}
+		if !errors.Is(err, rdb.ErrUnsupported) {
+			return in.damage(part, err)
+		}
+	}
+	return err
+}

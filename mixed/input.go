@@ -1,0 +1,179 @@
+package mixed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/unpack"
+)
+
+// Shape is the form that data has on disk.
+type Shape string
+
+// The shapes.
+const (
+	ShapeRDB   Shape = "rdb"   // a dump
+	ShapeAOF   Shape = "aof"   // a log of commands in one file
+	ShapeMixed Shape = "mixed" // a dump followed by commands, in one file
+	ShapeDir   Shape = "dir"   // an AOF directory
+	ShapeJSONL Shape = "jsonl" // a JSON Lines export
+)
+
+// Input is an opened source. Its files stay open until Close and are read up to
+// the size that they had at Open, so a server may go on writing and rewriting.
+type Input struct {
+	// Path is what was given to Open, and Location the file or AOF directory
+	// that it led to.
+	Path, Location string
+	// Shape is ShapeDir, or else that of the only part.
+	Shape Shape
+	Parts []*Part
+	// Size is the bytes on disk of all parts, or 0 for a pipe.
+	Size int64
+	// Manifest and ManifestPath are set for ShapeDir.
+	Manifest     *aof.Manifest
+	ManifestPath string
+	// Warnings are for the user: a choice made, or a fault passed over.
+	Warnings []string
+
+	ctx      context.Context
+	fsys     durable.FS
+	progress func(done, total int64)
+	cleanup  []func()
+}
+
+// Part is one file of an input.
+type Part struct {
+	// Path is "-" for standard input.
+	Path string
+	// Type is the part's role in a directory, and 0 for a file on its own.
+	Type aof.PartType
+	// Shape may turn from ShapeRDB to ShapeMixed in a walk: a tail that is torn,
+	// compressed or piped shows only after the dump has been read.
+	Shape Shape
+	// Size is the bytes on disk, or 0 for a pipe.
+	Size int64
+	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", two of them joined by
+	// "+", or empty.
+	Compression string
+
+	sniffed sniff.Result
+	before  int64          // the size of the parts before this one
+	file    durable.File   // nil for a pipe
+	pipe    *unpack.Reader // nil once it has been read
+	piped   bool
+	// unpacked says that file is a spooled pipe, decompressed on the way.
+	unpacked bool
+}
+
+// Files returns the paths of all that the input reads, the manifest included.
+func (in *Input) Files() []string {
+	var paths []string
+	if in.ManifestPath != "" {
+		paths = append(paths, in.ManifestPath)
+	}
+	for _, part := range in.Parts {
+		paths = append(paths, part.Path)
+	}
+	return paths
+}
+
+// Piped reports whether the input comes from a pipe, so that nothing can be
+// done to it in place, and it can be walked only once without Spool.
+func (in *Input) Piped() bool { return in.Parts[0].piped }
+
+// Close releases the input's files.
+func (in *Input) Close() error {
+	for _, release := range in.cleanup {
+		release()
+	}
+	in.cleanup = nil
+	return nil
+}
+
+// Spool lets a pipe be walked more than once, by copying it to a private
+// temporary file. Call it before the first walk. For files it does nothing.
+func (in *Input) Spool() error {
+	for _, part := range in.Parts {
+		if part.file != nil {
+			continue
+		}
+		file, size, err := in.unpackToScratch(part)
+		if err != nil {
+			return in.explain(part, err)
+		}
+		part.file, part.Size, part.unpacked, in.Size = file, size, true, size
+	}
+	return nil
+}
+
+// plain reports whether the part's file holds its content as it is.
+func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.unpacked) }
+
+// content starts a pass over a part. The caller closes the result.
+func (in *Input) content(part *Part) (*unpack.Reader, error) {
+	if part.file != nil {
+		return unpack.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
+	}
+	pipe := part.pipe
+	if part.pipe = nil; pipe == nil {
+		return nil, errors.New("a pipe can be read only once; save it to a file first")
+	}
+	return pipe, nil
+}
+
+// Compressed data is streamed without limit. Only a copy on disk has one.
+const (
+	freeExpansion = 1 << 30
+	maxExpansion  = 1000
+)
+
+// unpackToScratch returns what could be read even along with an error.
+func (in *Input) unpackToScratch(part *Part) (durable.File, int64, error) {
+	scratch, remove, err := durable.Scratch()
+	if err != nil {
+		return nil, 0, err
+	}
+	in.cleanup = append(in.cleanup, remove)
+	src, err := in.content(part)
+	if err != nil {
+		return scratch, 0, err
+	}
+	defer src.Close()
+	for size := int64(0); ; {
+		n, err := io.CopyN(scratch, src, 64<<20)
+		if size += n; errors.Is(err, io.EOF) {
+			return scratch, size, nil
+		} else if err != nil {
+			return scratch, size, err
+		}
+		if size > freeExpansion && size/maxExpansion > src.Consumed() {
+			return nil, 0, fmt.Errorf("it expands more than %d times, past 1 GB; if that is right, decompress it first", maxExpansion)
+		}
+	}
+}
+
+// meter reports progress and obeys cancellation as a part is read.
+type meter struct {
+	in   *Input
+	src  io.Reader
+	done int64
+}
+
+func (in *Input) meter(src io.Reader, part *Part) io.Reader { return &meter{in, src, part.before} }
+
+func (m *meter) Read(p []byte) (int, error) {
+	if err := m.in.ctx.Err(); err != nil {
+		return 0, err
+	}
+	n, err := m.src.Read(p)
+	if m.done += int64(n); m.in.progress != nil {
+		m.in.progress(m.done, m.in.Size)
+	}
+	return n, err
+}

@@ -1,0 +1,191 @@
+package mixed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/datadir"
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/unpack"
+)
+
+// OpenOptions adjust Open.
+type OpenOptions struct {
+	// Stdin is read for the path "-"; os.Stdin by default.
+	Stdin io.Reader
+	// Progress is told the bytes read from disk in a walk, and Input.Size.
+	Progress func(done, total int64)
+}
+
+// Open opens any input, for reading only. In a data directory it takes what a
+// server with appendonly on would load: the log, and the dump only if there is
+// no log. Cancelling ctx stops any later work on the input.
+//
+// The error is a [*DamageError] for a directory whose manifest is unusable or
+// names a missing file, and wraps [ErrNotRecognized] for any other kind of file.
+func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
+	in := newInput(ctx, path, opts)
+	err := in.locate(opts.Stdin)
+	if err == nil && in.Shape == ShapeDir {
+		err = in.openDir()
+	} else if err == nil && in.Parts[0].sniffed.Kind == sniff.Unknown {
+		err = notRecognized(in.Parts[0])
+	}
+	if err != nil {
+		_ = in.Close()
+		return nil, err
+	}
+	return in, nil
+}
+
+func newInput(ctx context.Context, path string, opts OpenOptions) *Input {
+	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress}
+}
+
+// locate opens an input of one file, or finds an AOF directory and its manifest.
+func (in *Input) locate(stdin io.Reader) error {
+	if info, err := in.fsys.Stat(in.Path); in.Path != "-" && err == nil && info.IsDir() {
+		layout, err := datadir.Find(in.fsys, in.Path)
+		if err != nil {
+			return err
+		}
+		if in.Location = layout.Source(); layout.Dump != "" && in.Location != layout.Dump {
+			in.Warnings = append(in.Warnings, fmt.Sprintf("reading %s, as a server with appendonly on does; to read %s instead, name it", in.Location, layout.Dump))
+		}
+		if layout.AOFDir != "" {
+			in.Shape, in.ManifestPath = ShapeDir, layout.Manifest
+			return nil
+		}
+	}
+	if stdin == nil {
+		stdin = os.Stdin
+	}
+	part := &Part{Path: in.Location}
+	if err := in.openPart(part, stdin); err != nil {
+		return err
+	}
+	// Content decides, unless damage has left none to go by.
+	kind := part.sniffed.Kind
+	if kind != sniff.Manifest && (!strings.HasSuffix(part.Path, aof.ManifestSuffix) || kind == sniff.Dump || part.startsAsLog()) {
+		in.Shape = part.Shape
+		return nil
+	}
+	if part.piped {
+		return fmt.Errorf("%s: a manifest cannot be piped, as its files lie beside it; name its directory", part.Path)
+	}
+	// The files lie beside the real manifest, not beside a link to it.
+	manifest, err := in.fsys.Resolve(part.Path)
+	in.Shape, in.ManifestPath, in.Location = ShapeDir, manifest, filepath.Dir(manifest)
+	in.Parts, in.Size = nil, 0
+	return err
+}
+
+func (p *Part) startsAsLog() bool {
+	var first [1]byte
+	if p.file != nil {
+		_, _ = p.file.ReadAt(first[:], 0) // an empty file leaves a zero
+	}
+	return first[0] == '*'
+}
+
+func (in *Input) openDir() error {
+	var err error
+	if in.ManifestPath == "" {
+		return in.damage(nil, faultf(in.Location, "the manifest is missing, so a server would start empty"))
+	}
+	if in.Manifest, err = datadir.ReadManifest(in.fsys, in.ManifestPath); err != nil {
+		return in.explain(nil, err)
+	}
+	if in.Manifest.Refusal != "" {
+		in.Warnings = append(in.Warnings, in.ManifestPath+": a server would refuse this manifest: "+in.Manifest.Refusal)
+	}
+	return in.openListed()
+}
+
+func (in *Input) openListed() error {
+	for _, listed := range in.Manifest.LoadOrder() {
+		part := &Part{Path: filepath.Join(in.Location, listed.Name), Type: listed.Type}
+		// Opening a pipe would wait for ever.
+		info, err := in.fsys.Stat(part.Path)
+		if errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
+			return in.damage(nil, faultf(part.Path, "the manifest lists this %v file, but it is missing", listed.Type))
+		}
+		if err := in.openPart(part, nil); err != nil {
+			return err
+		}
+		if part.sniffed.Kind != sniff.Dump {
+			part.Shape = ShapeAOF
+		}
+	}
+	if len(in.Parts) == 0 {
+		return in.damage(nil, faultf(in.ManifestPath, "the manifest lists no base and no incr file"))
+	}
+	return nil
+}
+
+// openPart opens and identifies a file, and adds it to the input.
+func (in *Input) openPart(part *Part, stdin io.Reader) error {
+	src := stdin
+	if part.Path != "-" || stdin == nil {
+		file, err := durable.Open(in.fsys, part.Path)
+		if err != nil {
+			return err
+		}
+		in.cleanup = append(in.cleanup, func() { _ = file.Close() })
+		info, err := file.Stat()
+		if err != nil {
+			return err
+		}
+		if src = file; info.Mode().IsRegular() {
+			part.file, part.Size = file, info.Size()
+			src = io.NewSectionReader(file, 0, part.Size)
+		}
+	}
+	if part.piped = part.file == nil; part.piped {
+		src = in.meter(src, part)
+	}
+	content, err := unpack.NewReader(src)
+	if err != nil {
+		return in.explain(part, err)
+	}
+	if part.piped {
+		part.pipe, in.cleanup = content, append(in.cleanup, content.Close)
+	} else {
+		defer content.Close()
+	}
+	head, err := content.Head()
+	if err != nil {
+		return in.explain(part, err)
+	}
+	part.Compression, part.sniffed, part.before = content.Compression(), sniff.Identify(head), in.Size
+	part.Shape = part.guessShape()
+	in.Parts, in.Size = append(in.Parts, part), in.Size+part.Size
+	return nil
+}
+
+func (p *Part) guessShape() Shape {
+	switch {
+	case p.sniffed.Kind == sniff.JSONL:
+		return ShapeJSONL
+	case p.sniffed.Kind != sniff.Dump:
+		return ShapeAOF
+	case p.sniffed.Preamble:
+		return ShapeMixed
+	}
+	// A dump ends in 0xff and a checksum, and a log in CRLF.
+	var end [9]byte
+	if p.plain() && p.Size > int64(len(end)) {
+		if _, err := p.file.ReadAt(end[:], p.Size-int64(len(end))); err == nil && end[0] != 0xff && string(end[7:]) == "\r\n" {
+			return ShapeMixed
+		}
+	}
+	return ShapeRDB
+}

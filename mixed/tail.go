@@ -1,0 +1,113 @@
+package mixed
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/logscan"
+)
+
+// Tail is the end of a log, from its first damage on.
+type Tail struct {
+	Part *Part
+	// Offset is the end of the last whole command outside any transaction, and
+	// Size the number of bytes after it.
+	Offset, Size int64
+	// Commands counts the sound commands that follow the damage.
+	Commands int64
+}
+
+// Torn reports whether the tail is what a crash leaves, so that cutting it
+// loses no sound command.
+func (t *Tail) Torn() bool { return t.Commands == 0 }
+
+// Tail examines the damage that ended a walk. It returns nil unless cutting the
+// log short would mend it: so not for damage in a dump, in a compressed or piped
+// file, in a part that others follow, or in a file that does not start as a log.
+func (in *Input) Tail(walkErr error) (*Tail, error) {
+	damage, _ := errors.AsType[*DamageError](walkErr)
+	format, inLog := errors.AsType[*aof.FormatError](walkErr)
+	if damage == nil || !inLog || damage.Part == nil || in.canCut(damage.Part) != nil {
+		return nil, nil
+	}
+	part := damage.Part
+	tail := &Tail{Part: part, Offset: format.LastGood, Size: part.Size - format.LastGood}
+	err := durable.View(part.file, part.Size, func(data []byte) error {
+		plan, err := logscan.Scan(in.ctx, data, int(tail.Offset), nil)
+		if err != nil {
+			return err
+		}
+		for _, hole := range plan.Holes {
+			tail.Commands += int64(hole.Lookalikes)
+		}
+		err = plan.Each(func(c *aof.Command, _ int) error {
+			if len(c.Args) > 0 && !c.Is("SELECT") {
+				tail.Commands++
+			}
+			return nil
+		})
+		// A dump whose header is lost must not be taken for a log with no commands.
+		if tail.Offset == 0 && tail.Torn() && part.Type != aof.Incr && !bytes.ContainsAny(data[:1], "*#") && len(bytes.TrimLeft(data, "\x00")) > 0 {
+			tail = nil
+		}
+		return err
+	})
+	return tail, err
+}
+
+func (in *Input) canCut(part *Part) error {
+	later := in.Parts[slices.Index(in.Parts, part)+1:]
+	switch {
+	case part.piped || part.Compression != "":
+		return fmt.Errorf("%s is compressed or piped, and cannot be cut in place", part.Path)
+	case slices.ContainsFunc(later, func(p *Part) bool { return p.Size > 0 }):
+		return fmt.Errorf("%s is not the last part of the log, and cannot be cut", part.Path)
+	}
+	return nil
+}
+
+// Cut shortens the last part of a log to offset, which must lie between commands.
+// It first saves the bytes that go in a file beside the part, and returns that
+// file's path. A crash leaves the part whole, or cut and saved. A file that a
+// running server is writing is refused.
+func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
+	if err := in.canCut(part); err != nil {
+		return "", err
+	}
+	path, err := in.fsys.Resolve(part.Path)
+	if err != nil {
+		return "", err
+	}
+	if err := in.checkUnchanged(part, path); err != nil {
+		return "", err
+	}
+	saved, err = durable.SaveBeside(in.fsys, path, fmt.Sprintf(".cut-%d", offset), io.NewSectionReader(part.file, offset, part.Size-offset))
+	if err != nil {
+		return "", fmt.Errorf("nothing was cut, as the bytes could not be saved first: %w", err)
+	}
+	if err := in.checkUnchanged(part, path); err != nil {
+		return saved, err
+	}
+	if err := durable.Truncate(in.fsys, path, offset); err != nil {
+		return saved, err
+	}
+	in.Size, part.Size = in.Size-part.Size+offset, offset
+	return saved, nil
+}
+
+func (in *Input) checkUnchanged(part *Part, path string) error {
+	opened, openedErr := part.file.Stat()
+	named, namedErr := in.fsys.Stat(path)
+	if err := errors.Join(openedErr, namedErr, in.fsys.CheckIdle(path)); err != nil {
+		return err
+	}
+	if !in.fsys.SameFile(opened, named) || named.Size() != part.Size {
+		return fmt.Errorf("%s has changed since it was read; is a server writing it?", path)
+	}
+	return nil
+}

@@ -1,0 +1,122 @@
+package mixed
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Visitor takes the sections of an input in load order. A reader is valid until
+// its function returns, and what the function leaves unread is then read and
+// checked. A nil function leaves all unread. An error ends the walk.
+type Visitor struct {
+	// Dump takes a dump, a preamble or a base.
+	Dump func(*Part, *rdb.Reader) error
+	// Log takes the commands of a part. After a dump it is called only if
+	// something follows. Each log starts in database 0.
+	Log func(*Part, *aof.Reader) error
+	// JSONL takes the text of an export. If it is nil, an export is an error.
+	JSONL func(*Part, io.Reader) error
+
+	// Deep and Annotations are passed on to the readers as options.
+	Deep, Annotations bool
+}
+
+// Walk visits every part. Damage is returned as a [*DamageError].
+func (in *Input) Walk(v Visitor) error {
+	for _, part := range in.Parts {
+		if err := in.WalkPart(part, v); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// WalkPart visits one of the input's parts.
+func (in *Input) WalkPart(part *Part, v Visitor) error {
+	if harm := part.sniffed.Harm; harm != "" {
+		return in.damage(part, faultf(part.Path, "offset 0: %s", harm))
+	}
+	src, err := in.content(part)
+	if err != nil {
+		return in.explain(part, err)
+	}
+	defer src.Close()
+	switch {
+	case part.Shape == ShapeAOF:
+		err = v.walkLog(part, src, 0)
+	case part.Shape != ShapeJSONL:
+		err = in.walkDump(part, src.Reader, v)
+	case v.JSONL == nil:
+		err = fmt.Errorf("%s is a JSON Lines export, and holds no dump or log", part.Path)
+	default:
+		err = v.JSONL(part, src)
+	}
+	return in.explain(part, err)
+}
+
+func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
+	r, err := rdb.NewReader(src, rdb.ReaderOptions{Deep: v.Deep})
+	if err == nil && v.Dump != nil {
+		err = v.Dump(part, r)
+	}
+	for err == nil {
+		_, err = r.Next()
+	}
+	if err != io.EOF { //nolint:errorlint // a visitor's error may wrap EOF, and is then no clean end
+		return err
+	}
+	tail := bufio.NewReader(io.MultiReader(bytes.NewReader(r.Buffered()), src))
+	start, err := tail.Peek(replicationMarkSize + 1)
+	switch {
+	case len(start) == 0 && errors.Is(err, io.EOF):
+		if !part.sniffed.Preamble {
+			in.setShape(part, ShapeRDB)
+		}
+		return nil
+	case len(start) == 0:
+		return err
+	case errors.Is(err, io.EOF) && part.Type == 0 && isReplicationMark(start):
+		return nil
+	}
+	in.setShape(part, ShapeMixed)
+	return v.walkLog(part, tail, r.Offset())
+}
+
+func (in *Input) setShape(part *Part, shape Shape) {
+	if part.Shape = shape; in.Shape != ShapeDir {
+		in.Shape = shape
+	}
+}
+
+// A diskless master ends its dump with 40 hex digits, which stay in what
+// 'redis-cli --rdb -' writes to a pipe.
+const replicationMarkSize = 40
+
+func isReplicationMark(tail []byte) bool {
+	return len(tail) == replicationMarkSize && len(bytes.Trim(tail, "0123456789abcdef")) == 0
+}
+
+func (v Visitor) walkLog(part *Part, src io.Reader, offset int64) error {
+	opts := aof.ReaderOptions{File: part.Path, Offset: offset, Annotations: v.Annotations}
+	if part.plain() {
+		opts.Size = part.Size
+	}
+	r := aof.NewReader(src, opts)
+	var err error
+	if v.Log != nil {
+		err = v.Log(part, r)
+	}
+	for err == nil {
+		_, err = r.Next()
+	}
+	if err == io.EOF { //nolint:errorlint // as in walkDump
+		return nil
+	}
+	return err
+}
