@@ -24,7 +24,12 @@ type object interface {
 }
 
 func newObject(ks *Keyspace, t rdb.Type) object {
-	return &opaque{heap: &ks.values, kind: t}
+	switch t {
+	case rdb.TypeStream:
+		return &Stream{ks: ks, Idempotence: rdb.DefaultIdempotence()}
+	default:
+		return &opaque{heap: &ks.values, kind: t}
+	}
 }
 
 // objectTable keeps objects alive, since a slab cannot point to one.
@@ -48,3 +53,12 @@ func (t *objectTable) remove(index slab.Ref) {
 }
 
 func (e Entry) object() object { return e.db.ks.objects.all[e.body()] }
+
+// objectAs returns the object of an entry whose type is known.
+func objectAs[T object](e Entry) T {
+	o, ok := e.object().(T)
+	if !ok {
+		panic("keyspace: value is of another type")
+	}
+	return o
+}
