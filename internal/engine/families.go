@@ -5,5 +5,13 @@ func families() [][]Command {
 	return [][]Command{
 		connectionCommands,
 		transactionCommands,
+		listCommands,
+		listPopCommands,
+		setCommands,
+		hashCommands,
+		hashFields.commands(),
+		zsetCommands,
+		zsetRangeCommands,
+		zsetAlgebraCommands,
 	}
 }

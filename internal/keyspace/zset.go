@@ -51,12 +51,30 @@ func (z ZSet) Score(member []byte) (float64, bool) {
 
 // Put gives a member a score that is not NaN, and reports whether it is new.
 func (z ZSet) Put(member []byte, score float64) bool {
+	isNew, _ := z.put(member, score)
+	return isNew
+}
+
+// Change is Put, but reports whether the member is new or had another score.
+func (z ZSet) Change(member []byte, score float64) bool {
+	_, changed := z.put(member, score)
+	return changed
+}
+
+func (z ZSet) put(member []byte, score float64) (isNew, changed bool) {
 	ks := z.db.ks
 	if z.packed() {
-		existed := z.removePacked(member, 2)
-		if existed || !z.outgrows(ks.Limits.ZSetEntries, ks.Limits.ZSetValue, len(member)) {
+		pos := listpack.Find(z.listpack(), listpack.Of(member), 2)
+		if pos >= 0 {
+			_, old, next := pairAt(z.listpack(), pos)
+			if old == score {
+				return false, false
+			}
+			z.splice(pos, next, 2)
+		}
+		if pos >= 0 || !z.outgrows(ks.Limits.ZSetEntries, ks.Limits.ZSetValue, len(member)) {
 			z.insertPacked(member, score)
-			return !existed
+			return pos < 0, true
 		}
 		z.unpack(0)
 	}
@@ -64,15 +82,35 @@ func (z ZSet) Put(member []byte, score float64) bool {
 	binary.LittleEndian.PutUint64(value[:], math.Float64bits(score))
 	d, hash := z.dict(), hashOf(member)
 	r := d.names.find(hash, member)
-	isNew := r == 0
-	if isNew {
+	switch isNew = r == 0; {
+	case isNew:
 		r = d.add(ks, hash, member, value[:])
-	} else {
+	case scoreItem(r).score == score:
+		return false, false
+	default:
 		d.order.remove(&ks.values, scoreItem(r))
 		copy(r.value(), value[:])
 	}
 	d.order.insert(&ks.values, item{score, r})
-	return isNew
+	return isNew, true
+}
+
+// Reserve changes to the large encoding at once if count members, or one of a
+// size, would need it.
+func (z ZSet) Reserve(count, size int) {
+	if limits := &z.db.ks.Limits; count > limits.ZSetEntries || size > limits.ZSetValue {
+		z.unpack(count)
+	}
+}
+
+// At returns the member and score of a rank that exists.
+func (z ZSet) At(rank int) (member []byte, score float64) {
+	if !z.packed() {
+		it := z.dict().order.at(rank)
+		return it.record.name(), it.score
+	}
+	name, score, _ := pairAt(z.listpack(), listpack.Seek(z.listpack(), 2*rank))
+	return name.Text(z.db.ks.scratch()), score
 }
 
 func (z ZSet) insertPacked(member []byte, score float64) {
