@@ -77,7 +77,7 @@ func (s Sketch) raise(index int, rank uint8, sparseLimit int) (Sketch, bool, err
 	if !s.Dense() {
 		return s.raiseSparse(index, rank, sparseLimit)
 	}
-	if s.register(index) >= rank {
+	if s.Register(index) >= rank {
 		return s, false, nil
 	}
 	s.setRegister(index, rank)
@@ -94,7 +94,7 @@ func (s Sketch) Count() (count uint64, changed bool, err error) {
 	var ranks histogram
 	if s.Dense() {
 		for i := range RegisterCount {
-			ranks[s.register(i)]++
+			ranks[s.Register(i)]++
 		}
 	} else if err := s.eachRun(func(_, length int, rank uint8) { ranks[rank] += length }); err != nil {
 		return 0, false, err
@@ -131,7 +131,8 @@ func registerWindow(index int) (at int, shift uint) {
 	return at, uint(end - 6 - at*8)
 }
 
-func (s Sketch) register(index int) uint8 {
+// Register returns a register of a dense sketch.
+func (s Sketch) Register(index int) uint8 {
 	at, shift := registerWindow(index)
 	return uint8(binary.LittleEndian.Uint16(s[at:])>>shift) & 63
 }

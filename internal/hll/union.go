@@ -14,7 +14,7 @@ func (u *Union) Include(s Sketch) error {
 	if s.Dense() {
 		u.sawDense = true
 		for i := range u.Ranks {
-			u.Ranks[i] = max(u.Ranks[i], s.register(i))
+			u.Ranks[i] = max(u.Ranks[i], s.Register(i))
 		}
 		return nil
 	}
