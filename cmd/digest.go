@@ -1,0 +1,52 @@
+package cmd
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/verify"
+)
+
+type digestReport struct {
+	Digest string `json:"digest"`
+	Keys   int64  `json:"keys"`
+}
+
+func newDigestCommand() *cobra.Command {
+	var filters filterFlags
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "digest INPUT",
+		Short: "Print the DEBUG DIGEST of the data",
+		Long: `Print what DEBUG DIGEST of Redis 7.4 gives for the data, with nothing expired.
+
+The digest is blind to format, encoding and order. It covers whether a key
+expires but not when, and no consumer group, function or module content:
+'redisx diff' compares those too.`,
+		Example: `  redisx digest dump.rdb
+  redisx digest appendonlydir --db 0 --json`,
+		GroupID: groupLook,
+		Args:    arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			filter, err := filters.filter()
+			if err != nil {
+				return usageError(cmd, err)
+			}
+			var digester verify.Digester
+			if err := feedInput(cmd, args[0], filter.Wrap(&digester)); err != nil {
+				return err
+			}
+			if asJSON {
+				return jsonout.Document(cmd.OutOrStdout(), digestReport{digester.Sum().String(), digester.Keys()})
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v  %s\n", digester.Sum(), screen.Clean(args[0]))
+			return err
+		},
+	}
+	filters.add(cmd)
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}

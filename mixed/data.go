@@ -1,0 +1,245 @@
+package mixed
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/jsonl"
+	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/replay"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/rdb"
+)
+
+// ErrCannotReplay matches the error for a log that is sound as a file, but whose
+// result cannot be known: it has an unknown command, say, or lacks the moment
+// that a [History] asks for.
+var ErrCannotReplay = replay.ErrRefused
+
+// LoadOptions adjust Load.
+type LoadOptions struct {
+	History History
+	// DropModules leaves out the values, aux data, key metadata and commands of
+	// modules. Without it, a module's command cannot be replayed.
+	DropModules bool
+	// Now is when the relative expiry times of old logs start; by default the
+	// present, as on a server. It deletes nothing.
+	Now time.Time
+
+	// carryModules sets the commands of modules aside; see replay.CarryModules.
+	carryModules bool
+	// replayAll loads every key of a base, whatever the logs touch.
+	replayAll bool
+}
+
+// Data is what a server would hold after loading an input, with nothing expired.
+//
+// A dump or an export streams, in bounded memory. A log is replayed in memory;
+// where it follows a larger dump, only the keys that it touches are held there,
+// and the others stream.
+type Data struct {
+	in     *Input
+	opts   LoadOptions
+	header rdb.Header
+	traits replay.Traits
+
+	// whole has all the data, if it does not stream.
+	whole *replayed
+	// footprint has the keys that are kept from streaming, or is nil if the
+	// input has no commands.
+	footprint *replay.Footprint
+	// last is the latest replay, for what it has to report.
+	last *replayed
+	// deep has values checked that a sink skips or takes raw.
+	deep bool
+	// unchecked says that a dump without a checksum has streamed.
+	unchecked bool
+	dropped   moduleDrops
+}
+
+// Feed gives a sink all the data of the input. See [Data.Feed].
+func (in *Input) Feed(sink rdb.Sink) error {
+	data, err := in.Load(LoadOptions{})
+	if err != nil {
+		return err
+	}
+	defer data.Close()
+	return data.Feed(sink)
+}
+
+// Load prepares the input's data, which may mean replaying it. Close the result
+// before the input.
+func (in *Input) Load(opts LoadOptions) (*Data, error) {
+	if opts.Now.IsZero() {
+		opts.Now = time.Now()
+	}
+	d := &Data{in: in, opts: opts}
+	if _, err := opts.History.resolve(in); err != nil {
+		return nil, err
+	}
+	streams, err := d.plan()
+	if err == nil && !streams {
+		err = d.replayWhole()
+	}
+	if err != nil {
+		d.Close()
+		return nil, err
+	}
+	return d, nil
+}
+
+// Close releases the data's memory.
+func (d *Data) Close() {
+	if d.whole != nil {
+		d.whole.keyspace.Close()
+	}
+}
+
+// Header describes the input's dump. It is zero if there is none.
+func (d *Data) Header() rdb.Header { return d.header }
+
+// Warnings returns what the user should know about the replay.
+func (d *Data) Warnings() []string {
+	if d.traits.RelativeTimes == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s: the log does not say when %s with a relative expiry ran; it counts from now, as on a server that loads the log",
+		d.in.Path, units.Plural(d.traits.RelativeTimes, "command"))}
+}
+
+// Feed gives a sink every record and key. The keys of one database need not be
+// adjacent. After an error, such as damage late in a dump, what the sink has got
+// is not to be trusted. Feed may be called again, unless the input is a pipe
+// that was not spooled.
+func (d *Data) Feed(sink rdb.Sink) error {
+	if d.dropped = (moduleDrops{}); d.opts.DropModules {
+		sink = &moduleDropper{Sink: sink, drops: &d.dropped}
+	}
+	switch {
+	case d.whole != nil:
+		return d.whole.feed(d.in, sink, true)
+	case d.in.Shape == ShapeJSONL:
+		return d.in.Walk(Visitor{JSONL: func(part *Part, src io.Reader) error { return copyExport(sink, part, src) }})
+	}
+	return d.feedAroundLogs(sink)
+}
+
+func copyExport(sink rdb.Sink, part *Part, src io.Reader) error {
+	r, err := jsonl.NewReader(src)
+	if err == nil {
+		err = r.Copy(sink)
+	}
+	if line, ok := errors.AsType[*jsonl.LineError](err); ok {
+		line.File = part.Path
+	}
+	return err
+}
+
+// replayed is a keyspace and the replay that filled it.
+type replayed struct {
+	keyspace *keyspace.Keyspace
+	loader   *replay.Loader
+	history  *replay.History
+	// records has those of a dump that a keyspace does not keep.
+	records []rdb.Record
+}
+
+func (d *Data) newReplay(record func(*rdb.Record)) (*replayed, error) {
+	history, err := d.opts.History.resolve(d.in)
+	if err != nil {
+		return nil, err
+	}
+	opts := replay.Options{Input: d.in.Path, Size: d.in.Size, History: history, Record: record}
+	if d.opts.DropModules {
+		opts.Modules = replay.DropModules
+	} else if d.opts.carryModules {
+		opts.Modules = replay.CarryModules
+	}
+	ks := keyspace.New()
+	d.last = &replayed{keyspace: ks, loader: replay.New(offlineEngine(ks, d.opts.Now.UnixMilli()), opts), history: history}
+	return d.last, nil
+}
+
+func offlineEngine(ks *keyspace.Keyspace, now int64) *engine.Engine {
+	e := engine.New(ks, engine.Options{})
+	// The server that wrote the log may have had a higher limit than the default.
+	e.Now, e.MaxStringLen = now, keyspace.MaxValueLen
+	return e
+}
+
+// walk replays the input, whose dumps go to dump.
+func (r *replayed) walk(in *Input, deep bool, dump func(*Part, *rdb.Reader) error) error {
+	err := in.Walk(Visitor{
+		Dump: dump, Deep: deep, Annotations: r.history != nil,
+		Log: func(part *Part, log *aof.Reader) error { return r.loader.Log(part.Path, log) },
+	})
+	if err != nil && !errors.Is(err, replay.ErrStopped) {
+		return err
+	}
+	return r.history.Finish(in.Path)
+}
+
+func (d *Data) replayWhole() (err error) {
+	d.whole, err = d.newReplay(func(rec *rdb.Record) {
+		if rec.Kind == rdb.RecordAux || rec.Kind == rdb.RecordServerData {
+			d.whole.records = append(d.whole.records, cloneRecord(rec))
+		}
+	})
+	if err != nil {
+		return err
+	}
+	err = d.whole.walk(d.in, false, func(part *Part, r *rdb.Reader) error {
+		defer func() { d.header = r.Header() }()
+		return d.whole.loader.Dump(part.Path, r)
+	})
+	d.traits = d.whole.loader.Traits
+	return err
+}
+
+func cloneRecord(rec *rdb.Record) rdb.Record {
+	clone := *rec
+	clone.Name, clone.Value = bytes.Clone(rec.Name), bytes.Clone(rec.Value)
+	return clone
+}
+
+func (r *replayed) feed(in *Input, sink rdb.Sink, hints bool) error {
+	for i := range r.records {
+		if err := sink.Record(&r.records[i]); err != nil {
+			return err
+		}
+	}
+	return r.keyspace.Save(&savedSink{Sink: sink, in: in, hints: hints}, keyspace.SaveOptions{Access: true})
+}
+
+// savedSink takes the save of a keyspace, which by itself cannot be cancelled.
+type savedSink struct {
+	rdb.Sink
+	in    *Input
+	hints bool
+	keys  int
+}
+
+func (s *savedSink) Record(rec *rdb.Record) error {
+	if isHint(rec) && !s.hints {
+		return nil
+	}
+	return s.Sink.Record(rec)
+}
+
+func (s *savedSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if s.keys++; s.keys%4096 == 0 && s.in.ctx.Err() != nil {
+		return rdb.FormSkip, s.in.ctx.Err()
+	}
+	return s.Sink.BeginKey(key)
+}
+
+// isHint reports a record that counts keys, and is wrong once they change.
+func isHint(rec *rdb.Record) bool {
+	return rec.Kind == rdb.RecordResizeDB || rec.Kind == rdb.RecordSlotInfo ||
+		rec.Kind == rdb.RecordAux && string(rec.Name) == "slot-info"
+}

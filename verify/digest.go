@@ -1,0 +1,176 @@
+package verify
+
+import (
+	"crypto/sha1"
+	"crypto/subtle"
+	"encoding/binary"
+	"encoding/hex"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Digest is what DEBUG DIGEST of Redis 7.4 gives for a data set. It covers
+// keys, values and whether each key or field expires, but not when; nor
+// consumer groups, functions or the content of module values.
+type Digest [sha1.Size]byte
+
+// String returns 40 hex digits.
+func (d Digest) String() string { return hex.EncodeToString(d[:]) }
+
+// fold adds data such that order does not matter.
+func (d *Digest) fold(data []byte) {
+	sum := sha1.Sum(data)
+	subtle.XORBytes(d[:], d[:], sum[:])
+}
+
+// chain adds data such that order matters.
+func (d *Digest) chain(data []byte) {
+	d.fold(data)
+	*d = sha1.Sum(d[:])
+}
+
+func (d *Digest) chainNumber(n int) {
+	var data [4]byte
+	binary.BigEndian.PutUint32(data[:], uint32(n))
+	d.chain(data[:])
+}
+
+// typeNumbers are the server's. Redis 7.4 has none of the last three types.
+var typeNumbers = [...]int{
+	rdb.TypeString: 0, rdb.TypeList: 1, rdb.TypeSet: 2, rdb.TypeZSet: 3, rdb.TypeHash: 4, rdb.TypeModule: 5, rdb.TypeStream: 6,
+	rdb.TypeArray: 7, rdb.TypePathHash: 8, rdb.TypeOpaque: 9,
+}
+
+// A server packs a sorted set within these limits on loading it, and a score
+// of -0 then becomes 0.
+const (
+	packedZSetMembers = 128
+	packedZSetName    = 64
+)
+
+// Digester is an rdb.Sink that works out a Digest. The zero value is ready.
+type Digester struct {
+	// ValueOnly leaves out the names of keys, for LastKey.
+	ValueOnly bool
+
+	databases map[int]*Digest
+	keys      int64
+
+	key     *rdb.Key
+	current Digest
+	path    Digest
+	// zeroes turns each -0 in current into 0, if the set proves to be packed.
+	zeroes   Digest
+	packable bool
+	text     []byte
+}
+
+// Keys returns the number of keys so far.
+func (d *Digester) Keys() int64 { return d.keys }
+
+// Sum returns the digest of the keys so far.
+func (d *Digester) Sum() (sum Digest) {
+	for _, db := range slices.Sorted(maps.Keys(d.databases)) {
+		sum.chainNumber(db)
+		subtle.XORBytes(sum[:], sum[:], d.databases[db][:])
+	}
+	return sum
+}
+
+// LastKey returns the digest of the last key alone. With ValueOnly, that is
+// what DEBUG DIGEST-VALUE gives.
+func (d *Digester) LastKey() Digest { return d.current }
+
+// Record implements rdb.Sink.
+func (*Digester) Record(*rdb.Record) error { return nil }
+
+// BeginKey implements rdb.Sink.
+func (d *Digester) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	d.key, d.current, d.zeroes = key, Digest{}, Digest{}
+	d.packable = key.Type == rdb.TypeZSet && key.Encoding != 0 && !key.Packed && key.Len <= packedZSetMembers
+	if !d.ValueOnly {
+		d.current.chain(key.Name)
+	}
+	d.current.chainNumber(typeNumbers[key.Type])
+	return rdb.FormItems, nil
+}
+
+// Element implements rdb.Sink.
+func (d *Digester) Element(e *rdb.Element) error {
+	switch e.Kind {
+	case rdb.ElementItem:
+		d.item(e)
+	case rdb.ElementStreamEntry:
+		d.text = strconv.AppendUint(append(strconv.AppendUint(d.text[:0], e.ID.Ms, 10), '.'), e.ID.Seq, 10)
+		d.current.chain(d.text)
+		for _, field := range e.Fields {
+			d.current.chain(field)
+		}
+	case rdb.ElementPath:
+		d.path = Digest{}
+		d.path.chain(e.Name)
+	default:
+	}
+	return nil
+}
+
+func (d *Digester) item(e *rdb.Element) {
+	switch d.key.Type {
+	case rdb.TypeArray:
+		d.text = strconv.AppendUint(d.text[:0], e.Index, 10)
+		d.current.chain(d.text)
+		d.current.chain(e.Value)
+	case rdb.TypeSet:
+		if e.ExpireAt == 0 {
+			d.current.fold(e.Name)
+		} else {
+			foldPair(&d.current, Digest{}, e.Name, nil, true)
+		}
+	case rdb.TypeZSet:
+		d.text = num.AppendDigestFloat(d.text[:0], e.Score)
+		foldPair(&d.current, Digest{}, e.Name, d.text, false)
+		if d.packable = d.packable && len(e.Name) <= packedZSetName; d.packable && string(d.text) == "-0" {
+			foldPair(&d.zeroes, Digest{}, e.Name, d.text, false)
+			foldPair(&d.zeroes, Digest{}, e.Name, d.text[1:], false)
+		}
+	case rdb.TypeHash:
+		foldPair(&d.current, Digest{}, e.Name, e.Value, e.ExpireAt != 0)
+	case rdb.TypePathHash:
+		foldPair(&d.current, d.path, e.Name, e.Value, false)
+	default:
+		d.current.chain(e.Value)
+	}
+}
+
+func foldPair(into *Digest, pair Digest, name, value []byte, expires bool) {
+	pair.chain(name)
+	pair.chain(value)
+	if expires {
+		pair.fold([]byte("!!hexpire!!"))
+	}
+	into.fold(pair[:])
+}
+
+// EndKey implements rdb.Sink.
+func (d *Digester) EndKey() error {
+	if d.packable {
+		subtle.XORBytes(d.current[:], d.current[:], d.zeroes[:])
+	}
+	if d.key.HasExpiry {
+		d.current.fold([]byte("!!expire!!"))
+	}
+	db := d.databases[d.key.DB]
+	if db == nil {
+		if db = new(Digest); d.databases == nil {
+			d.databases = map[int]*Digest{}
+		}
+		d.databases[d.key.DB] = db
+	}
+	db.fold(d.current[:])
+	d.keys++
+	return nil
+}
