@@ -49,6 +49,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 	)
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
+		newDigestCommand(),
 		newVersionCommand(),
 	)
 	return root

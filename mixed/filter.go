@@ -157,7 +157,7 @@ func (s *filterSink) hold(e *rdb.Element) error {
 		}
 		return s.Element(e)
 	default:
-		s.held.add(e)
+		s.held.add(s.key.Type, e)
 	}
 	return nil
 }
@@ -193,24 +193,18 @@ type valueSize struct {
 
 func (v *valueSize) Element(e *rdb.Element) error {
 	const number, id = 8, 16
-	var size int
+	name, value := usedBytes(v.typ, e)
+	size := len(name) + len(value)
 	switch {
 	case e.Kind == rdb.ElementStreamEntry:
 		size = id
 		for _, field := range e.Fields {
 			size += len(field)
 		}
-	case e.Kind == rdb.ElementPath, e.Kind == rdb.ElementItem && v.typ == rdb.TypeSet:
-		size = len(e.Name)
-	case e.Kind != rdb.ElementItem && e.Kind != rdb.ElementOpaque:
-	case v.typ == rdb.TypeZSet:
-		size = len(e.Name) + number
-	case v.typ == rdb.TypeArray:
-		size = number + len(e.Value)
-	case v.typ == rdb.TypeHash || v.typ == rdb.TypePathHash:
-		size = len(e.Name) + len(e.Value)
-	default:
-		size = len(e.Value)
+	case v.typ == rdb.TypeStream:
+		size = 0
+	case e.Kind == rdb.ElementItem && (v.typ == rdb.TypeZSet || v.typ == rdb.TypeArray):
+		size += number
 	}
 	v.bytes += int64(size)
 	return nil

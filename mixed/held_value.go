@@ -23,16 +23,12 @@ type heldItem struct {
 
 func (h *heldValue) reset() { h.text, h.items, h.others = h.text[:0], h.items[:0], h.others[:0] }
 
-func (h *heldValue) add(e *rdb.Element) {
+func (h *heldValue) add(t rdb.Type, e *rdb.Element) {
 	item := heldItem{score: e.Score, expireAt: e.ExpireAt, index: e.Index, isOther: e.Kind != rdb.ElementItem}
-	// The fields that a kind does not use hold leftovers, which may be large.
-	if e.Kind == rdb.ElementItem || e.Kind >= rdb.ElementGroup {
-		h.text = append(h.text, e.Name...)
-	}
+	name, value := usedBytes(t, e)
+	h.text = append(h.text, name...)
 	item.nameEnd = len(h.text)
-	if e.Kind <= rdb.ElementStreamNode {
-		h.text = append(h.text, e.Value...)
-	}
+	h.text = append(h.text, value...)
 	item.valueEnd = len(h.text)
 	if h.items = append(h.items, item); !item.isOther {
 		return
@@ -62,4 +58,23 @@ func (h *heldValue) replay(take func(*rdb.Element) error) error {
 		}
 	}
 	return nil
+}
+
+// usedBytes leaves out the leftovers in the fields that an element does not use.
+func usedBytes(t rdb.Type, e *rdb.Element) (name, value []byte) {
+	switch e.Kind {
+	case rdb.ElementItem:
+		if t == rdb.TypeSet || t == rdb.TypeZSet {
+			return e.Name, nil
+		} else if t == rdb.TypeHash || t == rdb.TypePathHash {
+			return e.Name, e.Value
+		}
+		return nil, e.Value
+	case rdb.ElementListpack, rdb.ElementIntset, rdb.ElementStreamNode, rdb.ElementOpaque, rdb.ElementRaw:
+		return nil, e.Value
+	case rdb.ElementGroup, rdb.ElementConsumer, rdb.ElementProducer, rdb.ElementIdempotentID, rdb.ElementPath:
+		return e.Name, nil
+	default:
+		return nil, nil
+	}
 }
