@@ -1,0 +1,93 @@
+package engine
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"testing"
+)
+
+// printable is text for commands that quote their arguments in errors.
+var printable = oneOf("a", "b", "ab", "hello", "ohmytext", "mynewtext", "", "7", "-3", "2.5", "007", "9223372036854775807")
+
+func randomDecimal(rng *rand.Rand) string {
+	return strconv.FormatFloat(rng.NormFloat64(), 'f', rng.IntN(22), 64) + "e" + between(-25, 25)(rng)
+}
+
+func TestDifferentialStrings(t *testing.T) {
+	differential{
+		words: vocabulary{
+			"k": mostly(oneOf("s1", "s2", "s3", "s4"), oneOf("list", "")), "n": oneOf("n1", "n2"), "v": printable,
+			"decimal": randomDecimal, "offset": mostly(between(0, 40), oneOf("-1", "536870912", "5000")),
+		},
+		templates: slices.Concat(plain(`
+			RPUSH list a
+			DEL {k} {n}
+			SET {k} {text}
+			SET {k} {v} [NX|XX] [GET] [KEEPTTL]
+			SET {k} {v} [NX|XX] [EXAT {at}] [PXAT {atms}] [GET|KEEPTTL|XX|PERSIST]
+			SET {k} {v} EX|PX|EXAT|PXAT 0|-1|x
+			SETEX|PSETEX {k} 0|-5|x {v}
+			SETNX|GETSET|APPEND {k} {text}
+			GET|STRLEN|GETDEL|PEXPIRETIME {k}|{n}
+			GETEX {k} [PERSIST|NX] [EXAT {at}|1]
+			GETEX {k} PXAT {atms}
+			MGET ( {k} )
+			MSET|MSETNX ( {k} {v} )
+			GETRANGE|SUBSTR {k} {int} {int}
+			SETRANGE {k} {offset} {text}
+			INCR|DECR {n}|{k}
+			INCRBY|DECRBY {n}|{k} {int}
+			INCRBYFLOAT {n}|{k} {float}
+			INCRBYFLOAT {n} {decimal}
+			LCS {k} {k} [LEN] [IDX] [MINMATCHLEN {index}] [WITHMATCHLEN]`,
+		), like(template{byLog: true}, `
+			SET {k} {v} EX|PX 100000000 [NX] [GET]
+			SETEX|PSETEX {k} 100000000 {v}
+			GETEX {k} EX|PX 100000000`,
+		)),
+	}.run(t)
+}
+
+func TestDifferentialBits(t *testing.T) {
+	differential{
+		words: vocabulary{
+			"k": mostly(oneOf("b1", "b2", "b3"), oneOf("list", "b4")), "bit": mostly(between(0, 200), oneOf("4294967296", "-1", "9000")),
+			"type":   mostly(oneOf("u1", "u8", "i5", "i8", "i63", "i64", "u63", "u31"), oneOf("u64", "i0", "x8", "U8", "I8")),
+			"filled": oneOf("\xff\xff\xff", "\x00\x00", "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xfe", "\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01"),
+		},
+		templates: slices.Concat(plain(`
+			RPUSH list a
+			DEL|GET {k}
+			SET {k} {text}|{filled}
+			SETBIT {k} {bit} 0|1
+			GETBIT {k} {bit}
+			BITOP AND|OR|XOR|NOT {k} ( {k} )
+			BITOP NOT {k} {k}
+			BITFIELD_RO {k} ( GET {type} {bit} ) [SET u8 0 1]`,
+		), like(template{garbleSince: "7.4"}, `
+			BITCOUNT {k} [{int} {int} [BYTE|BIT]]
+			BITPOS {k} 0|1 [{int} [{int} [BYTE|BIT]]]`,
+		), like(template{anyEvents: true}, `
+			BITFIELD {k} ( [OVERFLOW WRAP|SAT|FAIL] SET|INCRBY {type} {bit}|#{index} {int} [GET {type} {bit}] )
+			BITFIELD {k} ( OVERFLOW SAT|FAIL SET|INCRBY {type} 0 {int} )`,
+		)),
+	}.run(t)
+}
+
+func TestDifferentialHyperLogLog(t *testing.T) {
+	differential{
+		words: vocabulary{"k": oneOf("p1", "p2", "p3", "p4", "p5"), "e": between(0, 1e6)},
+		templates: plain(`
+			PFADD {k} ( ( ( ( {e} ) ) ) )
+			PFADD {k} ( ( ( ( ( ( {e} ) ) ) ) ) )
+			PFADD {k}|text [{text}]
+			PFCOUNT {k}
+			PFCOUNT ( {k} ) [text]
+			PFMERGE {k} [{k}] [{k}|text]
+			PFDEBUG DECODE|ENCODING|DECODE|TODENSE {k}
+			GET|DEL {k}
+			PEXPIREAT {k} {atms}
+			SET text HYLL`),
+	}.run(t)
+}
