@@ -2,6 +2,7 @@ package keyspace
 
 import (
 	"math"
+	"strconv"
 
 	"github.com/redisx/redisx/internal/slab"
 	"github.com/redisx/redisx/rdb"
@@ -12,6 +13,11 @@ var MaxStreamID = rdb.StreamID{Ms: math.MaxUint64, Seq: math.MaxUint64}
 
 // MaxStreamEntrySize bounds the bytes in the fields of one entry.
 const MaxStreamEntrySize = maxListpackSize
+
+// AppendStreamID appends an id as clients write it.
+func AppendStreamID(dst []byte, id rdb.StreamID) []byte {
+	return strconv.AppendUint(append(strconv.AppendUint(dst, id.Ms, 10), '-'), id.Seq, 10)
+}
 
 // Stream is a value of type stream.
 type Stream struct {
