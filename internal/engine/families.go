@@ -5,6 +5,7 @@ func families() [][]Command {
 	return [][]Command{
 		connectionCommands,
 		transactionCommands,
+		streamCommands,
 		keyCommands,
 		keyExpiryCommands,
 		databaseCommands,
