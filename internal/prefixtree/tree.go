@@ -1,0 +1,182 @@
+// Package prefixtree adds up keys by their prefixes, in bounded memory however
+// many keys there are.
+//
+// A key is cut after each separator, and what looks like an id is folded, so
+// that user:17:cart counts towards user:, user:*: and user:*:cart. When the tree
+// is full, the small children of wide nodes are folded too. No key is ever left
+// out of a total, but a prefix that was small at such a time misses what it had
+// until then, which its wildcard sibling has instead.
+package prefixtree
+
+import (
+	"bytes"
+	"hash/maphash"
+	"math"
+)
+
+// DefaultSeparators are the bytes at which keys are commonly cut.
+const DefaultSeparators = ":/|#"
+
+const (
+	maxNodes = 1 << 16
+	maxDepth = 8
+)
+
+// Totals add up keys.
+type Totals struct {
+	Keys  int64 `json:"keys"`
+	Bytes int64 `json:"bytes"`
+	// The keys among them that never expire.
+	PersistentKeys  int64 `json:"persistent_keys"`
+	PersistentBytes int64 `json:"persistent_bytes"`
+}
+
+func (t *Totals) add(other *Totals) {
+	t.Keys += other.Keys
+	t.Bytes += other.Bytes
+	t.PersistentKeys += other.PersistentKeys
+	t.PersistentBytes += other.PersistentBytes
+}
+
+type node struct {
+	Totals
+	parent, children int32
+	// The name is at an offset in the text. It is followed by the segment as every
+	// key so far has spelled it, unless literal is 0.
+	offset        int32
+	name, literal uint8
+	depth         uint8
+}
+
+// store holds nodes, each after its parent, and finds them by parent and name.
+type store struct {
+	nodes []node
+	text  []byte
+	index []int32
+}
+
+// Tree is a tree of prefixes. Add allocates only while the tree is growing to
+// its bound.
+type Tree struct {
+	store
+	spare   store
+	moved   []int32
+	classes [256]uint8
+	name    [2*maxName + 2]byte
+}
+
+// New returns a tree that cuts keys at any of the given bytes.
+func New(separators string) *Tree {
+	t := &Tree{classes: classify(separators)}
+	t.reset()
+	return t
+}
+
+func (s *store) reset() {
+	if s.index == nil {
+		s.index = make([]int32, 2*maxNodes)
+	}
+	clear(s.index)
+	s.nodes, s.text = append(s.nodes[:0], node{}), s.text[:0]
+}
+
+func (s *store) nameOf(n *node) []byte    { return s.text[n.offset:][:n.name] }
+func (s *store) literalOf(n *node) []byte { return s.text[n.offset:][n.name:][:n.literal] }
+
+var seed = maphash.MakeSeed()
+
+// count adds totals to the child of parent with a name, and returns that child.
+func (s *store) count(parent int32, name, literal []byte, totals *Totals) int32 {
+	const mask = 2*maxNodes - 1
+	slot := (maphash.Bytes(seed, name) + uint64(parent)*0x9e3779b1) & mask
+	for ; s.index[slot] != 0; slot = (slot + 1) & mask {
+		if n := &s.nodes[s.index[slot]]; n.parent == parent && bytes.Equal(s.nameOf(n), name) {
+			if n.add(totals); n.literal != 0 && !bytes.Equal(s.literalOf(n), literal) {
+				n.literal = 0
+			}
+			return s.index[slot]
+		}
+	}
+	if len(literal) > maxName {
+		literal = nil
+	}
+	s.nodes[parent].children++
+	s.index[slot] = int32(len(s.nodes))
+	s.nodes = append(s.nodes, node{
+		Totals: *totals, parent: parent, depth: s.nodes[parent].depth + 1,
+		offset: int32(len(s.text)), name: uint8(len(name)), literal: uint8(len(literal)),
+	})
+	s.text = append(append(s.text, name...), literal...)
+	return s.index[slot]
+}
+
+// Add counts a key of the given size.
+func (t *Tree) Add(key []byte, size int64, expires bool) {
+	if len(t.nodes)+maxDepth > maxNodes {
+		t.makeRoom()
+	}
+	totals := Totals{Keys: 1, Bytes: size}
+	if !expires {
+		totals.PersistentKeys, totals.PersistentBytes = 1, size
+	}
+	t.nodes[0].add(&totals)
+	for depth, at := 0, int32(0); depth < maxDepth && len(key) > 0; depth++ {
+		name, length := t.segment(key)
+		at, key = t.count(at, name, key[:length], &totals), key[length:]
+	}
+}
+
+// foldRule says which nodes keep their names. Among more than width siblings,
+// those do that have minKeys keys, or 1/(4 width) of their parent's bytes.
+type foldRule struct {
+	width   int32
+	minKeys int64
+	depth   uint8
+}
+
+const usualWidth = 128
+
+// makeRoom folds by ever harsher rules until the tree is at most half full.
+func (t *Tree) makeRoom() {
+	rule := foldRule{width: usualWidth, minKeys: 64, depth: maxDepth}
+	for before := len(t.nodes); before > maxNodes/2; before = len(t.nodes) {
+		switch t.fold(rule); {
+		case len(t.nodes) < before-before/8:
+		case rule.width > 1:
+			rule.width, rule.minKeys = rule.width/2, rule.minKeys*8
+		default:
+			rule.depth--
+		}
+	}
+}
+
+func (t *Tree) fold(rule foldRule) {
+	from, to := &t.store, &t.spare
+	to.reset()
+	to.nodes[0].Totals = from.nodes[0].Totals
+	t.moved = append(t.moved[:0], make([]int32, len(from.nodes))...)
+	for i := 1; i < len(from.nodes); i++ {
+		n := &from.nodes[i]
+		if n.depth > rule.depth {
+			continue
+		}
+		parent, name, literal := &from.nodes[n.parent], from.nameOf(n), from.literalOf(n)
+		if parent.children > rule.width && n.Keys < rule.minKeys && n.Bytes < parent.Bytes/int64(4*rule.width) {
+			last := name[len(name)-1]
+			if name, literal = append(t.name[:0], Wildcard), nil; t.classes[last] == separator {
+				name = append(name, last)
+			}
+		}
+		t.moved[i] = to.count(t.moved[n.parent], name, literal, &n.Totals)
+	}
+	t.store, t.spare = t.spare, t.store
+}
+
+// settle folds all that is small, for a report. Each fold may make the level
+// below it wide.
+func (t *Tree) settle() {
+	for before := math.MaxInt; len(t.nodes) < before; {
+		before = len(t.nodes)
+		t.fold(foldRule{width: usualWidth, minKeys: math.MaxInt64, depth: maxDepth})
+	}
+}
