@@ -34,9 +34,6 @@ var shapes = []struct {
 	{"large collections", 100, func(g generator, i int) { g.collection(i, 100+g.IntN(2000), 20+i) }},
 	{"streams", 40, func(g generator, i int) {
 		key := "events:" + strconv.Itoa(i)
-		if !g.hasStreams {
-			return
-		}
 		for n := range 1000 {
 			id := fmt.Sprintf("%d-%d", 1_700_000_000_000+(n>>(i%2*6))*37, n%(1<<(i%2*6)))
 			g.send("XADD", key, id, "kind", g.word(3, 9), "body", g.word(1, 80))
@@ -50,8 +47,7 @@ var shapes = []struct {
 
 type generator struct {
 	*rand.Rand
-	send       func(...string)
-	hasStreams bool
+	send func(...string)
 }
 
 func (g generator) word(least, most int) string {
@@ -117,9 +113,9 @@ func TestAgainstUsedMemory(t *testing.T) {
 			if build := c.Info("memory")["mem_allocator"]; opts.Command == nil && !strings.HasPrefix(build, "jemalloc") {
 				t.Skipf("this redis-server is built with %s", build)
 			}
-			g := generator{rand.New(rand.NewPCG(1, 2)), func(args ...string) { c.Send(args...); sent++ }, c.Do("XLEN", "none").Kind != redistest.Error}
+			g := generator{rand.New(rand.NewPCG(1, 2)), func(args ...string) { c.Send(args...); sent++ }}
 			for i := range shape.keys {
-				for shape.fill(g, i); sent > 0 && (sent > 500 || i == shape.keys-1); {
+				if shape.fill(g, i); sent > 500 || i == shape.keys-1 {
 					for ; sent > 0; sent-- {
 						if reply, err := c.Read(); err != nil || reply.Kind == redistest.Error {
 							t.Fatal(reply, err)
@@ -160,7 +156,7 @@ func estimate(t *testing.T, dump []byte, allocator Allocator, asItems bool, judg
 			return nil
 		}
 		encoding, length := judge.Must("OBJECT", "ENCODING", string(key.Name)).Str, judge.Must(lengthCommands[key.Type], string(key.Name)).Int
-		if u.Encoding != encoding && encoding != "unknown" || u.Length != length {
+		if u.Encoding != encoding || u.Length != length {
 			t.Errorf("%s is %s of length %d, want %s of %d", key.Name, u.Encoding, u.Length, encoding, length)
 		}
 		return nil
@@ -192,7 +188,7 @@ func TestBlocksAndItemsAgreeOnTheLargestElement(t *testing.T) {
 
 func TestNearestModel(t *testing.T) {
 	for name, want := range map[string]string{
-		"redis-2.8": "redis-4.0 false", "redis-6.2": "redis-6.0 true", "redis-7.4": "redis-7.4 true",
+		"redis-2.8": "redis-5.0 false", "redis-6.2": "redis-6.2 true", "redis-7.4": "redis-7.4 true",
 		"redis-8.10": "redis-7.4 false", "valkey-8": "valkey-8.0 true", "valkey-9": "valkey-8.0 false",
 	} {
 		release, err := target.Parse(name)

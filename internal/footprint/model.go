@@ -60,14 +60,14 @@ type layout struct {
 }
 
 var layouts = []layout{
-	{server: target.Redis, release: 4.0, idle: 830_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
-	{server: target.Redis, release: 5.0, idle: 840_000, dict: 96, listNode: 32, stream: 40, skipLevels: 64, ziplists: true},
-	{server: target.Redis, release: 6.0, idle: 860_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
-	{server: target.Redis, release: 7.0, idle: 900_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32},
-	{server: target.Redis, release: 7.2, idle: 900_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
-	{server: target.Redis, release: 7.4, idle: 980_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, memberExpiry: true},
-	{server: target.Valkey, release: 7.2, idle: 900_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
-	{server: target.Valkey, release: 8.0, idle: 900_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, embeddedKeys: true},
+	{server: target.Redis, release: 5.0, idle: 860_000, dict: 96, listNode: 32, stream: 40, skipLevels: 64, ziplists: true},
+	{server: target.Redis, release: 6.0, idle: 880_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
+	{server: target.Redis, release: 6.2, idle: 880_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
+	{server: target.Redis, release: 7.0, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32},
+	{server: target.Redis, release: 7.2, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
+	{server: target.Redis, release: 7.4, idle: 960_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, memberExpiry: true},
+	{server: target.Valkey, release: 7.2, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
+	{server: target.Valkey, release: 8.0, idle: 970_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, embeddedKeys: true},
 }
 
 // defaultLayout is for data that does not say which server it is from.
@@ -87,7 +87,7 @@ type Model struct {
 func NewModel(t target.Target, allocator Allocator) *Model {
 	m := &Model{layout: layouts[defaultLayout], allocator: allocator, Exact: true}
 	if !t.IsZero() {
-		// Cut to one decimal, 8.10 would read as 8.1; both are past the table.
+		// 8.10 reads as 8.1, which is as well past the end of the table.
 		release, _ := strconv.ParseFloat(t.Release(), 64)
 		m.layout = layouts[slices.IndexFunc(layouts, func(l layout) bool { return l.server == t.Server() })]
 		for _, l := range layouts {
@@ -95,7 +95,7 @@ func NewModel(t target.Target, allocator Allocator) *Model {
 				m.layout = l
 			}
 		}
-		m.Exact = m.release == release || m.release == 6 && release < 7
+		m.Exact = m.release == release
 	}
 	// Three nodes in four have one level, three in sixteen two, and so on.
 	for levels, share := int64(1), 0.75; levels <= 8; levels, share = levels+1, share/4 {
