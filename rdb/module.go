@@ -88,6 +88,7 @@ func (r *Reader) readModuleAux() {
 	r.length()
 	r.passModuleItems()
 	r.rec.Kind, r.rec.Value = RecordModuleAux, r.heldSince(start)
+	r.require(features[FeatureModuleAux].since)
 }
 
 // readKeyMetadata reads n × (4 bytes that name a class, module items).

@@ -13,6 +13,10 @@ import (
 // That of FUNCTION DUMP has function records in place of the value.
 const payloadTrailer = 2 + 8
 
+// versionBarePayloads is the first in which a checksum of zero is let pass. Redis
+// 8.10 logs HIMPORT as a RESTORE of such a payload.
+const versionBarePayloads = 15
+
 // PayloadEncoder is a Sink that makes one payload after another, reusing its
 // memory. It ignores a key's name, database and expiry.
 type PayloadEncoder struct {
@@ -90,7 +94,9 @@ func PayloadFormat(payload []byte) (Format, error) {
 	if f.Version >= versionValkeyOldest {
 		f.Dialect = Valkey
 	}
-	if binary.LittleEndian.Uint64(payload[at+2:]) != crc64.Update(0, payload[:at+2]) {
+	stored := binary.LittleEndian.Uint64(payload[at+2:])
+	omitted := stored == 0 && f.has(since{redis: versionBarePayloads})
+	if !omitted && stored != crc64.Update(0, payload[:at+2]) {
 		s.fail(ErrChecksum, int64(at+2), "payload has a wrong checksum")
 	} else if !f.readable() {
 		s.fail(ErrUnsupported, int64(at), "payload is of %v, which is not supported", f)

@@ -14,6 +14,8 @@ func unsupportedCode(f Format, code byte) string {
 		return "a function library of a Redis 7.0 release candidate"
 	case f.Dialect == Enterprise && (code == 101 || code == 102):
 		return "a reserved Redis Enterprise record"
+	case code == 36 && f.has(since{redis: versionNewest}):
+		return "a rate limiter of a Redis built with GCRA"
 	case f.Dialect != Dragonfly:
 		return ""
 	case code >= 35 && code <= 37:
@@ -64,7 +66,7 @@ func (r *Reader) readSlotImport() {
 }
 
 func (r *Reader) mayBeEnterprise() bool {
-	return r.header.Format.Dialect == Redis || r.header.Format.Dialect == Enterprise
+	return r.header.Format.Dialect == Redis && !r.wary || r.header.Format.Dialect == Enterprise
 }
 
 // readEnterpriseHint skips a key's place in the flash cache, or a slot number.

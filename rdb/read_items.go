@@ -145,6 +145,8 @@ const (
 	arrayInt
 	arrayFloat
 	arrayShortString
+
+	maxArrayShortString = 7
 )
 
 func (r *Reader) openArray() {

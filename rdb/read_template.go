@@ -17,6 +17,7 @@ type template struct {
 	names [][]byte
 	// inline is the names as types 29 and 31 store them.
 	inline []byte
+	offset int64
 }
 
 const (
@@ -29,7 +30,8 @@ func (r *Reader) readTemplate() {
 	start := r.hold()
 	t := r.readNames(namesInStrings)
 	t.inline = append([]byte{namesInStrings}, r.heldSince(start)...)
-	if r.templates[id] != nil {
+	t.offset = at
+	if earlier := r.templates[id]; earlier != nil && earlier.offset != at {
 		r.corrupt(at, "duplicate hash template %d", id)
 	}
 	if r.templates == nil {

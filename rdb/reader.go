@@ -31,6 +31,8 @@ type Reader struct {
 	db          int
 	lastGood    int64
 	checksummed bool
+	// wary keeps a stray byte from passing for an extension of another dialect.
+	wary bool
 	// needs is the least that a server must understand; a 0 in it is never.
 	needs since
 
@@ -179,12 +181,15 @@ func (r *Reader) readAttribute(code byte) bool {
 		key.ExpireAt, key.HasExpiry = 1000*int64(int32(binary.LittleEndian.Uint32(r.fixed(4)))), true
 	case code == opIdle:
 		key.Idle, key.HasIdle = r.length(), true
+		r.require(features[FeatureAccessStats].since)
 	case code == opFreq:
 		key.Freq, key.HasFreq = r.byte(), true
+		r.require(features[FeatureAccessStats].since)
 	case code == opKeyMetadata && format.Holds(FeatureKeyMetadata):
 		r.readKeyMetadata()
 	case code == opNoEvict && format.Holds(FeatureNoEvict):
 		key.NoEvict = true
+		r.require(features[FeatureNoEvict].since)
 	case code == opDragonflyFlags && format.Dialect == Dragonfly:
 		r.readDragonflyFlags()
 	case code == opEnterpriseIdle && r.mayBeEnterprise():

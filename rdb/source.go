@@ -14,7 +14,8 @@ import (
 const (
 	// bufferSize is large enough to make reads cheap, and small enough to stay
 	// in the processor's cache between the read, the parse and the checksum.
-	bufferSize = 256 << 10
+	bufferSize      = 256 << 10
+	firstBufferSize = 4 << 10
 	// maxString is eight times what a server accepts by default.
 	maxString = 4 << 30
 	// maxCount is beyond any real collection, and safe to add to.
@@ -36,6 +37,8 @@ type source struct {
 	base int64  // the offset of buf[0]
 	crc  uint64 // of the bytes before buf[0]
 	err  error
+	// failedAt is how far the parse had come when err was set.
+	failedAt int64
 
 	// While holding, the bytes from offset held on stay in buf.
 	holding bool
@@ -49,6 +52,8 @@ type source struct {
 	verify bool
 	// limit is the offset at which the input ends, or 0 if that is unknown.
 	limit int64
+	// inflated counts the LZF strings that have proved sound.
+	inflated int
 }
 
 func (s *source) offset() int64 { return s.base + int64(s.pos) }
@@ -66,7 +71,7 @@ func (s *source) corrupt(at int64, format string, args ...any) {
 }
 
 // abort uses up the buffer, so that the fast paths need not look at err.
-func (s *source) abort(err error) { s.err, s.pos = err, len(s.buf) }
+func (s *source) abort(err error) { s.err, s.failedAt, s.pos = err, s.offset(), len(s.buf) }
 
 // hold keeps the bytes from here on, and returns the offset.
 func (s *source) hold() int64 {
@@ -131,7 +136,7 @@ func (s *source) relocate(n int) {
 		keep = int(s.held - s.base)
 	}
 	live := s.buf[keep:]
-	size := max(bufferSize, 2*len(live))
+	size := max(min(max(firstBufferSize, 8*cap(s.buf)), bufferSize), 2*len(live))
 	if n > size/4 {
 		size = min(size, s.pos-keep+n+bufferSize)
 	}
@@ -328,6 +333,7 @@ func (s *source) readCompressed(at int64, decode bool) []byte {
 		s.corrupt(at, "LZF data does not decompress to its declared %d bytes", size)
 		return nil
 	}
+	s.inflated++
 	return s.scratch[start:]
 }
 

@@ -303,7 +303,16 @@ func (w *Writer) arrayElement(e *Element) {
 	w.add(&w.parts)
 	w.nextIndex = e.Index + 1
 	w.length(e.Index)
-	w.length(arrayString)
+	if n, ok := num.ParseInt(e.Value); ok {
+		w.length(arrayInt)
+		w.int64(n)
+		return
+	}
+	if len(e.Value) <= maxArrayShortString {
+		w.length(arrayShortString)
+	} else {
+		w.length(arrayString)
+	}
 	w.string(e.Value)
 }
 

@@ -1,0 +1,271 @@
+package rdb
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/zeebo/xxh3"
+)
+
+// SalvageOptions configure [Salvage].
+type SalvageOptions struct {
+	// KeepPartial keeps the items before the damage of a list, set, sorted set,
+	// hash, array or stream. Such a stream has no consumer groups.
+	KeepPartial bool
+}
+
+// SalvageReport is the account of a salvage.
+type SalvageReport struct {
+	// Header is that of the file. If HeaderLost, its Format is the oldest that
+	// holds what was found.
+	Header     Header
+	HeaderLost bool
+	// Keys counts the keys delivered, partial ones included.
+	Keys int64
+	// Gaps lists what was dropped, by rising offset.
+	Gaps []Gap
+	// BadChecksum says that the checksum is wrong with no other sign of damage:
+	// some value has changed, and there is no telling which.
+	BadChecksum bool
+	// End is where the dump ends. If that is before the end of the input, a log
+	// or other foreign bytes follow.
+	End int64
+}
+
+// Gap is a range of bytes that a salvage dropped. It is empty where a file ends
+// between two records.
+type Gap struct {
+	Start, End int64
+	// Cause says in words what was wrong at the start.
+	Cause string
+	// Key names the key in which the gap starts, if its name could be read.
+	Key []byte
+	// KeptItems counts the items of Key that KeepPartial saved.
+	KeptItems int64
+	// Before and After name the delivered keys that touch the gap, if any. They
+	// look whole, but records carry no checksum: the last bytes of Before may
+	// be wrong, and After may have lost its expiry.
+	Before, After []byte
+	// DB is the database given to the keys after the gap. DBUncertain says that
+	// the gap may have held a change of database.
+	DB          int
+	DBUncertain bool
+}
+
+// Salvage feeds dst every record that it can vouch for in a damaged dump: before,
+// between and after damaged stretches, with or without a header. With a nil dst
+// it only reports, which also tells the Format for a Writer.
+//
+// After damage it resumes where a chain of sound records starts with a name that
+// is text or resembles the file's other names. Of a repeated key it keeps the
+// first. It cannot see damage that lies wholly within one uncompressed string,
+// except runs of zeros.
+//
+// It takes time linear in size, reads the input several times, and needs about 40
+// bytes of memory per key. Damage is never an error; a failure of src or dst, or
+// a version that is too new, is.
+func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (*SalvageReport, error) {
+	s := &salvager{input: input{src: src, size: size}, opts: opts, expiryTops: map[uint32]bool{}, openings: map[[2]byte]bool{}}
+	s.r.wary, s.heads.wary = true, true
+	if err := s.readHeader(); err != nil {
+		return nil, err
+	}
+	s.survey()
+	if dst == nil {
+		dst = discardSink{}
+	}
+	err := s.deliver(dst)
+	if s.ioErr != nil {
+		err = s.ioErr
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &s.report, nil
+}
+
+type salvager struct {
+	input
+	opts   SalvageOptions
+	report SalvageReport
+	r      Reader // reads records
+	heads  Reader // reads the start of a possible record
+
+	// What the sound parts have shown.
+	names      nameModel
+	expiryTops map[uint32]bool  // the upper halves of expiry times
+	openings   map[[2]byte]bool // type codes with the length of a name
+	compresses bool
+
+	zeroRuns []span
+	// credit is how many bytes may still be spent on records that fail.
+	credit    int64
+	stretches []stretch
+	delivered map[xxh3.Uint128]struct{}
+}
+
+// stretch is a run of sound records, and the gap after it, if any.
+type stretch struct {
+	span
+	db int
+	// keys counts those before the first change of database; nextDB is that
+	// database, or 0.
+	keys   int64
+	nextDB int
+
+	gap *Gap
+	// at is the state where the gap starts.
+	at place
+	// damageFrom is the earliest offset at which the broken key is surely bad.
+	damageFrom int64
+}
+
+func (s *salvager) readHeader() error {
+	r, err := NewReader(io.NewSectionReader(s.src, 0, s.size), ReaderOptions{})
+	switch {
+	case err == nil:
+		s.report.Header = r.Header()
+	case errors.Is(err, ErrCorrupt), errors.Is(err, ErrTruncated):
+		s.report.HeaderLost, s.report.Header.Format = true, Format{Redis, versionNewest}
+	default:
+		return err
+	}
+	return nil
+}
+
+func (s *salvager) deliver(dst Sink) error {
+	s.delivered = map[xxh3.Uint128]struct{}{}
+	s.resetReaders()
+	s.r.deep = false
+	for i := range s.stretches {
+		st := &s.stretches[i]
+		if i > 0 {
+			s.settleDatabase(&s.stretches[i-1], st)
+		}
+		if err := s.deliverStretch(dst, st); err != nil {
+			return err
+		}
+		if st.gap == nil {
+			break
+		}
+		if s.opts.KeepPartial && st.gap.Key != nil {
+			if err := s.deliverPartial(dst, st); err != nil {
+				return err
+			}
+		}
+	}
+	for i := range s.stretches {
+		if gap := s.stretches[i].gap; gap != nil {
+			s.report.Gaps = append(s.report.Gaps, *gap)
+		}
+	}
+	slices.SortFunc(s.report.Gaps, func(a, b Gap) int { return cmp.Compare(a.Start, b.Start) })
+	if s.report.HeaderLost {
+		s.report.Header = s.oldestHeader()
+	}
+	return nil
+}
+
+func (s *salvager) deliverStretch(dst Sink, st *stretch) error {
+	r := &s.r
+	s.seek(st.start, st.db)
+	for r.offset() < st.end {
+		rec, err := r.Next()
+		switch {
+		case err != nil:
+		case rec.Kind != RecordKey:
+			err = dst.Record(rec)
+		case s.isNew(&rec.Key):
+			s.report.Keys++
+			err = r.CopyValue(dst)
+		default:
+			err = r.Skip()
+			s.report.Gaps = append(s.report.Gaps, Gap{
+				Start: rec.Offset, End: r.offset(), Cause: "duplicate key", Key: append([]byte{}, rec.Key.Name...), DB: r.db,
+			})
+		}
+		if err == nil {
+			err = r.Skip()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isNew reports whether the key is yet to be delivered, and notes that it was.
+func (s *salvager) isNew(key *Key) bool {
+	before := len(s.delivered)
+	s.delivered[keyDigest(key)] = struct{}{}
+	return len(s.delivered) > before
+}
+
+func keyDigest(key *Key) xxh3.Uint128 { return xxh3.Hash128Seed(key.Name, digestSeed+uint64(key.DB)) }
+
+// settleDatabase decides which database the keys after a gap belong to. A server
+// writes databases in rising order, each with its number of keys. Where they
+// cannot belong to the one before the gap, they are given the next.
+func (s *salvager) settleDatabase(before, after *stretch) {
+	const minRecord = 3
+	gap, expected := before.gap, before.at.expected
+	inherits := before.nextDB == 0
+	if inherits {
+		after.db = before.db
+	}
+	if after.keys > 0 && after.nextDB != after.db+1 {
+		isGuess := after.db != before.at.db
+		gap.DBUncertain = isGuess || expected*minRecord <= gap.End-gap.Start
+		tooMany := !isGuess && expected > noHint/2 && after.keys > expected
+		if tooMany || gap.DBUncertain && s.repeatsKey(after) {
+			after.db++
+			gap.DBUncertain = true
+		}
+	}
+	if gap.DB = after.db; after.keys == 0 && after.nextDB != 0 {
+		gap.DB = after.nextDB
+	}
+	if after.nextDB == 0 && after.gap != nil {
+		after.gap.DB = after.db
+	}
+}
+
+// repeatsKey reports whether a stretch has a key that its database already has.
+func (s *salvager) repeatsKey(st *stretch) bool {
+	s.seek(st.start, st.db)
+	for keys := st.keys; keys > 0; {
+		rec, err := s.r.Next()
+		if err != nil {
+			break
+		}
+		if rec.Kind == RecordKey {
+			if _, repeated := s.delivered[keyDigest(&rec.Key)]; repeated {
+				return true
+			}
+			keys--
+		}
+	}
+	return false
+}
+
+func (s *salvager) oldestHeader() Header {
+	h, needs := s.r.header, s.r.needs
+	switch {
+	case h.Format.Dialect > Valkey:
+		h.Format.Version = keyDBHeader.Version
+	case needs.redis != 0:
+		h.Format = Format{Redis, max(needs.redis, versionOldestOut)}
+	default:
+		h.Format = Format{Valkey, max(needs.valkey, versionValkeyOldest)}
+	}
+	return h
+}
+
+type discardSink struct{}
+
+func (discardSink) Record(*Record) error        { return nil }
+func (discardSink) BeginKey(*Key) (Form, error) { return FormSkip, nil }
+func (discardSink) Element(*Element) error      { return nil }
+func (discardSink) EndKey() error               { return nil }

@@ -1,0 +1,130 @@
+package rdb
+
+import (
+	"bytes"
+	"errors"
+	"io"
+)
+
+// Records carry no checksum, so damage shows only where a parse fails. That may
+// be past its start: a value can take in foreign bytes, and foreign bytes can
+// look like a record. This file decides where a chain stops being trustworthy.
+
+// checkZeros finds the holes that parse: zeros read as empty keys, or lie within
+// a string.
+func (s *salvager) checkZeros(key *Key, record span) error {
+	const emptyKeyAndMore, sector, slack = "\x00\x00\x00\x00\x00", 512, 8
+	if len(key.Name) == 0 && s.has(s.r.valueAt-2, emptyKeyAndMore) {
+		return errZeros
+	}
+	for _, run := range s.zeroRunsFrom(record.start) {
+		if run.start >= record.end {
+			break
+		}
+		size := min(run.end, record.end) - max(run.start, record.start)
+		wholeSectors := size >= sector && (run.start+slack)%sector <= slack && run.end%sector <= slack
+		// A server that compresses would have compressed a true run of this size,
+		// unless it is so many empty items.
+		wouldShrink := s.compresses && (key.Encoding != encList || size > key.Len) && size > 2*minZeroRun+(record.end-record.start)/32
+		if wholeSectors || wouldShrink || size >= sector/4 && key.Len < size && s.amidDenseBytes(run, record) {
+			return errZeroed
+		}
+	}
+	return nil
+}
+
+// amidDenseBytes reports whether a run of zeros interrupts bytes that have next
+// to none, unlike those of a bitmap or a padded string.
+func (s *salvager) amidDenseBytes(run, record span) bool {
+	const side = 64
+	return run.start-side > s.r.valueAt && run.end+side <= record.end &&
+		bytes.Count(s.view(run.start-side, side), zeros[:1])+bytes.Count(s.view(run.end, side), zeros[:1]) <= 3
+}
+
+// retreat takes the doubtful records off the end of a chain, and opens the gap.
+func (s *salvager) retreat(st *stretch, c *chain) {
+	st.at, st.gap, st.damageFrom = c.stop, &Gap{Cause: cause(c.fault)}, s.size
+	for n := 0; n < min(c.records, chainMemory) && !s.boundaryHolds(st.at.offset, c.fault); n++ {
+		last := c.back(n)
+		h := s.headAt(last.offset)
+		if h.plausible() && s.endsWhole(last) || !last.isKey && s.isOtherRecord(last.offset) && s.endsWhole(last) {
+			break
+		}
+		st.at, st.damageFrom = last.place, last.end-1
+		if last.isKey && c.nextDB == 0 {
+			st.keys--
+		}
+		if h.plausible() {
+			st.gap.Cause = "damage begins at or before the end of this key: " + st.gap.Cause
+		}
+	}
+	st.end, st.gap.Start = st.at.offset, st.at.offset
+	for n := range min(c.records, chainMemory) {
+		if last := c.back(n); last.end == st.end && last.isKey {
+			st.gap.Before = bytes.Clone(s.headAt(last.offset).name)
+		}
+	}
+}
+
+func cause(fault error) string {
+	if errors.Is(fault, io.EOF) || errors.Is(fault, ErrChecksum) {
+		fault = errEndCode
+	} else if e := asFormatError(fault); e != nil {
+		fault = e.Err
+	}
+	return fault.Error()
+}
+
+// boundaryHolds reports whether what follows an offset shows that the damage
+// starts no earlier.
+func (s *salvager) boundaryHolds(at int64, fault error) bool {
+	const shortHead = 64
+	hole := s.firstZeros(at - 1)
+	switch first := [2]byte(append(bytes.Clone(s.view(at, 2)), 0, 0)); {
+	case at == s.size:
+		return true
+	case hole < at:
+		return false
+	case hole == at, s.headAt(at).plausible():
+		return true
+	case first[1] != 0 && s.openings[first], first[0] == opExpireMs && len(s.expiryTops) > 0:
+		return true
+	case s.r.codes[first[0]] == 0 && first[0] < opNoEvict:
+		return false
+	}
+	// The next record starts well, and then the file ends or the zeros begin.
+	return hole-at < shortHead && (hole < s.size || errors.Is(fault, ErrTruncated))
+}
+
+// endsWhole reports whether the last bytes of a record look like their own,
+// although foreign bytes follow.
+func (s *salvager) endsWhole(p *passed) bool {
+	const sample = 16
+	if s.firstZeros(p.offset) < p.end {
+		return false
+	}
+	next := bytes.Clone(s.view(p.end, sample))
+	tail := s.view(max(p.end-sample-1, p.offset), int(min(sample+1, p.end-p.offset)))
+	if len(tail) < 2 || len(next) == 0 {
+		return false
+	}
+	last, text := tail[len(tail)-1], 0
+	for text < len(tail) && isPrintable(tail[len(tail)-1-text]) {
+		text++
+	}
+	switch {
+	case p.packed && last == 0xFF:
+		return next[0] != 0xFF // the terminator of a block that was checked
+	case last == 0 && bytes.HasPrefix(next, zeros[:2]):
+		return false
+	case p.typ == TypeStream, p.typ == TypeModule, tail[len(tail)-2] == stringInt8:
+		return true
+	case isText(next[1:]) && len(next) > sample/2:
+		return false // text after text proves nothing
+	case text == len(tail):
+		return true
+	}
+	// A short string has its length before it, and LZF that length less one.
+	length := int(tail[len(tail)-1-text])
+	return text > 0 && (length == text || length == text-1)
+}

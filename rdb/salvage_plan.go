@@ -1,0 +1,216 @@
+package rdb
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math"
+)
+
+// place is a position between two records, and the state there.
+type place struct {
+	offset int64
+	db     int
+	// expected is how many keys the database still has by its hint; without one
+	// it is negative.
+	expected int64
+}
+
+const noHint = -1 << 60
+
+// passed is a record that was read without a fault.
+type passed struct {
+	place
+	end    int64
+	isKey  bool
+	typ    Type
+	packed bool
+}
+
+// chainMemory is how many records at the end of a chain can be taken back.
+const chainMemory = 16
+
+// chain is a series of records that follow one another.
+type chain struct {
+	stop    place
+	records int
+	recent  [chainMemory]passed
+	// strong says that some value had a structure that chance does not produce.
+	strong bool
+	// As in a stretch.
+	keys   int64
+	nextDB int
+
+	// fault is why the chain stops; nil if it was only asked to be so long.
+	fault error
+	// trailerEnd is the end of the dump, if the chain reaches it.
+	trailerEnd int64
+}
+
+func (c *chain) back(n int) *passed { return &c.recent[(c.records-1-n)%chainMemory] }
+
+// survey divides the file into stretches.
+func (s *salvager) survey() {
+	if !s.report.HeaderLost && s.isSound() {
+		return
+	}
+	s.zeroRuns = s.findZeroRuns()
+	if s.names.count < enoughNames {
+		s.plan(true)
+	}
+	s.plan(false)
+	if s.report.HeaderLost && len(s.stretches) > 2 {
+		// The further gaps may be Valkey's types, read as Redis's.
+		asRedis, gaps := s.report.Header, len(s.stretches)
+		s.report.Header.Format = Format{Valkey, versionValkeyNewest}
+		if s.plan(false); len(s.stretches) >= gaps {
+			s.report.Header = asRedis
+			s.plan(false)
+		}
+	}
+}
+
+// isSound reads the file as any reader would, and learns from it.
+func (s *salvager) isSound() bool {
+	s.resetReaders()
+	s.seek(0, 0)
+	s.r.crc, s.credit = 0, s.size
+	s.r.discard(magicSize)
+	c := s.follow(place{magicSize, 0, noHint}, math.MaxInt, true)
+	s.report.BadChecksum = errors.Is(c.fault, ErrChecksum)
+	// Zeros after a stray end code would pass for "no checksum".
+	if !errors.Is(c.fault, io.EOF) || !s.r.checksummed && c.trailerEnd == 0 {
+		return false
+	}
+	s.stretches, s.report.End = []stretch{{span: span{magicSize, c.stop.offset}}}, s.r.offset()
+	return true
+}
+
+func (s *salvager) plan(learn bool) {
+	s.resetReaders()
+	s.stretches, s.credit, s.report.End = nil, 4*s.size+windowSize, s.size
+	at, more := place{magicSize, 0, noHint}, true
+	if s.report.HeaderLost {
+		at.offset = 0
+		s.stretches = []stretch{{at: at, gap: &Gap{Cause: "the header is lost"}}}
+		at.offset, more = s.crossGap(0, head{})
+	}
+	for more {
+		s.seek(at.offset, at.db)
+		c := s.follow(at, math.MaxInt, learn)
+		st := stretch{span: span{at.offset, c.stop.offset}, db: at.db, keys: c.keys, nextDB: c.nextDB}
+		if c.trailerEnd != 0 {
+			s.stretches, s.report.End = append(s.stretches, st), min(c.trailerEnd, s.size)
+			break
+		}
+		s.retreat(&st, &c)
+		broken := s.headAt(st.end)
+		if broken.plausible() {
+			st.gap.Key = append([]byte{}, broken.name...)
+		}
+		if last := len(s.stretches) - 1; last >= 0 && st.start == st.end {
+			s.stretches[last].gap.After = nil // the gap before only grows
+		} else {
+			s.stretches = append(s.stretches, st)
+		}
+		at = st.at
+		at.offset, more = s.crossGap(st.end+1, broken)
+	}
+	s.report.BadChecksum = s.report.BadChecksum && s.stretches[0].gap == nil
+}
+
+var (
+	errZeros     = errors.New("a run of zeros")
+	errZeroed    = errors.New("a run of zeros within a value")
+	errNoLibrary = errors.New("a function record that holds no library")
+	errNoEnd     = errors.New("the file ends without its end code")
+	errEndCode   = errors.New("an end code before the end of the dump")
+)
+
+// follow reads up to limit records from where the record reader stands.
+func (s *salvager) follow(from place, limit int, learn bool) chain {
+	r := &s.r
+	c := chain{stop: from}
+	for c.records < limit {
+		start, inflated := c.stop.offset, r.inflated
+		s.allow(start + max(s.credit, minAllowance))
+		rec, err := r.Next()
+		if err == nil {
+			err = r.Skip()
+		}
+		if err == nil && rec.Kind == RecordKey {
+			err = s.checkZeros(&rec.Key, span{start, r.offset()})
+		}
+		if err == nil && rec.Kind == RecordFunction && !bytes.HasPrefix(rec.Value, []byte("#!")) {
+			err = errNoLibrary
+		}
+		if err != nil {
+			s.stopChain(&c, err)
+			break
+		}
+		s.compresses = s.compresses || r.inflated > inflated
+		c.strong = c.strong || rec.Key.Packed || r.inflated > inflated
+		if learn && c.records > chainMemory {
+			s.learn(c.back(chainMemory - 1))
+		}
+		c.add(rec, r.offset(), from.db)
+	}
+	// The records at either end of a chain may be false, and teach nothing.
+	const doubtful = 3
+	for n := min(c.records-1, chainMemory) - 1; learn && n >= 0 && (n >= doubtful || c.trailerEnd != 0); n-- {
+		s.learn(c.back(n))
+	}
+	return c
+}
+
+// minAllowance is how far a record may reach once the credit is used up.
+const minAllowance = 256
+
+func (c *chain) add(rec *Record, end int64, firstDB int) {
+	isKey := rec.Kind == RecordKey || rec.Kind == RecordEmptyKey
+	c.recent[c.records%chainMemory] = passed{c.stop, end, isKey, rec.Key.Type, rec.Key.Packed}
+	c.records++
+	if rec.DB != c.stop.db {
+		c.stop.expected = noHint
+	}
+	if rec.DB != firstDB && c.nextDB == 0 {
+		c.nextDB = rec.DB
+	}
+	c.stop.offset, c.stop.db = end, rec.DB
+	if rec.Kind == RecordResizeDB {
+		c.stop.expected = int64(min(rec.Keys, maxCount))
+	} else if isKey {
+		c.stop.expected--
+		if c.nextDB == 0 {
+			c.keys++
+		}
+	}
+}
+
+func (s *salvager) stopChain(c *chain, err error) {
+	c.fault = err
+	reached := s.r.offset()
+	if e := asFormatError(err); e != nil {
+		reached = s.r.failedAt
+	}
+	s.credit -= reached - c.stop.offset
+	if s.has(s.r.lastGood, "\xFF") {
+		c.trailerEnd = s.trailerEnd(s.r.lastGood)
+	}
+	if c.stop.offset == s.size {
+		c.fault = errNoEnd
+	}
+}
+
+// trailerEnd returns the end of the dump if an end code at this offset is
+// followed by what should follow it, and 0 otherwise.
+func (s *salvager) trailerEnd(at int64) int64 {
+	end := at + 1
+	if s.report.Header.Format.Version >= versionChecksum && !(s.report.HeaderLost && end == s.size) {
+		end += 8
+	}
+	if end == s.size || end < s.size && s.startsLog(end) {
+		return end
+	}
+	return 0
+}
