@@ -133,12 +133,13 @@ func (c *Call) replyWithDistance(distance float64) {
 }
 
 func tellDistance(c *Call) {
-	unit, ok := 1.0, true
 	if len(c.Args) > 5 {
 		c.Error(errSyntax)
 		return
 	}
+	unit := 1.0
 	if len(c.Args) == 5 {
+		var ok bool
 		if unit, ok = c.unitArg(4); !ok {
 			return
 		}

@@ -151,8 +151,6 @@ func (r *runtime) call(l *lua.LState, raises bool) int {
 		if err != nil {
 			r.box.Stop(err)
 		}
-		// A command costs about as much as some dozens of instructions.
-		r.box.Charge(4096 + len(r.text) + len(reply))
 		failed = reply[0] == '-'
 		result = (&replyReader{state: l, rest: reply}).value()
 		if t, ok := result.(*lua.LTable); ok && r.legacy && slices.Contains(unorderedCommands, strings.ToLower(l.Get(1).String())) {
@@ -169,9 +167,9 @@ func (r *runtime) call(l *lua.LState, raises bool) int {
 }
 
 func sortStrings(t *lua.LTable) {
-	items := make([]string, t.Len())
+	items := make([]string, sandbox.Length(t))
 	for i := range items {
-		items[i] = t.RawGetInt(i + 1).String()
+		items[i] = sandbox.Item(t, i+1).String()
 	}
 	slices.Sort(items)
 	for i, item := range items {

@@ -191,11 +191,11 @@ func (w *replyWriter) aggregate(t *lua.LTable, depth int) {
 		w.out.SetAt(mark, count)
 		return
 	}
-	for t.RawGetInt(count+1) != lua.LNil {
+	for sandbox.Item(t, count+1) != lua.LNil {
 		count++
 	}
 	w.out.Array(count)
 	for i := range count {
-		w.value(t.RawGetInt(i+1), depth)
+		w.value(sandbox.Item(t, i+1), depth)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"math"
 	"os"
 	"strconv"
 	"strings"
@@ -37,6 +38,8 @@ func (h *testHost) Poll() error {
 	return nil
 }
 
+func patient() *testHost { return &testHost{patience: math.MaxInt} }
+
 func eval(t *testing.T, cache *Cache, host *testHost, body string) (redistest.Reply, Outcome) {
 	t.Helper()
 	program, err := cache.Load([]byte(body), false)
@@ -61,7 +64,7 @@ func TestAgreesWithRedis(t *testing.T) {
 	var cache Cache
 	for body := range strings.Lines(string(scripts)) {
 		want := redis.Do("EVAL", body, "1", "key", "4", "b")
-		got, outcome := eval(t, &cache, &testHost{patience: 1000}, body)
+		got, outcome := eval(t, &cache, patient(), body)
 		if outcome.Stopped != nil || got.Kind != want.Kind || want.Kind != redistest.Error && got.String() != want.String() {
 			t.Errorf("%s got %s\nwant %s", body, got, want)
 		}
@@ -79,10 +82,14 @@ func TestRunawayScriptsAreStopped(t *testing.T) {
 		"return pcall(string.rep, 'ab', 2^40)":                                                    sandbox.ErrMemory,
 		"local t, s = {}, ('x'):rep(2^20) for i = 1, 1000 do t[i] = s end return table.concat(t)": sandbox.ErrMemory,
 	} {
-		if reply, outcome := eval(t, &cache, &testHost{patience: 3}, body); !errors.Is(outcome.Stopped, want) || reply.Kind != redistest.Error {
+		host := patient()
+		if errors.Is(want, errImpatient) {
+			host.patience = 3
+		}
+		if reply, outcome := eval(t, &cache, host, body); !errors.Is(outcome.Stopped, want) || reply.Kind != redistest.Error {
 			t.Errorf("%s: reply %s, stopped by %v", body, reply, outcome.Stopped)
 		}
-		if reply, _ := eval(t, &cache, &testHost{}, "return 1"); reply.Int != 1 {
+		if reply, _ := eval(t, &cache, patient(), "return 1"); reply.Int != 1 {
 			t.Fatalf("after %s, the next script gave %s", body, reply)
 		}
 	}
@@ -91,7 +98,7 @@ func TestRunawayScriptsAreStopped(t *testing.T) {
 func TestNoWayOut(t *testing.T) {
 	for _, legacy := range []bool{false, true} {
 		for _, name := range []string{"io", "os.execute", "os.getenv", "require", "dofile", "loadfile", "package", "debug", "module", "getfenv(0).dofile", "getfenv(type).dofile"} {
-			if reply, _ := eval(t, &Cache{Legacy: legacy}, &testHost{}, "return assert("+name+") and 1"); reply.Kind != redistest.Error {
+			if reply, _ := eval(t, &Cache{Legacy: legacy}, patient(), "return assert("+name+") and 1"); reply.Kind != redistest.Error {
 				t.Errorf("%s exists (legacy %v)", name, legacy)
 			}
 		}
@@ -100,18 +107,18 @@ func TestNoWayOut(t *testing.T) {
 
 func TestDeepNestingIsAnError(t *testing.T) {
 	var cache Cache
-	if reply, _ := eval(t, &cache, &testHost{}, "return "+strings.Repeat("{", 5000)+strings.Repeat("}", 5000)); !strings.Contains(reply.Str, "too many syntax levels") {
+	if reply, _ := eval(t, &cache, patient(), "return "+strings.Repeat("{", 5000)+strings.Repeat("}", 5000)); !strings.Contains(reply.Str, "too many syntax levels") {
 		t.Errorf("deep code gave %.80s", reply)
 	}
 	program, _ := cache.Load([]byte("local t = {} t[1], t[2] = t, t return t"), false)
 	var out resp.Writer
-	if program.Run(&testHost{}, nil, nil, &out); !bytes.HasSuffix(out.Buf, []byte("-ERR reached lua stack limit\r\n")) {
+	if program.Run(patient(), nil, nil, &out); !bytes.HasSuffix(out.Buf, []byte("-ERR reached lua stack limit\r\n")) {
 		t.Errorf("a cyclic result gave %.80q", out.Buf)
 	}
 }
 
 func TestLegacyRules(t *testing.T) {
-	cache, host := &Cache{Legacy: true}, &testHost{reply: "*3\r\n$1\r\nc\r\n$1\r\na\r\n$1\r\nb\r\n"}
+	cache, host := &Cache{Legacy: true}, &testHost{patience: math.MaxInt, reply: "*3\r\n$1\r\nc\r\n$1\r\na\r\n$1\r\nb\r\n"}
 	const body = `string.extra = 1
 		return table.concat(redis.call('SMEMBERS', 0.1)) .. table.concat(redis.call('lrange')) .. math.random(1000000)`
 	for range 2 {

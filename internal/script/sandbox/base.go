@@ -12,7 +12,7 @@ import (
 func (s *Sandbox) baseFunctions() Functions {
 	nextItem := s.state.NewFunction(func(l *lua.LState) int {
 		i := checkInt(l, 2) + 1
-		if value := item(l.CheckTable(1), i); value != lua.LNil {
+		if value := Item(l.CheckTable(1), i); value != lua.LNil {
 			return Push(l, lua.LNumber(i), value)
 		}
 		return 0
@@ -116,12 +116,12 @@ func selectValues(l *lua.LState) int {
 
 func unpack(l *lua.LState) int {
 	t := l.CheckTable(1)
-	first, last := optInt(l, 2, 1), optInt(l, 3, t.Len())
+	first, last := optInt(l, 2, 1), optInt(l, 3, Length(t))
 	if last-first+1+l.GetTop() > maxResults {
 		l.RaiseError("too many results to unpack")
 	}
 	for i := first; i <= last; i++ {
-		l.Push(item(t, i))
+		l.Push(Item(t, i))
 	}
 	return max(last-first+1, 0)
 }
@@ -232,7 +232,6 @@ func (s *Sandbox) coroutineFunctions(stock *lua.LTable) Functions {
 	create := func(l *lua.LState) int {
 		stockCreate(l)
 		l.CheckThread(l.GetTop()).SetContext(&s.meter)
-		s.Charge(32 << 10)
 		return 1
 	}
 	resume := func(l *lua.LState) int {

@@ -18,16 +18,18 @@ const maxSyntaxDepth = 2000
 const (
 	concatHelper  = "(concat)"
 	moduloHelper  = "(modulo)"
+	lengthHelper  = "(length)"
 	numberHelper  = "(number)"
 	presizeHelper = "(presize)"
 )
 
-var helperNames = []string{concatHelper, moduloHelper, numberHelper, presizeHelper}
+var helperNames = []string{concatHelper, moduloHelper, lengthHelper, numberHelper, presizeHelper}
 
 func (s *Sandbox) compileHelpers() []lua.LValue {
 	return []lua.LValue{
 		s.state.NewFunction(s.concat),
 		s.state.NewFunction(arithmetic("__mod")),
+		s.state.NewFunction(lengthOperator),
 		s.state.NewFunction(loopBound),
 		s.state.NewFunction(s.presize),
 	}
@@ -179,6 +181,7 @@ func (r *rewriter) expression(expr ast.Expr) ast.Expr {
 		r.rewrite(&e.Expr)
 	case *ast.UnaryLenOpExpr:
 		r.rewrite(&e.Expr)
+		return callHelper(e, lengthHelper, e.Expr)
 	case *ast.FunctionExpr:
 		r.block(e.Stmts)
 	}

@@ -93,9 +93,7 @@ func checkOneArgument(l *lua.LState) {
 
 func (j *jsonCodec) encode(l *lua.LState) int {
 	checkOneArgument(l)
-	out := j.appendValue(nil, l, l.Get(1), 1)
-	j.sandbox.Charge(len(out))
-	return pushString(l, out)
+	return pushString(l, j.appendValue(nil, l, l.Get(1), 1))
 }
 
 func (j *jsonCodec) appendValue(out []byte, l *lua.LState, value lua.LValue, depth int) []byte {
@@ -164,7 +162,7 @@ func (j *jsonCodec) arrayLength(l *lua.LState, t *lua.LTable) int {
 func (j *jsonCodec) appendArray(out []byte, l *lua.LState, t *lua.LTable, length, depth int) []byte {
 	out = append(out, '[')
 	for i := 1; i <= length; i++ {
-		out = append(j.appendValue(out, l, item(t, i), depth+1), ',')
+		out = append(j.appendValue(out, l, Item(t, i), depth+1), ',')
 	}
 	return append(out[:len(out)-1], ']')
 }

@@ -50,7 +50,6 @@ func (j *jsonCodec) decode(l *lua.LState) int {
 	if len(p.text) >= 2 && (p.text[0] == 0 || p.text[1] == 0) {
 		l.RaiseError("JSON parser does not support UTF-16 or UTF-32")
 	}
-	j.sandbox.Charge(len(p.text))
 	p.advance()
 	value := p.value(1)
 	p.expect(tokenEnd, "the end")
@@ -65,7 +64,7 @@ func (p *jsonParser) expect(token, description string) {
 }
 
 func (p *jsonParser) value(depth int) lua.LValue {
-	p.sandbox.Charge(0)
+	p.sandbox.meter.step()
 	if scalar := p.scalar; scalar != nil {
 		p.advance()
 		return scalar

@@ -46,7 +46,6 @@ func (s *Sandbox) pack(l *lua.LState) int {
 	for _, value := range arguments(l, 1) {
 		out = s.appendPacked(out, value, 0)
 	}
-	s.Charge(len(out))
 	return pushString(l, out)
 }
 
@@ -104,7 +103,7 @@ func (s *Sandbox) appendPackedTable(out []byte, t *lua.LTable, depth int) []byte
 	highest, count, isArray := s.arrayShape(t)
 	if isArray && highest == count {
 		for i := 1; i <= count; i++ {
-			values = append(values, item(t, i))
+			values = append(values, Item(t, i))
 		}
 	} else {
 		for key, value := range s.Pairs(t) {
@@ -172,7 +171,7 @@ func (u *unpacker) number(size uint64) (n uint64) {
 }
 
 func (u *unpacker) value(depth int) lua.LValue {
-	u.sandbox.Charge(0)
+	u.sandbox.meter.step()
 	switch format := u.number(1); {
 	case format < packFixMap || format >= packFixMinus:
 		return lua.LNumber(int8(format))

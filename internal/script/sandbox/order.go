@@ -46,7 +46,7 @@ type cursor struct {
 
 func (c *cursor) next() (key, value lua.LValue) {
 	if !c.pastItems {
-		if value = c.table.RawGetInt(c.items + 1); value != lua.LNil {
+		if value = Item(c.table, c.items+1); value != lua.LNil {
 			c.items++
 			return lua.LNumber(c.items), value
 		}
@@ -74,10 +74,11 @@ func (c *cursor) otherKeys() []lua.LValue {
 	hash := slots{sampleLongKeys: c.sandbox.legacy}
 	hash.resize(c.sandbox.presized[c.table])
 	for key, _ = c.table.Next(key); key != lua.LNil; key, _ = c.table.Next(key) {
-		if n, ok := arrayIndex(key); ok && n < 2*(c.items+len(integers)+1) {
-			integers = append(integers, key)
-		} else {
+		switch n, isIndex := arrayIndex(key); {
+		case !isIndex || n >= 2*(c.items+len(integers)+1):
 			hash.insert(key)
+		case n > c.items:
+			integers = append(integers, key)
 		}
 	}
 	return append(integers, hash.keys...)

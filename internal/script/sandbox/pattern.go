@@ -76,7 +76,7 @@ func (m *matcher) attempt(at int, pattern string) int {
 		m.state.RaiseError("pattern too complex")
 	}
 	for pattern != "" && at != noMatch {
-		m.meter.spend(1)
+		m.meter.step()
 		at, pattern = m.step(at, pattern)
 	}
 	m.depth--
@@ -135,7 +135,6 @@ func (m *matcher) quantified(at int, class string, quantifier byte, rest string)
 	for m.takes(class, longest) && (quantifier != '?' || longest == at) {
 		longest++
 	}
-	m.meter.spend(longest - at)
 	if quantifier == '+' {
 		at++
 	}
@@ -189,7 +188,7 @@ func (m *matcher) balanced(at int, opener, closer byte) int {
 		return noMatch
 	}
 	for i, depth := at+1, 1; i < len(m.subject); i++ {
-		m.meter.spend(1)
+		m.meter.step()
 		switch m.subject[i] {
 		case closer:
 			if depth--; depth == 0 {

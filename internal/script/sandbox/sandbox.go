@@ -11,7 +11,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime/metrics"
 
 	lua "github.com/yuin/gopher-lua"
 )
@@ -24,12 +23,6 @@ const (
 	maxNesting   = 200     // protected calls and coroutines within each other
 	maxRegisters = 1 << 20 // stack slots of one thread
 	maxResults   = 8000    // values that a library function returns
-
-	maxHeapGrowth  = 2 << 30
-	maxStackGrowth = 128 << 20
-
-	// pollInterval is the work, in instructions, between two looks at the limits.
-	pollInterval = 100_000
 )
 
 // ErrMemory stops a script that takes too much memory.
@@ -171,15 +164,14 @@ func (s *Sandbox) Stop(reason error) {
 	panic(reason)
 }
 
-// Charge counts work on so many bytes towards the next look at the limits.
-func (s *Sandbox) Charge(bytes int) { s.meter.spend(1 + bytes/64) }
-
 // reserve is called before a string of that size is made.
 func (s *Sandbox) reserve(size int) {
 	if size > MaxString {
 		s.Stop(ErrMemory)
 	}
-	s.Charge(size)
+	if size > 1<<20 {
+		s.meter.checkLimits()
+	}
 }
 
 // grew is called after a step that appended to a string being built.
@@ -187,61 +179,5 @@ func (s *Sandbox) grew(out []byte) {
 	if len(out) > MaxString {
 		s.Stop(ErrMemory)
 	}
-	s.meter.spend(1)
-}
-
-// meter counts a script's work. It poses as a context because Done is the one
-// hook that gopher-lua calls before every instruction.
-type meter struct {
-	context.Context
-	poll    func() error
-	credit  int
-	stopped error
-	// floor is the least heap and stack seen during this run.
-	floor [2]uint64
-}
-
-func (m *meter) start(poll func() error) {
-	m.poll, m.credit, m.stopped, m.floor = poll, pollInterval, nil, [2]uint64{1 << 62, 1 << 62}
-}
-
-func (m *meter) stop(reason error) { m.stopped, m.credit = reason, 0 }
-
-// Done never reports cancellation: it stops a script by a panic.
-func (m *meter) Done() <-chan struct{} {
-	m.spend(1)
-	return nil
-}
-
-func (m *meter) spend(work int) {
-	if m.credit -= work; m.credit < 0 {
-		m.checkLimits()
-	}
-}
-
-func (m *meter) checkLimits() {
-	if m.stopped == nil {
-		m.stopped = m.checkMemory()
-	}
-	if m.stopped == nil {
-		m.stopped = m.poll()
-	}
-	if m.stopped != nil {
-		panic(m.stopped)
-	}
-	m.credit = pollInterval
-}
-
-// checkMemory watches the whole Go heap, in which a script is the only large
-// tenant: the data set lives outside it.
-func (m *meter) checkMemory() error {
-	samples := [2]metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
-	metrics.Read(samples[:])
-	for i, limit := range [2]uint64{maxHeapGrowth, maxStackGrowth} {
-		used := samples[i].Value.Uint64()
-		if m.floor[i] = min(m.floor[i], used); used-m.floor[i] > limit {
-			return ErrMemory
-		}
-	}
-	return nil
+	s.meter.step()
 }

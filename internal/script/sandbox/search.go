@@ -19,7 +19,6 @@ func (s *Sandbox) find(l *lua.LState) int {
 	m := s.newMatcher(l)
 	from := m.startArgument()
 	if lua.LVAsBool(l.Get(4)) || !strings.ContainsAny(m.pattern, "^$*+?.([%-") {
-		s.Charge(len(m.subject) - from)
 		at := strings.Index(m.subject[from:], m.pattern)
 		if at < 0 {
 			return Push(l, lua.LNil)

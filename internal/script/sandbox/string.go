@@ -16,9 +16,9 @@ func (s *Sandbox) stringFunctions() Functions {
 		"sub": func(l *lua.LState) int {
 			return pushString(l, span(checkString(l, 1), checkInt(l, 2), optInt(l, 3, -1)))
 		},
-		"reverse": s.transform(slices.Reverse[[]byte]),
-		"upper":   s.transform(switchCase('a', 'z')),
-		"lower":   s.transform(switchCase('A', 'Z')),
+		"reverse": transform(slices.Reverse[[]byte]),
+		"upper":   transform(switchCase('a', 'z')),
+		"lower":   transform(switchCase('A', 'Z')),
 	}
 }
 
@@ -68,10 +68,9 @@ func (s *Sandbox) repeat(l *lua.LState) int {
 	return pushString(l, strings.Repeat(text, count))
 }
 
-func (s *Sandbox) transform(change func([]byte)) lua.LGFunction {
+func transform(change func([]byte)) lua.LGFunction {
 	return func(l *lua.LState) int {
 		text := []byte(checkString(l, 1))
-		s.Charge(len(text))
 		change(text)
 		return pushString(l, text)
 	}
@@ -100,7 +99,6 @@ func (s *Sandbox) format(l *lua.LState) int {
 	for arg := 2; ; s.grew(out) {
 		literal, directive, found := strings.Cut(rest, "%")
 		if out = append(out, literal...); !found {
-			s.Charge(len(out))
 			return pushString(l, out)
 		}
 		if rest, found = strings.CutPrefix(directive, "%"); found {

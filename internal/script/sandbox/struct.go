@@ -126,7 +126,6 @@ func (s *Sandbox) packStruct(l *lua.LState) int {
 		}
 		s.grew(out)
 	}
-	s.Charge(len(out))
 	return pushString(l, out)
 }
 

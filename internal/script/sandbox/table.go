@@ -8,7 +8,7 @@ func (s *Sandbox) tableFunctions() Functions {
 	return Functions{
 		"insert": s.insert, "remove": s.remove, "concat": s.concatItems, "sort": s.sort,
 		"maxn": s.maxIndex, "foreach": s.forEach(false), "foreachi": s.forEach(true),
-		"getn": func(l *lua.LState) int { return pushNumber(l, l.CheckTable(1).Len()) },
+		"getn": func(l *lua.LState) int { return pushNumber(l, Length(l.CheckTable(1))) },
 	}
 }
 
@@ -16,10 +16,9 @@ func (s *Sandbox) insert(l *lua.LState) int {
 	t := s.checkWritable(l, 1)
 	switch l.GetTop() {
 	case 2:
-		t.RawSetInt(t.Len()+1, l.Get(2))
+		t.RawSetInt(Length(t)+1, l.Get(2))
 	case 3:
-		s.Charge(t.Len())
-		t.Insert(checkInt(l, 2), l.Get(3))
+		insertItem(t, checkInt(l, 2), l.Get(3))
 	default:
 		l.RaiseError("wrong number of arguments to 'insert'")
 	}
@@ -28,22 +27,21 @@ func (s *Sandbox) insert(l *lua.LState) int {
 
 func (s *Sandbox) remove(l *lua.LState) int {
 	t := s.checkWritable(l, 1)
-	length := t.Len()
+	length := Length(t)
 	at := optInt(l, 2, length)
 	if at < 1 || at > length {
 		return 0
 	}
-	s.Charge(length - at)
-	return Push(l, t.Remove(at))
+	return Push(l, removeItem(t, at))
 }
 
 func (s *Sandbox) concatItems(l *lua.LState) int {
 	t, separator := l.CheckTable(1), optString(l, 2, "")
 	var parts []string
-	for i, last := optInt(l, 3, 1), optInt(l, 4, t.Len()); i <= last; i++ {
-		part, ok := String(item(t, i))
+	for i, last := optInt(l, 3, 1), optInt(l, 4, Length(t)); i <= last; i++ {
+		part, ok := String(Item(t, i))
 		if !ok {
-			l.RaiseError("invalid value (%s) at index %d in table for 'concat'", item(t, i).Type(), i)
+			l.RaiseError("invalid value (%s) at index %d in table for 'concat'", Item(t, i).Type(), i)
 		}
 		parts = append(parts, part)
 	}
@@ -80,7 +78,7 @@ func (s *Sandbox) sort(l *lua.LState) int {
 	if l.Get(2) != lua.LNil {
 		q.order = l.CheckFunction(2)
 	}
-	q.sort(1, q.table.Len())
+	q.sort(1, Length(q.table))
 	return 0
 }
 
@@ -97,19 +95,19 @@ func (q *sorter) less(a, b lua.LValue) bool {
 	if q.order != nil {
 		return lua.LVAsBool(call(q.state, q.order, a, b))
 	}
-	q.sandbox.Charge(0)
+	q.sandbox.meter.step()
 	return q.state.LessThan(a, b)
 }
 
 func (q *sorter) swap(i, j int) {
-	a, b := item(q.table, i), item(q.table, j)
+	a, b := Item(q.table, i), Item(q.table, j)
 	q.table.RawSetInt(i, b)
 	q.table.RawSetInt(j, a)
 }
 
 // arrange swaps two items if they are out of order, and reports whether it did.
 func (q *sorter) arrange(i, j int) bool {
-	wrong := q.less(item(q.table, j), item(q.table, i))
+	wrong := q.less(Item(q.table, j), Item(q.table, i))
 	if wrong {
 		q.swap(i, j)
 	}
@@ -141,13 +139,13 @@ func (q *sorter) sort(low, high int) {
 
 // partition returns where the item from the middle ends up.
 func (q *sorter) partition(low, middle, high int) int {
-	pivot := item(q.table, middle)
+	pivot := Item(q.table, middle)
 	q.swap(middle, high-1)
 	for i, j := low, high-1; ; q.swap(i, j) {
-		for i++; q.less(item(q.table, i), pivot); i++ {
+		for i++; q.less(Item(q.table, i), pivot); i++ {
 			q.checkBounds(i <= high)
 		}
-		for j--; q.less(pivot, item(q.table, j)); j-- {
+		for j--; q.less(pivot, Item(q.table, j)); j-- {
 			q.checkBounds(j >= low)
 		}
 		if j < i {

@@ -149,11 +149,3 @@ func call(l *lua.LState, fn lua.LValue, args ...lua.LValue) lua.LValue {
 	l.Pop(1)
 	return result
 }
-
-// item reads t[i] for any i; RawGetInt sees only the array part.
-func item(t *lua.LTable, i int) lua.LValue {
-	if i >= 1 && i < lua.MaxArrayIndex {
-		return t.RawGetInt(i)
-	}
-	return t.RawGetH(lua.LNumber(i))
-}

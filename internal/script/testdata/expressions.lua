@@ -70,3 +70,9 @@ local t = {} for i = 1, 20 do t[i] = i end table.sort(t, function() return true 
 math.randomseed(42) return {math.random(1000), math.random(-5, 5), tostring(math.random())}
 return {math.floor(-1.5), math.ceil('1.2'), math.max(1, '3', 2), math.min(4, 2), math.log10(1000), math.pow(2, 10), math.abs(-3), math.sqrt(16), {math.frexp(8)}, math.ldexp(1, 4), (math.modf(3.7))}
 return 1 +
+local t, n = {}, 0 for i = 1, 140000 do t[#t + 1] = i end table.insert(t, 1, 0) local first = table.remove(t, 2) for _, v in pairs(t) do n = n + v end for _ in ipairs(t) do n = n + 1 end for i = 1, 10000 do table.remove(t) end return {#t, first, n, t[#t], #cjson.encode(t)}
+local seen = {} for i = 1, 50 do seen[i * 1000003] = i end local keys = {} for k in pairs(seen) do keys[#keys + 1] = k end return keys
+return #nil
+local t = {} for i = 1, 3 do local j = i t[i] = function() j = j + 1 return j end end local k = 0 repeat local z = k k = k + 1 until z >= 2 while true do if k > 5 then break end k = k + 1 end return {t[1](), t[1](), t[3](), k}
+local a = {n=1} function a:add(x, ...) self.n = self.n + x + select('#', ...) return self end local v = nil or false and 1 or 2 return {a:add(1, nil, nil):add(2).n, v, not nil, 2^-1 * 4, -2^2, 'a' < 'b', [[long]], '\65\n', 1 == '1'}
+local function f(...) local a, b = ... local t = {...} return #t, b, ... end return {f(1, 2, 3)}
