@@ -94,6 +94,7 @@ func (d differential) run(t *testing.T) {
 			r.redis = judge.connect(t)
 			r.redis.Must("FLUSHALL")
 			r.redis.Must("FUNCTION", "FLUSH")
+			r.redis.Must("SCRIPT", "FLUSH")
 			judge.takeEvents()
 			r.speak(2 + seed%2)
 			rng := rand.New(rand.NewPCG(uint64(seed), 0))

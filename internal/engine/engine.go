@@ -7,7 +7,10 @@
 // changed and what is to be logged. An Engine is not safe for concurrent use.
 package engine
 
-import "github.com/redisx/redisx/internal/keyspace"
+import (
+	"github.com/redisx/redisx/internal/hll"
+	"github.com/redisx/redisx/internal/keyspace"
+)
 
 // Host is the server around an engine.
 type Host interface {
@@ -62,7 +65,10 @@ type Engine struct {
 	Replica bool
 	// MaxStringLen is proto-max-bulk-len: what a command may grow a string to.
 	MaxStringLen int
-	Stats        Stats
+	// HLLSparseLimit is hll-sparse-max-bytes.
+	HLLSparseLimit int
+	Scripting      Scripting
+	Stats          Stats
 
 	ks        *keyspace.Keyspace
 	host      Host
@@ -81,13 +87,14 @@ type Engine struct {
 // New returns an engine on a keyspace.
 func New(ks *keyspace.Keyspace, options Options) *Engine {
 	e := &Engine{
-		MaxStringLen: 512 << 20,
-		ks:           ks,
-		host:         options.Host,
-		databases:    options.Databases,
-		commands:     builtinCommands(),
-		watchers:     sessionsByKey{},
-		waiters:      sessionsByKey{},
+		MaxStringLen:   512 << 20,
+		HLLSparseLimit: hll.DefaultSparseLimit,
+		ks:             ks,
+		host:           options.Host,
+		databases:      options.Databases,
+		commands:       builtinCommands(),
+		watchers:       sessionsByKey{},
+		waiters:        sessionsByKey{},
 	}
 	if e.host == nil {
 		e.host = noHost{}

@@ -14,6 +14,8 @@ func families() [][]Command {
 		bitCommands,
 		hyperLogLogCommands,
 		geoCommands,
+		scriptCommands,
+		functionCommands,
 		listCommands,
 		listPopCommands,
 		setCommands,

@@ -60,7 +60,7 @@ func addToSketch(c *Call) {
 	changed, ok := c.editSketch(c.Args[1], func(sketch hll.Sketch) (_ hll.Sketch, changed bool, err error) {
 		for i := 2; i < len(c.Args) && err == nil; i++ {
 			var raised bool
-			sketch, raised, err = sketch.Add(c.Args[i], hll.DefaultSparseLimit)
+			sketch, raised, err = sketch.Add(c.Args[i], c.engine.HLLSparseLimit)
 			changed = changed || raised
 		}
 		return sketch, changed, err
@@ -92,7 +92,7 @@ func mergeSketches(c *Call) {
 		return
 	}
 	if _, ok := c.editSketch(c.Args[1], func(sketch hll.Sketch) (hll.Sketch, bool, error) {
-		sketch, err := union.MergeInto(sketch, hll.DefaultSparseLimit)
+		sketch, err := union.MergeInto(sketch, c.engine.HLLSparseLimit)
 		return sketch, true, err
 	}); ok {
 		c.OK()
@@ -167,7 +167,7 @@ func (c *Call) makeSketchDense(entry keyspace.Entry, sketch hll.Sketch) {
 }
 
 func testSketches(c *Call) {
-	if err := hll.SelfTest(hll.DefaultSparseLimit); err != nil {
+	if err := hll.SelfTest(c.engine.HLLSparseLimit); err != nil {
 		c.Error("ERR TESTFAILED " + err.Error())
 		return
 	}

@@ -90,7 +90,7 @@ func sortKey(c *Call) {
 		return
 	}
 	isSet := source.Exists() && source.Type() == rdb.TypeSet
-	if r.unsorted && isSet && r.store != nil {
+	if r.unsorted && isSet && (r.store != nil || c.engine.Scripting.Owns(c.Session)) {
 		// A set has no order of its own that could be relied on later.
 		r.unsorted, r.textual, r.by = false, true, nil
 	}
