@@ -193,6 +193,21 @@ var newerData = []struct {
 		"redis-8.12", rdb.FeatureNoEvict, []string{"SET pinned v", "PEXPIREAT pinned 0", "BLESS SET pinned NO-EVICT"},
 	},
 	{
+		rdb.Key{Name: []byte("a"), Type: rdb.TypeArray},
+		[]rdb.Element{{Kind: rdb.ElementInsertIndex, Index: 4}, {Kind: rdb.ElementItem, Index: 1 << 63, Value: []byte("v")}},
+		"redis-8.8", rdb.FeatureArrays, []string{"ARMSET a 9223372036854775808 v", "ARSEEK a 5"},
+	},
+	{
+		rdb.Key{Name: []byte("p"), Type: rdb.TypePathHash},
+		[]rdb.Element{
+			{Kind: rdb.ElementPath, Name: []byte("/a")},
+			{Kind: rdb.ElementItem, Name: []byte("f"), Value: []byte("1")},
+			{Kind: rdb.ElementPath, Name: []byte("/b")},
+			{Kind: rdb.ElementItem, Name: []byte("f"), Value: []byte("2")},
+		},
+		"valkey-9.2", rdb.FeaturePathHashes, []string{"PHSET p /a FIELDS 1 f 1", "PHSET p /b FIELDS 1 f 2"},
+	},
+	{
 		rdb.Key{Name: []byte("x"), Type: rdb.TypeStream},
 		[]rdb.Element{
 			{Kind: rdb.ElementStreamEntry, ID: rdb.StreamID{Ms: 1}, Fields: [][]byte{[]byte("f"), []byte("v")}},

@@ -6,6 +6,8 @@ func families() [][]Command {
 		connectionCommands,
 		transactionCommands,
 		streamCommands,
+		arrayCommands,
+		pathHashCommands,
 		keyCommands,
 		keyExpiryCommands,
 		databaseCommands,

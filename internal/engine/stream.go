@@ -144,8 +144,7 @@ func xdel(c *Call) {
 
 func (c *Call) entriesDeleted(count int, event string) {
 	if count > 0 {
-		c.changed(EventStream, event, c.Args[1])
-		c.MarkDirty(count - 1)
+		c.changedItems(EventStream, event, c.Args[1], count)
 	}
 }
 

@@ -14,12 +14,15 @@ func (c *Call) beginClaimLog(key []byte, g keyspace.Group, consumer keyspace.Con
 }
 
 func endClaimLog(log *effectArgs, delivery rdb.Pending) {
-	log.word("TIME").number(delivery.DeliveredAt).word("RETRYCOUNT").number(int64(min(delivery.Deliveries, math.MaxInt64))).word("FORCE").word("JUSTID")
+	log.word("TIME").number(delivery.DeliveredAt).word("RETRYCOUNT").number(int64(delivery.Deliveries)).word("FORCE").word("JUSTID")
 }
 
 func (c *Call) logClaim(key []byte, g keyspace.Group, p keyspace.Pending) {
 	endClaimLog(c.beginClaimLog(key, g, p.Owner()).id(p.ID()), p.Pending)
 }
+
+// oneMoreDelivery stops at the count that XNACK FATAL sets.
+func oneMoreDelivery(p keyspace.Pending) uint64 { return min(p.Deliveries, math.MaxInt64-1) + 1 }
 
 // claim is what XCLAIM and XAUTOCLAIM do to each entry.
 type claim struct {
@@ -63,7 +66,7 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 	if p.DeliveredAt = cl.deliveredAt; cl.deliveries >= 0 {
 		p.Deliveries = uint64(cl.deliveries)
 	} else if !cl.justID {
-		p.Deliveries++
+		p.Deliveries = oneMoreDelivery(p)
 	}
 	g.Assign(p, cl.consumer)
 	cl.consumer.ActiveAt = cl.now

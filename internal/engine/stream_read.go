@@ -239,7 +239,7 @@ func (r *streamRead) redeliver(c *Call, from streamSource, consumer keyspace.Con
 	mark, count, pending := c.Mark(), 0, consumer.Pending()
 	pending.Walk(pending.Rank(start), func(p keyspace.Pending) bool {
 		if e, found := from.stream.Find(p.ID()); found {
-			p.Pending = rdb.Pending{DeliveredAt: c.engine.Now, Deliveries: p.Deliveries + 1}
+			p.Pending = rdb.Pending{DeliveredAt: c.engine.Now, Deliveries: oneMoreDelivery(p)}
 			c.logClaim(from.key, from.group, p)
 			c.replyEntry(e)
 		} else {

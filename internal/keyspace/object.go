@@ -23,10 +23,21 @@ type object interface {
 	save(s *saver) error
 }
 
+// Why a value cannot be loaded.
+const (
+	errElementOrder corruption = "the parts of the value are out of order"
+	errNoItems      corruption = "the value or a part of it has no items"
+	errOwnerless    corruption = "consumer group has a pending entry without a consumer"
+)
+
 func newObject(ks *Keyspace, t rdb.Type) object {
 	switch t {
 	case rdb.TypeStream:
 		return &Stream{ks: ks, Idempotence: rdb.DefaultIdempotence()}
+	case rdb.TypeArray:
+		return &Array{heap: &ks.values}
+	case rdb.TypePathHash:
+		return &PathHash{ks: ks}
 	default:
 		return &opaque{heap: &ks.values, kind: t}
 	}

@@ -12,11 +12,6 @@ type streamLoad struct {
 	hasState                  bool
 }
 
-const (
-	errElementOrder corruption = "the parts of the value are out of order"
-	errOwnerless    corruption = "consumer group has a pending entry without a consumer"
-)
-
 // load trusts the inside of a node, which its producer has checked, and nothing else.
 func (s *Stream) load(_ *rdb.Key, e *rdb.Element) error {
 	switch at := &s.loading; {

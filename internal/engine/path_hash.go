@@ -1,0 +1,111 @@
+package engine
+
+import "github.com/redisx/redisx/rdb"
+
+// pathHashCommands are those of Valkey 9.2 that a log can hold. PHDELPREFIX and
+// PHPATHDEL come from different stages of that release. They send no keyspace
+// events, because Redis 7.4 has no class for them.
+var pathHashCommands = []Command{
+	{Name: "phset", Arity: -7, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: phset},
+	{Name: "phmset", Arity: -7, Flags: Write | DenyOOM, Keys: oneKey, Run: phmset},
+	{Name: "phdel", Arity: -3, Flags: Write, Keys: oneKey, Run: func(c *Call) { phdel(c, c.Args[3:], false) }},
+	{Name: "phdelprefix", Arity: 3, Flags: Write, Keys: oneKey, Run: func(c *Call) { phdel(c, nil, true) }},
+	{Name: "phpathdel", Arity: -3, Flags: Write, Keys: oneKey, Run: phpathdel},
+}
+
+// pathFields parses "FIELDS n field value..." at argument i. On nil it has
+// replied with the error.
+func (c *Call) pathFields(i int) [][]byte {
+	if !c.ArgIs(i, "fields") || i+1 == len(c.Args) {
+		c.Error(errSyntax)
+		return nil
+	}
+	count, ok := c.atLeastArg(i+1, 1, errNotInteger)
+	if !ok {
+		return nil
+	}
+	if count > int64(len(c.Args)-i-2)/2 {
+		c.Error(errSyntax)
+		return nil
+	}
+	return c.Args[i+2:][:2*count]
+}
+
+func phset(c *Call) {
+	path, at := c.Args[2], 3
+	mustExist := c.ArgIs(at, "fxx")
+	conditional := mustExist || c.ArgIs(at, "fnx")
+	if conditional {
+		at++
+	}
+	fields := c.pathFields(at)
+	if fields == nil {
+		return
+	}
+	if at+2+len(fields) != len(c.Args) {
+		c.Error(errSyntax)
+		return
+	}
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypePathHash)
+	for i := 0; ok && conditional && i < len(fields); i += 2 {
+		if exists := entry.Exists() && entry.PathHash().Has(path, fields[i]); exists != mustExist {
+			c.Null()
+			return
+		}
+	}
+	if ok && c.putPathFields(path, fields) {
+		c.OK()
+	}
+}
+
+func (c *Call) putPathFields(path []byte, fields [][]byte) bool {
+	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypePathHash)
+	if ok {
+		for i := 0; i < len(fields); i += 2 {
+			entry.PathHash().Put(path, fields[i], fields[i+1])
+		}
+		c.changedItems(0, "", c.Args[1], len(fields)/2)
+	}
+	return ok
+}
+
+func phmset(c *Call) {
+	// The first pass only checks.
+	for _, applies := range [...]bool{false, true} {
+		for i := 2; i < len(c.Args); {
+			fields := c.pathFields(i + 1)
+			if fields == nil || applies && !c.putPathFields(c.Args[i], fields) {
+				return
+			}
+			i += 3 + len(fields)
+		}
+	}
+	c.OK()
+}
+
+func phpathdel(c *Call) {
+	if isPrefix := len(c.Args) == 4 && c.ArgIs(3, "withsubpaths"); isPrefix || len(c.Args) == 3 {
+		phdel(c, nil, isPrefix)
+	} else {
+		c.Error(errSyntax)
+	}
+}
+
+// phdel deletes some fields of a path or, given none, whole paths.
+func phdel(c *Call, fields [][]byte, isPrefix bool) {
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypePathHash)
+	if !ok {
+		return
+	}
+	removed := 0
+	if entry.Exists() && len(fields) == 0 {
+		removed = entry.PathHash().RemovePaths(c.Args[2], isPrefix)
+	}
+	for _, field := range fields {
+		if entry.Exists() && entry.PathHash().Remove(c.Args[2], field) {
+			removed++
+		}
+	}
+	c.tookItems(entry, 0, "", removed)
+	c.Int(removed)
+}
