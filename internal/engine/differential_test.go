@@ -190,7 +190,8 @@ func (r *round) compareData(configure func(*Engine)) {
 		r.t.Log("comparing", what, "(got) with the live engine (want)")
 		redistest.SameState(r.t, got, want)
 	}
-	same("Redis", fullState(r.t, r.redis, withFields))
+	r.t.Log("comparing Redis (got) with the live engine (want)")
+	redistest.SameState(r.t, withoutDeliveryTimes(fullState(r.t, r.redis, withFields)), withoutDeliveryTimes(want))
 
 	replayed := serveEngine(r.t, configure)
 	replayed.replay(r.t, log)

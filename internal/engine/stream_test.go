@@ -2,6 +2,7 @@ package engine
 
 import (
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"testing"
@@ -30,6 +31,16 @@ func withoutIdleTimes(r redistest.Reply) redistest.Reply {
 		}
 	}
 	return r
+}
+
+var deliveryTime = regexp.MustCompile(`" :\d{13} :`)
+
+// withoutDeliveryTimes is for the states of two sides that each read their own clock.
+func withoutDeliveryTimes(state []string) (lines []string) {
+	for _, line := range state {
+		lines = append(lines, deliveryTime.ReplaceAllString(line, `" :time :`))
+	}
+	return lines
 }
 
 // streamWords draws ids near a clock of its own, so that most of them can be
@@ -62,7 +73,6 @@ func streamWords() vocabulary {
 
 func TestDifferentialStreams(t *testing.T) {
 	adds := plain("XADD {key} {next} {field} {text} [{field} {text}]")
-	// Before 7.2 a consumer is made only when it gets an entry, and some texts differ.
 	const groupsSince = "7.2"
 	differential{
 		words:      streamWords(),
@@ -81,7 +91,6 @@ func TestDifferentialStreams(t *testing.T) {
 				XLEN {key}
 				XRANGE {key} -|{bound} +|{bound} [COUNT {count}]
 				XREVRANGE {key} +|{bound} -|{bound} [COUNT {count}]
-				XSETID {key} {id}|{next} [ENTRIESADDED {length}] [MAXDELETEDID {id}]
 				XGROUP CREATE {key} {group} 0|$|{id} [MKSTREAM] [ENTRIESREAD {count}]
 				XGROUP CREATE {key} {group} 0
 				XGROUP SETID {key} {group} $|{id} [ENTRIESREAD {count}]
@@ -92,20 +101,22 @@ func TestDifferentialStreams(t *testing.T) {
 				XINFO GROUPS {key}
 				COPY s t|u REPLACE`),
 			like(template{garbleSince: groupsSince}, `
-				XREAD [COUNT {count}] [BLOCK {count}] STREAMS {key} $|{id}
-				XREAD STREAMS {key} {key} {id} {id}`),
-			like(template{since: "7.4"}, "XREAD STREAMS {key} +"),
+				XREAD [COUNT {count}] [BLOCK {count}] STREAMS {key} $|{ms}|{next}
+				XREAD STREAMS {key} {key} {ms}-1 0`),
+			like(template{since: "7.4"}, "XREAD STREAMS {key} +|{id}"),
 			like(template{normalise: withoutIdleTimes}, "XPENDING {key} {group} [IDLE 0|999999] -|{bound} +|{bound} {length} [{consumer}]"),
 			like(template{garbleSince: never, normalise: withoutFields("radix-tree-nodes")}, "XINFO STREAM {key}"),
 			like(template{since: groupsSince, normalise: withoutFields("idle", "inactive")}, "XINFO CONSUMERS {key} {group}"),
 			like(template{since: groupsSince, normalise: withoutFields("radix-tree-nodes", "seen-time", "active-time", "pending")}, "XINFO STREAM {key} FULL [COUNT {count}]"),
-			like(template{since: groupsSince}, groupReads),
-			like(template{byLog: true}, groupReads),
+			like(template{since: groupsSince}, changedIn72),
+			like(template{byLog: true}, changedIn72),
 		),
 	}.run(t)
 }
 
-const groupReads = `
+// Before 7.2 a consumer is made only when it gets an entry, and XSETID checks less.
+const changedIn72 = `
+	XSETID {key} {id}|{next} [ENTRIESADDED {length}] [MAXDELETEDID {id}]
 	XREADGROUP GROUP {group} {consumer} [COUNT {count}] [NOACK] STREAMS {key} >|{id}
 	XREADGROUP GROUP {group} {consumer} COUNT 3 [BLOCK 1] STREAMS {key} >
 	XREADGROUP GROUP {group} {consumer} STREAMS s t > 0|>

@@ -156,7 +156,7 @@ var commandsSince = func() map[string]Needs {
 		{fromRedis(810), "lmovem"},
 		{fromRedis(812), "bitconvert bitroarop sexpire spexpire sexpireat spexpireat spersist saddex zmove zmovemember bless"},
 		{Needs{never, 900}, "delifeq"},
-		{Needs{never, 902}, "phset phmset phdel phdelprefix"},
+		{Needs{never, 902}, "phset phmset phdel phdelprefix phpathdel"},
 	} {
 		for name := range strings.FieldsSeq(row.names) {
 			table[name] = row.since
