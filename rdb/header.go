@@ -1,7 +1,6 @@
 package rdb
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 )
@@ -21,11 +20,12 @@ const (
 	magicValkey = "VALKEY"
 )
 
-func (f Format) magic() string {
+func (f Format) appendMagic(dst []byte) []byte {
+	name := magicRedis + "00"
 	if f.Dialect == Valkey {
-		return fmt.Sprintf("%s%03d", magicValkey, f.Version)
+		name = magicValkey + "0"
 	}
-	return fmt.Sprintf("%s%04d", magicRedis, f.Version)
+	return append(append(dst, name...), '0'+byte(f.Version/10), '0'+byte(f.Version%10))
 }
 
 func parseMagic(magic []byte) (f Format, ok bool) {

@@ -53,17 +53,25 @@ var (
 // NewWriter starts a dump. Nothing is complete until [Writer.Close].
 func NewWriter(dst io.Writer, opts WriterOptions) (*Writer, error) {
 	w := new(Writer)
-	if err := w.configure(opts); err != nil {
+	w.buf, w.ziplist = make([]byte, 0, bufferSize), make([]byte, 0, maxBufferedZiplist)
+	if err := w.Reset(dst, opts); err != nil {
 		return nil, err
 	}
-	w.dst, w.buf = dst, append(make([]byte, 0, bufferSize), opts.Format.magic()...)
-	if w.compress {
-		w.compressed = make([]byte, compressedRoom(math.MaxInt))
-	}
-	if !w.format.stores(encQuicklist2) {
-		w.ziplist = make([]byte, 0, maxBufferedZiplist)
-	}
 	return w, nil
+}
+
+// Reset discards all state and starts another dump with the same memory. It
+// allocates only if it is the first to turn compression on.
+func (w *Writer) Reset(dst io.Writer, opts WriterOptions) error {
+	if err := w.configure(opts); err != nil {
+		return err
+	}
+	w.dst, w.buf, w.flushed, w.crc = dst, opts.Format.appendMagic(w.buf[:0]), 0, 0
+	w.err, w.unknown, w.valueWriter = nil, 0, valueWriter{ziplist: w.ziplist}
+	if room := compressedRoom(math.MaxInt); w.compress && len(w.compressed) < room {
+		w.compressed = make([]byte, room)
+	}
+	return nil
 }
 
 func (w *Writer) configure(opts WriterOptions) error {

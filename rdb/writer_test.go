@@ -238,7 +238,7 @@ func TestWriterNeverAllocates(t *testing.T) {
 		values, records := heldBy(format, all), []Record{{Kind: RecordAux, Name: []byte("a")}, {Kind: RecordResizeDB}}
 		var writers []*Writer
 		for range 2 {
-			w, err := NewWriter(io.Discard, WriterOptions{Format: format})
+			w, err := NewWriter(io.Discard, WriterOptions{Format: Format{Redis, 10}})
 			must(t, err)
 			writers = append(writers, w)
 		}
@@ -246,6 +246,7 @@ func TestWriterNeverAllocates(t *testing.T) {
 		allocations := testing.AllocsPerRun(1, func() {
 			w := writers[0]
 			writers = writers[1:]
+			_ = w.Reset(io.Discard, WriterOptions{Format: format}) // it is writable
 			for i := range records {
 				_ = w.Record(&records[i]) // errors stick
 			}
@@ -340,10 +341,15 @@ type fullDisk struct{}
 
 func (fullDisk) Write([]byte) (int, error) { return 0, errMeter }
 
-func TestWriteErrorsStick(t *testing.T) {
+func TestWriteErrorsStickUntilReset(t *testing.T) {
 	w, err := NewWriter(fullDisk{}, WriterOptions{Format: Format{Redis, 10}})
 	must(t, err)
 	if err := keyspaceValues()[2].feed(w); !errors.Is(err, errMeter) || !errors.Is(w.Close(), errMeter) {
 		t.Errorf("got %v", err)
+	}
+	var out bytes.Buffer
+	must(t, errors.Join(w.Reset(&out, WriterOptions{Format: Format{Valkey, 80}, NoChecksum: true}), w.Close()))
+	if !bytes.Equal(out.Bytes(), dump("VALKEY080")) {
+		t.Errorf("after Reset: %q", out.Bytes())
 	}
 }
