@@ -96,7 +96,7 @@ func (r *Reader) Offset() int64 { return r.base + int64(r.pos) }
 func (r *Reader) LastGood() int64 { return r.lastGood }
 
 // Line returns the number of the line being read, as redis-check-aof counts:
-// from 1, with each argument as one line whatever it holds.
+// from 1, with each argument as one line whatever it holds, and no annotation.
 func (r *Reader) Line() int64 { return r.lines + 1 }
 
 func (r *Reader) take(size int) {
@@ -147,7 +147,6 @@ func (r *Reader) annotation() error {
 		}
 		r.cmd.Time = seconds
 	}
-	r.lines++
 	r.take(size)
 	return nil
 }

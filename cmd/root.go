@@ -50,6 +50,10 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
 		newDigestCommand(),
+		newInspectCommand(),
+		newCheckCommand(),
+		newAOFCheckCommand(),
+		newRDBCheckCommand(),
 		newVersionCommand(),
 	)
 	return root
@@ -58,11 +62,18 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 // Main runs the program with the arguments of os.Args, and returns its exit status.
 func Main(args []string) int {
 	root := NewRoot()
-	root.SetArgs(args[1:])
+	command, standsIn := standInFor(args[0])
+	if args = append([]string{}, args[1:]...); standsIn {
+		args = append([]string{command}, args...)
+	}
+	root.SetArgs(args)
 	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { handleSignals(cmd) }
 	err := execute(root)
 	if worthPrinting(err) {
 		printMessage(root, err.Error())
+	}
+	if standsIn {
+		return min(exitStatus(err), exitFound)
 	}
 	return exitStatus(err)
 }

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/unpack"
 	"github.com/redisx/redisx/rdb"
@@ -23,20 +24,31 @@ var (
 type DamageError struct {
 	// Input is the path that was opened.
 	Input string
-	// Part is the damaged file, or nil for a fault of the directory.
-	Part *Part
+	// File is the path of what is damaged or missing.
+	File string
+	// Directory says that the fault is in the manifest or the set of files.
+	Directory bool
 	// Err names the file. Where a reader found the damage, it is an
 	// *rdb.FormatError or an *aof.FormatError.
 	Err error
+
+	part  *Part // nil if Directory is set
+	final bool  // repair cannot help
 }
 
 func (e *DamageError) Error() string {
 	text, input := e.Err.Error(), screen.ShellWord(e.Input)
-	if errors.Is(e.Err, aof.ErrTruncated) && e.Part != nil && e.Part.plain() && !e.Part.piped {
+	if e.final {
+		return text
+	}
+	if errors.Is(e.Err, aof.ErrTruncated) && e.part != nil && e.part.plain() && !e.part.piped {
 		return fmt.Sprintf("%s\nRun 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[2]s -o OUT' to keep all that can be read", text, input)
 	}
 	return fmt.Sprintf("%s\nRun 'redisx repair %s -o OUT' to keep all that can be read", text, input)
 }
+
+// Repairable reports whether Repair may be able to keep some of the data.
+func (e *DamageError) Repairable() bool { return !e.final }
 
 func (e *DamageError) Unwrap() error { return e.Err }
 
@@ -44,11 +56,11 @@ func (e *DamageError) Unwrap() error { return e.Err }
 func (e *DamageError) Is(target error) bool { return target == ErrDamaged }
 
 func (in *Input) damage(part *Part, err error) error {
-	return &DamageError{Input: in.Path, Part: part, Err: err}
+	return &DamageError{Input: in.Path, File: part.Path, Err: err, part: part, final: part.sniffed.Hopeless || part.Shape == ShapeJSONL}
 }
 
-func faultf(path, format string, args ...any) error {
-	return fmt.Errorf("%s: %s", path, fmt.Sprintf(format, args...))
+func (in *Input) directoryDamage(path, cause string) error {
+	return &DamageError{Input: in.Path, File: path, Directory: true, Err: errors.New(path + ": " + cause)}
 }
 
 func notRecognized(part *Part) error {
@@ -66,14 +78,16 @@ func (in *Input) explain(part *Part, err error) error {
 	if errors.As(err, new(*aof.FormatError)) {
 		return in.damage(part, err)
 	}
-	if part == nil {
-		return err
-	}
 	if packing, ok := errors.AsType[*unpack.DamageError](err); ok {
 		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
 	}
 	if errors.Is(err, unpack.ErrUnsupported) {
 		return fmt.Errorf("%s: %w", part.Path, err)
+	}
+	if line, ok := errors.AsType[*jsonl.LineError](err); ok {
+		if line.File = part.Path; !errors.Is(err, rdb.ErrUnsupported) {
+			return in.damage(part, err)
+		}
 	}
 	if format, ok := errors.AsType[*rdb.FormatError](err); ok {
 		if format.File == "" {

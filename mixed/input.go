@@ -168,12 +168,18 @@ type meter struct {
 func (in *Input) meter(src io.Reader, part *Part) io.Reader { return &meter{in, src, part.before} }
 
 func (m *meter) Read(p []byte) (int, error) {
-	if err := m.in.ctx.Err(); err != nil {
-		return 0, err
-	}
 	n, err := m.src.Read(p)
-	if m.done += int64(n); m.in.progress != nil {
-		m.in.progress(m.done, m.in.Size)
+	m.done += int64(n)
+	if stop := m.in.tick(m.done); stop != nil {
+		return 0, stop
 	}
 	return n, err
+}
+
+// tick reports progress, and returns an error once the context is cancelled.
+func (in *Input) tick(done int64) error {
+	if in.progress != nil {
+		in.progress(done, in.Size)
+	}
+	return in.ctx.Err()
 }

@@ -99,10 +99,12 @@ func (p *Part) startsAsLog() bool {
 func (in *Input) openDir() error {
 	var err error
 	if in.ManifestPath == "" {
-		return in.damage(nil, faultf(in.Location, "the manifest is missing, so a server would start empty"))
+		return in.directoryDamage(in.Location, "the manifest is missing, so a server would start empty")
 	}
-	if in.Manifest, err = datadir.ReadManifest(in.fsys, in.ManifestPath); err != nil {
-		return in.explain(nil, err)
+	if in.Manifest, err = datadir.ReadManifest(in.fsys, in.ManifestPath); errors.Is(err, aof.ErrCorrupt) {
+		return &DamageError{Input: in.Path, File: in.ManifestPath, Directory: true, Err: err}
+	} else if err != nil {
+		return err
 	}
 	if in.Manifest.Refusal != "" {
 		in.Warnings = append(in.Warnings, in.ManifestPath+": a server would refuse this manifest: "+in.Manifest.Refusal)
@@ -116,7 +118,7 @@ func (in *Input) openListed() error {
 		// Opening a pipe would wait for ever.
 		info, err := in.fsys.Stat(part.Path)
 		if errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
-			return in.damage(nil, faultf(part.Path, "the manifest lists this %v file, but it is missing", listed.Type))
+			return in.directoryDamage(part.Path, datadir.Missing(listed))
 		}
 		if err := in.openPart(part, nil); err != nil {
 			return err
@@ -126,7 +128,7 @@ func (in *Input) openListed() error {
 		}
 	}
 	if len(in.Parts) == 0 {
-		return in.damage(nil, faultf(in.ManifestPath, "the manifest lists no base and no incr file"))
+		return in.directoryDamage(in.ManifestPath, "the manifest lists no base and no incr file")
 	}
 	return nil
 }

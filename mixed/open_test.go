@@ -32,7 +32,9 @@ func (files tree) fs() *crashfs.FS {
 	return fsys
 }
 
-func (files tree) context(t *testing.T) context.Context { return durable.WithFS(t.Context(), files.fs()) }
+func (files tree) context(t *testing.T) context.Context {
+	return durable.WithFS(t.Context(), files.fs())
+}
 
 func logText(commands ...string) string { return string(redistest.Log(commands...)) }
 

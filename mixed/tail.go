@@ -6,10 +6,14 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/logscan"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Tail is the end of a log, from its first damage on.
@@ -32,13 +36,13 @@ func (t *Tail) Torn() bool { return t.Commands == 0 }
 func (in *Input) Tail(walkErr error) (*Tail, error) {
 	damage, _ := errors.AsType[*DamageError](walkErr)
 	format, inLog := errors.AsType[*aof.FormatError](walkErr)
-	if damage == nil || !inLog || damage.Part == nil || in.canCut(damage.Part) != nil {
+	if damage == nil || !inLog || damage.part == nil || in.canCut(damage.part) != nil {
 		return nil, nil
 	}
-	part := damage.Part
+	part := damage.part
 	tail := &Tail{Part: part, Offset: format.LastGood, Size: part.Size - format.LastGood}
 	err := durable.View(part.file, part.Size, func(data []byte) error {
-		plan, err := logscan.Scan(in.ctx, data, int(tail.Offset), nil)
+		plan, err := logscan.Scan(data, int(tail.Offset), nil, func(offset int64) error { return in.tick(part.before + offset) })
 		if err != nil {
 			return err
 		}
@@ -110,4 +114,60 @@ func (in *Input) checkUnchanged(part *Part, path string) error {
 		return fmt.Errorf("%s has changed since it was read; is a server writing it?", path)
 	}
 	return nil
+}
+
+// CutPoint returns where to cut a log so that it holds only what was written up
+// to a time: at the first later #TS annotation, or at the start of the
+// transaction around it. The part is nil if nothing is later. The error wraps
+// ErrNoCutPoint if a cut cannot reach that time.
+func (in *Input) CutPoint(unixSeconds int64) (*Part, int64, error) {
+	var at *Part
+	var offset int64
+	earlier := false // something is known to be from that time or before
+	found := errors.New("found")
+	refuse := func(reason string) error {
+		return fmt.Errorf("%w %s: %s", ErrNoCutPoint, units.Time(unixSeconds), reason)
+	}
+	err := in.Walk(Visitor{
+		Annotations: true,
+		Dump: func(part *Part, r *rdb.Reader) error {
+			for rec, err := r.Next(); err == nil && rec.Kind == rdb.RecordAux; rec, err = r.Next() {
+				if made, ok := dumpTime(rec); ok && made > unixSeconds {
+					return refuse(fmt.Sprintf("the dump in %s is from %s", part.Path, units.Time(made)))
+				}
+			}
+			earlier = true
+			return nil
+		},
+		Log: func(part *Part, r *aof.Reader) error {
+			for offset = r.LastGood(); ; offset = r.LastGood() {
+				c, err := r.Next()
+				if err != nil {
+					return nil // the walk reports damage
+				}
+				if c.Time > unixSeconds {
+					at = part
+					return found
+				}
+				earlier = true
+			}
+		},
+	})
+	switch {
+	case !errors.Is(err, found):
+		return nil, 0, err
+	case !earlier:
+		return nil, 0, refuse(at.Path + " holds nothing from before then")
+	case in.canCut(at) != nil:
+		return nil, 0, refuse(fmt.Sprintf("%v\nRun 'redisx rewrite %s --until %d -o OUT'", in.canCut(at), screen.ShellWord(in.Path), unixSeconds))
+	}
+	return at, offset, nil
+}
+
+// ErrNoCutPoint says that no cut takes a log back to the time asked for.
+var ErrNoCutPoint = errors.New("cannot cut the log back to")
+
+func dumpTime(aux *rdb.Record) (unixSeconds int64, ok bool) {
+	unixSeconds, err := strconv.ParseInt(string(aux.Value), 10, 64)
+	return unixSeconds, err == nil && string(aux.Name) == "ctime"
 }

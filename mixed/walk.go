@@ -40,7 +40,7 @@ func (in *Input) Walk(v Visitor) error {
 // WalkPart visits one of the input's parts.
 func (in *Input) WalkPart(part *Part, v Visitor) error {
 	if harm := part.sniffed.Harm; harm != "" {
-		return in.damage(part, faultf(part.Path, "offset 0: %s", harm))
+		return in.damage(part, errors.New(part.Path+": "+harm))
 	}
 	src, err := in.content(part)
 	if err != nil {

@@ -122,3 +122,16 @@ func choose(dir string, names []string, preferred string) (string, error) {
 	}
 	return "", fmt.Errorf("%s holds %s; name the one to read", dir, strings.Join(names, ", "))
 }
+
+// Of returns the layout of a directory, or of the directory of a manifest. It
+// returns nil for any other path, and where Find fails.
+func Of(fsys durable.FS, path string) *Layout {
+	if info, err := fsys.Stat(path); err == nil && info.IsDir() {
+		if layout, err := Find(fsys, path); err == nil {
+			return layout
+		}
+	} else if manifest, err := fsys.Resolve(path); err == nil && filepath.Ext(path) == aof.ManifestSuffix {
+		return &Layout{Dir: filepath.Dir(manifest), AOFDir: filepath.Dir(manifest), Manifest: manifest}
+	}
+	return nil
+}

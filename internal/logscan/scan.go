@@ -6,7 +6,6 @@
 package logscan
 
 import (
-	"context"
 	"fmt"
 	"strconv"
 	"strings"
@@ -44,8 +43,6 @@ type Plan struct {
 	Holes []Hole
 	// Restored counts commands whose line ends had become LF.
 	Restored int
-	// ManyDBs says that the log selects more than one database.
-	ManyDBs bool
 
 	parser
 	start int
@@ -58,9 +55,8 @@ type scanner struct {
 	*Plan
 	judge Judge
 
-	db       int
-	selected bool
-	time     int64
+	db   int
+	time int64
 	// The holes from these indexes on still wait for a #TS and for a SELECT.
 	needTime, needSelect int
 
@@ -84,12 +80,15 @@ type stretch struct {
 const maxBridge = 1000
 
 // Scan examines data from start on. With a nil judge, any plausible name passes.
-func Scan(ctx context.Context, data []byte, start int, judge Judge) (*Plan, error) {
+// tick is told the offset reached now and then, and its error ends the scan.
+func Scan(data []byte, start int, judge Judge, tick func(offset int64) error) (*Plan, error) {
 	s := scanner{Plan: &Plan{parser: parser{data: data}, start: start}, judge: judge}
 	previous := start
 	for pos, n := start, 0; pos < len(data); n++ {
-		if n%4096 == 0 && ctx.Err() != nil {
-			return nil, ctx.Err()
+		if n%4096 == 0 {
+			if err := tick(int64(pos)); err != nil {
+				return nil, err
+			}
 		}
 		e := s.entry(pos, true)
 		if e.size > 0 {
@@ -153,8 +152,7 @@ func (s *scanner) selectDB(args [][]byte, pos int) {
 	if err != nil || len(args) != 2 {
 		return
 	}
-	s.ManyDBs = s.ManyDBs || s.selected && int(db) != s.db || len(s.Holes) > 0 && !s.selected && db != 0
-	for s.db, s.selected = int(db), true; s.needSelect < len(s.Holes); s.needSelect++ {
+	for s.db = int(db); s.needSelect < len(s.Holes); s.needSelect++ {
 		s.Holes[s.needSelect].NextSelect = pos
 	}
 }

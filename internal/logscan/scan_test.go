@@ -17,6 +17,8 @@ func zeros(n int) string            { return strings.Repeat("\x00", n) }
 func set(value string) string       { return string(redistest.Encode("SET", "note", value)) }
 func lf(text string) string         { return strings.ReplaceAll(text, "\r\n", "\n") }
 
+func goOn(int64) error { return nil }
+
 func refuseBad(args [][]byte) error {
 	if string(args[0]) == "BAD" {
 		return errors.New("unknown command")
@@ -26,7 +28,7 @@ func refuseBad(args [][]byte) error {
 
 func mend(t testing.TB, data []byte) ([]byte, *Plan) {
 	t.Helper()
-	plan, err := Scan(t.Context(), data, 0, refuseBad)
+	plan, err := Scan(data, 0, refuseBad, goOn)
 	var out []byte
 	if err == nil {
 		err = plan.Each(func(c *aof.Command, _ int) error {
@@ -90,7 +92,7 @@ func TestHoleIsDescribed(t *testing.T) {
 		Cause:      "the start of a transaction; zero bytes; the rest of a transaction",
 		TimeBefore: 100, TimeAfter: 200, NextSelect: len(before + dropped + after), DB: 2, time: 100,
 	}
-	if !slices.Equal(plan.Holes, []Hole{want}) || !plan.ManyDBs {
+	if !slices.Equal(plan.Holes, []Hole{want}) {
 		t.Errorf("got %+v, want %+v", plan.Holes, want)
 	}
 }
@@ -98,7 +100,7 @@ func TestHoleIsDescribed(t *testing.T) {
 func TestWorkStaysLinear(t *testing.T) {
 	for _, unit := range []string{"$7\r\n*999999\r\n", "*1\n$99999\n", "*2\r\n$3\r\nSET\r\n$99999\r\n", "*", "#TS:1\r\n", "$7\n*999999\n"} {
 		data := lf(log("SET a 1")) + "x" + strings.Repeat(unit, 400_000/len(unit))
-		if plan, err := Scan(t.Context(), []byte(data), 0, nil); err != nil || plan.spent > 8*len(data)+1<<20 {
+		if plan, err := Scan([]byte(data), 0, nil, goOn); err != nil || plan.spent > 8*len(data)+1<<20 {
 			t.Errorf("%q: spent %d on %d bytes", unit, plan.spent, len(data))
 		}
 	}

@@ -29,8 +29,12 @@ type Result struct {
 	Kind Kind
 	// Harm, if set, says why a Dump or Log cannot be read as it is.
 	Harm string
+	// Hopeless says that the harm has destroyed bytes all through the file.
+	Hopeless bool
 	// Looks says what an Unknown file seems to be.
 	Looks string
+	// HeadLost says that a file taken for a Log does not start as one.
+	HeadLost bool
 	// Preamble says that a Dump declares itself the start of a log.
 	Preamble bool
 }
@@ -52,14 +56,15 @@ func Identify(head []byte) Result {
 	}
 	if magic := dumpMagic.Find(head); magic != nil || cutMagic.Match(head) {
 		aux := head[len(magic):min(len(head), 512)]
-		return Result{Kind: Dump, Harm: dumpHarm(aux), Preamble: bytes.Contains(aux, []byte("\x0caof-preamble\xc0\x01"))}
+		harm := dumpHarm(aux)
+		return Result{Kind: Dump, Harm: harm, Hopeless: harm != "" && harm != TextTransfer, Preamble: bytes.Contains(aux, []byte("\x0caof-preamble\xc0\x01"))}
 	}
 	text, encoding := words.Decode(head)
 	switch {
-	case HasBareLF(head):
+	case hasBareLF(head):
 		return Result{Kind: Log, Harm: "its line ends were converted from CRLF to LF, as Git, an editor or a text-mode transfer does"}
 	case crLogStart.Match(head):
-		return Result{Kind: Log, Harm: textTransfer}
+		return Result{Kind: Log, Harm: TextTransfer}
 	case len(head) == 0 || logStart.Match(head):
 		return Result{Kind: Log}
 	case isManifest(text):
@@ -67,21 +72,22 @@ func Identify(head []byte) Result {
 	case bytes.HasPrefix(bytes.TrimLeft(text, " \t\r\n"), []byte("{")):
 		return Result{Kind: JSONL}
 	case encoding != "" && dumpMagic.Match(text):
-		return Result{Kind: Dump, Harm: "a text editor or a shell saved it as " + encoding}
-	case encoding != "" && (logStart.Match(text) || HasBareLF(text)):
-		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding}
+		return Result{Kind: Dump, Harm: "a text editor or a shell saved it as " + encoding + "; find a binary copy", Hopeless: true}
+	case encoding != "" && (logStart.Match(text) || hasBareLF(text)):
+		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding, Hopeless: head[0] != 0xef}
 	case dumpField.Match(head[:min(len(head), 512)]):
 		return Result{Kind: Dump, Harm: "the header of the dump is overwritten"}
 	case bytes.HasPrefix(head, make([]byte, min(len(head), 8))) || len(someCommand.FindAll(head, 2)) == 2:
-		return Result{Kind: Log} // whose start is lost, as the reader will say
+		return Result{Kind: Log, HeadLost: true}
 	}
 	return Result{Looks: fmt.Sprintf("it starts with %+.24q", head)}
 }
 
-// HasBareLF reports whether head starts a log whose line ends have become LF.
-func HasBareLF(head []byte) bool { return lfLogStart.Match(head[:min(len(head), 512)]) }
+// hasBareLF reports whether head starts a log whose line ends have become LF.
+func hasBareLF(head []byte) bool { return lfLogStart.Match(head[:min(len(head), 512)]) }
 
-const textTransfer = "a text-mode transfer put a CR before each LF, which changed its line ends and its values; copy it again as binary"
+// TextTransfer is the Harm that taking the CR from each CRLF undoes.
+const TextTransfer = "a text-mode transfer put a CR before each LF, which changed its line ends and its values"
 
 // dumpHarm looks at what follows the magic, where every real dump has an opcode
 // of 0xf0 or more, which no conversion to text leaves alone.
@@ -92,7 +98,7 @@ func dumpHarm(rest []byte) string {
 	case len(rest) > 1 && rest[0] == 0xc3 && rest[1] >= 0xb0:
 		return "it was converted as text from Latin-1 to UTF-8; 'iconv -f utf-8 -t latin1' may undo that"
 	case bytes.Contains(rest, []byte("\xfa\r\nredis-bits")):
-		return textTransfer
+		return TextTransfer
 	}
 	return ""
 }

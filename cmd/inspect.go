@@ -1,0 +1,231 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+	"github.com/redisx/redisx/verify"
+)
+
+// Rows that keep the text to one screen. JSON has them all.
+const (
+	shownCommands = 10
+	shownBiggest  = 5
+	shownFlushes  = 5
+)
+
+func newInspectCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "inspect INPUT...",
+		GroupID: groupLook,
+		Short:   "Show what a file holds, on one screen",
+		Long: `Show the kind, producer, version and parts of an input; the keys of its dump by
+database and type, with expiry and the biggest keys; and the commands of its log
+by name, with their time span and any FLUSHALL or FLUSHDB.
+
+The log is not replayed. Of a damaged input, what comes before the damage is shown.`,
+		Example: `  redisx inspect dump.rdb
+  redisx inspect /var/lib/redis
+  redisx inspect --json backup.rdb.gz | jq .keys`,
+		Args: arguments(1, -1),
+		RunE: func(cmd *cobra.Command, paths []string) error {
+			return eachInput(cmd, paths, func(i int, path string) error {
+				if i > 0 && !asJSON {
+					fmt.Fprintln(cmd.OutOrStdout())
+				}
+				return runInspect(cmd, path, asJSON)
+			})
+		},
+	}
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func runInspect(cmd *cobra.Command, path string, asJSON bool) error {
+	in, bar, err := openInput(cmd, path)
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	summary, err := verify.Inspect(in)
+	bar.Clear()
+	switch {
+	case summary == nil:
+		return err
+	case asJSON:
+		return errors.Join(err, jsonout.Document(cmd.OutOrStdout(), inspectJSON(in, summary, err == nil)))
+	}
+	return errors.Join(err, printSummary(cmd.OutOrStdout(), in, summary, err == nil))
+}
+
+var shapeNames = map[mixed.Shape]string{
+	mixed.ShapeRDB: "dump", mixed.ShapeAOF: "log", mixed.ShapeMixed: "log with a preamble",
+	mixed.ShapeDir: "AOF directory", mixed.ShapeJSONL: "JSON Lines export",
+}
+
+func describePart(part *mixed.Part) string {
+	text := shapeNames[part.Shape]
+	if part.Compression != "" {
+		text += ", " + part.Compression
+	}
+	if part.Size > 0 || part.Type != 0 {
+		text += ", " + units.Size(part.Size)
+	}
+	return text
+}
+
+func describeHeader(h rdb.Header) string {
+	if h.Server == "" {
+		return h.Format.String()
+	}
+	return fmt.Sprintf("%v, written by %s", h.Format, strings.TrimSpace(h.Server+" "+h.Release))
+}
+
+func printSummary(w io.Writer, in *mixed.Input, s *verify.Summary, whole bool) error {
+	field := func(name, value string) { fmt.Fprintf(w, "%-10s%s\n", name, screen.Clean(value)) }
+	field("Input", in.Location)
+	if in.Shape == mixed.ShapeDir {
+		field("Kind", shapeNames[in.Shape]+", "+units.Size(in.Size))
+		for _, part := range in.Parts {
+			field("  "+part.Type.String(), filepath.Base(part.Path)+" ("+describePart(part)+")")
+		}
+	} else {
+		field("Kind", describePart(in.Parts[0]))
+	}
+	if !whole {
+		field("Damaged", "the figures cover only what comes before the damage")
+	}
+	if s.Header.Format.Version != 0 {
+		field("Format", describeHeader(s.Header))
+	}
+	if saved, err := strconv.ParseInt(s.Aux["ctime"], 10, 64); err == nil {
+		text := units.Time(saved)
+		if used, err := strconv.ParseInt(s.Aux["used-mem"], 10, 64); err == nil {
+			text += ", with " + units.Size(used) + " of memory in use"
+		}
+		field("Saved", text)
+	}
+	if len(s.Modules) > 0 {
+		field("Modules", strings.Join(s.Modules, ", "))
+	}
+	var tables []*screen.Table
+	if data := s.Data; data != nil {
+		text := units.Count(data.Keys)
+		if s.Log != nil {
+			text += " before the commands"
+		}
+		field("Keys", fmt.Sprintf("%s; %s with an expiry, %s past it", text, units.Count(data.Expires), units.Count(data.Expired)))
+		if data.Functions > 0 {
+			field("Libraries", units.Count(data.Functions))
+		}
+		tables = append(tables, keysTable(data), biggestTable(data))
+	}
+	if log := s.Log; log != nil {
+		text := units.Count(log.Commands) + ", with no timestamps"
+		if log.FirstTime != 0 {
+			text = fmt.Sprintf("%s, from %s to %s", units.Count(log.Commands), units.Time(log.FirstTime), units.Time(log.LastTime))
+		}
+		field("Commands", text)
+		tables = append(tables, commandsTable(log), flushesTable(log))
+	} else if s.Data == nil && whole {
+		field("Commands", "0")
+	}
+	for _, table := range tables {
+		if table.Len() > 0 {
+			fmt.Fprintln(w)
+			if err := table.Print(w); err != nil {
+				return err
+			}
+		}
+	}
+	if s.Log != nil && s.Log.FlushCount > 0 {
+		fmt.Fprintf(w, "The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s\n",
+			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, screen.ShellWord(in.Path))
+	}
+	return nil
+}
+
+// keysTable has a row for each database, and a column for each type.
+func keysTable(data *verify.DataSummary) *screen.Table {
+	var present [256]bool
+	for _, group := range data.Groups {
+		present[group.Type] = true
+	}
+	headings := []string{">DB", ">KEYS", ">EXPIRING", ">SIZE"}
+	var types []rdb.Type
+	for kind, has := range present {
+		if has {
+			types, headings = append(types, rdb.Type(kind)), append(headings, ">"+strings.ToUpper(rdb.Type(kind).String()))
+		}
+	}
+	table := screen.NewTable(headings...)
+	for groups := data.Groups; len(groups) > 0; {
+		total, byType := verify.KeyGroup{DB: groups[0].DB}, map[rdb.Type]int64{}
+		for ; len(groups) > 0 && groups[0].DB == total.DB; groups = groups[1:] {
+			total.Keys, total.Expires, total.Bytes = total.Keys+groups[0].Keys, total.Expires+groups[0].Expires, total.Bytes+groups[0].Bytes
+			byType[groups[0].Type] = groups[0].Keys
+		}
+		row := []string{strconv.Itoa(total.DB), units.Count(total.Keys), units.Count(total.Expires), units.Size(total.Bytes)}
+		for _, kind := range types {
+			row = append(row, units.Count(byType[kind]))
+		}
+		table.Add(row...)
+	}
+	return table
+}
+
+func biggestTable(data *verify.DataSummary) *screen.Table {
+	const longest = 200
+	table := screen.NewTable(">SIZE", ">DB", "TYPE", "BIGGEST KEYS")
+	for _, key := range data.Biggest[:min(len(data.Biggest), shownBiggest)] {
+		name := screen.Escape(key.Name[:min(len(key.Name), longest)])
+		if len(key.Name) > longest {
+			name += "…"
+		}
+		table.Add(units.Size(key.Bytes), strconv.Itoa(key.DB), key.Type.String(), name)
+	}
+	return table
+}
+
+func commandsTable(log *verify.LogSummary) *screen.Table {
+	table := screen.NewTable("COMMAND", ">COUNT", ">SIZE")
+	var rest verify.CommandCount
+	for i, command := range log.ByName {
+		if i < shownCommands {
+			table.Add(screen.Escape(command.Name), units.Count(command.Count), units.Size(command.Bytes))
+		} else {
+			rest.Count, rest.Bytes = rest.Count+command.Count, rest.Bytes+command.Bytes
+		}
+	}
+	if rest.Count > 0 {
+		table.Add(units.Plural(len(log.ByName)-shownCommands, "other"), units.Count(rest.Count), units.Size(rest.Bytes))
+	}
+	return table
+}
+
+func flushesTable(log *verify.LogSummary) *screen.Table {
+	table := screen.NewTable("LAST FLUSHES", ">OFFSET", "TIME", "FILE")
+	for _, flush := range log.Flushes[max(0, len(log.Flushes)-shownFlushes):] {
+		name, when := flush.Command, "unknown"
+		if name == "FLUSHDB" {
+			name += fmt.Sprintf(" (db %d)", flush.DB)
+		}
+		if flush.Time != 0 {
+			when = units.Time(flush.Time)
+		}
+		table.Add(name, strconv.FormatInt(flush.Offset, 10), when, filepath.Base(flush.File))
+	}
+	return table
+}

@@ -1,0 +1,111 @@
+// Package repeats finds the keys that a dump holds more than once.
+package repeats
+
+import (
+	"cmp"
+	"math/bits"
+	"math/rand/v2"
+	"slices"
+	"sync"
+
+	"github.com/zeebo/xxh3"
+)
+
+// Ledger finds repeated keys in 16 bytes a key. A table over all keys would
+// miss the processor's cache once for each. So keys are only appended, to one of
+// 256 lists by their hash, and each list is searched at the end.
+type Ledger struct {
+	open [ledgerLists][]keyMark
+	full [ledgerLists][][]keyMark
+
+	filing       sync.WaitGroup
+	batch, spare []listedMark
+}
+
+type listedMark struct {
+	keyMark
+	list uint8
+}
+
+const (
+	ledgerLists = 256
+	ledgerChunk = 1024
+	offsetBits  = 44
+	batchSize   = 16 << 10
+)
+
+// keyMark holds 84 bits of hash. With the list's 8, two of ten billion keys
+// match by chance once in a hundred million checks.
+type keyMark struct {
+	hash uint64
+	rest uint64 // more hash, above the offset
+}
+
+// ledgerSeed keeps an input from choosing names that collide.
+var ledgerSeed = rand.Uint64()
+
+func (m keyMark) offset() int64 { return int64(m.rest & (1<<offsetBits - 1)) }
+
+// Add notes a key and its offset.
+func (l *Ledger) Add(db int, name []byte, offset int64) {
+	h := xxh3.Hash128Seed(name, ledgerSeed)
+	mark := keyMark{h.Lo + uint64(db)*0x9e3779b97f4a7c15, h.Hi>>offsetBits<<offsetBits | uint64(offset)&(1<<offsetBits-1)}
+	if l.batch = append(l.batch, listedMark{mark, uint8(h.Hi)}); len(l.batch) == batchSize {
+		l.handOver()
+	}
+}
+
+// handOver files the batch on another core, as touching fresh memory takes
+// longer than reading a small key.
+func (l *Ledger) handOver() {
+	l.filing.Wait()
+	batch := l.batch
+	l.batch, l.spare = l.spare[:0], batch
+	l.filing.Go(func() {
+		for _, m := range batch {
+			open := &l.open[m.list]
+			if len(*open) == ledgerChunk {
+				l.full[m.list], *open = append(l.full[m.list], *open), make([]keyMark, 0, ledgerChunk)
+			}
+			*open = append(*open, m.keyMark)
+		}
+	})
+}
+
+// Repeat gives the offsets of a key and of its next return.
+type Repeat struct{ First, Again int64 }
+
+// Find returns the earliest repeats, at most limit, and the number of all.
+func (l *Ledger) Find(limit int) (earliest []Repeat, total int64) {
+	l.handOver()
+	l.filing.Wait()
+	var marks []keyMark
+	var slots []uint32
+	for i := range ledgerLists {
+		marks = marks[:0]
+		for _, chunk := range append(l.full[i], l.open[i]) {
+			marks = append(marks, chunk...)
+		}
+		size := 1 << bits.Len(uint(2*len(marks)))
+		slots = slices.Grow(slots[:0], size)[:size]
+		clear(slots)
+	nextMark:
+		for n, mark := range marks {
+			slot := int(mark.hash) & (size - 1)
+			for ; slots[slot] != 0; slot = (slot + 1) & (size - 1) {
+				if other := marks[slots[slot]-1]; other.hash == mark.hash && (other.rest^mark.rest)>>offsetBits == 0 {
+					total++
+					earliest = append(earliest, Repeat{other.offset(), mark.offset()})
+					slots[slot] = uint32(n + 1)
+					continue nextMark
+				}
+			}
+			slots[slot] = uint32(n + 1)
+		}
+		if len(earliest) > limit || i == ledgerLists-1 {
+			slices.SortFunc(earliest, func(a, b Repeat) int { return cmp.Compare(a.Again, b.Again) })
+			earliest = earliest[:min(len(earliest), limit)]
+		}
+	}
+	return earliest, total
+}

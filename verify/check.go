@@ -1,0 +1,175 @@
+package verify
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/datadir"
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/repeats"
+	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+// CheckOptions adjust a check.
+type CheckOptions struct {
+	// Target, such as "redis-6.2", also asks whether that release would load the input.
+	Target string
+	// DumpsOnly leaves the commands of a log unread.
+	DumpsOnly bool
+}
+
+// Check reads all of an input and reports what a server would trip over. Beyond
+// the framing and the checksum, it checks each value's encoding, repeated keys
+// and members, and the name and argument count of each command.
+//
+// Damage is a finding. The error is for a check that could not be made: an I/O
+// failure, or a format that is too new.
+func Check(in *mixed.Input, opts CheckOptions) (*Report, error) {
+	c, err := newChecker(opts)
+	if err == nil {
+		err = c.input(in)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return c.Report, nil
+}
+
+// CheckPath opens and checks an input. In a directory it also reports missing,
+// stale and leftover files, and checks a dump that lies beside a log.
+func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts CheckOptions) (*Report, error) {
+	c, err := newChecker(opts)
+	if err != nil {
+		return nil, err
+	}
+	fsys := durable.From(ctx)
+	layout := datadir.Of(fsys, path)
+	if layout == nil {
+		return c.Report, c.path(ctx, path, open)
+	}
+	for _, note := range layout.Survey(fsys) {
+		severity := SeverityNote
+		if note.Damage {
+			severity = SeverityDamage
+		}
+		c.add(Finding{Severity: severity, Code: note.Code, File: note.Path, Offset: NoOffset, Message: note.Text})
+	}
+	if err := c.path(ctx, path, open); err != nil || layout.Dump == "" || layout.Dump == layout.Source() {
+		return c.Report, err
+	}
+	log := *c.Report
+	err = c.path(ctx, layout.Dump, open)
+	c.Location, c.Shape, c.Tail = log.Location, log.Shape, log.Tail
+	return c.Report, err
+}
+
+type checker struct {
+	*Report
+	opts   CheckOptions
+	target target.Target
+	rules  map[*engine.Command]*target.Rule
+	now    int64 // in Unix milliseconds
+}
+
+func newChecker(opts CheckOptions) (c *checker, err error) {
+	c = &checker{Report: &Report{}, opts: opts, rules: map[*engine.Command]*target.Rule{}, now: time.Now().UnixMilli()}
+	if opts.Target != "" {
+		c.target, err = target.Parse(opts.Target)
+	}
+	return c, err
+}
+
+func (c *checker) path(ctx context.Context, path string, open mixed.OpenOptions) error {
+	in, err := mixed.Open(ctx, path, open)
+	if err != nil {
+		return c.damage(err)
+	}
+	defer in.Close()
+	return c.input(in)
+}
+
+func (c *checker) input(in *mixed.Input) error {
+	if !c.target.IsZero() {
+		if err := in.Spool(); err != nil {
+			return c.damage(err)
+		}
+	}
+	for _, part := range in.Parts {
+		if err := c.part(in, part); err != nil {
+			return err
+		}
+	}
+	c.Location, c.Shape = in.Location, in.Shape
+	return c.targetVerdict(in)
+}
+
+// errDumpRead ends a walk that is to leave the log unread.
+var errDumpRead = errors.New("the dump has been read")
+
+func (c *checker) part(in *mixed.Input, part *mixed.Part) error {
+	p := &PartReport{Part: part, Line: 1}
+	c.Parts = append(c.Parts, p)
+	var keys repeats.Ledger
+	err := in.WalkPart(part, mixed.Visitor{
+		Deep:  true,
+		Dump:  func(_ *mixed.Part, r *rdb.Reader) error { return c.dump(p, r, &keys) },
+		JSONL: func(_ *mixed.Part, src io.Reader) error { return c.export(p, src) },
+		Log: func(_ *mixed.Part, r *aof.Reader) error {
+			if c.opts.DumpsOnly {
+				return errDumpRead
+			}
+			return c.log(p, r)
+		},
+	})
+	c.repeatedKeys(in, p, &keys)
+	if p.Whole = err == nil || errors.Is(err, errDumpRead); p.Whole {
+		return nil
+	}
+	if format, ok := errors.AsType[*rdb.FormatError](err); ok {
+		p.LastGood = format.LastGood
+	}
+	tail, tailErr := in.Tail(err)
+	if tailErr != nil {
+		return tailErr
+	}
+	c.Tail = tail
+	return c.damage(err)
+}
+
+// damage records err as a finding if it is damage, and returns it otherwise.
+func (c *checker) damage(err error) error {
+	damage, ok := errors.AsType[*mixed.DamageError](err)
+	if !ok {
+		return err
+	}
+	f := Finding{Severity: SeverityDamage, Code: "corrupt", File: damage.File, Offset: NoOffset}
+	c.Hopeless = c.Hopeless || !damage.Repairable()
+	f.Message = strings.TrimPrefix(damage.Err.Error(), f.File+": ")
+	if format, ok := errors.AsType[*rdb.FormatError](err); ok {
+		f.Offset, f.Key, f.Message = format.Offset, format.Key, format.Err.Error()
+	} else if format, ok := errors.AsType[*aof.FormatError](err); ok {
+		f.Offset, f.Message = format.Offset, format.Err.Error()
+	}
+	switch {
+	case errors.Is(err, rdb.ErrTruncated), errors.Is(err, aof.ErrTruncated):
+		f.Code = "truncated"
+	case errors.Is(err, rdb.ErrChecksum):
+		f.Code = "checksum"
+	case damage.Directory:
+		f.Code = "manifest"
+		for _, surveyed := range c.Findings {
+			if surveyed.File == f.File && surveyed.Message == f.Message {
+				return nil
+			}
+		}
+	}
+	c.add(f)
+	return nil
+}

@@ -1,0 +1,73 @@
+package verify
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/logged"
+	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+func (c *checker) refusal(file, code, message string) {
+	c.add(Finding{Severity: SeverityTarget, Code: code, File: file, Offset: NoOffset, Message: c.target.String() + " " + message})
+}
+
+func (c *checker) dumpOnTarget(p *PartReport, r *rdb.Reader) {
+	switch {
+	case c.target.IsZero():
+	case !c.target.Loads(p.Header.Format):
+		c.refusal(p.Path, "format", fmt.Sprintf("does not read %v; it writes %v", p.Header.Format, c.target.Format()))
+	case !r.LoadableBy(c.target.Format()):
+		c.refusal(p.Path, "format", "does not know every type and opcode in this dump")
+	}
+}
+
+func (c *checker) commandOnTarget(p *PartReport, command *engine.Command, cmd *aof.Command) {
+	rule := c.rules[command]
+	if rule == nil {
+		rule = target.RuleFor(command.Name)
+		c.rules[command] = rule
+	}
+	if !c.target.Meets(rule.Needs(cmd.Args)) {
+		name := logged.Name(command.Name)
+		c.add(Finding{
+			Severity: SeverityTarget, Code: "command", File: p.Path, Offset: cmd.Offset, Command: name,
+			Message: fmt.Sprintf("%v does not know %s in this form", c.target, name),
+		})
+	}
+}
+
+func (c *checker) logOnTarget(p *PartReport, timed bool) {
+	if timed && !c.target.IsZero() && !c.target.Has(target.Timestamps) {
+		c.refusal(p.Path, "layout", "does not read #TS annotations")
+	}
+}
+
+// targetVerdict judges the layout, once the content has been judged.
+func (c *checker) targetVerdict(in *mixed.Input) error {
+	if c.target.IsZero() {
+		return nil
+	}
+	switch {
+	case in.Shape == mixed.ShapeJSONL:
+		c.refusal(in.Location, "layout", "does not read JSON Lines")
+	case in.Shape == mixed.ShapeDir && !c.target.Has(target.Directory):
+		c.refusal(in.Location, "layout", "does not read an AOF directory")
+	case in.Shape == mixed.ShapeMixed && !c.target.Has(target.Preamble):
+		c.refusal(in.Location, "layout", "does not read a log with a preamble")
+	}
+	for _, part := range in.Parts {
+		outer, enveloped := strings.CutSuffix(part.Compression, "valkey-lz4")
+		if enveloped && !c.target.Has(target.CompressedDump) {
+			c.refusal(part.Path, "layout", "does not read Valkey's compressed dumps")
+		}
+		if outer != "" {
+			c.add(Finding{Severity: SeverityNote, Code: "compressed", File: part.Path, Offset: NoOffset, Message: "decompress it before a server loads it"})
+		}
+	}
+	return nil
+}
