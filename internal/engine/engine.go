@@ -82,6 +82,9 @@ type Engine struct {
 	waiters  sessionsByKey
 	ready    []dbKey
 	sweep    sweepState
+	payloads payloadCodec
+	// sketch is where a sparse HyperLogLog is edited.
+	sketch hll.Sketch
 }
 
 // New returns an engine on a keyspace.

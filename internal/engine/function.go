@@ -92,9 +92,7 @@ func restoreLibraries(c *Call) {
 func (c *Call) librariesIn(payload []byte) ([][]byte, bool) {
 	scratch := keyspace.New()
 	defer scratch.Close()
-	codec := borrowPayloadCodec()
-	defer payloadCodecs.Put(codec)
-	if err := codec.decoder.DecodeFunctions(keyspace.NewLoader(scratch), payload); err != nil {
+	if err := c.engine.payloads.decoder.DecodeFunctions(keyspace.NewLoader(scratch), payload); err != nil {
 		c.rejectPayload(payload, "ERR given type is not a function", err)
 		return nil, false
 	}

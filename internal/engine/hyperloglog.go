@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"slices"
-
 	"github.com/redisx/redisx/internal/hll"
 	"github.com/redisx/redisx/internal/keyspace"
 )
@@ -37,9 +35,9 @@ func (c *Call) editSketch(key []byte, edit func(hll.Sketch) (hll.Sketch, bool, e
 	// A sparse sketch changes its size, so it is edited outside the keyspace.
 	inPlace := entry.Exists() && sketch.Dense()
 	if !entry.Exists() {
-		sketch = hll.New(nil)
+		sketch = hll.New(c.engine.sketch)
 	} else if !inPlace {
-		sketch = slices.Clone(sketch)
+		sketch = append(c.engine.sketch[:0], sketch...)
 	}
 	sketch, changed, err := edit(sketch)
 	if err != nil {
@@ -52,6 +50,7 @@ func (c *Call) editSketch(key []byte, edit func(hll.Sketch) (hll.Sketch, bool, e
 	}
 	if changed && !inPlace {
 		c.updateString(entry, key, sketch)
+		c.engine.sketch = sketch
 	}
 	return changed, true
 }

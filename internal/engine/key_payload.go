@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"sync"
 
 	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/rdb"
@@ -25,14 +24,6 @@ var payloadFormats = [...]rdb.Format{
 type payloadCodec struct {
 	encoders [len(payloadFormats)]*rdb.PayloadEncoder
 	decoder  rdb.PayloadDecoder
-}
-
-var payloadCodecs = sync.Pool{New: func() any { return new(payloadCodec) }}
-
-// borrowPayloadCodec returns a codec for the caller to put back.
-func borrowPayloadCodec() *payloadCodec {
-	codec, _ := payloadCodecs.Get().(*payloadCodec)
-	return codec
 }
 
 // encode returns what feed writes, in the first format from an index on that holds it.
@@ -68,9 +59,7 @@ func dumpKey(c *Call) {
 }
 
 func (c *Call) replyWithPayload(firstFormat int, feed func(rdb.Sink) error) {
-	codec := borrowPayloadCodec()
-	defer payloadCodecs.Put(codec)
-	payload, err := codec.encode(firstFormat, feed)
+	payload, err := c.engine.payloads.encode(firstFormat, feed)
 	if err != nil {
 		c.Error("ERR " + err.Error())
 		return
@@ -180,9 +169,7 @@ func (c *Call) loadPayload(key *rdb.Key, old keyspace.Entry) bool {
 	payload := c.Args[3]
 	loader := keyspace.NewLoader(c.engine.ks)
 	loader.Replace, loader.Credit = true, int64(len(payload))
-	codec := borrowPayloadCodec()
-	defer payloadCodecs.Put(codec)
-	err := codec.decoder.Decode(loader, key, payload)
+	err := c.engine.payloads.decoder.Decode(loader, key, payload)
 	if loaded := c.db.Find(key.Name); err == nil && loaded.Exists() && loaded != old {
 		return true
 	}

@@ -125,3 +125,17 @@ func TestCorruptSketchIsLeftAlone(t *testing.T) {
 	const refusal = "-" + errCorruptSketch + " "
 	r.expect(s, "PFCOUNT p;PFMERGE q p;PFDEBUG TODENSE p;STRLEN p", refusal+refusal+refusal+":25")
 }
+
+func TestCommonWritesDoNotAllocate(t *testing.T) {
+	r, s := newCoreRig(t), new(Session)
+	r.Logging = false
+	for _, command := range []string{
+		"SET k v", "SET k v PXAT 4000000000000", "PEXPIREAT k 4000000000001", "RENAME k k", "MSET a 1 b 2", "DEL a", "INCR n",
+		"INCRBYFLOAT f 0.25", "SETRANGE k 1 x", "SETBIT k 70 1", "BITFIELD k INCRBY u8 0 1", "PFADD p a b",
+	} {
+		args := bytes.Fields([]byte(command))
+		if n := testing.AllocsPerRun(20, func() { _ = r.Replay(s, args) }); n > 0 {
+			t.Errorf("%s allocates %v times", command, n)
+		}
+	}
+}

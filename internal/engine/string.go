@@ -252,7 +252,7 @@ func incrementByFloat(c *Call) {
 		c.Error("ERR increment would produce NaN or Infinity")
 		return
 	}
-	text := sum.Append(nil)
+	text := sum.Append(make([]byte, 0, 64))
 	c.updateString(entry, key, text)
 	c.changed(EventString, "incrbyfloat", key)
 	c.logAs("SET").arg(key, text).word("KEEPTTL")
