@@ -9,7 +9,7 @@ import (
 
 // This file holds what the commands for lists, sets, hashes and sorted sets share.
 
-const errLimitNegative = "ERR LIMIT can't be negative"
+const errCountPositive = "ERR count should be greater than 0"
 
 // The replies that commands give for a missing key.
 func replyZero(c *Call)       { c.Int(0) }
@@ -136,7 +136,7 @@ func (c *Call) multiPopArgs(first, second string) (request multiPop, ok bool) {
 	request.keys, request.count = c.Args[at+1:end], 1
 	next := end + 1
 	if c.ArgIs(next, "count") && next+1 < len(c.Args) {
-		if request.count, ok = c.atLeastArg(next+1, 1, "ERR count should be greater than 0"); !ok {
+		if request.count, ok = c.atLeastArg(next+1, 1, errCountPositive); !ok {
 			return request, false
 		}
 		next += 2

@@ -30,6 +30,8 @@ const (
 	Unordered
 	// Immediate marks a command that is run at once inside MULTI.
 	Immediate
+	// LogOnly marks a command that only a log or a master may send.
+	LogOnly
 )
 
 // Command is an entry of the command table.

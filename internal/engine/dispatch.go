@@ -21,14 +21,14 @@ func (e *Engine) Run(s *Session, args [][]byte) {
 }
 
 // Replay executes one command of a log, and drops the reply. A command that
-// fails is passed over, as Redis does on loading; the error is for one whose
-// effect cannot be known.
+// fails on the data is passed over, as Redis does on loading; the error is for
+// one whose effect cannot be known.
 func (e *Engine) Replay(s *Session, args [][]byte) error {
 	command, err := e.commands.resolve(args)
 	if err != nil {
 		return err
 	}
-	s.Replaying, s.refusal = true, nil
+	s.Replaying, s.fromLog, s.refusal = true, true, nil
 	e.accept(s, command, args)
 	s.Reply.Rewind(0)
 	return s.refusal
@@ -112,13 +112,16 @@ func (c *Call) Nested() bool { return c.engine.depth > 1 }
 func (c *Call) Error(text string) {
 	c.engine.Stats.Errors++
 	c.Writer.Error(text)
+	if c.Session.fromLog {
+		c.failedInLog(text)
+	}
 }
 
 // refuse ends the replay of a log, because the command's effect cannot be known.
 // A client just gets the error.
 func (c *Call) refuse(err error) {
-	c.Error("ERR " + err.Error())
 	if c.Session.refusal == nil {
 		c.Session.refusal = fmt.Errorf("%s: %w", c.Command.Name, err)
 	}
+	c.Error("ERR " + err.Error())
 }

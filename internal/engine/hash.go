@@ -24,6 +24,7 @@ var hashCommands = []Command{
 	{Name: "hkeys", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, false) }},
 	{Name: "hvals", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(false, true) }},
 	{Name: "hgetall", Arity: 2, Flags: ReadOnly, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, true) }},
+	{Name: "hscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeHash)},
 	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeHash, "withvalues", withValues)},
 }
 

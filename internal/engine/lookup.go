@@ -66,7 +66,12 @@ func (c *Call) create(key []byte, t rdb.Type) keyspace.Entry {
 // putString stores a string under a key, where lookup found old.
 func (c *Call) putString(old keyspace.Entry, key, value []byte, expireAt int64, hasExpiry bool) keyspace.Entry {
 	if old.Exists() {
-		return old.SetString(value, expireAt, hasExpiry)
+		protected := old.NoEvict()
+		entry := old.SetString(value, expireAt, hasExpiry)
+		if protected {
+			entry.SetNoEvict(true)
+		}
+		return entry
 	}
 	c.created(c.db, key)
 	return c.db.AddString(key, value, expireAt, hasExpiry)
@@ -81,6 +86,7 @@ func (c *Call) store(key []byte, draft keyspace.Entry, class EventClass, event s
 		if !old.Exists() {
 			c.created(c.db, key)
 		}
+		draft.SetNoEvict(old.Exists() && old.NoEvict())
 		draft.Commit()
 		c.changed(class, event, key)
 		return

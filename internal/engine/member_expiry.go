@@ -1,9 +1,8 @@
 package engine
 
 import (
-	"strings"
-
 	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/num"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -13,17 +12,26 @@ type memberKind struct {
 	valueType rdb.Type
 	class     EventClass
 	// prefix starts the names of the commands, and keyword the list of members.
-	prefix, keyword string
+	prefix, keyword, noun string
+	// width is the number of arguments that make one member.
+	width int
 
-	expireEvent, persistEvent, removeEvent       string
-	expireCommand, persistCommand, removeCommand string
+	putEvent, expireEvent, persistEvent, removeEvent         string
+	putCommand, expireCommand, persistCommand, removeCommand string
 }
 
-var hashFields = &memberKind{
-	valueType: rdb.TypeHash, class: EventHash, prefix: "h", keyword: "FIELDS",
-	expireEvent: "hexpire", persistEvent: "hpersist", removeEvent: "hdel",
-	expireCommand: "HPEXPIREAT", persistCommand: "HPERSIST", removeCommand: "HDEL",
-}
+var (
+	hashFields = &memberKind{
+		valueType: rdb.TypeHash, class: EventHash, prefix: "h", keyword: "FIELDS", noun: "fields", width: 2,
+		putEvent: "hset", expireEvent: "hexpire", persistEvent: "hpersist", removeEvent: "hdel",
+		putCommand: "HSET", expireCommand: "HPEXPIREAT", persistCommand: "HPERSIST", removeCommand: "HDEL",
+	}
+	setMembers = &memberKind{
+		valueType: rdb.TypeSet, class: EventSet, prefix: "s", keyword: "MEMBERS", noun: "members", width: 1,
+		putEvent: "sadd", expireEvent: "sexpire", persistEvent: "spersist", removeEvent: "srem",
+		putCommand: "SADD", expireCommand: "SPEXPIREAT", persistCommand: "SPERSIST", removeCommand: "SREM",
+	}
+)
 
 // maxMemberExpiry is the last time that Redis accepts for a field.
 const maxMemberExpiry = 1<<46 - 1
@@ -37,69 +45,57 @@ const (
 	memberRemoved   = 2
 )
 
-// memberClock says how a command gives a time.
-type memberClock struct {
-	millisPerUnit int64
-	relative      bool
-}
-
-func (clock memberClock) base(c *Call) int64 {
-	if clock.relative {
-		return c.engine.Now
-	}
-	return 0
-}
-
 func (kind *memberKind) commands() []Command {
 	commands := []Command{{Name: kind.prefix + "persist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: kind.persist}}
 	for _, names := range []struct {
 		set, get string
-		clock    memberClock
+		unit     timeUnit
 	}{
-		{"expire", "ttl", memberClock{1000, true}},
-		{"pexpire", "pttl", memberClock{1, true}},
-		{"expireat", "expiretime", memberClock{1000, false}},
-		{"pexpireat", "pexpiretime", memberClock{1, false}},
+		{"expire", "ttl", inSeconds},
+		{"pexpire", "pttl", inMilliseconds},
+		{"expireat", "expiretime", atSecond},
+		{"pexpireat", "pexpiretime", atMillisecond},
 	} {
 		commands = append(commands,
-			Command{Name: kind.prefix + names.set, Arity: -6, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { kind.expire(c, names.clock) }},
-			Command{Name: kind.prefix + names.get, Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Run: func(c *Call) { kind.tellExpiry(c, names.clock) }})
+			Command{Name: kind.prefix + names.set, Arity: -6, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { kind.expire(c, names.unit) }},
+			Command{Name: kind.prefix + names.get, Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Run: func(c *Call) { kind.tellExpiry(c, names.unit) }})
 	}
 	return commands
 }
 
 // memberTimeArg parses argument i as a time, and returns it in Unix milliseconds.
-func (c *Call) memberTimeArg(i int, clock memberClock) (int64, bool) {
+func (c *Call) memberTimeArg(i int, unit timeUnit) (int64, bool) {
 	n, ok := c.IntArg(i)
 	switch {
 	case !ok:
 	case n < 0:
 		c.Error("ERR invalid expire time, must be >= 0")
-	case n > (maxMemberExpiry-clock.base(c))/clock.millisPerUnit:
+	case n > (maxMemberExpiry-c.origin(unit))/unit.milliseconds:
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
 	default:
 		// The keyspace takes 0 for never.
-		return max(n*clock.millisPerUnit+clock.base(c), 1), true
+		return max(n*unit.milliseconds+c.origin(unit), 1), true
 	}
 	return 0, false
 }
 
-func (kind *memberKind) isKeyword(arg []byte) bool {
-	return strings.EqualFold(string(arg), kind.keyword)
-}
+func (kind *memberKind) isKeyword(arg []byte) bool { return isWord(arg, kind.noun) }
 
-// membersArg parses "FIELDS n name..." from argument i to the last.
-func (kind *memberKind) membersArg(c *Call, i int, countError string) ([][]byte, bool) {
-	if !kind.isKeyword(c.Args[i]) {
+// membersArg parses "FIELDS n name..." from argument i up to end.
+func (kind *memberKind) membersArg(c *Call, i, end int) ([][]byte, bool) {
+	switch count, ok := num.ParseInt(c.Args[i+1]); {
+	case !kind.isKeyword(c.Args[i]):
 		c.Error("ERR Mandatory argument " + kind.keyword + " is missing or not at the right position")
-		return nil, false
+	case (!ok || count < 1) && i > 2:
+		c.Error("ERR Parameter `num" + kind.keyword[:1] + kind.noun[1:] + "` should be greater than 0")
+	case !ok || count < 1:
+		c.Error("ERR Number of " + kind.noun + " must be a positive integer")
+	case count != int64(end-i-2):
+		c.Error("ERR The `num" + kind.noun + "` parameter must match the number of arguments")
+	default:
+		return c.Args[i+2 : end], true
 	}
-	count, ok := c.atLeastArg(i+1, 1, countError)
-	if ok && count != int64(len(c.Args)-i-2) {
-		c.Error("ERR The `numfields` parameter must match the number of arguments")
-		return nil, false
-	}
-	return c.Args[i+2:], ok
+	return nil, false
 }
 
 // lookupMembers starts a command of the form "key FIELDS n name...".
@@ -108,41 +104,35 @@ func (kind *memberKind) lookupMembers(c *Call) (keyspace.Entry, [][]byte, bool) 
 	if !ok {
 		return entry, nil, false
 	}
-	names, ok := kind.membersArg(c, 2, "ERR Number of fields must be a positive integer")
+	names, ok := kind.membersArg(c, 2, len(c.Args))
 	return entry, names, ok
 }
 
-// memberCondition reports whether a member's expiry, 0 for none, may change to a time.
-type memberCondition func(old, at int64) bool
-
-func memberConditionOf(arg []byte) memberCondition {
-	switch {
-	case isWord(arg, "nx"):
-		return func(old, _ int64) bool { return old == 0 }
-	case isWord(arg, "xx"):
-		return func(old, _ int64) bool { return old != 0 }
-	case isWord(arg, "gt"):
-		return func(old, at int64) bool { return old != 0 && at > old }
-	case isWord(arg, "lt"):
-		return func(old, at int64) bool { return old == 0 || at < old }
+// conditionalMembersArg parses "[NX|XX|GT|LT] FIELDS n name..." from argument 3 on.
+// Later releases of Redis 8 also take, and log, the condition after the names.
+func (kind *memberKind) conditionalMembersArg(c *Call) (condition expiryCondition, names [][]byte, ok bool) {
+	first, end := 3, len(c.Args)
+	if condition = conditionNamed(c.Args[first]); condition != 0 {
+		first++
+	} else if count, _ := num.ParseInt(c.Args[first+1]); c.Session.Replaying && count == int64(end-first-3) {
+		if condition = conditionNamed(c.Args[end-1]); condition != 0 {
+			end--
+		}
 	}
-	return nil
+	names, ok = kind.membersArg(c, first, end)
+	return condition, names, ok
 }
 
-func (kind *memberKind) expire(c *Call, clock memberClock) {
+func (kind *memberKind) expire(c *Call, unit timeUnit) {
 	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
 	if !ok {
 		return
 	}
-	at, ok := c.memberTimeArg(2, clock)
+	at, ok := c.memberTimeArg(2, unit)
 	if !ok {
 		return
 	}
-	allowed, next := memberConditionOf(c.Args[3]), 3
-	if allowed != nil {
-		next++
-	}
-	names, ok := kind.membersArg(c, next, "ERR Parameter `numFields` should be greater than 0")
+	condition, names, ok := kind.conditionalMembersArg(c)
 	if !ok {
 		return
 	}
@@ -150,10 +140,10 @@ func (kind *memberKind) expire(c *Call, clock memberClock) {
 	var room [8][]byte
 	changed := room[:0]
 	for _, name := range names {
-		switch _, found := findElement(entry, name); {
-		case !found:
+		switch old := c.memberExpiry(entry, name); {
+		case old == memberMissing:
 			c.Int(memberMissing)
-		case allowed != nil && !allowed(entry.MemberExpiry(name), at):
+		case !condition.allows(at, old, old != memberPermanent):
 			c.Int(memberUnchanged)
 		default:
 			c.Int(c.expireMember(entry, name, at))
@@ -196,6 +186,10 @@ func (kind *memberKind) logExpiry(c *Call, at int64, names ...[]byte) {
 	c.logAs(kind.expireCommand).arg(c.Args[1]).number(at).word(kind.keyword).number(int64(len(names))).arg(names...)
 }
 
+func (kind *memberKind) logPersist(c *Call, names [][]byte) {
+	c.logAs(kind.persistCommand).arg(c.Args[1]).word(kind.keyword).number(int64(len(names))).arg(names...)
+}
+
 // logKeptExpiry follows a logged command that would clear a member's expiry.
 func (kind *memberKind) logKeptExpiry(c *Call, entry keyspace.Entry, name []byte) {
 	if at := entry.MemberExpiry(name); at != 0 {
@@ -214,7 +208,7 @@ func (c *Call) memberExpiry(entry keyspace.Entry, name []byte) int64 {
 	return memberPermanent
 }
 
-func (kind *memberKind) tellExpiry(c *Call, clock memberClock) {
+func (kind *memberKind) tellExpiry(c *Call, unit timeUnit) {
 	entry, names, ok := kind.lookupMembers(c)
 	if !ok {
 		return
@@ -223,7 +217,7 @@ func (kind *memberKind) tellExpiry(c *Call, clock memberClock) {
 	for _, name := range names {
 		answer := c.memberExpiry(entry, name)
 		if answer > 0 {
-			answer = (answer - clock.base(c) + clock.millisPerUnit - 1) / clock.millisPerUnit
+			answer = (answer - c.origin(unit) + unit.milliseconds - 1) / unit.milliseconds
 		}
 		c.Int64(answer)
 	}

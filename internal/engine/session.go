@@ -22,6 +22,8 @@ type Session struct {
 	transaction transaction
 	watched     []dbKey
 	wait        *wait
+	// fromLog marks the session of Replay, but not that of a script in it.
+	fromLog bool
 	// refusal is why the last command could not be replayed.
 	refusal error
 }

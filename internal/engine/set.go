@@ -16,6 +16,7 @@ var setCommands = []Command{
 	{Name: "sismember", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyHas(rdb.TypeSet)},
 	{Name: "smismember", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: smismember},
 	{Name: "smembers", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: smembers},
+	{Name: "sscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeSet)},
 	{Name: "srandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeSet, "", namesOnly)},
 
 	{Name: "sinter", Arity: -2, Flags: ReadOnly | Unordered, Keys: allKeys, Run: replyCombined(intersection)},
@@ -80,11 +81,7 @@ func (c *Call) members(set keyspace.Set) {
 }
 
 func smove(c *Call) {
-	source, ok := c.existing(rdb.TypeSet, replyZero)
-	if !ok {
-		return
-	}
-	destination, ok := c.lookupAs(c.Args[2], rdb.TypeSet)
+	source, destination, ok := c.moveKeys(rdb.TypeSet, replyZero)
 	if !ok {
 		return
 	}
@@ -94,6 +91,7 @@ func smove(c *Call) {
 	if !found || source == destination {
 		return
 	}
+	at := source.MemberExpiry(member)
 	source.Set().Remove(member)
 	c.tookItems(source, EventSet, "srem", 1)
 	if !destination.Exists() {
@@ -101,6 +99,11 @@ func smove(c *Call) {
 	}
 	if destination.Set().Add(member) {
 		c.changed(EventSet, "sadd", c.Args[2])
+	}
+	// The member takes its expiry along, or its lack of one.
+	if destination.MemberExpiry(member) != at {
+		destination.SetMemberExpiry(member, at)
+		c.engine.signal(c.db.Index(), c.Args[2])
 	}
 }
 

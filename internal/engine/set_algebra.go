@@ -155,7 +155,7 @@ func (c *Call) cardinalityLimit(i int) (limit int64, ok bool) {
 			c.Error(errSyntax)
 			return 0, false
 		}
-		if limit, ok = c.atLeastArg(i+1, 0, errLimitNegative); !ok {
+		if limit, ok = c.atLeastArg(i+1, 0, "ERR LIMIT can't be negative"); !ok {
 			return 0, false
 		}
 	}

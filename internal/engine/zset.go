@@ -16,6 +16,7 @@ var zsetCommands = []Command{
 	{Name: "zmscore", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zmscore},
 	{Name: "zrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetLow.rank},
 	{Name: "zrevrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetHigh.rank},
+	{Name: "zscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeZSet)},
 	{Name: "zrandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeZSet, "withscores", withScores)},
 
 	{Name: "zpopmin", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: zsetLow.pop},

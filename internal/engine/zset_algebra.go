@@ -37,13 +37,20 @@ const (
 	aggregateSum aggregation = iota
 	aggregateMin
 	aggregateMax
+	// aggregateCount, of Redis 8.8, adds up the weights alone.
+	aggregateCount
 )
 
-var aggregationWords = []string{aggregateSum: "sum", aggregateMin: "min", aggregateMax: "max"}
+var aggregationWords = []string{aggregateSum: "sum", aggregateMin: "min", aggregateMax: "max", aggregateCount: "count"}
 
 // weighted returns what an operand's score counts for. The conversion keeps the
 // product from being fused with a later sum.
-func (a aggregation) weighted(score, weight float64) float64 { return float64(score * weight) }
+func (a aggregation) weighted(score, weight float64) float64 {
+	if a == aggregateCount {
+		return weight
+	}
+	return float64(score * weight)
+}
 
 func (a aggregation) combine(total, score float64) float64 {
 	switch {

@@ -1,0 +1,41 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+func TestCommandTableAgreesWithRedis(t *testing.T) {
+	live, judge := serveEngine(t, nil), startJudge(t, nil)
+	redis := judge.connect(t)
+	// These changed their arity or lost a flag in Redis 7.2.
+	changed := strings.Fields("zrank zrevrank blpop brpop blmove brpoplpush bzpopmin bzpopmax command|getkeys")
+	// The first two are the test's own; the rest differ in what only a cluster or SLOWLOG needs.
+	different := strings.Fields("hello info spublish exec restore-asking sort_ro")
+	names := live.Must("COMMAND", "LIST").Strings()
+	for _, name := range names {
+		got, want := live.Must("COMMAND", "INFO", name).Elems[0], redis.Must("COMMAND", "INFO", name).Elems[0]
+		if len(want.Elems) == 0 || slices.Contains(different, name) || (slices.Contains(changed, name) && !judge.isAtLeast("7.2")) {
+			continue
+		}
+		if got, want := fmt.Sprint(got.Elems[:6]), fmt.Sprint(want.Elems[:6]); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+	all := live.Must("COMMAND").Elems
+	if count := live.Must("COMMAND", "COUNT").Str; count != strconv.Itoa(len(all)) || len(names) <= len(all) {
+		t.Errorf("%s counted, %d described and %d listed", count, len(all), len(names))
+	}
+}
+
+func TestCommandFilters(t *testing.T) {
+	r, s := newCoreRig(t), new(Session)
+	r.expect(s, "COMMAND LIST FILTERBY PATTERN HGETA*;COMMAND LIST FILTERBY MODULE m;COMMAND LIST FILTERBY x y", "*1 $7 hgetall *0 -ERR syntax error")
+	r.expect(s, "COMMAND DOCS GET nosuch;COMMAND INFO object|nosuch", "*2 $3 get *0 *1 $-1")
+	if blocking := serveEngine(t, nil).Must("COMMAND", "LIST", "FILTERBY", "ACLCAT", "blocking").Strings(); !slices.Contains(blocking, "blpop") || slices.Contains(blocking, "lpop") {
+		t.Errorf("the blocking commands are %s", blocking)
+	}
+}
