@@ -25,10 +25,12 @@ var collectionWords = vocabulary{
 	"v":     mostly(oneOf("a", "b", "c", "d", "e", "", "1", "2", "-7", "300", "007"), oneOf("70000", "ab", strings.Repeat("long", 20))),
 	"n":     between(0, 9),
 	"count": mostly(between(0, 3), oneOf("-1", "40", "9223372036854775807")),
-	"wait":  mostly(oneOf("0", "0.5"), oneOf("-1", "x")),
-	"score": mostly(between(-3, 3), oneOf("0.1", "2.5", "-1e-7", "1e300", "inf", "-inf", "nan")),
-	"bound": mostly(oneOf("-inf", "+inf", "-1", "0", "2", "(0", "(2", "(-2", "2.5"), oneOf("(inf", "x", "(", "", "nan")),
-	"lex":   mostly(oneOf("-", "+", "[a", "(a", "[c", "(d", "[", "(2", "[300"), oneOf("a", "", "+a")),
+	// Redis 7.4.1 misreads a negative offset, and an index of LSET beyond 32 bits.
+	"offset": between(0, 4),
+	"wait":   mostly(oneOf("0", "0.5"), oneOf("-1", "x")),
+	"score":  mostly(between(-3, 3), oneOf("0.1", "2.5", "-1e-7", "1e300", "inf", "-inf", "nan")),
+	"bound":  mostly(oneOf("-inf", "+inf", "-1", "0", "2", "(0", "(2", "(-2", "2.5"), oneOf("(inf", "x", "(", "", "nan")),
+	"lex":    mostly(oneOf("-", "+", "[a", "(a", "[c", "(d", "[", "(2", "[300"), oneOf("a", "", "+a")),
 }
 
 const upkeep = `
@@ -64,7 +66,6 @@ func TestDifferentialLists(t *testing.T) {
 		LPUSH|RPUSH|LPUSHX|RPUSHX {k} ( {v} )
 		LPOP|RPOP {k} [{count}]
 		LINSERT {k} BEFORE|AFTER {v} {v}
-		LSET {k} {index} {v}
 		LREM {k} {index} {v}
 		LTRIM {k} 0|1|{index} -1|-2|{int}
 		LRANGE {k} {int} {int}
@@ -74,6 +75,8 @@ func TestDifferentialLists(t *testing.T) {
 		RPOPLPUSH {k} {k}
 		LMOVE {k} {k} LEFT|RIGHT LEFT|RIGHT
 		LMPOP 2 {k} {k} LEFT|RIGHT [COUNT {count}]`,
+	), like(template{garbleSince: never}, `
+		LSET {k} {index}|{index}|x {v}`,
 	), like(template{garbleSince: "7.2"}, `
 		BLPOP|BRPOP ( {k} ) {wait}
 		BRPOPLPUSH {k} {k} {wait}
@@ -159,10 +162,7 @@ func TestDifferentialSortedSets(t *testing.T) {
 		ZPOPMIN|ZPOPMAX {k} [{count}]
 		ZMPOP 2 {k} {k} MIN|MAX [COUNT {count}]
 		ZRANGE|ZREVRANGE {k} {int} {int} [REV] [WITHSCORES]
-		ZRANGE {k} {bound} {bound} BYSCORE [REV] [LIMIT {count} {count}] [WITHSCORES]
-		ZRANGEBYSCORE|ZREVRANGEBYSCORE {k} {bound} {bound} [WITHSCORES] [LIMIT {count} {count}]
 		ZRANGESTORE {k} {k} {index} {index} [REV] [LIMIT 0 -1|1]
-		ZRANGESTORE {k} {k} {bound} {bound} BYSCORE [REV] [LIMIT {count} {count}]
 		ZCOUNT|ZCOUNT|ZREMRANGEBYSCORE {k} {bound} {bound}
 		ZREMRANGEBYRANK {k} {index} {index}
 		SADD set ( {v} )
@@ -172,9 +172,12 @@ func TestDifferentialSortedSets(t *testing.T) {
 		ZDIFFSTORE {k} 3 {k} {k} none
 		ZINTERCARD 2 {k} {k}|set [LIMIT {count}]`,
 	), like(template{garbleSince: never}, `
+		ZRANGE {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}] [WITHSCORES]
+		ZRANGEBYSCORE|ZREVRANGEBYSCORE {k} {bound} {bound} [WITHSCORES] [LIMIT {offset} {count}]
+		ZRANGESTORE {k} {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}]
 		ZADD words ( 0 {v} ) ( 0 {v} )
-		ZRANGE words {lex} {lex} BYLEX [REV] [LIMIT {count} {count}] [WITHSCORES]
-		ZRANGEBYLEX|ZREVRANGEBYLEX words|words|absent {lex} {lex} [LIMIT {count} {count}]
+		ZRANGE words {lex} {lex} BYLEX [REV] [LIMIT {offset} {count}] [WITHSCORES]
+		ZRANGEBYLEX|ZREVRANGEBYLEX words|words|absent {lex} {lex} [LIMIT {offset} {count}]
 		ZLEXCOUNT|ZLEXCOUNT|ZREMRANGEBYLEX words|words|absent {lex} {lex}`,
 	), like(template{garbleSince: "7.2"}, `
 		ZRANK|ZREVRANK {k} {v}

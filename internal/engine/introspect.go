@@ -50,6 +50,9 @@ func (c *Command) words() (flags, categories []string) {
 	if !c.Is(Fast) {
 		categories = append(categories, "@slow")
 	}
+	if c.Keys.Open && c.Keys.CountAt > 0 {
+		flags = append(flags, "no_mandatory_keys")
+	}
 	if c.Keys.CountAt > 0 || c.Keys.Find != nil {
 		flags = append(flags, "movablekeys")
 	}
