@@ -54,6 +54,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newCheckCommand(),
 		newAOFCheckCommand(),
 		newRDBCheckCommand(),
+		newRepairCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -11,6 +11,9 @@ import "bytes"
 // proven to lie in a value.
 const longChain = 256
 
+// shortChain commands in a row are enough to believe a flush among them.
+const shortChain = 8
+
 // chain is a run of entries.
 type chain struct {
 	start, end, commands int
@@ -147,7 +150,7 @@ func (p *parser) endsInDamage(c chain) bool {
 	switch {
 	case bytes.Contains(line, make([]byte, 8)):
 		return true
-	case c.flushes: // being wrong would cost all the data
+	case c.flushes && c.commands < shortChain: // being wrong would cost all the data
 		return false
 	case count > 0 || !isText(line):
 		return true

@@ -164,9 +164,16 @@ func (s *scanner) damage(hole Hole) {
 	if torn {
 		s.dropStretch(&s.open, hole.End, "the start of a transaction")
 	}
+	torn = torn || endsInMulti(s.data[hole.Start:hole.End])
 	if (torn || hole.Unreadable) && (!s.stray.active || !s.stray.torn || s.stray.commands > maxBridge) {
 		s.stray = stretch{active: true, start: hole.End, time: s.time, torn: torn}
 	}
+}
+
+// endsInMulti reports whether the last of some lost bytes are what is left of a MULTI.
+func endsInMulti(lost []byte) bool {
+	const name = "MULTI\r\n"
+	return len(lost) >= len(name) && strings.EqualFold(string(lost[len(lost)-len(name):]), name)
 }
 
 func (s *scanner) dropStretch(run *stretch, end int, cause string) {

@@ -65,6 +65,8 @@ func TestWhatIsKept(t *testing.T) {
 		"EXEC lost":                  {a + multi + b + zeros(40) + c, a + c},
 		"MULTI lost":                 {a + zeros(40) + b + exec + c, a + c},
 		"middle lost twice":          {a + multi + b + zeros(40) + b + zeros(40) + b + exec + c, a + c},
+		"MULTI damaged, then more":   {a + zeros(6) + multi[6:] + b + zeros(40) + b + exec + c, a + c},
+		"true flush between holes":   {a + zeros(40) + flush + many + "\xff\xfe" + c, a + flush + many + c},
 		"transaction after hole":     {a + zeros(40) + b + multi + c + exec, a + b + multi + c + exec},
 		"nested MULTI":               {a + multi + b + multi + c + exec, a + multi + c + exec},
 		"stray EXEC":                 {a + exec + b, a + b},

@@ -1,0 +1,200 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/mixed"
+)
+
+type repairOptions struct {
+	mixed.RepairOptions
+	output string
+	json   bool
+}
+
+func newRepairCommand() *cobra.Command {
+	var opts repairOptions
+	cmd := &cobra.Command{
+		Use:     "repair INPUT -o OUT",
+		GroupID: groupMend,
+		Short:   "Keep all that can be read of a damaged dump, log or directory",
+		Long: `Write to OUT all that can be read of INPUT, in the same shape, and list each byte
+range that was dropped and what is uncertain after it. INPUT is never changed,
+and OUT is checked before it appears.
+
+In a log, reading resumes at the next true command after any damage. A
+transaction that lost a piece is dropped whole, as is a command that a server
+would refuse. In a dump, every whole key is kept, even with the header lost. In a
+directory, the manifest is rebuilt from the parts that belong together.
+
+The exit status is 0 whenever OUT is written, whatever was lost.`,
+		Example: `  redisx repair appendonlydir --dry-run
+  redisx repair appendonlydir -o appendonlydir.new
+  redisx repair dump.rdb -o mended.rdb --keep-partial`,
+		Args: arguments(1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error { return runRepair(cmd, args[0], opts) },
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&opts.output, "output", "o", "", "the `file` or AOF directory to write")
+	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
+	flags.BoolVar(&opts.DryRun, "dry-run", false, "print the report, and write nothing")
+	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
+	addJSONFlag(cmd, &opts.json)
+	return cmd
+}
+
+func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
+	if (opts.output == "" || opts.output == "-") && !opts.DryRun {
+		return usageError(cmd, errors.New("repair: name a new file or directory with -o; the input is never changed"))
+	}
+	open, bar := inputOptions(cmd, path)
+	opts.OpenOptions = open
+	report, err := mixed.Repair(cmd.Context(), path, opts.output, opts.RepairOptions)
+	if bar.Clear(); err != nil {
+		return err
+	}
+	if opts.json {
+		return jsonout.Document(cmd.OutOrStdout(), repairJSON(path, opts, report))
+	}
+	printRepair(cmd.OutOrStdout(), path, opts, report)
+	return nil
+}
+
+func printRepair(w io.Writer, path string, opts repairOptions, r *mixed.RepairReport) {
+	say := func(format string, args ...any) { fmt.Fprintln(w, screen.Clean(fmt.Sprintf(format, args...))) }
+	for _, change := range r.Manifest {
+		say("manifest: %s", change)
+	}
+	for _, part := range r.Parts {
+		say("%s: kept %s", part.Path, describeKept(part))
+		for _, note := range part.Notes {
+			say("  %s", note)
+		}
+		for _, gap := range part.Gaps {
+			say("  dropped %s at offsets %d to %d: %s", units.Plural(gap.End-gap.Start, "byte"), gap.Start, gap.End, gap.Cause)
+			for _, detail := range describeGap(gap) {
+				say("    %s", detail)
+			}
+		}
+	}
+	switch {
+	case opts.DryRun && r.Changed():
+		say("Dry run: nothing was written.")
+	case opts.DryRun:
+		say("%s needs no repair.", path)
+	case r.Changed():
+		say("Wrote %s, and checked it. %s is unchanged.", opts.output, path)
+	default:
+		say("%s needs no repair. Wrote a copy to %s.", path, opts.output)
+	}
+}
+
+func describeKept(part *mixed.RepairedPart) string {
+	keys, commands := units.Plural(part.Keys, "key"), units.Plural(part.Commands, "command")
+	switch {
+	case part.Keys == 0:
+		return commands
+	case part.Commands == 0:
+		return keys
+	}
+	return keys + " and " + commands
+}
+
+func describeGap(gap mixed.Gap) (details []string) {
+	add := func(applies bool, format string, args ...any) {
+		if applies {
+			details = append(details, fmt.Sprintf(format, args...))
+		}
+	}
+	add(gap.Key != nil && gap.KeptItems == 0, "starts in key %s", screen.Escape(gap.Key))
+	add(gap.KeptItems > 0, "kept the first %s of key %s", units.Plural(gap.KeptItems, "item"), screen.Escape(gap.Key))
+	add(gap.TimeBefore != 0 && gap.TimeAfter != 0, "written from %s to %s", units.Time(gap.TimeBefore), units.Time(gap.TimeAfter))
+	add(gap.TimeBefore != 0 && gap.TimeAfter == 0, "written from %s on", units.Time(gap.TimeBefore))
+	add(gap.TimeBefore == 0 && gap.TimeAfter != 0, "written by %s", units.Time(gap.TimeAfter))
+	add(gap.Commands > 0, "includes %s", units.Plural(gap.Commands, "whole command"))
+	add(gap.Lookalikes > 0, "includes text in a value that reads as %s", units.Plural(gap.Lookalikes, "command"))
+	add(gap.Doubtful, "uncertain: if the length is right and the log is torn, the commands after this are text in a value")
+
+	until := "the end of the file"
+	if gap.NextSelect != 0 {
+		until = fmt.Sprint("offset ", gap.NextSelect)
+	}
+	add(gap.DBUncertain && gap.InDump, "uncertain: a change of database may be lost; the keys that follow are in database %d", gap.DB)
+	add(gap.DBUncertain && !gap.InDump, "uncertain: a SELECT may be lost; commands up to %s run in database %d", until, gap.DB)
+
+	var names []string
+	for _, key := range gap.SuspectKeys {
+		names = append(names, screen.Escape(key))
+	}
+	if int64(len(names)) < gap.Suspects {
+		names = append(names, "…")
+	}
+	add(gap.Suspects > 0 && gap.InDump, "uncertain: kept keys that touch the damage: %s", strings.Join(names, " "))
+	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s changed on both sides: %s", units.Plural(gap.Suspects, "key"), strings.Join(names, " "))
+	return details
+}
+
+type repairReport struct {
+	Input    string                         `json:"input"`
+	Output   string                         `json:"output"`
+	Kind     mixed.Shape                    `json:"kind"`
+	DryRun   bool                           `json:"dry_run"`
+	Changed  bool                           `json:"changed"`
+	Manifest jsonout.List[string]           `json:"manifest"`
+	Parts    jsonout.List[repairedPartJSON] `json:"parts"`
+}
+
+type repairedPartJSON struct {
+	File     string                `json:"file"`
+	Keys     int64                 `json:"keys"`
+	Commands int64                 `json:"commands"`
+	Notes    jsonout.List[string]  `json:"notes"`
+	Gaps     jsonout.List[gapJSON] `json:"gaps"`
+}
+
+type gapJSON struct {
+	Start       int64                       `json:"start"`
+	End         int64                       `json:"end"`
+	Cause       string                      `json:"cause"`
+	InDump      bool                        `json:"in_dump"`
+	DB          int                         `json:"db"`
+	DBUncertain bool                        `json:"db_uncertain"`
+	Key         *jsonout.Bytes              `json:"key"`
+	KeptItems   int64                       `json:"kept_items"`
+	Commands    int64                       `json:"commands"`
+	Lookalikes  int64                       `json:"lookalikes"`
+	TimeBefore  int64                       `json:"time_before"`
+	TimeAfter   int64                       `json:"time_after"`
+	NextSelect  int64                       `json:"next_select"`
+	Doubtful    bool                        `json:"doubtful"`
+	Suspects    int64                       `json:"suspects"`
+	SuspectKeys jsonout.List[jsonout.Bytes] `json:"suspect_keys"`
+}
+
+func repairJSON(path string, opts repairOptions, r *mixed.RepairReport) repairReport {
+	out := repairReport{Input: path, Output: opts.output, Kind: r.Shape, DryRun: opts.DryRun, Changed: r.Changed(), Manifest: r.Manifest}
+	for _, part := range r.Parts {
+		p := repairedPartJSON{File: part.Path, Keys: part.Keys, Commands: part.Commands, Notes: part.Notes}
+		for _, g := range part.Gaps {
+			gap := gapJSON{
+				Start: g.Start, End: g.End, Cause: g.Cause, InDump: g.InDump, DB: g.DB, DBUncertain: g.DBUncertain,
+				Key: optionalKey(g.Key), KeptItems: g.KeptItems, Commands: g.Commands, Lookalikes: g.Lookalikes,
+				TimeBefore: g.TimeBefore, TimeAfter: g.TimeAfter, NextSelect: g.NextSelect, Doubtful: g.Doubtful, Suspects: g.Suspects,
+			}
+			for _, key := range g.SuspectKeys {
+				gap.SuspectKeys = append(gap.SuspectKeys, key)
+			}
+			p.Gaps = append(p.Gaps, gap)
+		}
+		out.Parts = append(out.Parts, p)
+	}
+	return out
+}

@@ -1,0 +1,289 @@
+package mixed
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/datadir"
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/unpack"
+	"github.com/redisx/redisx/rdb"
+)
+
+// RepairOptions adjust Repair.
+type RepairOptions struct {
+	OpenOptions
+	// Force lets the output replace what exists, unless that is an input.
+	Force bool
+	// DryRun makes the report and writes nothing.
+	DryRun bool
+	// KeepPartial keeps the items of a collection that come before the damage.
+	KeepPartial bool
+}
+
+// RepairReport is the account of a repair.
+type RepairReport struct {
+	Shape Shape
+	// Manifest lists the changes to a directory's manifest, and what is unsure.
+	Manifest []string
+	Parts    []*RepairedPart
+}
+
+// RepairedPart is the account of one file.
+type RepairedPart struct {
+	Path string
+	// Keys and Commands count what was kept.
+	Keys, Commands int64
+	Gaps           []Gap
+	// Notes tell of changes that dropped nothing, and of doubts about the whole file.
+	Notes []string
+}
+
+// Gap is a range of bytes that a repair dropped, and what is uncertain after it.
+type Gap struct {
+	Start, End int64
+	Cause      string
+	// InDump says that the gap lies in a dump, and not among commands.
+	InDump bool
+	// DB is the database given to what follows. DBUncertain says that the gap
+	// may have held a change of database.
+	DB          int
+	DBUncertain bool
+
+	// Key is the key of a dump in which the gap starts, if its name could be
+	// read, and KeptItems what KeepPartial kept of it.
+	Key       []byte
+	KeptItems int64
+
+	// Commands counts whole commands dropped: those of a transaction that lost
+	// a piece, and those that a server refuses. Lookalikes counts what reads as
+	// commands but was taken for the text of a value.
+	Commands, Lookalikes int64
+	// TimeBefore and TimeAfter are the nearest #TS annotations, or 0.
+	TimeBefore, TimeAfter int64
+	// NextSelect is where the database is certain again, or 0 for nowhere.
+	NextSelect int64
+	// Doubtful says that the commands which follow could be the text of a torn value.
+	Doubtful bool
+
+	// Suspects counts keys that were kept and may be wrong, and SuspectKeys
+	// names the first few. In a log they are the keys that the same file changes
+	// on both sides of the gap, and in a dump the keys that touch it.
+	Suspects    int64
+	SuspectKeys [][]byte
+}
+
+// Changed reports whether the input needed any repair.
+func (r *RepairReport) Changed() bool {
+	for _, part := range r.Parts {
+		if len(part.Gaps)+len(part.Notes) > 0 {
+			return true
+		}
+	}
+	return len(r.Manifest) > 0
+}
+
+// Repair writes to output all that can be read of a damaged dump, log, preamble
+// file or AOF directory, in the same shape and uncompressed. What is sound is
+// copied byte for byte, and the input is never changed. The output is read back
+// and checked before it appears.
+//
+// Losing data is no error: the report lists it. Finding nothing to keep is.
+func Repair(ctx context.Context, path, output string, opts RepairOptions) (*RepairReport, error) {
+	r := &repairer{in: newInput(ctx, path, opts.OpenOptions), opts: opts}
+	defer r.in.Close()
+	err := r.in.locate(opts.Stdin)
+	switch {
+	case err != nil:
+	case r.in.Shape == ShapeJSONL:
+		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", path)
+	case r.in.Shape == ShapeDir:
+		err = r.directory(output)
+	default:
+		err = r.file(output)
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.report.Shape = r.in.Shape
+	return &r.report, nil
+}
+
+type repairer struct {
+	in     *Input
+	opts   RepairOptions
+	report RepairReport
+}
+
+func (r *repairer) outputOptions() durable.Options {
+	return durable.Options{Force: r.opts.Force, Inputs: r.in.Files()}
+}
+
+func (r *repairer) file(output string) error {
+	if r.opts.DryRun {
+		return r.part(r.in.Parts[0], io.Discard)
+	}
+	out, err := durable.Create(r.in.fsys, output, r.outputOptions())
+	if err != nil {
+		return err
+	}
+	defer out.Abort()
+	if err := r.part(r.in.Parts[0], out); err != nil {
+		return err
+	}
+	if err := r.readBack(out.TempPath()); err != nil {
+		return err
+	}
+	return out.Commit()
+}
+
+func (r *repairer) directory(output string) error {
+	in := r.in
+	rebuilt, err := datadir.Rebuild(in.fsys, in.Location, in.ManifestPath)
+	if errors.Is(err, datadir.ErrNoParts) {
+		return &DamageError{Input: in.Path, File: in.Location, Directory: true, Err: err, final: true}
+	} else if err != nil {
+		return err
+	}
+	in.Manifest, r.report.Manifest = rebuilt.Manifest, rebuilt.Changes
+	manifest, err := in.Manifest.MarshalText()
+	if err == nil {
+		err = in.openListed()
+	}
+	if err != nil {
+		return err
+	}
+	if r.opts.DryRun {
+		return r.eachPart(func(string) (io.Writer, error) { return io.Discard, nil })
+	}
+	out, err := durable.CreateDir(in.fsys, output, r.outputOptions())
+	if err != nil {
+		return err
+	}
+	defer out.Abort()
+	if err := r.eachPart(func(name string) (io.Writer, error) { return out.Create(name) }); err != nil {
+		return err
+	}
+	if err := out.WriteFile(rebuilt.Name, manifest); err != nil {
+		return err
+	}
+	if err := r.readBack(filepath.Join(out.TempPath(), rebuilt.Name)); err != nil {
+		return err
+	}
+	return out.Commit()
+}
+
+func (r *repairer) eachPart(create func(name string) (io.Writer, error)) error {
+	for _, part := range r.in.Parts {
+		dst, err := create(filepath.Base(part.Path))
+		if err == nil {
+			err = r.part(part, dst)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *repairer) part(part *Part, dst io.Writer) error {
+	if part.sniffed.Hopeless {
+		return r.in.WalkPart(part, Visitor{}) // which says why
+	}
+	p := &partRepairer{repairer: r, RepairedPart: &RepairedPart{Path: part.Path}, part: part, out: bufio.NewWriterSize(dst, 1<<20)}
+	r.report.Parts = append(r.report.Parts, p.RepairedPart)
+	file, size := part.file, part.Size
+	if !part.plain() {
+		var err error
+		file, size, err = r.in.unpackToScratch(part)
+		if packing, ok := errors.AsType[*unpack.DamageError](err); ok {
+			p.note("%v; all after that is lost, and what comes just before may be wrong", packing)
+		} else if err != nil {
+			return fmt.Errorf("%s: %w", part.Path, err)
+		}
+	}
+	if err := durable.View(file, size, p.content); err != nil {
+		return r.in.explain(part, err)
+	}
+	switch {
+	case p.Keys+p.Commands > 0 || part.Type != 0:
+	case part.sniffed.Kind == sniff.Unknown:
+		return notRecognized(part)
+	case len(p.Gaps) > 0:
+		return &DamageError{Input: r.in.Path, File: part.Path, final: true, Err: fmt.Errorf("%s: no key and no command can be read, so nothing was written", part.Path)}
+	}
+	return p.out.Flush()
+}
+
+type partRepairer struct {
+	*repairer
+	*RepairedPart
+	part *Part
+	out  *bufio.Writer
+}
+
+func (p *partRepairer) note(format string, args ...any) {
+	p.Notes = append(p.Notes, fmt.Sprintf(format, args...))
+}
+
+func (p *partRepairer) tick(offset int64) error { return p.in.tick(p.part.before + offset) }
+
+func (p *partRepairer) content(data []byte) error {
+	if p.part.sniffed.Harm == sniff.TextTransfer {
+		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
+		p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
+	}
+	end, err := p.dump(data)
+	if err != nil {
+		return err
+	}
+	if err := p.log(data, end); err != nil || end == 0 {
+		p.in.setShape(p.part, ShapeAOF)
+		return err
+	}
+	if p.in.setShape(p.part, ShapeRDB); p.Commands > 0 || p.part.sniffed.Preamble {
+		p.in.setShape(p.part, ShapeMixed)
+	}
+	return nil
+}
+
+// readBack checks that the output is sound and holds what the report says.
+func (r *repairer) readBack(path string) error {
+	var keys, commands int64
+	for _, part := range r.report.Parts {
+		keys, commands = keys+part.Keys, commands+part.Commands
+	}
+	out, err := Open(r.in.ctx, path, OpenOptions{Progress: r.opts.Progress})
+	if err == nil {
+		defer out.Close()
+		err = out.Walk(Visitor{
+			Deep: true,
+			Dump: func(_ *Part, reader *rdb.Reader) error {
+				keys -= countKeys(reader, func(*rdb.Key) {})
+				return nil
+			},
+			Log: func(_ *Part, reader *aof.Reader) error {
+				for _, err := reader.Next(); err == nil; _, err = reader.Next() {
+					commands--
+				}
+				return nil
+			},
+		})
+	}
+	if damage, ok := errors.AsType[*DamageError](err); ok {
+		err = errors.New(damage.Err.Error()) // the fault is not the input's
+	} else if err == nil && (keys != 0 || commands != 0) {
+		err = fmt.Errorf("it lacks %d keys and %d commands", keys, commands)
+	}
+	if err != nil {
+		return fmt.Errorf("the repaired copy failed its check, and was discarded: %w", err)
+	}
+	return nil
+}
