@@ -118,11 +118,11 @@ func (d *Data) Warnings() []string {
 // that was not spooled.
 func (d *Data) Feed(sink rdb.Sink) error {
 	if d.dropped = (moduleDrops{}); d.opts.DropModules {
-		sink = &moduleDropper{Sink: sink, drops: &d.dropped}
+		sink = &moduleDropper{Sink: withoutHints{sink}, drops: &d.dropped}
 	}
 	switch {
 	case d.whole != nil:
-		return d.whole.feed(d.in, sink, true)
+		return d.whole.feed(d.in, sink)
 	case d.in.Shape == ShapeJSONL:
 		return d.in.Walk(Visitor{JSONL: func(part *Part, src io.Reader) error { return copyExport(sink, part, src) }})
 	}
@@ -207,28 +207,20 @@ func cloneRecord(rec *rdb.Record) rdb.Record {
 	return clone
 }
 
-func (r *replayed) feed(in *Input, sink rdb.Sink, hints bool) error {
+func (r *replayed) feed(in *Input, sink rdb.Sink) error {
 	for i := range r.records {
 		if err := sink.Record(&r.records[i]); err != nil {
 			return err
 		}
 	}
-	return r.keyspace.Save(&savedSink{Sink: sink, in: in, hints: hints}, keyspace.SaveOptions{Access: true})
+	return r.keyspace.Save(&savedSink{Sink: sink, in: in}, keyspace.SaveOptions{Access: true})
 }
 
 // savedSink takes the save of a keyspace, which by itself cannot be cancelled.
 type savedSink struct {
 	rdb.Sink
-	in    *Input
-	hints bool
-	keys  int
-}
-
-func (s *savedSink) Record(rec *rdb.Record) error {
-	if isHint(rec) && !s.hints {
-		return nil
-	}
-	return s.Sink.Record(rec)
+	in   *Input
+	keys int
 }
 
 func (s *savedSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
@@ -242,4 +234,13 @@ func (s *savedSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
 func isHint(rec *rdb.Record) bool {
 	return rec.Kind == rdb.RecordResizeDB || rec.Kind == rdb.RecordSlotInfo ||
 		rec.Kind == rdb.RecordAux && string(rec.Name) == "slot-info"
+}
+
+type withoutHints struct{ rdb.Sink }
+
+func (s withoutHints) Record(rec *rdb.Record) error {
+	if isHint(rec) {
+		return nil
+	}
+	return s.Sink.Record(rec)
 }

@@ -123,7 +123,7 @@ func (d *Data) feedAroundLogs(sink rdb.Sink) error {
 	if err != nil {
 		return err
 	}
-	return touched.feed(d.in, sink, false)
+	return touched.feed(d.in, withoutHints{sink})
 }
 
 func (d *Data) divide(r *rdb.Reader, held, streamed rdb.Sink) error {

@@ -17,9 +17,6 @@ func (m *moduleDropper) Record(rec *rdb.Record) error {
 		m.drops.records++
 		return nil
 	}
-	if isHint(rec) {
-		return nil
-	}
 	return m.Sink.Record(rec)
 }
 

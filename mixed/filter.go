@@ -98,12 +98,7 @@ type filterSink struct {
 	expander rdb.Expander
 }
 
-func (s *filterSink) Record(rec *rdb.Record) error {
-	if isHint(rec) {
-		return nil
-	}
-	return s.dst.Record(rec)
-}
+func (s *filterSink) Record(rec *rdb.Record) error { return withoutHints{s.dst}.Record(rec) }
 
 func (s *filterSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if len(s.DBs) > 0 && !slices.Contains(s.DBs, key.DB) || len(s.Types) > 0 && !slices.Contains(s.Types, key.Type) ||

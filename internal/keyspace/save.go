@@ -81,6 +81,11 @@ func (s *saver) moduleAux(ks *Keyspace, beforeKeys bool) error {
 	return nil
 }
 
+// FollowsKeys reports module aux data that its module expects after all keys.
+func FollowsKeys(rec *rdb.Record) bool {
+	return rec.Kind == rdb.RecordModuleAux && !loadsBeforeKeys(rec.Value)
+}
+
 // loadsBeforeKeys reads the phase, which follows a 9-byte id and a tag.
 func loadsBeforeKeys(moduleAux []byte) bool {
 	const phaseAt, afterKeys = 10, 2

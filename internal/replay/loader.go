@@ -61,20 +61,25 @@ func (l *Loader) Dump(_ string, r *rdb.Reader) error {
 // Data loads whatever feed gives to its sink.
 func (l *Loader) Data(feed func(rdb.Sink) error) error {
 	defer l.keys.Abort()
-	return feed(dataSink{l.keys, &l.opts})
+	return feed(dataSink{l.keys, l})
 }
 
 type dataSink struct {
 	*keyspace.Loader
-	opts *Options
+	owner *Loader
 }
 
 func (s dataSink) Record(r *rdb.Record) error {
-	if s.opts.Record != nil {
-		s.opts.Record(r)
+	opts := &s.owner.opts
+	if opts.Record != nil {
+		opts.Record(r)
 	}
-	if h := s.opts.History; h != nil && r.Kind == rdb.RecordAux && string(r.Name) == "ctime" {
-		h.baseTime, _ = strconv.ParseInt(string(r.Value), 10, 64) // 0 is unknown
+	switch {
+	case r.Kind != rdb.RecordAux:
+	case string(r.Name) == "lua": // a later EVALSHA may name it
+		s.owner.engine.Scripting.Preload(r.Value)
+	case string(r.Name) == "ctime" && opts.History != nil:
+		opts.History.baseTime, _ = strconv.ParseInt(string(r.Value), 10, 64) // 0 is unknown
 	}
 	return s.Loader.Record(r)
 }

@@ -25,6 +25,15 @@ func (t Target) Meets(n Needs) bool {
 	return t.release >= n.redis
 }
 
+// Later returns the one of two targets that is more likely to load what both
+// hold. Between lines where neither loads the other's dumps, it returns t.
+func (t Target) Later(other Target) Target {
+	if t.IsZero() || t.server == other.server && other.release > t.release || other.Loads(t.Format()) && !t.Loads(other.Format()) {
+		return other
+	}
+	return t
+}
+
 // Raise returns t if it meets n, and otherwise the oldest release that does,
 // from t's own line if it has one. Where none does, it returns t.
 func (t Target) Raise(n Needs) Target {

@@ -1,0 +1,141 @@
+package cmd
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/verify"
+)
+
+func newDiffCommand() *cobra.Command {
+	var opts verify.DiffOptions
+	var filters filterFlags
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "diff A B",
+		Short: "Show how the data of two inputs differs",
+		Long: `Show the keys that were added, removed and changed from A to B, down to the
+field, member, expiry and consumer group. Format, encoding and order do not
+count. The exit status is 0 for the same data and 1 for a difference.`,
+		Example: `  redisx diff yesterday.rdb.gz dump.rdb
+  redisx diff dump.rdb appendonlydir --ignore-ttl --summary
+  redisx diff old.rdb new.rdb --match 'user:*' --json`,
+		GroupID: groupLook,
+		Args:    arguments(2, 2),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			if opts.Filter, err = filters.filter(); err != nil {
+				return usageError(cmd, err)
+			}
+			if opts.MaxChanges < 0 {
+				return usageError(cmd, errors.New("--max-changes cannot be negative"))
+			}
+			return runDiff(cmd, args, opts, asJSON)
+		},
+	}
+	flags := cmd.Flags()
+	flags.BoolVar(&opts.IgnoreTTL, "ignore-ttl", false, "do not compare the expiry of keys, fields and members")
+	flags.BoolVar(&opts.Strict, "strict", false, "also compare stream counters, consumer times and idempotent ids")
+	flags.BoolVar(&opts.SummaryOnly, "summary", false, "print only the counts")
+	flags.IntVar(&opts.MaxChanges, "max-changes", 10, "show up to `N` changes for each key")
+	addDropModulesFlag(cmd, &opts.DropModules)
+	filters.add(cmd)
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions, asJSON bool) error {
+	inputs, done, err := openInputs(cmd, paths)
+	if err != nil {
+		return err
+	}
+	report, err := verify.Diff(inputs[0], inputs[1], opts)
+	if done(); err != nil {
+		return err
+	}
+	warnAll(cmd, report.Warnings)
+	if asJSON {
+		err = jsonout.Document(cmd.OutOrStdout(), newDiffDocument(report))
+	} else {
+		err = printDiff(cmd.OutOrStdout(), report)
+	}
+	if err == nil && !report.Equal() {
+		return errFound
+	}
+	return err
+}
+
+var diffSigns = map[verify.DiffKind]string{verify.Added: "+", verify.Removed: "-", verify.Changed: "~"}
+
+func printDiff(dst io.Writer, r *verify.DiffReport) error {
+	out := bufio.NewWriter(dst)
+	for _, change := range r.Records {
+		fmt.Fprintln(out, diffSigns[change.Kind], change)
+	}
+	for _, d := range r.Differences {
+		fmt.Fprintf(out, "%s db%d %v %s\n", diffSigns[d.Kind], d.DB, d.Type, screen.Escape(d.Key))
+		for _, change := range d.Changes {
+			fmt.Fprintln(out, "   ", diffSigns[change.Kind], change)
+		}
+		if more := d.ChangeCount - int64(len(d.Changes)); more > 0 {
+			fmt.Fprintf(out, "    %s not shown\n", units.Plural(more, "change"))
+		}
+	}
+	if r.Equal() {
+		fmt.Fprintf(out, "No difference in %s\n", units.Plural(r.Same, "key"))
+	} else {
+		fmt.Fprintf(out, "Keys: %s added, %s removed, %s changed, %s the same\n",
+			units.Count(r.Added), units.Count(r.Removed), units.Count(r.Changed), units.Count(r.Same))
+	}
+	return out.Flush()
+}
+
+type diffDocument struct {
+	Equal   bool                         `json:"equal"`
+	Added   int64                        `json:"added"`
+	Removed int64                        `json:"removed"`
+	Changed int64                        `json:"changed"`
+	Same    int64                        `json:"same"`
+	Records jsonout.List[changeDocument] `json:"records"`
+	Keys    jsonout.List[keyDifference]  `json:"keys"`
+}
+
+type keyDifference struct {
+	Kind        verify.DiffKind              `json:"kind"`
+	DB          int                          `json:"db"`
+	Key         jsonout.Bytes                `json:"key"`
+	Type        string                       `json:"type"`
+	ChangeCount int64                        `json:"change_count"`
+	Changes     jsonout.List[changeDocument] `json:"changes"`
+}
+
+type changeDocument struct {
+	Kind   verify.DiffKind `json:"kind"`
+	What   string          `json:"what"`
+	Within jsonout.Bytes   `json:"within"`
+	Name   jsonout.Bytes   `json:"name"`
+	Old    jsonout.Bytes   `json:"old"`
+	New    jsonout.Bytes   `json:"new"`
+	Cut    bool            `json:"cut"`
+}
+
+func newDiffDocument(r *verify.DiffReport) diffDocument {
+	doc := diffDocument{r.Equal(), r.Added, r.Removed, r.Changed, r.Same, changeDocuments(r.Records), nil}
+	for _, d := range r.Differences {
+		doc.Keys = append(doc.Keys, keyDifference{d.Kind, d.DB, d.Key, d.Type.String(), d.ChangeCount, changeDocuments(d.Changes)})
+	}
+	return doc
+}
+
+func changeDocuments(changes []verify.Change) (docs jsonout.List[changeDocument]) {
+	for _, c := range changes {
+		docs = append(docs, changeDocument{c.Kind, c.What, c.Within, c.Name, c.Old, c.New, c.Cut})
+	}
+	return docs
+}

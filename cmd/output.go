@@ -1,0 +1,222 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/mixed"
+)
+
+// outputFlags are those of every command that writes data anew.
+type outputFlags struct {
+	opts   mixed.ConvertOptions
+	path   string
+	asJSON bool
+}
+
+func (f *outputFlags) add(cmd *cobra.Command, outputHelp, shapes string) {
+	flags := cmd.Flags()
+	flags.StringVarP(&f.path, "output", "o", "", outputHelp)
+	flags.StringVar((*string)(&f.opts.Shape), "format", "", "write `FORMAT`: "+shapes+" (default: that of the input)")
+	flags.StringVar(&f.opts.Target, "target", "", "write for `SERVER`, such as redis-6.2, valkey-8 or rdb-9 (default: the one that wrote the input)")
+	flags.BoolVar(&f.opts.AllowLoss, "allow-loss", false, "write even if the output cannot hold all the data")
+	flags.BoolVar(&f.opts.Force, "force", false, "replace an output that exists")
+	flags.BoolVar(&f.opts.DryRun, "dry-run", false, "do all the work and report, but write nothing")
+	addDropModulesFlag(cmd, &f.opts.DropModules)
+	addJSONFlag(cmd, &f.asJSON)
+}
+
+func addDropModulesFlag(cmd *cobra.Command, drop *bool) {
+	cmd.Flags().BoolVar(drop, "drop-modules", false, "leave out the keys, aux data and commands of modules")
+}
+
+// require refuses a run that has nowhere to write.
+func (f *outputFlags) require(cmd *cobra.Command) error {
+	if f.path == "" && !f.opts.DryRun {
+		return usageError(cmd, fmt.Errorf("%s: name the output with -o", cmd.Name()))
+	}
+	return nil
+}
+
+// openInputs opens INPUT arguments. Call done before printing.
+func openInputs(cmd *cobra.Command, paths []string) (inputs []*mixed.Input, done func(), err error) {
+	if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
+		return nil, nil, usageError(cmd, errors.New("standard input can be named only once"))
+	}
+	var clears []func()
+	done = func() {
+		for i, in := range inputs {
+			clears[i]()
+			in.Close()
+		}
+	}
+	for _, path := range paths {
+		in, bar, err := openInput(cmd, path)
+		if err != nil {
+			done()
+			return nil, nil, err
+		}
+		inputs, clears = append(inputs, in), append(clears, bar.Clear)
+	}
+	return inputs, done, nil
+}
+
+// convert writes the inputs to the output, or the only one in place, and reports.
+func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) error {
+	inputs, done, err := openInputs(cmd, paths)
+	if err != nil {
+		return err
+	}
+	var result *mixed.Result
+	out := cmd.OutOrStdout()
+	switch {
+	case inPlace:
+		f.path = inputs[0].Location
+		result, err = mixed.Rewrite(inputs[0], f.opts)
+	case f.path == "-":
+		result, err = mixed.ConvertTo(out, inputs, f.opts)
+		out = cmd.ErrOrStderr()
+	default:
+		result, err = mixed.Convert(inputs, f.path, f.opts)
+	}
+	if done(); err != nil {
+		return f.reportRefusal(out, err)
+	}
+	if warnAll(cmd, result.Warnings); f.asJSON {
+		return jsonout.Document(out, f.document(result))
+	}
+	return f.print(out, result)
+}
+
+// reportRefusal gives a script the list of losses, too.
+func (f *outputFlags) reportRefusal(out io.Writer, err error) error {
+	if loss, ok := errors.AsType[*mixed.LossError](err); ok && f.asJSON {
+		doc := f.document(&mixed.Result{Losses: loss.Losses})
+		doc.Written = false
+		return errors.Join(err, jsonout.Document(out, doc))
+	}
+	return err
+}
+
+func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
+	verb := "Wrote"
+	if f.opts.DryRun {
+		verb = "Would write"
+	}
+	lines := []string{fmt.Sprintf("%s: %s, %s, format %s for %s", strings.TrimSpace(verb+" "+screen.Clean(f.path)),
+		units.Plural(r.Keys, "key"), units.Size(r.Size), r.Shape, r.Target)}
+	if r.Format.Version != 0 {
+		lines[0] += fmt.Sprintf(" (%v)", r.Format)
+	}
+	add := func(when bool, format string, args ...any) {
+		if when {
+			lines = append(lines, fmt.Sprintf(format, args...))
+		}
+	}
+	add(r.Commands > 0, "Replayed %s of an input of %s", units.Plural(r.Commands, "command"), units.Size(r.InputSize))
+	if r.Stop != nil {
+		add(true, "Stopped at offset %d of %s%s", r.Stop.Offset, screen.Clean(r.Stop.File), sayTime(", after ", r.StopTime))
+	}
+	for _, s := range r.Skipped {
+		add(true, "Skipped %s at offset %d of %s%s", screen.Escape(s.Name), s.Offset, screen.Clean(s.File), sayTime(", ", s.Time))
+	}
+	more := r.SkippedCount - int64(len(r.Skipped))
+	add(more > 0, "Skipped %s more", units.Count(more))
+	add(r.Carried > 0, "Carried over %s on module data, which only the module can compact", units.Plural(r.Carried, "command"))
+	add(r.ModuleKeys+r.ModuleRecords+r.ModuleCommands > 0, "Dropped module data: %s, %s, %s",
+		units.Plural(r.ModuleKeys, "key"), units.Plural(r.ModuleRecords, "record"), units.Plural(r.ModuleCommands, "command"))
+	add(r.Conflicts > 0, "Settled %s by keeping the %s", units.Plural(r.Conflicts, "conflict"), f.opts.OnConflict)
+	for _, loss := range r.Losses {
+		add(!loss.Minor, "Lost: %v", loss)
+		add(loss.Minor, "Reset: %v", loss)
+	}
+	add(len(r.Kept) > 0, "Kept the old data in %s", screen.Clean(strings.Join(r.Kept, ", ")))
+	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
+	return err
+}
+
+func sayTime(prefix string, t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return prefix + units.Time(t.Unix())
+}
+
+type outputDocument struct {
+	Output         string                        `json:"output"`
+	Written        bool                          `json:"written"`
+	Format         mixed.Shape                   `json:"format"`
+	Target         string                        `json:"target"`
+	RDBVersion     int                           `json:"rdb_version"`
+	Keys           int64                         `json:"keys"`
+	InputBytes     int64                         `json:"input_bytes"`
+	Bytes          int64                         `json:"bytes"`
+	Commands       int64                         `json:"commands"`
+	Carried        int64                         `json:"carried_commands"`
+	Conflicts      int64                         `json:"conflicts"`
+	ModuleKeys     int64                         `json:"dropped_module_keys"`
+	ModuleRecords  int64                         `json:"dropped_module_records"`
+	ModuleCommands int64                         `json:"dropped_module_commands"`
+	Losses         jsonout.List[lossDocument]    `json:"losses"`
+	Stop           *momentDocument               `json:"stop"`
+	SkippedCount   int64                         `json:"skipped_count"`
+	Skipped        jsonout.List[skippedDocument] `json:"skipped"`
+	Kept           jsonout.List[string]          `json:"kept"`
+	Warnings       jsonout.List[string]          `json:"warnings"`
+}
+
+type lossDocument struct {
+	What   string         `json:"what"`
+	Effect string         `json:"effect"`
+	Minor  bool           `json:"minor"`
+	Count  int64          `json:"count"`
+	DB     int            `json:"db"`
+	Key    *jsonout.Bytes `json:"key"`
+}
+
+type momentDocument struct {
+	File   string `json:"file"`
+	Offset int64  `json:"offset"`
+	Time   int64  `json:"time"`
+}
+
+type skippedDocument struct {
+	Command jsonout.Bytes `json:"command"`
+	momentDocument
+}
+
+func newMomentDocument(at mixed.Position, t time.Time) momentDocument {
+	return momentDocument{at.File, at.Offset, max(t.Unix(), 0)}
+}
+
+func (f *outputFlags) document(r *mixed.Result) outputDocument {
+	doc := outputDocument{
+		Output: f.path, Written: !f.opts.DryRun, Format: r.Shape, Target: r.Target, RDBVersion: r.Format.Version,
+		Keys: r.Keys, InputBytes: r.InputSize, Bytes: r.Size, Commands: r.Commands, Carried: r.Carried, Conflicts: r.Conflicts,
+		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
+		SkippedCount: r.SkippedCount, Kept: r.Kept, Warnings: r.Warnings,
+	}
+	for _, l := range r.Losses {
+		loss := lossDocument{What: l.What, Effect: l.Effect, Minor: l.Minor, Count: l.Count, DB: l.DB}
+		if l.Key != nil {
+			loss.Key = new(jsonout.Bytes(l.Key))
+		}
+		doc.Losses = append(doc.Losses, loss)
+	}
+	if r.Stop != nil {
+		doc.Stop = new(newMomentDocument(*r.Stop, r.StopTime))
+	}
+	for _, s := range r.Skipped {
+		doc.Skipped = append(doc.Skipped, skippedDocument{s.Name, newMomentDocument(s.Position, s.Time)})
+	}
+	return doc
+}

@@ -1,0 +1,213 @@
+package mixed
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/rdb"
+)
+
+// ConvertOptions adjust Convert, Rewrite and Split.
+type ConvertOptions struct {
+	// Shape is that of the output. By default it is the first input's, or the
+	// nearest that Target loads; an export becomes a dump.
+	Shape Shape
+	// Target names the server that is to load the output, as in "redis-6.2",
+	// "valkey-8" or "rdb-9". By default it is the server that wrote the input.
+	// For a log that does not say, that is the oldest that knows its commands.
+	Target string
+	// AllowLoss accepts an output that cannot hold all the data.
+	AllowLoss bool
+	// Force lets the output replace what exists.
+	Force bool
+	// DryRun does all but write.
+	DryRun bool
+
+	// LoadOptions apply to each input, then Filter, then Edits.
+	LoadOptions
+	Filter     Filter
+	Edits      Edits
+	OnConflict ConflictPolicy
+}
+
+// Result describes an output.
+type Result struct {
+	Shape Shape
+	// Target names the oldest server that is sure to load it. Format is that of
+	// its dump, and zero if it has only commands.
+	Target string
+	Format rdb.Format
+	Keys   int64
+	// InputSize and Size are bytes on disk. That of a pipe may be 0.
+	InputSize, Size int64
+	Losses          []Loss
+	// Kept has the files that hold what work in place has replaced.
+	Kept []string
+
+	// Commands counts those replayed, and Carried those among them that follow
+	// the data as they were, because of modules.
+	Commands, Carried int64
+	// Conflicts counts the keys and records that gave way to another.
+	Conflicts int64
+	// ModuleKeys, ModuleRecords and ModuleCommands count what DropModules left out.
+	ModuleKeys, ModuleRecords, ModuleCommands int64
+
+	// Stop is where the History ended the replay, or nil. StopTime is the last
+	// timestamp before that, or zero.
+	Stop     *Position
+	StopTime time.Time
+	// Skipped has the first hundred commands that the History left out, and
+	// SkippedCount counts all.
+	Skipped      []SkippedCommand
+	SkippedCount int64
+
+	Warnings []string
+}
+
+// SkippedCommand is a command that a History left out.
+type SkippedCommand struct {
+	Position
+	Name []byte
+	// Time is zero in a log without timestamps.
+	Time time.Time
+}
+
+// Convert writes the data of one or more inputs to the file or AOF directory at
+// path, compressed if that ends in .gz, .zst or .lz4. The output is read back
+// and compared before it appears; after an error there is none.
+//
+// Commands of well-known modules are carried over after the data, where the
+// shape has a place for commands and no key is filtered, edited or merged.
+func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error) {
+	j, err := newJob(inputs, opts)
+	if err != nil {
+		return nil, err
+	}
+	return j.write(compressionSuffixes[strings.ToLower(filepath.Ext(path))], func() (*destination, error) {
+		fsys := inputs[0].fsys
+		if j.layout.shape == ShapeDir {
+			return toDir(fsys, path, inputs[0].logName(), !j.layout.commands, j.fileOptions())
+		}
+		return toFile(fsys, path, j.fileOptions())
+	})
+}
+
+// ConvertTo is Convert to a writer, which gets nothing until the output has
+// been read back from a temporary file.
+func ConvertTo(dst io.Writer, inputs []*Input, opts ConvertOptions) (*Result, error) {
+	if len(inputs) > 0 && cmp.Or(opts.Shape, inputs[0].Shape) == ShapeDir {
+		return nil, errors.New("a directory cannot be written to a pipe; add --format rdb, aof or mixed")
+	}
+	j, err := newJob(inputs, opts)
+	if err != nil {
+		return nil, err
+	}
+	return j.write("", func() (*destination, error) { return toWriter(dst) })
+}
+
+// Rewrite compacts an input in place, and keeps what it replaces beside it. It
+// refuses files that a server is writing. Whenever it is interrupted, the input
+// loads as the old data or the new; for a directory, the switch of the manifest
+// decides.
+func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
+	if err := in.checkReplaceable(opts.Shape); err != nil {
+		return nil, err
+	}
+	j, err := newJob([]*Input{in}, opts)
+	if err != nil {
+		return nil, err
+	}
+	if in.Shape == ShapeDir {
+		j.opts.Shape = ShapeDir
+	}
+	// Valkey's own envelope is not needed to load the file.
+	compression, _, _ := strings.Cut(in.Parts[0].Compression, "+")
+	return j.write(compression, func() (*destination, error) {
+		if in.Shape == ShapeDir {
+			return overDir(in, !j.layout.commands)
+		}
+		return overFile(in)
+	})
+}
+
+func (in *Input) checkReplaceable(shape Shape) error {
+	var cause string
+	switch {
+	case in.Piped():
+		cause = "it is a pipe"
+	case in.Shape == ShapeJSONL:
+		cause = "it is a JSON Lines export"
+	case shape != "" && (shape == ShapeDir) != (in.Shape == ShapeDir):
+		cause = "a file and a directory cannot take each other's place"
+	default:
+		return nil
+	}
+	return fmt.Errorf("%s cannot be rewritten in place: %s; name an output with -o", in.Path, cause)
+}
+
+// write does the whole job for one output.
+func (j *job) write(compression string, open func() (*destination, error)) (*Result, error) {
+	defer j.close()
+	if j.opts.DryRun {
+		open = func() (*destination, error) { return nowhere(), nil }
+	}
+	// A destination that cannot be had is to be found before a long replay.
+	j.layout.shape = j.wantedShape()
+	probe, err := open()
+	if err != nil {
+		return nil, err
+	}
+	probe.abort()
+	if err := j.load(); err != nil {
+		return nil, err
+	}
+	if j.layout.shape != ShapeDir {
+		j.layout.compression = compression
+	}
+	dst, err := open()
+	if err != nil {
+		return nil, err
+	}
+	defer dst.abort()
+	e, err := newEncoder(dst.file, j.layout)
+	if err != nil {
+		return nil, err
+	}
+	defer e.abort()
+	result, err := j.feed(e)
+	if err != nil {
+		return nil, err
+	}
+	tail, err := j.carriedTail()
+	if err != nil {
+		return nil, err
+	}
+	if j.layout.shape == ShapeDir {
+		result.Size, err = int64(len(tail)), e.finish(nil)
+	} else {
+		err = e.finish(tail)
+	}
+	if err != nil {
+		return nil, err
+	}
+	size, _ := e.file.state()
+	result.Keys, result.Size = e.hasher.Sum().Keys, result.Size+size
+	if result.Kept, err = dst.commit(tail); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+func (j *job) fileOptions() durable.Options {
+	opts := durable.Options{Force: j.opts.Force}
+	for _, in := range j.inputs {
+		opts.Inputs = append(opts.Inputs, in.Files()...)
+	}
+	return opts
+}

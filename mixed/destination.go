@@ -1,0 +1,222 @@
+package mixed
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/datadir"
+	"github.com/redisx/redisx/internal/durable"
+)
+
+// destination is where an output is made, and how it appears. Defer abort.
+type destination struct {
+	// file takes the data. It is nil in a dry run.
+	file durable.File
+	// commit makes the output appear, and returns where what it replaces is
+	// kept. A directory puts tail in its incr file.
+	commit func(tail []byte) (kept []string, err error)
+	abort  func()
+}
+
+func nowhere() *destination {
+	return &destination{commit: func([]byte) ([]string, error) { return nil, nil }, abort: func() {}}
+}
+
+// toWriter holds the output back until it has been read back.
+func toWriter(dst io.Writer) (*destination, error) {
+	scratch, remove, err := durable.Scratch()
+	if err != nil {
+		return nil, err
+	}
+	return &destination{file: scratch, abort: remove, commit: func([]byte) ([]string, error) {
+		_, err := io.Copy(dst, io.NewSectionReader(scratch, 0, math.MaxInt64))
+		return nil, err
+	}}, nil
+}
+
+func toFile(fsys durable.FS, path string, opts durable.Options) (*destination, error) {
+	out, err := durable.Create(fsys, path, opts)
+	if err != nil {
+		return nil, err
+	}
+	return &destination{file: out, abort: out.Abort, commit: func([]byte) ([]string, error) { return nil, out.Commit() }}, nil
+}
+
+func overFile(in *Input) (*destination, error) {
+	out, err := durable.Replace(in.fsys, in.Location)
+	if err != nil {
+		return nil, err
+	}
+	return &destination{file: out, abort: out.Abort, commit: func([]byte) ([]string, error) {
+		if err := in.checkUntouched(); err != nil {
+			return nil, err
+		}
+		err := out.Commit()
+		return []string{out.Backup()}, err
+	}}, nil
+}
+
+// checkUntouched refuses to replace an input that is not as it was read, or
+// that a server is writing.
+func (in *Input) checkUntouched() error {
+	changed := func(path string) error {
+		return fmt.Errorf("%s has changed while it was being read, so nothing was replaced; stop what writes to it, or work on a copy with -o", path)
+	}
+	for _, path := range in.Files() {
+		if err := in.fsys.CheckIdle(path); err != nil {
+			return err
+		}
+	}
+	for _, part := range in.Parts {
+		opened, openedErr := part.file.Stat()
+		named, err := in.fsys.Stat(part.Path)
+		if err = cmp.Or(openedErr, err); err != nil {
+			return err
+		}
+		if named.Size() != part.Size || !in.fsys.SameFile(opened, named) {
+			return changed(part.Path)
+		}
+	}
+	if in.Manifest == nil {
+		return nil
+	}
+	now, err := datadir.ReadManifest(in.fsys, in.ManifestPath)
+	if err == nil && !slices.EqualFunc(now.Parts, in.Manifest.Parts, func(a, b aof.Part) bool { return a.Name == b.Name }) {
+		return changed(in.ManifestPath)
+	}
+	return err
+}
+
+// logName returns the setting appendfilename under which a directory was written.
+func (in *Input) logName() string {
+	if name, ok := strings.CutSuffix(filepath.Base(in.ManifestPath), aof.ManifestSuffix); ok && name != "" {
+		return name
+	}
+	return aof.DefaultName
+}
+
+func toDir(fsys durable.FS, path, name string, isDump bool, opts durable.Options) (*destination, error) {
+	base, incr := aof.NewBase(name, 1, isDump), aof.NewIncr(name, 1)
+	manifest, err := (&aof.Manifest{Parts: []aof.Part{base, incr}}).MarshalText()
+	if err != nil {
+		return nil, err
+	}
+	dir, err := durable.CreateDir(fsys, path, opts)
+	if err != nil {
+		return nil, err
+	}
+	file, err := dir.Create(base.Name)
+	if err != nil {
+		dir.Abort()
+		return nil, err
+	}
+	return &destination{file: file, abort: dir.Abort, commit: func(tail []byte) ([]string, error) {
+		for _, small := range []struct {
+			name    string
+			content []byte
+		}{{incr.Name, tail}, {name + aof.ManifestSuffix, manifest}} {
+			file, err := dir.Create(small.name)
+			if err == nil {
+				err = writeChecked(file, small.content)
+			}
+			if err != nil {
+				return nil, err
+			}
+		}
+		return nil, dir.Commit()
+	}}, nil
+}
+
+// writeChecked fills an empty file and reads it back.
+func writeChecked(file durable.File, content []byte) error {
+	if _, err := file.Write(content); err != nil {
+		return err
+	}
+	back, err := io.ReadAll(io.NewSectionReader(file, 0, math.MaxInt64))
+	if err == nil && !bytes.Equal(back, content) {
+		return refusef("a part of the output does not read back as it was written, and all was discarded; try another disk")
+	}
+	return err
+}
+
+// overDir adds a base and an incr file under new numbers, which no manifest
+// names until the switch. The old parts stay, and the old manifest beside them.
+func overDir(in *Input, isDump bool) (*destination, error) {
+	name := in.logName()
+	base := in.freePart(aof.Base, func(seq int64) aof.Part { return aof.NewBase(name, seq, isDump) })
+	incr := in.freePart(aof.Incr, func(seq int64) aof.Part { return aof.NewIncr(name, seq) })
+	manifest, err := (&aof.Manifest{Parts: []aof.Part{base, incr}}).MarshalText()
+	if err = cmp.Or(err, in.checkUntouched()); err != nil {
+		return nil, err
+	}
+	s := &dirSwitch{in: in, basePath: filepath.Join(in.Location, base.Name), incrPath: filepath.Join(in.Location, incr.Name), manifest: manifest}
+	s.like = durable.Options{Like: in.Parts[len(in.Parts)-1].Path}
+	if s.base, err = durable.Create(in.fsys, s.basePath, s.like); err != nil {
+		return nil, err
+	}
+	return &destination{file: s.base, commit: s.commit, abort: s.abort}, nil
+}
+
+// freePart passes over the names that an interrupted rewrite has left.
+func (in *Input) freePart(kind aof.PartType, numbered func(seq int64) aof.Part) aof.Part {
+	for seq := in.Manifest.LastSeq(kind) + 1; ; seq++ {
+		if part := numbered(seq); !durable.Exists(in.fsys, filepath.Join(in.Location, part.Name)) {
+			return part
+		}
+	}
+}
+
+type dirSwitch struct {
+	in                 *Input
+	like               durable.Options
+	base               *durable.Output
+	basePath, incrPath string
+	manifest           []byte
+	// unlisted has the new parts that are in place and that no manifest names.
+	unlisted []string
+}
+
+func (s *dirSwitch) commit(tail []byte) ([]string, error) {
+	fsys := s.in.fsys
+	incr, err := durable.Create(fsys, s.incrPath, s.like)
+	if err != nil {
+		return nil, err
+	}
+	defer incr.Abort()
+	manifest, err := durable.Replace(fsys, s.in.ManifestPath)
+	if err != nil {
+		return nil, err
+	}
+	defer manifest.Abort()
+	if err := cmp.Or(writeChecked(incr, tail), writeChecked(manifest, s.manifest), s.in.checkUntouched()); err != nil {
+		return nil, err
+	}
+	if err := s.base.Commit(); err != nil {
+		return nil, err
+	}
+	s.unlisted = append(s.unlisted, s.basePath)
+	if err := incr.Commit(); err != nil {
+		return nil, err
+	}
+	// Even a commit that fails may have switched the manifest.
+	s.unlisted = nil
+	if err := manifest.Commit(); err != nil {
+		return nil, errors.Join(err, fmt.Errorf("%s holds the old data or the new, whole; run 'redisx check' on it", s.in.Location))
+	}
+	return append([]string{manifest.Backup()}, s.in.Files()[1:]...), nil
+}
+
+func (s *dirSwitch) abort() {
+	s.base.Abort()
+	for _, path := range s.unlisted {
+		_ = s.in.fsys.Remove(path) // a server ignores one that stays
+	}
+}

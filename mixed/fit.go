@@ -1,0 +1,238 @@
+package mixed
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/redisx/redisx/internal/commandform"
+	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/rdb"
+)
+
+// form is how data is written: for which server, and as a dump or as commands.
+type form struct {
+	target   target.Target
+	commands bool
+}
+
+func (f form) String() string {
+	if f.commands {
+		return "a log of commands for " + f.target.String()
+	}
+	return "a dump for " + f.target.String()
+}
+
+func (f form) holds(feature rdb.Feature) bool {
+	if f.commands {
+		return commandform.Holds(f.target, feature)
+	}
+	return f.target.Holds(feature)
+}
+
+// forgets returns the minor facts, which the writers leave out by themselves.
+func (f form) forgets() (kinds fingerprint.Kinds) {
+	if !f.holds(rdb.FeatureAccessStats) {
+		kinds |= fingerprint.Of(fingerprint.Access)
+	}
+	if !f.holds(rdb.FeatureStreamCounters) {
+		kinds |= fingerprint.Of(fingerprint.Counters, fingerprint.EntriesRead)
+	}
+	if !f.holds(rdb.FeatureConsumerActivity) {
+		kinds |= fingerprint.Of(fingerprint.ActiveTime)
+	}
+	if f.commands {
+		kinds |= fingerprint.Of(fingerprint.SeenTime, fingerprint.IdempotentID, fingerprint.IdempotentTotals)
+	}
+	return kinds
+}
+
+const (
+	effectKeyDropped = "the keys are left out"
+	effectDropped    = "left out"
+)
+
+var lossEffects = map[rdb.Feature]string{
+	rdb.FeatureAccessStats:      "keys count as newly used",
+	rdb.FeatureStreamCounters:   "entries-added, the last deleted id and the lag of groups are estimated anew",
+	rdb.FeatureConsumerActivity: "idle times of consumers start anew",
+	rdb.FeatureFieldExpiry:      "fields past their time are left out, and the others never expire",
+	rdb.FeatureMemberExpiry:     "members past their time are left out, and the others never expire",
+	rdb.FeatureFarExpiry:        "they expire in that year",
+	rdb.FeatureIdempotence:      "a repeated XADD is no longer recognised",
+	rdb.FeatureReleasedEntries:  "they stay pending, for a new consumer named " + releasedConsumer,
+	rdb.FeatureNoEvict:          "the keys may be evicted",
+}
+
+var typeFeatures = [...]rdb.Feature{
+	rdb.TypeStream: rdb.FeatureStreams, rdb.TypeModule: rdb.FeatureModules, rdb.TypeArray: rdb.FeatureArrays,
+	rdb.TypePathHash: rdb.FeaturePathHashes, rdb.TypeOpaque: rdb.FeatureServerData,
+}
+
+// lastMemberExpiry is the latest that Redis can store.
+const lastMemberExpiry = 1<<48 - 1
+
+// fitter hands on what a form can hold, and lists the rest.
+type fitter struct {
+	dst  rdb.Sink
+	form form
+	now  int64
+	// realTimes says that consumers have times from a dump, not only from a replay.
+	realTimes bool
+	found     []*foundLoss
+
+	keys    int64
+	key     rdb.Key
+	element rdb.Element
+	// expiry is the feature that the members of the key need, or 0.
+	expiry rdb.Feature
+	group  groupFitter
+}
+
+type foundLoss struct {
+	Loss
+	feature rdb.Feature
+	lastKey int64
+}
+
+func newFitter(dst rdb.Sink, f form, now time.Time, realTimes bool) *fitter {
+	return &fitter{dst: dst, form: f, now: now.UnixMilli(), realTimes: realTimes}
+}
+
+// list returns the losses, the minor ones last.
+func (f *fitter) list() (losses []Loss) {
+	for _, minor := range []bool{false, true} {
+		for _, found := range f.found {
+			if found.Minor == minor {
+				losses = append(losses, found.Loss)
+			}
+		}
+	}
+	return losses
+}
+
+func (f *fitter) loss(feature rdb.Feature, what, effect string) *foundLoss {
+	if i := slices.IndexFunc(f.found, func(l *foundLoss) bool { return l.What == what && l.Effect == effect }); i >= 0 {
+		return f.found[i]
+	}
+	found := &foundLoss{Loss: Loss{What: what, Effect: effect, Minor: feature <= rdb.FeatureConsumerActivity}, feature: feature}
+	f.found = append(f.found, found)
+	return found
+}
+
+// lose counts the current key once towards a loss.
+func (f *fitter) lose(l *foundLoss) {
+	if l.Count == 0 {
+		l.Key, l.DB = append([]byte{}, f.key.Name...), f.key.DB
+	}
+	if l.lastKey != f.keys {
+		l.lastKey = f.keys
+		l.Count++
+	}
+}
+
+// loses reports whether the form lacks a feature that the current key has.
+func (f *fitter) loses(feature rdb.Feature) bool {
+	if f.form.holds(feature) {
+		return false
+	}
+	f.lose(f.loss(feature, feature.String(), cmp.Or(lossEffects[feature], effectDropped)))
+	return true
+}
+
+func (f *fitter) Record(rec *rdb.Record) error {
+	var feature rdb.Feature
+	var what string
+	switch {
+	case rec.Kind == rdb.RecordFunction && !f.form.holds(rdb.FeatureFunctions):
+		feature, what = rdb.FeatureFunctions, "function libraries"
+	case rec.Kind == rdb.RecordModuleAux && !f.form.holds(rdb.FeatureModuleAux):
+		feature, what = rdb.FeatureModuleAux, "aux data of module type "+rdb.ModuleOf(rec.Value).Name()
+	case rec.Kind == rdb.RecordServerData && (f.form.commands || !f.form.target.Format().Keeps(rec)):
+		feature, what = rdb.FeatureServerData, string(rec.Name)
+	default:
+		return f.dst.Record(rec)
+	}
+	f.loss(feature, what, effectDropped).Count++
+	return nil
+}
+
+func (f *fitter) BeginKey(given *rdb.Key) (rdb.Form, error) {
+	f.keys++
+	f.key, f.expiry = *given, 0
+	key := &f.key
+	if feature := typeFeatures[key.Type]; feature != 0 && !f.form.holds(feature) {
+		f.lose(f.loss(feature, feature.String(), effectKeyDropped))
+		return rdb.FormSkip, nil
+	}
+	if key.HasIdle || key.HasFreq {
+		f.loses(rdb.FeatureAccessStats)
+	}
+	if key.NoEvict && f.loses(rdb.FeatureNoEvict) {
+		key.NoEvict = false
+	}
+	if len(key.Metadata) > 0 && f.loses(rdb.FeatureKeyMetadata) {
+		key.Metadata = nil
+	}
+	if key.MinMemberExpiry != 0 {
+		f.beginExpiring()
+	}
+	if f.form.commands {
+		key.Encoding = 0
+	}
+	f.group.reset()
+	return f.dst.BeginKey(key)
+}
+
+func (f *fitter) beginExpiring() {
+	key := &f.key
+	if f.expiry = rdb.FeatureFieldExpiry; key.Type == rdb.TypeSet {
+		f.expiry = rdb.FeatureMemberExpiry
+	}
+	if f.form.holds(f.expiry) {
+		return
+	}
+	if key.MinMemberExpiry < f.now {
+		key.Len = rdb.UnknownLen
+	}
+	key.MinMemberExpiry, key.Encoding = 0, 0
+}
+
+func (f *fitter) Element(e *rdb.Element) error {
+	switch {
+	case f.key.Type == rdb.TypeStream && e.Kind > rdb.ElementStreamEntry:
+		return f.streamElement(e)
+	case f.expiry == 0 || e.Kind != rdb.ElementItem || e.ExpireAt == 0:
+	case f.loses(f.expiry):
+		// Without its expiry, it would come back to life for ever.
+		if e.ExpireAt < f.now {
+			return nil
+		}
+		e = f.edit(e)
+		e.ExpireAt = 0
+	case e.ExpireAt > lastMemberExpiry && f.loses(rdb.FeatureFarExpiry):
+		e = f.edit(e)
+		e.ExpireAt = lastMemberExpiry
+	}
+	return f.dst.Element(e)
+}
+
+// edit returns a copy of a borrowed element.
+func (f *fitter) edit(e *rdb.Element) *rdb.Element {
+	f.element = *e
+	return &f.element
+}
+
+func (f *fitter) EndKey() error { return f.dst.EndKey() }
+
+// survey ends a fitter that only lists. It skips the values that are always
+// plain, and so can hide no loss.
+type survey struct{ discard }
+
+func (survey) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if key.Type == rdb.TypeStream || !key.Packed && (key.Type == rdb.TypeHash || key.Type == rdb.TypeSet) {
+		return rdb.FormBlocks, nil
+	}
+	return rdb.FormSkip, nil
+}

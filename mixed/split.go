@@ -1,0 +1,171 @@
+package mixed
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/slot"
+	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/rdb"
+)
+
+// ShardResult describes one file of a split.
+type ShardResult struct {
+	Shard
+	Path       string
+	Keys, Size int64
+}
+
+// Split writes the keys of an input to one file for each shard, by cluster slot,
+// in a new directory at path. Functions and module aux data go to every shard.
+// An input that is a directory becomes dumps. All is read back before any of it
+// appears. The Result has the totals.
+func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result, []ShardResult, error) {
+	if opts.Shape == ShapeDir {
+		return nil, nil, errors.New("each shard is one file; use --format rdb, aof or mixed")
+	} else if opts.Shape == "" && in.Shape == ShapeDir {
+		opts.Shape = ShapeRDB
+	}
+	r, err := newRouter(in.Path, shards)
+	if err != nil {
+		return nil, nil, err
+	}
+	j, err := newJob([]*Input{in}, opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer j.close()
+	j.opts.carryModules = false
+	var dir *durable.Dir
+	if !opts.DryRun {
+		if dir, err = durable.CreateDir(in.fsys, path, j.fileOptions()); err != nil {
+			return nil, nil, err
+		}
+		defer dir.Abort()
+	}
+	if err := j.load(); err != nil {
+		return nil, nil, err
+	}
+	defer r.abort()
+	written, err := r.open(dir, path, shards, j.layout)
+	if err != nil {
+		return nil, nil, err
+	}
+	result, err := j.feed(withoutHints{r})
+	if err == nil {
+		err = r.finish(result, written)
+	}
+	if err == nil && dir != nil {
+		err = dir.Commit()
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return result, written, nil
+}
+
+// router is the sink that hands each key to the encoder of its shard.
+type router struct {
+	// Sink is the encoder of the current key.
+	rdb.Sink
+	input string
+	// owners has the number of each slot's shard, from 1, or 0.
+	owners   [slot.Count]int
+	encoders []*encoder
+	// strays counts the keys outside database 0.
+	strays int64
+}
+
+func newRouter(input string, shards []Shard) (*router, error) {
+	if len(shards) == 0 || len(shards) > maxShards {
+		return nil, fmt.Errorf("cannot split into %d shards: the limit is 1 to %d", len(shards), maxShards)
+	}
+	r := &router{input: input}
+	for i, shard := range shards {
+		if !filepath.IsLocal(shard.Name) || filepath.Base(shard.Name) != shard.Name {
+			return nil, fmt.Errorf("shard %q: its name is not that of a file", shard.Name)
+		}
+		for _, slots := range shard.Slots {
+			if slots.First < 0 || slots.First > slots.Last || slots.Last >= slot.Count {
+				return nil, fmt.Errorf("shard %s: %v is no range of slots from 0 to %d", shard.Name, slots, slot.Count-1)
+			}
+			for s := slots.First; s <= slots.Last; s++ {
+				if other := r.owners[s]; other != 0 {
+					return nil, fmt.Errorf("slot %d belongs to both %s and %s", s, shards[other-1].Name, shard.Name)
+				}
+				r.owners[s] = i + 1
+			}
+		}
+	}
+	return r, nil
+}
+
+// open starts the files, in a dir that is nil in a dry run.
+func (r *router) open(dir *durable.Dir, path string, shards []Shard, l layout) (written []ShardResult, err error) {
+	suffix := ".aof"
+	if l.shape == ShapeRDB {
+		suffix = ".rdb"
+	}
+	for _, shard := range shards {
+		var file durable.File
+		if dir != nil {
+			if file, err = dir.Create(shard.Name + suffix); err != nil {
+				return nil, err
+			}
+		}
+		e, err := newEncoder(file, l)
+		if err != nil {
+			return nil, err
+		}
+		r.encoders, written = append(r.encoders, e), append(written, ShardResult{Shard: shard, Path: filepath.Join(path, shard.Name+suffix)})
+	}
+	return written, nil
+}
+
+func (r *router) Record(rec *rdb.Record) error {
+	for _, e := range r.encoders {
+		if err := e.Record(rec); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *router) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	s := slot.Of(key.Name)
+	if r.owners[s] == 0 {
+		return rdb.FormSkip, refusef("%s: key %.200s is in slot %d, which no node serves\nUse a nodes.conf that covers all slots, or --shards",
+			r.input, screen.Escape(key.Name), s)
+	}
+	if key.DB != 0 {
+		r.strays++
+	}
+	r.Sink = r.encoders[r.owners[s]-1]
+	return r.Sink.BeginKey(key)
+}
+
+func (r *router) finish(total *Result, written []ShardResult) error {
+	for i, e := range r.encoders {
+		if err := e.finish(nil); err != nil {
+			return err
+		}
+		w := &written[i]
+		w.Keys = e.hasher.Sum().Keys
+		w.Size, _ = e.file.state()
+		total.Keys, total.Size = total.Keys+w.Keys, total.Size+w.Size
+	}
+	if r.strays > 0 {
+		total.Warnings = append(total.Warnings, fmt.Sprintf(
+			"the shards hold %s outside database 0, which a Redis Cluster node refuses; use --db 0, or --map-db", units.Plural(r.strays, "key")))
+	}
+	return nil
+}
+
+func (r *router) abort() {
+	for _, e := range r.encoders {
+		e.abort()
+	}
+}
