@@ -34,7 +34,7 @@ var findings = []error{
 	errFound,
 	aof.ErrCorrupt, aof.ErrTruncated,
 	rdb.ErrCorrupt, rdb.ErrTruncated, rdb.ErrChecksum,
-	mixed.ErrDamaged, mixed.ErrCannotReplay,
+	mixed.ErrDamaged, mixed.ErrCannotReplay, mixed.ErrRefused,
 }
 
 // refusedError gives any error exit status 1.

@@ -50,6 +50,10 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
 		newDigestCommand(),
+		newDiffCommand(),
+		newRewriteCommand(),
+		newConvertCommand(),
+		newSplitCommand(),
 		newInspectCommand(),
 		newCheckCommand(),
 		newAOFCheckCommand(),

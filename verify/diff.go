@@ -192,8 +192,6 @@ func (c *comparer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	return c.Hasher.BeginKey(key)
 }
 
-
-
 func (c *comparer) EndKey() error {
 	if err := c.Hasher.EndKey(); err != nil {
 		return err
