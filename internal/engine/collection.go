@@ -114,6 +114,18 @@ func (c *Call) eitherArg(i int, first, second string) (isFirst, ok bool) {
 	return isFirst, true
 }
 
+// popCountArg parses the count that may follow the key of SPOP or ZPOPMIN.
+func (c *Call) popCountArg() (int64, bool) {
+	switch len(c.Args) {
+	case 2:
+		return 1, true
+	case 3:
+		return c.atLeastArg(2, 0, errNotPositive)
+	}
+	c.Error(errSyntax)
+	return 0, false
+}
+
 // multiPop is the request of LMPOP, ZMPOP and their blocking forms.
 type multiPop struct {
 	keys     [][]byte

@@ -102,8 +102,9 @@ func rpoplpush(c *Call) { c.moveListItem(listTail, listHead, "RPOPLPUSH") }
 // logged under the plain name.
 func (c *Call) moveListItem(from, to *listEnd, plainName string) {
 	last, blocking := len(c.Args)-1, c.Command.Is(Blocking)
-	deadline, ok := int64(0), true
+	var deadline int64
 	if blocking {
+		var ok bool
 		if deadline, ok = c.timeoutArg(last); !ok {
 			return
 		}

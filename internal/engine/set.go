@@ -110,15 +110,12 @@ func smove(c *Call) {
 var errRandomPop = errors.New("the log does not say which members were popped")
 
 func spop(c *Call) {
-	if len(c.Args) > 3 {
-		c.Error(errSyntax)
+	wanted, ok := c.popCountArg()
+	if !ok {
 		return
 	}
-	wanted, missing, ok := int64(1), replyNull, true
+	missing := replyNull
 	if len(c.Args) == 3 {
-		if wanted, ok = c.atLeastArg(2, 0, errNotPositive); !ok {
-			return
-		}
 		missing = replyEmptySet
 	}
 	entry, ok := c.existing(rdb.TypeSet, missing)

@@ -245,21 +245,15 @@ func (end *zsetEnd) take(c *Call, z keyspace.ZSet, count int, nested bool) {
 }
 
 func (end *zsetEnd) pop(c *Call) {
-	if len(c.Args) > 3 {
-		c.Error(errSyntax)
+	wanted, ok := c.popCountArg()
+	if !ok {
 		return
-	}
-	wanted, counted, ok := int64(1), len(c.Args) == 3, true
-	if counted {
-		if wanted, ok = c.atLeastArg(2, 0, errNotPositive); !ok {
-			return
-		}
 	}
 	entry, ok := c.existing(rdb.TypeZSet, replyEmptyArray)
 	if !ok {
 		return
 	}
-	count := atMost(wanted, entry)
+	count, counted := atMost(wanted, entry), len(c.Args) == 3
 	if counted {
 		c.elementArray(count, withScores)
 	} else {

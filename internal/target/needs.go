@@ -3,6 +3,7 @@ package target
 import (
 	"bytes"
 	"encoding/binary"
+	"strconv"
 	"strings"
 
 	"github.com/redisx/redisx/rdb"
@@ -88,6 +89,10 @@ type Rule struct {
 	options   map[string]Needs
 	optionsAt int
 	leading   bool
+	// optionsEnd, if not 0, is the argument before which they end. With afterKeys
+	// they start after as many more arguments as the one before optionsAt counts.
+	optionsEnd int
+	afterKeys  bool
 	// A command of more than shortArgs arguments needs long.
 	shortArgs int
 	long      Needs
@@ -112,7 +117,12 @@ func (r *Rule) Needs(args [][]byte) Needs {
 	if r.payloadAt > 0 && len(args) > r.payloadAt {
 		n.Add(forPayload(args[r.payloadAt]))
 	}
-	for i := r.optionsAt; i > 0 && i < len(args); i++ {
+	first := r.optionsAt
+	if r.afterKeys && first <= len(args) {
+		keyCount, _ := strconv.ParseUint(string(args[first-1]), 10, 31)
+		first += int(keyCount)
+	}
+	for i := first; i > 0 && i < len(args) && i != r.optionsEnd; i++ {
 		if r.leading && (len(args[i]) == 0 || args[i][0] <= '9' || bytes.EqualFold(args[i], []byte("inf"))) {
 			break
 		}
@@ -149,11 +159,12 @@ var commandsSince = func() map[string]Needs {
 		since Needs
 		names string
 	}{
+		{fromRedis(300), "restore-asking"},
 		{fromRedis(302), "bitfield geoadd georadius georadiusbymember"},
 		{fromRedis(400), "unlink swapdb"},
-		{fromRedis(500), "xadd xdel xtrim xack xclaim xgroup xsetid xreadgroup zpopmin zpopmax"},
-		{fromRedis(602), "copy lmove getdel getex zrangestore zdiffstore geosearchstore xautoclaim"},
-		{fromRedis(700), "function lmpop zmpop spublish"},
+		{fromRedis(500), "xadd xdel xtrim xack xclaim xgroup xsetid xreadgroup zpopmin zpopmax bzpopmin bzpopmax"},
+		{fromRedis(602), "copy lmove blmove getdel getex zrangestore zdiffstore geosearchstore xautoclaim"},
+		{fromRedis(700), "function lmpop zmpop blmpop bzmpop spublish"},
 		{Needs{704, 900}, "hexpire hpexpire hexpireat hpexpireat hpersist"},
 		{Needs{800, 900}, "hsetex hgetex"},
 		{Needs{800, 901}, "hgetdel"},
@@ -164,7 +175,8 @@ var commandsSince = func() map[string]Needs {
 		{fromRedis(808), "xnack increx arset armset ardel ardelrange arinsert arring arseek"},
 		{fromRedis(810), "lmovem"},
 		{fromRedis(812), "bitconvert bitroarop sexpire spexpire sexpireat spexpireat spersist saddex zmove zmovemember bless"},
-		{Needs{never, 900}, "delifeq"},
+		{Needs{never, 900}, "delifeq cluster"},
+		{Needs{never, never}, "pexpirememberat"}, // KeyDB alone
 		{Needs{never, 902}, "phset phmset phdel phdelprefix phpathdel"},
 	} {
 		for name := range strings.FieldsSeq(row.names) {
@@ -178,7 +190,8 @@ var (
 	expireConditions = Rule{optionsAt: 3, options: map[string]Needs{
 		"nx": fromRedis(700), "xx": fromRedis(700), "gt": fromRedis(700), "lt": fromRedis(700),
 	}}
-	trimOptions = map[string]Needs{
+	countAggregate = Rule{optionsAt: 3, afterKeys: true, options: map[string]Needs{"count": fromRedis(808)}}
+	trimOptions    = map[string]Needs{
 		"minid": fromRedis(602), "nomkstream": fromRedis(602),
 		"keepref": fromRedis(802), "delref": fromRedis(802), "acked": fromRedis(802),
 		"idmp": fromRedis(806), "idmpauto": fromRedis(806),
@@ -198,17 +211,26 @@ var formRules = map[string]Rule{
 		"nx": fromRedis(300), "xx": fromRedis(300), "ch": fromRedis(300), "incr": fromRedis(300),
 		"gt": fromRedis(602), "lt": fromRedis(602),
 	}},
-	"hset":      {shortArgs: 4, long: fromRedis(400)},
-	"lpushx":    {shortArgs: 3, long: fromRedis(400)},
-	"rpushx":    {shortArgs: 3, long: fromRedis(400)},
-	"flushall":  {shortArgs: 1, long: fromRedis(400)},
-	"flushdb":   {shortArgs: 1, long: fromRedis(400)},
-	"lpop":      {shortArgs: 2, long: fromRedis(602)},
-	"rpop":      {shortArgs: 2, long: fromRedis(602)},
-	"xsetid":    {shortArgs: 3, long: fromRedis(700)},
-	"pexpireat": expireConditions,
-	"expireat":  expireConditions,
-	"xadd":      {optionsAt: 2, leading: true, options: trimOptions},
-	"xtrim":     {optionsAt: 2, options: trimOptions},
-	"xgroup":    {optionsAt: 1, options: map[string]Needs{"createconsumer": fromRedis(602), "entriesread": fromRedis(700)}},
+	"bitop": {optionsAt: 1, optionsEnd: 2, options: map[string]Needs{
+		"diff": fromRedis(802), "diff1": fromRedis(802), "andor": fromRedis(802), "one": fromRedis(802),
+	}},
+	"hsetex":      {optionsAt: 2, leading: true, options: map[string]Needs{"nx": {never, 900}, "xx": {never, 900}}},
+	"zunionstore": countAggregate,
+	"zinterstore": countAggregate,
+	"spop":        {shortArgs: 2, long: fromRedis(302)},
+	"hset":        {shortArgs: 4, long: fromRedis(400)},
+	"lpushx":      {shortArgs: 3, long: fromRedis(400)},
+	"rpushx":      {shortArgs: 3, long: fromRedis(400)},
+	"flushall":    {shortArgs: 1, long: fromRedis(400)},
+	"flushdb":     {shortArgs: 1, long: fromRedis(400)},
+	"lpop":        {shortArgs: 2, long: fromRedis(602)},
+	"rpop":        {shortArgs: 2, long: fromRedis(602)},
+	"xsetid":      {shortArgs: 3, long: fromRedis(700)},
+	"pexpireat":   expireConditions,
+	"expireat":    expireConditions,
+	"pexpire":     expireConditions,
+	"expire":      expireConditions,
+	"xadd":        {optionsAt: 2, leading: true, options: trimOptions},
+	"xtrim":       {optionsAt: 2, options: trimOptions},
+	"xgroup":      {optionsAt: 1, options: map[string]Needs{"createconsumer": fromRedis(602), "entriesread": fromRedis(700)}},
 }
