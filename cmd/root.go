@@ -59,6 +59,11 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newAOFCheckCommand(),
 		newRDBCheckCommand(),
 		newRepairCommand(),
+		newKeysCommand(),
+		newGetCommand(),
+		newLogCommand(),
+		newExportCommand(),
+		newMemoryCommand(),
 		newVersionCommand(),
 	)
 	return root

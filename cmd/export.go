@@ -1,0 +1,183 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/commandform"
+	"github.com/redisx/redisx/internal/footprint"
+	"github.com/redisx/redisx/internal/jsonl"
+	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/tabular"
+	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+type exportOptions struct {
+	filters                 filterFlags
+	server                  serverFlags
+	format, rows, output    string
+	raw, force, dropModules bool
+}
+
+// exporter writes some inputs in one format.
+type exporter struct {
+	*exportOptions
+	walk  *walker
+	paths []string
+}
+
+var exportFormats = map[string]func(*exporter, *outbuf.Buffer) error{
+	"jsonl": (*exporter).jsonl, "csv": (*exporter).csv, "resp": (*exporter).resp, "parquet": (*exporter).parquet,
+}
+
+func newExportCommand() *cobra.Command {
+	var opts exportOptions
+	cmd := &cobra.Command{
+		Use:   "export INPUT... [--format jsonl|csv|resp|parquet] [-o OUT]",
+		Short: "Write the data as JSON Lines, CSV, commands or Parquet",
+		Long: `Write the data to standard output, or to OUT.
+
+  jsonl    everything, one key on a line; every command takes it back as INPUT
+  csv      a row for each key, with its size in a server's memory
+  resp     the commands that rebuild the data, for redis-cli --pipe
+  parquet  a row for each key or for each element, for DuckDB or Spark`,
+		Example: `  redisx export dump.rdb | jq -c 'select(.type == "hash")'
+  redisx export dump.rdb --format csv -o keys.csv
+  redisx export appendonlydir --format resp --match 'user:*' | redis-cli --pipe
+  redisx export shard-*.rdb --format parquet --rows elements -o cluster.parquet`,
+		GroupID: groupLook,
+		Args:    arguments(1, -1),
+		RunE:    func(cmd *cobra.Command, args []string) error { return runExport(cmd, args, &opts) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&opts.format, "format", "jsonl", "the `FORMAT`: jsonl, csv, resp or parquet")
+	flags.StringVarP(&opts.output, "output", "o", "", "write to `OUT`, which appears whole or not at all")
+	flags.BoolVar(&opts.force, "force", false, "replace OUT if it exists")
+	flags.StringVar(&opts.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
+	flags.BoolVar(&opts.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
+	flags.BoolVar(&opts.dropModules, "drop-modules", false, "leave out the values, aux data and commands of modules")
+	opts.filters.add(cmd)
+	opts.server.add(cmd)
+	return cmd
+}
+
+func (o *exportOptions) check(cmd *cobra.Command) error {
+	switch {
+	case exportFormats[o.format] == nil:
+		return fmt.Errorf("--format: unknown format %q: use jsonl, csv, resp or parquet", o.format)
+	case o.rows != "keys" && o.rows != "elements":
+		return fmt.Errorf("--rows: %q is neither keys nor elements", o.rows)
+	case o.rows != "keys" && o.format != "parquet":
+		return errors.New("--rows is for --format parquet")
+	case o.raw && o.format != "csv":
+		return errors.New("--raw is for --format csv")
+	case o.server.targetName != "" && o.format == "jsonl":
+		return errors.New("JSON Lines are the same for every server; give --target to 'redisx convert' instead")
+	case (o.format == "resp" || o.format == "parquet") && isStdout(o.output) && screen.Width(cmd.OutOrStdout()) > 0:
+		return fmt.Errorf("%s is binary, and standard output is a terminal; pipe it, or give -o OUT", o.format)
+	}
+	return nil
+}
+
+func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
+	if err := opts.check(cmd); err != nil {
+		return usageError(cmd, err)
+	}
+	if err := opts.server.parse(cmd); err != nil {
+		return err
+	}
+	return writeOutput(cmd, opts.output, opts.force, paths, func(dst io.Writer) error {
+		walk, err := newWalker(cmd, &opts.filters, dst)
+		if err != nil {
+			return err
+		}
+		walk.load.DropModules = opts.dropModules
+		out := outbuf.New(dst)
+		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, walk, paths}, out) })
+	})
+}
+
+func (e *exporter) jsonl(out *outbuf.Buffer) error {
+	w := jsonl.NewWriter(out)
+	for _, path := range e.paths {
+		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) { return w, w.Header(h) })
+		if err == nil {
+			err = w.End()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (e *exporter) meter(h rdb.Header, row func(*rdb.Key, *footprint.Usage) error) rdb.Sink {
+	return &footprint.Meter{Model: e.server.modelFor(h), FindLargest: true, Report: row}
+}
+
+func (e *exporter) csv(out *outbuf.Buffer) error {
+	var w *tabular.CSV
+	return e.walk.feedAll(e.paths, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+		if w == nil {
+			w = tabular.NewCSV(out, e.raw)
+		}
+		return e.meter(h, w.Key), nil
+	})
+}
+
+func (e *exporter) parquet(out *outbuf.Buffer) error {
+	var file *tabular.Parquet
+	var sinkFor func(rdb.Header) rdb.Sink
+	if e.rows == "keys" {
+		w := tabular.NewParquetKeys(out)
+		file, sinkFor = &w.Parquet, func(h rdb.Header) rdb.Sink { return e.meter(h, w.Key) }
+	} else {
+		w := tabular.NewParquetElements(out)
+		file, sinkFor = &w.Parquet, func(rdb.Header) rdb.Sink { return w }
+	}
+	err := e.walk.feedAll(e.paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+		file.Source = screen.Clean(in.Path)
+		return sinkFor(h), nil
+	})
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func (e *exporter) resp(out *outbuf.Buffer) error {
+	commands := aof.NewWriter(out)
+	for _, path := range e.paths {
+		var w *commandform.Writer
+		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+			w = commandform.NewWriter(commands, orNewest(e.server.targetFor(h)))
+			return w, nil
+		})
+		if w != nil {
+			w.Close()
+		}
+		if errors.As(err, new(*rdb.CannotHoldError)) {
+			return refusedError{fmt.Errorf("%s: as commands: %w\nName a later --target, leave it out with a filter or --drop-modules, or use --format jsonl", path, err)}
+		} else if err != nil {
+			return err
+		}
+	}
+	return commands.Flush()
+}
+
+// orNewest stands in for the server of a log that does not name one, and so may hold anything.
+func orNewest(t target.Target) target.Target {
+	if !t.IsZero() {
+		return t
+	}
+	all := target.All()
+	return all[slices.IndexFunc(all, func(t target.Target) bool { return t.Server() != target.Redis })-1]
+}

@@ -1,0 +1,67 @@
+package cmd
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonl"
+	"github.com/redisx/redisx/internal/listing"
+	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+type getOptions struct {
+	filters     filterFlags
+	raw, asJSON bool
+}
+
+func newGetCommand() *cobra.Command {
+	var opts getOptions
+	cmd := &cobra.Command{
+		Use:   "get INPUT KEY",
+		Short: "Print one key's type, expiry and value",
+		Long: `Print one key's type, expiry and value, from every database that has it.
+
+KEY is a name as it is, or in the double quotes with which 'redisx keys' prints
+it. The exit status is 1 if there is no such key.`,
+		Example: `  redisx get dump.rdb user:17
+  redisx get appendonlydir avatar:17 --db 2 --raw > avatar.png
+  redisx get dump.rdb '"binary\x00key"' --json`,
+		GroupID: groupLook,
+		Args:    arguments(2, 2),
+		RunE:    func(cmd *cobra.Command, args []string) error { return runGet(cmd, args[0], args[1], &opts) },
+	}
+	cmd.Flags().BoolVar(&opts.raw, "raw", false, "print only the bytes: a string exactly, anything else one item on a line")
+	addJSONFlag(cmd, &opts.asJSON)
+	cmd.MarkFlagsMutuallyExclusive("raw", "json")
+	opts.filters.add(cmd)
+	return cmd
+}
+
+func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
+	walk, err := newWalker(cmd, &opts.filters, cmd.OutOrStdout())
+	if err != nil {
+		return err
+	}
+	out := outbuf.New(cmd.OutOrStdout())
+	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: opts.raw}, Names: listing.Spellings(key), FirstOnly: opts.raw}
+	if opts.asJSON {
+		finder.Sink = jsonl.NewWriter(out)
+	}
+	return flushAfter(out, func() error {
+		err := walk.feed(path, func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return finder, nil })
+		switch {
+		case err != nil:
+			return err
+		case len(finder.Found) == 0:
+			return refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, screen.Escape(key), screen.ShellWord(path))}
+		case opts.raw && len(finder.Found) > 1:
+			out.B = out.B[:0]
+			return fmt.Errorf("%s: key %s is in the databases %v; choose one with --db", path, screen.Escape(key), finder.Found)
+		}
+		return nil
+	})
+}

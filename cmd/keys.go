@@ -1,0 +1,70 @@
+package cmd
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/footprint"
+	"github.com/redisx/redisx/internal/listing"
+	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+type keysOptions struct {
+	filters                 filterFlags
+	server                  serverFlags
+	long, raw, null, asJSON bool
+}
+
+func newKeysCommand() *cobra.Command {
+	var opts keysOptions
+	cmd := &cobra.Command{
+		Use:   "keys INPUT...",
+		Short: "List keys",
+		Long: `List keys, in the order of the file.
+
+A name that is not one printable word is printed in double quotes with escapes,
+as redis-cli does; 'redisx get' takes it in that form.`,
+		Example: `  redisx keys dump.rdb --match 'user:*'
+  redisx keys appendonlydir --long --type hash --persistent
+  redisx keys dump.rdb --expires-before 2026-03-01 -0 | xargs -0 redis-cli unlink`,
+		GroupID: groupLook,
+		Args:    arguments(1, -1),
+		RunE:    func(cmd *cobra.Command, args []string) error { return runKeys(cmd, args, &opts) },
+	}
+	flags := cmd.Flags()
+	flags.BoolVarP(&opts.long, "long", "l", false, "add database, type, length, bytes in a server and expiry")
+	flags.BoolVar(&opts.raw, "raw", false, "print names unescaped")
+	flags.BoolVarP(&opts.null, "null", "0", false, "print names unescaped, each ended by a zero byte")
+	addJSONFlag(cmd, &opts.asJSON)
+	cmd.MarkFlagsMutuallyExclusive("long", "raw", "null")
+	cmd.MarkFlagsMutuallyExclusive("json", "raw", "null")
+	opts.filters.add(cmd)
+	opts.server.add(cmd)
+	return cmd
+}
+
+func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
+	walk, err := newWalker(cmd, &opts.filters, cmd.OutOrStdout())
+	if err != nil {
+		return err
+	}
+	if err := opts.server.parse(cmd); err != nil {
+		return err
+	}
+	out := outbuf.New(cmd.OutOrStdout())
+	details := &listing.Details{Out: out, Width: screen.Width(cmd.OutOrStdout())}
+	sinkFor := func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+		switch {
+		case opts.asJSON:
+			return &footprint.Meter{Model: opts.server.modelFor(h), Report: details.JSON}, nil
+		case opts.long:
+			return &footprint.Meter{Model: opts.server.modelFor(h), Report: details.Row}, nil
+		case opts.null:
+			return &listing.Names{Out: out, Raw: true}, nil
+		}
+		return &listing.Names{Out: out, Raw: opts.raw, End: '\n'}, nil
+	}
+	return flushAfter(out, func() error { return walk.feedAll(paths, sinkFor) })
+}

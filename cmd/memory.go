@@ -1,0 +1,107 @@
+package cmd
+
+import (
+	"errors"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/memreport"
+	"github.com/redisx/redisx/internal/prefixtree"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
+)
+
+// htmlTop is the least length of the lists in a page, where they scroll.
+const htmlTop = 100
+
+type memoryOptions struct {
+	memreport.Options
+	filters       filterFlags
+	server        serverFlags
+	html          string
+	force, asJSON bool
+}
+
+func newMemoryCommand() *cobra.Command {
+	var opts memoryOptions
+	cmd := &cobra.Command{
+		Use:   "memory INPUT...",
+		Short: "Show what the data takes in a server's memory, and where",
+		Long: `Show what the data takes in the memory of a server that has just loaded it:
+by type, encoding, database, prefix, expiry and slot, and the biggest keys.
+Idle and hot keys are shown where the dump records them.
+
+Several inputs are taken as the shards of a cluster, each in a server of its own.`,
+		Example: `  redisx memory dump.rdb
+  redisx memory shard-*.rdb --html report.html
+  redisx memory dump.rdb --match 'cache:*' --top 50
+  redisx memory dump.rdb --target valkey-8 --json | jq .total_bytes`,
+		GroupID: groupLook,
+		Args:    arguments(1, -1),
+		RunE:    func(cmd *cobra.Command, args []string) error { return runMemory(cmd, args, &opts) },
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&opts.Top, "top", 10, "list `N` keys, and twice as many prefixes")
+	flags.StringVar(&opts.Separators, "separators", prefixtree.DefaultSeparators, "cut keys into prefixes after any of these `CHARACTERS`")
+	flags.StringVar(&opts.html, "html", "", "also write a self-contained page with a treemap to `FILE`")
+	flags.BoolVar(&opts.force, "force", false, "replace FILE if it exists")
+	addJSONFlag(cmd, &opts.asJSON)
+	opts.filters.add(cmd)
+	opts.server.add(cmd)
+	return cmd
+}
+
+func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err error) {
+	switch {
+	case opts.Top < 0:
+		return usageError(cmd, errors.New("--top cannot be negative"))
+	case opts.html == "-" && opts.asJSON:
+		return usageError(cmd, errors.New("--html - and --json both take standard output"))
+	}
+	if err := opts.server.parse(cmd); err != nil {
+		return err
+	}
+	var report *memreport.Report
+	textTop := opts.Top
+	if opts.html == "" {
+		report, err = analyze(cmd, paths, opts)
+	} else {
+		if !cmd.Flags().Changed("top") {
+			opts.Top = htmlTop
+		}
+		// The file is claimed first, so that a refusal does not wait for a long read.
+		err = writeOutput(cmd, opts.html, opts.force, paths, func(page io.Writer) (err error) {
+			if report, err = analyze(cmd, paths, opts); err != nil {
+				return err
+			}
+			return report.WriteHTML(page)
+		})
+	}
+	switch {
+	case err != nil || opts.html == "-":
+		return err
+	case opts.asJSON:
+		return jsonout.Document(cmd.OutOrStdout(), report)
+	}
+	return report.WriteText(cmd.OutOrStdout(), textTop)
+}
+
+func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memreport.Report, error) {
+	walk, err := newWalker(cmd, &opts.filters, nil)
+	if err != nil {
+		return nil, err
+	}
+	analysis, now := memreport.New(opts.Options), time.Now()
+	err = walk.feedAll(paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+		return analysis.Sink(memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: now, Snapshot: in.Shape == mixed.ShapeRDB}), nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	report := analysis.Report()
+	warnAll(cmd, report.Warnings)
+	return report, nil
+}

@@ -1,0 +1,44 @@
+package cmd
+
+import (
+	"io"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/mixed"
+)
+
+func isStdout(path string) bool { return path == "" || path == "-" }
+
+// writeOutput gives write standard output, or a file that appears only if write
+// succeeds, and that is no more readable than the inputs.
+func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, write func(io.Writer) error) error {
+	if isStdout(path) {
+		return write(cmd.OutOrStdout())
+	}
+	opts := durable.Options{Force: force}
+	for _, input := range inputs {
+		// Opening a pipe here would use it up.
+		if info, err := os.Stat(input); input == "-" || err == nil && !info.IsDir() && !info.Mode().IsRegular() {
+			opts.Inputs = append(opts.Inputs, "-")
+			continue
+		}
+		in, err := mixed.Open(cmd.Context(), input, mixed.OpenOptions{})
+		if err != nil {
+			return err
+		}
+		opts.Inputs = append(opts.Inputs, in.Files()...)
+		in.Close()
+	}
+	out, err := durable.Create(durable.From(cmd.Context()), path, opts)
+	if err != nil {
+		return err
+	}
+	defer out.Abort()
+	if err := write(out.File); err != nil {
+		return err
+	}
+	return out.Commit()
+}

@@ -1,0 +1,108 @@
+package tabular
+
+import (
+	"io"
+	"unicode/utf8"
+
+	"github.com/parquet-go/parquet-go"
+)
+
+const (
+	// A row group is held in memory, compressed, until it has this much content.
+	rowGroupBytes = 32 << 20
+	batchRows     = 512
+	batchBytes    = 256 << 10
+)
+
+// table builds the rows of a Parquet file, one column after another in the
+// order of the schema.
+type table struct {
+	writer   *parquet.Writer
+	optional []bool
+
+	// The batch: values has all its rows in turn, and bytes their strings.
+	values  []parquet.Value
+	bytes   []byte
+	rows    []parquet.Row
+	grouped int
+}
+
+func newTable(dst io.Writer, schema *parquet.Schema) *table {
+	// Version 1 pages, plain strings and Snappy are what every reader has.
+	options := []parquet.WriterOption{
+		schema, parquet.Compression(&parquet.Snappy), parquet.DataPageVersion(1),
+		parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.Plain),
+	}
+	t := &table{}
+	for _, field := range schema.Fields() {
+		t.optional = append(t.optional, field.Optional())
+		if field.Optional() && field.Type().Kind() == parquet.ByteArray {
+			// Bounds would copy whole values, of any size, into the footer.
+			options = append(options, parquet.SkipPageBounds(field.Name()), parquet.SkipPageStatistics(field.Name()))
+		}
+	}
+	t.writer = parquet.NewWriter(dst, options...)
+	return t
+}
+
+// add sets the next column to v, or to null.
+func (t *table) add(v parquet.Value, present bool) {
+	column, level := len(t.values)%len(t.optional), 0
+	if !present {
+		v = parquet.NullValue()
+	} else if t.optional[column] {
+		level = 1
+	}
+	t.values = append(t.values, v.Level(0, level, column))
+}
+
+func (t *table) int(n int64, present bool) { t.add(parquet.Int64Value(n), present) }
+
+func (t *table) word(text string) {
+	t.bytes = append(t.bytes, text...)
+	t.add(parquet.ByteArrayValue(t.bytes[len(t.bytes)-len(text):]), true)
+}
+
+func (t *table) copied(data []byte, present bool) {
+	start := len(t.bytes)
+	if present {
+		t.bytes = append(t.bytes, data...)
+	}
+	t.add(parquet.ByteArrayValue(t.bytes[start:]), present)
+}
+
+// textOrBytes sets two columns, of which only one is not null: a query engine
+// refuses a string that is not UTF-8.
+func (t *table) textOrBytes(data []byte, present bool) {
+	isText := present && utf8.Valid(data)
+	t.copied(data, isText)
+	t.copied(data, present && !isText)
+}
+
+func (t *table) endRow() error {
+	if len(t.values) < batchRows*len(t.optional) && len(t.bytes) < batchBytes {
+		return nil
+	}
+	return t.writeBatch()
+}
+
+func (t *table) writeBatch() error {
+	for width, rest := len(t.optional), t.values; len(rest) > 0; rest = rest[width:] {
+		t.rows = append(t.rows, rest[:width])
+	}
+	_, err := t.writer.WriteRows(t.rows)
+	t.grouped += len(t.bytes) + 4*len(t.values)
+	t.values, t.bytes, t.rows = t.values[:0], t.bytes[:0], t.rows[:0]
+	if err != nil || t.grouped < rowGroupBytes {
+		return err
+	}
+	t.grouped = 0
+	return t.writer.Flush()
+}
+
+func (t *table) close() error {
+	if err := t.writeBatch(); err != nil {
+		return err
+	}
+	return t.writer.Close()
+}
