@@ -192,6 +192,13 @@ func TestDifferentialSortedSets(t *testing.T) {
 	))}).run(t)
 }
 
+func TestDifferentialNameRangesOverMixedScores(t *testing.T) {
+	differential{words: collectionWords, templates: like(template{garbleSince: never}, `
+		ZADD z ( {index} a|b|c|d|e|1|2|300 )
+		ZREMRANGEBYLEX|ZRANGEBYLEX|ZREVRANGEBYLEX|ZLEXCOUNT z {lex} {lex}`,
+	)}.run(t)
+}
+
 // do runs commands whose replies and log do not matter.
 func (r coreRig) do(commands string) {
 	for command := range strings.SplitSeq(commands, ";") {

@@ -153,8 +153,44 @@ func (r *zsetRange) span(z keyspace.ZSet, reverse bool) rankSpan {
 		}
 		return rankSpan{first, count, reverse}
 	}
+	if r.by == byLex && z.Packed() {
+		return r.walkedSpan(z, reverse)
+	}
 	first := z.Search(r.aboveLow)
 	return rankSpan{first, max(z.Search(r.pastHigh)-first, 0), reverse}
+}
+
+// walkedSpan finds the first run of names in the range. Where scores differ, names
+// are in no order and the result is undefined; but Redis does this with a small
+// set, and a log that relied on it has to replay alike.
+func (r *zsetRange) walkedSpan(z keyspace.ZSet, reverse bool) rankSpan {
+	last := z.Len() - 1
+	if !r.aboveLow(z.At(last)) || r.pastHigh(z.At(0)) {
+		return rankSpan{}
+	}
+	start, skipped, count := 0, 0, 0
+	if reverse {
+		start = last
+	}
+	z.Walk(start, reverse, func(member []byte, score float64) bool {
+		entered, left := r.aboveLow(member, score), r.pastHigh(member, score)
+		if reverse {
+			entered, left = !left, !entered
+		}
+		switch {
+		case count == 0 && !entered:
+			skipped++
+		case left:
+			return false
+		default:
+			count++
+		}
+		return true
+	})
+	if reverse {
+		skipped = z.Len() - skipped - count
+	}
+	return rankSpan{skipped, count, reverse}
 }
 
 // lookupSpan starts a command of the form "key min max", which replies 0 for a missing key.

@@ -15,7 +15,8 @@ type ZSet struct{ Entry }
 // ZSet returns the entry as the sorted set that it must be.
 func (e Entry) ZSet() ZSet { return ZSet{e} }
 
-func (z ZSet) packed() bool { return z.encoding() == encodingZSetListpack }
+// Packed reports whether the set has the small encoding.
+func (z ZSet) Packed() bool { return z.encoding() == encodingZSetListpack }
 
 // scoreItem returns the tree item of a member, whose value is its score.
 func scoreItem(r record) item {
@@ -35,7 +36,7 @@ func pairAt(lp []byte, pos int) (member listpack.Entry, score float64, next int)
 
 // Score returns the score of a member.
 func (z ZSet) Score(member []byte) (float64, bool) {
-	if !z.packed() {
+	if !z.Packed() {
 		if r := z.dict().find(member); r != 0 {
 			return scoreItem(r).score, true
 		}
@@ -63,7 +64,7 @@ func (z ZSet) Change(member []byte, score float64) bool {
 
 func (z ZSet) put(member []byte, score float64) (isNew, changed bool) {
 	ks := z.db.ks
-	if z.packed() {
+	if z.Packed() {
 		pos := listpack.Find(z.listpack(), listpack.Of(member), 2)
 		if pos >= 0 {
 			_, old, next := pairAt(z.listpack(), pos)
@@ -105,7 +106,7 @@ func (z ZSet) Reserve(count, size int) {
 
 // At returns the member and score of a rank that exists.
 func (z ZSet) At(rank int) (member []byte, score float64) {
-	if !z.packed() {
+	if !z.Packed() {
 		it := z.dict().order.at(rank)
 		return it.record.name(), it.score
 	}
@@ -113,16 +114,32 @@ func (z ZSet) At(rank int) (member []byte, score float64) {
 	return name.Text(z.db.ks.scratch()), score
 }
 
-func (z ZSet) insertPacked(member []byte, score float64) {
-	var scratch listpack.Scratch
-	lp, pos := z.listpack(), listpack.First
-	for pos < listpack.End(lp) {
-		other, otherScore, next := pairAt(lp, pos)
-		if otherScore > score || (otherScore == score && bytes.Compare(other.Text(&scratch), member) > 0) {
-			break
+// searchPacked is Search that gives the position too. It halves the range, since
+// stepping over a score costs far less than parsing one.
+func (z ZSet) searchPacked(reached func(member []byte, score float64) bool) (rank, pos int) {
+	lp, scratch := z.listpack(), &z.db.ks.beginVisit()[0]
+	defer z.db.ks.endVisit()
+	pos = listpack.First
+	for left := z.Len(); left > 0; {
+		half := left / 2
+		if member, score, next := pairAt(lp, listpack.Skip(lp, pos, 2*half)); reached(member.Text(scratch), score) {
+			left = half
+		} else {
+			rank, pos, left = rank+half+1, next, left-half-1
 		}
-		pos = next
 	}
+	return rank, pos
+}
+
+// notBelow is the test that finds the place of a member.
+func notBelow(member []byte, score float64) func([]byte, float64) bool {
+	return func(other []byte, otherScore float64) bool {
+		return otherScore > score || (otherScore == score && bytes.Compare(other, member) >= 0)
+	}
+}
+
+func (z ZSet) insertPacked(member []byte, score float64) {
+	_, pos := z.searchPacked(notBelow(member, score))
 	// Redis stores a whole score as an integer, so -0 becomes 0 here as it does there.
 	var text [num.MaxFloatLen]byte
 	if score == 0 {
@@ -133,7 +150,7 @@ func (z ZSet) insertPacked(member []byte, score float64) {
 
 // unpack changes to the large encoding, with room for size members.
 func (z ZSet) unpack(size int) {
-	if z.packed() {
+	if z.Packed() {
 		z.replaceBody(encodingZSetTree, z.newDict(max(size, z.Len()+1)), func(large Entry) {
 			for member, score := range z.All {
 				large.ZSet().Put(member, score)
@@ -144,7 +161,7 @@ func (z ZSet) unpack(size int) {
 
 // Remove deletes a member and reports whether it was there.
 func (z ZSet) Remove(member []byte) bool {
-	if z.packed() {
+	if z.Packed() {
 		return z.removePacked(member, 2)
 	}
 	r := z.dict().find(member)
@@ -161,7 +178,7 @@ func (z ZSet) drop(it item) {
 
 // RemoveRange deletes count members from a rank on. All must exist.
 func (z ZSet) RemoveRange(rank, count int) {
-	if z.packed() {
+	if z.Packed() {
 		from := listpack.Seek(z.listpack(), 2*rank)
 		z.splice(from, listpack.Skip(z.listpack(), from, 2*count), 2*count)
 		return
@@ -174,9 +191,7 @@ func (z ZSet) RemoveRange(rank, count int) {
 // Rank returns the rank and score of a member.
 func (z ZSet) Rank(member []byte) (rank int, score float64, found bool) {
 	if score, found = z.Score(member); found {
-		rank = z.Search(func(other []byte, otherScore float64) bool {
-			return otherScore > score || (otherScore == score && bytes.Compare(other, member) >= 0)
-		})
+		rank = z.Search(notBelow(member, score))
 	}
 	return rank, score, found
 }
@@ -184,15 +199,10 @@ func (z ZSet) Rank(member []byte) (rank int, score float64, found bool) {
 // Search returns the rank of the first member for which reached holds, or Len.
 // It must hold for all later members too.
 func (z ZSet) Search(reached func(member []byte, score float64) bool) (rank int) {
-	if !z.packed() {
+	if !z.Packed() {
 		return z.dict().order.search(func(it item) bool { return reached(it.record.name(), it.score) })
 	}
-	for member, score := range z.All {
-		if reached(member, score) {
-			break
-		}
-		rank++
-	}
+	rank, _ = z.searchPacked(reached)
 	return rank
 }
 
@@ -202,7 +212,7 @@ func (z ZSet) All(visit func(member []byte, score float64) bool) { z.Walk(0, fal
 // Walk visits members from a rank on, upwards or downwards, until visit returns
 // false. A rank outside the set visits nothing.
 func (z ZSet) Walk(rank int, down bool, visit func(member []byte, score float64) bool) {
-	if !z.packed() {
+	if !z.Packed() {
 		z.dict().order.walk(rank, down, func(it item) bool { return visit(it.record.name(), it.score) })
 		return
 	}
@@ -225,7 +235,7 @@ func (z ZSet) Walk(rank int, down bool, visit func(member []byte, score float64)
 
 // Scan is as DB.Scan. A small sorted set is visited whole.
 func (z ZSet) Scan(cursor uint64, visit func(member []byte, score float64)) uint64 {
-	if !z.packed() {
+	if !z.Packed() {
 		return z.dict().names.scan(cursor, func(r record) { visit(r.name(), scoreItem(r).score) })
 	}
 	for member, score := range z.All {

@@ -28,6 +28,9 @@ func parseFloat(text []byte) (f float64, inRange, ok bool) {
 	if n, isInt := ParseInt(text); isInt {
 		return float64(n), true, true
 	}
+	if f, isShort := shortDecimal(text); isShort {
+		return f, true, true
+	}
 	if bytes.IndexByte(text, '_') >= 0 {
 		return 0, false, false
 	}
@@ -51,4 +54,30 @@ func parseFloat(text []byte) (f float64, inRange, ok bool) {
 		return f, !bytes.ContainsAny(mantissa, "123456789abcdefABCDEF"), true
 	}
 	return f, true, !math.IsNaN(f)
+}
+
+// shortDecimal reads text such as "-12.75" of up to 15 digits. Those and their
+// power of ten are exact as doubles, so one division rounds correctly.
+func shortDecimal(text []byte) (float64, bool) {
+	digits, negative := bytes.CutPrefix(text, []byte("-"))
+	if len(digits) < 2 || len(digits) > 16 {
+		return 0, false
+	}
+	var mantissa int64
+	point := -1
+	for i, c := range digits {
+		switch {
+		case c-'0' <= 9:
+			mantissa = mantissa*10 + int64(c-'0')
+		case c == '.' && point < 0:
+			point = i
+		default:
+			return 0, false
+		}
+	}
+	f := float64(mantissa) / math.Pow10(len(digits)-1-point)
+	if negative {
+		f = -f
+	}
+	return f, point >= 0
 }
