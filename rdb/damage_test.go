@@ -136,7 +136,7 @@ func FuzzSalvage(f *testing.F) {
 		}
 		got, _ := salvage(t, file, SalvageOptions{KeepPartial: true})
 		var out bytes.Buffer
-		w, err := NewWriter(&out, WriterOptions{Format: Format{Redis, 17}})
+		w, err := NewWriter(&out, WriterOptions{Format: Format{Redis, 17}, NoCompression: true})
 		must(t, err)
 		_, err = Salvage(w, bytes.NewReader(file), int64(len(file)), SalvageOptions{KeepPartial: true})
 		if _, refused := errors.AsType[*CannotHoldError](err); !refused {

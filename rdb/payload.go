@@ -111,6 +111,7 @@ type PayloadDecoder struct{ r Reader }
 func (d *PayloadDecoder) begin(payload []byte, f Format) *Reader {
 	r := &d.r
 	r.source = source{buf: payload[:len(payload)-payloadTrailer], scratch: r.scratch[:0]}
+	r.lateExpiries = nil
 	if cap(r.scratch)+cap(r.block) > 16*bufferSize {
 		r.scratch, r.block = nil, nil
 	}

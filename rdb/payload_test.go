@@ -79,6 +79,14 @@ func TestBadPayloadsReachNoSink(t *testing.T) {
 	}
 }
 
+func TestOnePayloadLeavesNothingToTheNext(t *testing.T) {
+	var decoder PayloadDecoder
+	got := newTranscript()
+	must(t, decoder.Decode(got, nil, sealed("\x02\x01"+str("a")+subexpire("a", "7"), 9)))
+	must(t, decoder.Decode(got, nil, sealed("\x02\x01"+str("a"), 10)))
+	sameLines(t, got.lines, []string{"0  set: a@7", "0  set: a"})
+}
+
 func TestPayloadCodecsReuseTheirMemory(t *testing.T) {
 	encoder, err := NewPayloadEncoder(WriterOptions{Format: Format{Redis, 11}})
 	must(t, err)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 )
 
 // place is a position between two records, and the state there.
@@ -59,8 +60,7 @@ func (s *salvager) survey() {
 		s.plan(true)
 	}
 	s.plan(false)
-	if s.report.HeaderLost && len(s.stretches) > 2 {
-		// The further gaps may be Valkey's types, read as Redis's.
+	if s.report.HeaderLost && slices.ContainsFunc(s.stretches, s.breaksAtValkeyCode) {
 		asRedis, gaps := s.report.Header, len(s.stretches)
 		s.report.Header.Format = Format{Valkey, versionValkeyNewest}
 		if s.plan(false); len(s.stretches) >= gaps {
@@ -68,6 +68,13 @@ func (s *salvager) survey() {
 			s.plan(false)
 		}
 	}
+}
+
+// breaksAtValkeyCode reports whether a gap starts with a type that Valkey uses,
+// and that no release of Redis does.
+func (s *salvager) breaksAtValkeyCode(st stretch) bool {
+	encoding := s.headAt(st.end).encoding
+	return encoding == encHashExpiryDraft || encoding == encHashListpackExpiryDraft
 }
 
 // isSound reads the file as any reader would, and learns from it.
@@ -86,6 +93,8 @@ func (s *salvager) isSound() bool {
 	return true
 }
 
+// plan finds the stretches. A pass that learns is only a rehearsal, and ends once
+// it has seen enough names.
 func (s *salvager) plan(learn bool) {
 	s.resetReaders()
 	s.stretches, s.credit, s.report.End = nil, 4*s.size+windowSize, s.size
@@ -98,6 +107,9 @@ func (s *salvager) plan(learn bool) {
 	for more {
 		s.seek(at.offset, at.db)
 		c := s.follow(at, math.MaxInt, learn)
+		if learn && s.names.count >= enoughNames {
+			return
+		}
 		st := stretch{span: span{at.offset, c.stop.offset}, db: at.db, keys: c.keys, nextDB: c.nextDB}
 		if c.trailerEnd != 0 {
 			s.stretches, s.report.End = append(s.stretches, st), min(c.trailerEnd, s.size)
@@ -206,7 +218,7 @@ func (s *salvager) stopChain(c *chain, err error) {
 // followed by what should follow it, and 0 otherwise.
 func (s *salvager) trailerEnd(at int64) int64 {
 	end := at + 1
-	if s.report.Header.Format.Version >= versionChecksum && !(s.report.HeaderLost && end == s.size) {
+	if s.report.Header.Format.Version >= versionChecksum && (!s.report.HeaderLost || end < s.size) {
 		end += 8
 	}
 	if end == s.size || end < s.size && s.startsLog(end) {

@@ -182,6 +182,21 @@ func TestSalvageReportsABadChecksumAsJustThat(t *testing.T) {
 	}
 }
 
+func TestSalvageInfersTheFormatOfAFileWithoutHeader(t *testing.T) {
+	before, _ := stringKeys("k", 20)
+	after, _ := stringKeys("k3", 10)
+	for record, want := range map[string]Format{
+		key(0, str("v")):                        {Redis, 6},
+		key(20, packed("x")):                    {Redis, 11},
+		key(22, "\x01", str("f", "v"), le64(9)): {Valkey, 80},
+	} {
+		_, report := salvage(t, dump(string(make([]byte, 30)), before, record, after), SalvageOptions{})
+		if !report.HeaderLost || report.Header.Format != want || report.Keys != 31 {
+			t.Errorf("want %v, got %+v", want, report)
+		}
+	}
+}
+
 func TestSalvageTellsWhenADatabaseIsUncertain(t *testing.T) {
 	keys, _ := stringKeys("k", 50)
 	other, _ := stringKeys("k9", 5)
