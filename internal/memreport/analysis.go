@@ -186,7 +186,10 @@ func (a *Analysis) reportTypes(r *Report) {
 		t, sum := rdb.Type(i), tally{}
 		for _, g := range groups {
 			sum.add(g.Keys, g.Bytes)
-			r.Encodings = append(r.Encodings, Group{t.String() + " " + g.Name, g.Keys, g.Bytes})
+			if g.Name != t.String() {
+				g.Name = t.String() + " " + g.Name
+			}
+			r.Encodings = append(r.Encodings, g)
 		}
 		if sum.keys == 0 {
 			continue

@@ -7,10 +7,11 @@ const keysColumn = numberColumn("Keys", (row) => row.keys);
 const memoryColumn = numberColumn("Memory", (row) => row.bytes, size);
 const shareColumn = column("Share", "number share", shareOfAll, percent);
 
-function tableRow(columns, row) {
+// tableRow draws a share as a bar too, at full length for the largest in its table.
+function tableRow(columns, row, largest) {
   const cells = columns.map(({ className, value, render }) => {
     const cell = element("td", className, render(value(row), row));
-    if (cell.classList.contains("share")) cell.style.setProperty("--share", value(row));
+    if (cell.classList.contains("share")) cell.style.setProperty("--share", row.bytes / largest);
     return cell;
   });
   return element("tr", "", ...cells);
@@ -19,7 +20,11 @@ function tableRow(columns, row) {
 function addTable(title, rows, columns, className = "") {
   if (!rows.length) return;
   const body = element("tbody", "");
-  const fill = (sorted) => body.replaceChildren(...sorted.map((row) => tableRow(columns, row)));
+  const largest = rows.reduce((most, row) => Math.max(most, row.bytes), 1);
+  const fill = (sorted) => {
+    body.replaceChildren();
+    for (const row of sorted) body.append(tableRow(columns, row, largest));
+  };
   const headings = columns.map(({ heading, className, value }) => {
     const isNumber = className.includes("number");
     const cell = element("th", isNumber ? "number" : "", button(heading, () => {

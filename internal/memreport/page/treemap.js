@@ -51,6 +51,13 @@ function colorOf(part) {
 const describe = (part) =>
   `${part.label}  —  ${size(part.bytes)} in ${plural(part.keys, "key")}, ${percent(shareOfAll(part))} of all; ${percent(persistentShare(part))} never expires`;
 
+// labelWithin leaves out of a long label the start that the parent shows.
+function labelWithin({ label, parent }, width) {
+  const [letter, padding] = [8, 24];
+  const fits = label.length * letter + padding <= width;
+  return fits || !parent?.parent || !label.startsWith(parent.label) ? label : "…" + label.slice(parent.label.length);
+}
+
 // drawTile draws a part, and within it its own parts if there is room. A click
 // opens the nearest prefix that has something to show.
 function drawTile(part, box, enclosing) {
@@ -66,8 +73,8 @@ function drawTile(part, box, enclosing) {
   });
   if (box.width > 40 && box.height > 20) {
     const twoLines = !nested && box.height > 44;
-    tile.append(element("span", "", element("b", "", part.label), twoLines ? "" : size(part.bytes)));
-    if (twoLines) tile.append(element("span", "", `${size(part.bytes)} · ${plural(part.keys, "key")}`));
+    tile.append(element("span", "", element("b", "", labelWithin(part, box.width)), twoLines ? "" : size(part.bytes)));
+    if (twoLines) tile.append(element("span", "", size(part.bytes) + (box.width > 160 ? ` · ${plural(part.keys, "key")}` : "")));
   }
   for (const event of ["pointerenter", "focus"]) tile.addEventListener(event, () => (detail.textContent = tile.title));
   if (target) {
