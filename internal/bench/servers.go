@@ -1,0 +1,147 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"time"
+)
+
+// serverWork is a side that either server can take.
+type serverWork func(program []string, input, scratch string) ([]reading, error)
+
+func (b *bench) serverContests() []contest {
+	both := func(name, input string, work serverWork) contest {
+		with := func(program ...string) side {
+			return func(input, scratch string) ([]reading, error) { return work(program, input, scratch) }
+		}
+		return contest{name, input, with(redisServer...), with(b.redisx, "serve")}
+	}
+	return []contest{
+		both("`serve` on `shop.rdb`", "shop.rdb", startAndSave),
+		both("`serve` on `tiny.rdb`", "tiny.rdb", startAndSave),
+		both("`serve` on `blobs.rdb`", "blobs.rdb", startAndSave),
+		both("save under small writes", "tiny.rdb", saveUnderWrites(scaled(tinyKeys, b.scale), 8, 100)),
+		both("save under 1 MB writes", "blobs.rdb", saveUnderWrites(scaled(blobKeys, b.scale), blobBytes, 1)),
+		both("50 clients, `everysec`", "", throughput("everysec", 1, 500_000)),
+		both("pipeline 16, `everysec`", "", throughput("everysec", 16, 3_000_000)),
+		both("50 clients, `always`", "", throughput("always", 1, 100_000)),
+	}
+}
+
+func startOnDump(program []string, input, scratch string) (*server, error) {
+	if err := os.Link(input, filepath.Join(scratch, "dump.rdb")); err != nil {
+		return nil, err
+	}
+	return startServer(program, scratch)
+}
+
+func inMilliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+func startAndSave(program []string, input, scratch string) ([]reading, error) {
+	start := time.Now()
+	s, err := startOnDump(program, input, scratch)
+	if err != nil {
+		return nil, err
+	}
+	defer s.stop()
+	loaded, resident := time.Since(start), s.memory("VmRSS")
+
+	start = time.Now()
+	if err := s.BgSave(context.Background()).Err(); err != nil {
+		return nil, err
+	}
+	// The reply follows the fork, and the next one whatever the fork left to do.
+	err = s.Ping(context.Background()).Err()
+	pause := time.Since(start)
+	err = errors.Join(err, s.awaitChild(func() {}))
+	return []reading{
+		{"start", loaded.Seconds(), seconds},
+		{"resident memory", resident, megabytes},
+		{"BGSAVE", time.Since(start).Seconds(), seconds},
+		{"pause at BGSAVE", inMilliseconds(pause), milliseconds},
+	}, err
+}
+
+// saveUnderWrites overwrites random keys, a batch every 5 ms, during a save.
+func saveUnderWrites(keys, valueSize, batch int) serverWork {
+	return func(program []string, input, scratch string) ([]reading, error) {
+		// Summing the processes would count shared pages twice, and reading their
+		// page tables would disturb them.
+		inUse := func() float64 { return procMegabytes("/proc/meminfo", "AnonPages") }
+		before := inUse()
+		s, err := startOnDump(program, input, scratch)
+		if err != nil {
+			return nil, err
+		}
+		defer s.stop()
+
+		ctx, random, value := context.Background(), rand.New(rand.NewPCG(1, 1)), bytes.Repeat([]byte{'v'}, valueSize)
+		var worst time.Duration
+		var peak float64
+		var failed error
+		pipeline := s.Pipeline()
+		pipeline.BgSave(ctx)
+		err = s.awaitChild(func() {
+			for range batch {
+				pipeline.Set(ctx, named("k:", random.IntN(keys)), value, 0)
+			}
+			sent := time.Now()
+			if _, err := pipeline.Exec(ctx); err != nil {
+				failed = err
+			}
+			worst, peak = max(worst, time.Since(sent)), max(peak, inUse()-before)
+		})
+		return []reading{{"worst delay", inMilliseconds(worst), milliseconds}, {"peak of parent and child", peak, megabytes}}, errors.Join(err, failed)
+	}
+}
+
+func throughput(policy string, pipeline, requests int) serverWork {
+	return func(program []string, _, scratch string) ([]reading, error) {
+		port, err := freePort()
+		if err != nil {
+			return nil, err
+		}
+		s, err := startServer(program, scratch, "--port", port, "--appendonly", "yes", "--appendfsync", policy)
+		if err != nil {
+			return nil, err
+		}
+		defer s.stop()
+		output, err := exec.Command("redis-benchmark", "-h", "127.0.0.1", "-p", port, "--csv", "-t", "set,get", "-r", "1000000", "-d", "64",
+			"-c", "50", "-P", strconv.Itoa(pipeline), "-n", strconv.Itoa(requests)).Output()
+		if err != nil {
+			return nil, fmt.Errorf("redis-benchmark: %w", err)
+		}
+		rows, err := csv.NewReader(bytes.NewReader(output)).ReadAll()
+		if err != nil || len(rows) != 3 {
+			return nil, fmt.Errorf("redis-benchmark printed %q", output)
+		}
+		var readings []reading
+		for _, row := range rows[1:] {
+			rate, err := strconv.ParseFloat(row[1], 64)
+			if err != nil {
+				return nil, err
+			}
+			readings = append(readings, reading{row[0], rate, perSecond})
+		}
+		return readings, nil
+	}
+}
+
+func freePort() (string, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	defer listener.Close()
+	_, port, err := net.SplitHostPort(listener.Addr().String())
+	return port, err
+}
