@@ -17,3 +17,14 @@ lint:
 	done; \
 	GOBIN="$(CURDIR)/.tools" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(GOLANGCI_VERSION) && \
 	.tools/golangci-lint run
+
+# Compares with Redis. BENCH takes flags, such as BENCH='-only check -scale 10'.
+.PHONY: bench
+bench: build
+	go run ./internal/bench $(BENCH)
+
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null || echo "0.0.0+git.$$(git rev-parse --short HEAD)")
+
+.PHONY: dist
+dist:
+	go run ./internal/dist -version '$(VERSION)' $(DIST)
