@@ -64,6 +64,8 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newLogCommand(),
 		newExportCommand(),
 		newMemoryCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -28,7 +28,8 @@ func (e *Edits) moves() bool { return len(e.MapDB)+len(e.Renames) > 0 }
 
 func (e *Edits) isZero() bool { return !e.moves() && !e.StripTTL && e.ShiftTTL == 0 }
 
-func (e *Edits) validate() error {
+// Validate returns an error for edits that contradict each other or are out of range.
+func (e *Edits) Validate() error {
 	if e.StripTTL && e.ShiftTTL != 0 {
 		return errors.New("--strip-ttl leaves nothing for --shift-ttl to move; give one")
 	}
@@ -40,7 +41,9 @@ func (e *Edits) validate() error {
 	return nil
 }
 
-func (e *Edits) wrap(dst rdb.Sink) rdb.Sink {
+// Wrap returns a sink that gives dst the edited keys. It does not notice two keys
+// that end up with one name.
+func (e *Edits) Wrap(dst rdb.Sink) rdb.Sink {
 	if e.isZero() {
 		return dst
 	}

@@ -44,7 +44,7 @@ func newJob(inputs []*Input, opts ConvertOptions) (j *job, err error) {
 		j.opts.Now = time.Now()
 	}
 	j.opts.carryModules = opts.Shape != ShapeRDB && len(inputs) == 1 && opts.Filter.isZero() && opts.Edits.isZero()
-	return j, errors.Join(opts.Edits.validate(), opts.OnConflict.validate())
+	return j, errors.Join(opts.Edits.Validate(), opts.OnConflict.validate())
 }
 
 func (j *job) close() {
@@ -87,7 +87,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	if len(j.data) > 1 {
 		sink = withoutHints{sink}
 	}
-	sink = j.opts.Filter.Wrap(j.opts.Edits.wrap(sink))
+	sink = j.opts.Filter.Wrap(j.opts.Edits.Wrap(sink))
 	for _, merge.pass = range j.passes() {
 		for _, d := range j.data {
 			merge.input = d.in.Path

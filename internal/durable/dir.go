@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+
+	"github.com/redisx/redisx/internal/pack"
 )
 
 // Dir is a directory of files that appears whole or not at all. Defer Abort,
@@ -25,7 +27,7 @@ func CreateDir(fsys FS, path string, opts Options) (*Dir, error) {
 	}
 	entries, _ := fsys.ReadDir(path) // none unless a directory exists
 	for _, entry := range entries {
-		if ext := filepath.Ext(entry.Name()); entry.IsDir() || ext != ".aof" && ext != ".rdb" && ext != ".manifest" &&
+		if ext := filepath.Ext(strings.TrimSuffix(entry.Name(), pack.Suffix(entry.Name()))); entry.IsDir() || ext != ".aof" && ext != ".rdb" && ext != ".manifest" &&
 			!strings.HasPrefix(entry.Name(), "temp-") {
 			return nil, fmt.Errorf("%s holds %q, which replacing the directory would delete; choose another name", path, entry.Name())
 		}

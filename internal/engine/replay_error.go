@@ -31,6 +31,7 @@ var dataErrors = []string{
 	"could not decode requested zset member",
 	"The specified key",
 	"The ID specified in XADD is equal or smaller",
+	"The ID specified in XADD must be greater", // how Redis 5.0 rewrites a stream that never had an entry
 	"The ID specified in XSETID is smaller",
 	"The entries_added specified in XSETID is smaller",
 	"The XGROUP subcommand requires the key to exist",

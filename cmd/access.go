@@ -1,0 +1,39 @@
+package cmd
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/live"
+)
+
+const urlHelp = `URL is redis://[USER@]HOST[:PORT], rediss://... for TLS, or unix://[USER@]/PATH.
+The password comes from ` + live.PasswordVariable + ` or REDISCLI_AUTH, and is never printed.`
+
+// accessFlags are those of every command that talks to a server.
+type accessFlags struct{ live.Access }
+
+func (f *accessFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringVar(&f.CACert, "cacert", "", "trust the authorities in the PEM `FILE`, not those of the system")
+	flags.StringVar(&f.Cert, "cert", "", "present the client certificate in the PEM `FILE`")
+	flags.StringVar(&f.Key, "key", "", "take the certificate's key from the PEM `FILE`")
+	flags.BoolVar(&f.Insecure, "insecure", false, "accept any certificate from the server")
+	flags.DurationVar(&f.Timeout, "timeout", time.Minute, "give up on a server that is silent or busy for this `DURATION`")
+}
+
+func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (live.Endpoint, error) {
+	if f.Timeout <= 0 {
+		return live.Endpoint{}, usageError(cmd, errors.New("--timeout must be positive"))
+	}
+	f.Password = cmp.Or(os.Getenv(live.PasswordVariable), os.Getenv("REDISCLI_AUTH"))
+	endpoint, err := live.ParseURL(url, f.Access)
+	if err != nil {
+		return endpoint, usageError(cmd, err)
+	}
+	return endpoint, nil
+}

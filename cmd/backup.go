@@ -1,0 +1,118 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/live"
+	"github.com/redisx/redisx/internal/progress"
+	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
+)
+
+type backupReport struct {
+	Output string       `json:"output"`
+	Keys   int64        `json:"keys"`
+	Files  []backupFile `json:"files"`
+}
+
+type backupFile struct {
+	Path       string               `json:"path"`
+	Address    string               `json:"address"`
+	Slots      jsonout.List[[2]int] `json:"slots"`
+	Server     string               `json:"server"`
+	Release    string               `json:"release"`
+	RDBVersion int                  `json:"rdb_version"`
+	Keys       int64                `json:"keys"`
+	Bytes      int64                `json:"bytes"`
+	Checked    bool                 `json:"checked"`
+}
+
+func newBackupCommand() *cobra.Command {
+	var access accessFlags
+	var opts live.BackupOptions
+	var out string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "backup URL -o OUT",
+		Short: "Take a snapshot from a running server or cluster",
+		Long: `Take a snapshot from a running Redis or Valkey, as a replica would. It is checked
+as it arrives, and OUT appears only if it is whole. For a cluster, OUT is a
+directory with one dump for each master. A name that ends in .gz, .zst or .lz4
+selects compression.
+
+` + urlHelp,
+		Example: `  redisx backup redis://db1 -o db1.rdb.zst
+  redisx backup unix:///run/redis/redis.sock -o dump.rdb --force
+  redisx backup rediss://backup@node1:7000 --cacert ca.pem -o cluster-monday`,
+		GroupID: groupLive,
+		Args: func(cmd *cobra.Command, args []string) error {
+			// The usual error would quote an argument, which may hold a password.
+			if len(args) != 1 || out == "" || out == "-" {
+				return usageError(cmd, errors.New("backup: give one URL, and name a file or directory with -o"))
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			from, err := access.endpoint(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			bar := progress.New(cmd.ErrOrStderr(), from.String())
+			opts.Progress = bar.Update
+			snapshots, err := live.Backup(cmd.Context(), from, out, opts)
+			if bar.Clear(); err != nil {
+				return err
+			}
+			report := newBackupReport(cmd, out, snapshots)
+			if asJSON {
+				return jsonout.Document(cmd.OutOrStdout(), report)
+			}
+			return report.print(cmd.OutOrStdout())
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVarP(&out, "output", "o", "", "write to `OUT`")
+	flags.BoolVar(&opts.Force, "force", false, "replace an output that exists")
+	flags.BoolVar(&opts.Single, "single", false, "take this server alone, even if it is part of a cluster")
+	access.add(cmd)
+	addJSONFlag(cmd, &asJSON)
+	return cmd
+}
+
+func newBackupReport(cmd *cobra.Command, out string, snapshots []live.Snapshot) backupReport {
+	report := backupReport{Output: out}
+	for _, s := range snapshots {
+		file := backupFile{
+			Path: filepath.Join(out, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
+			RDBVersion: s.Header.Format.Version, Keys: s.Keys, Bytes: s.Size, Checked: s.Checked,
+		}
+		for _, slots := range s.Slots {
+			file.Slots = append(file.Slots, [2]int{slots.First, slots.Last})
+		}
+		if !s.Checked {
+			warn(cmd, file.Path+" has a format that is newer than this release knows; it is kept, but could not be checked")
+		}
+		report.Keys, report.Files = report.Keys+s.Keys, append(report.Files, file)
+	}
+	return report
+}
+
+func (r backupReport) print(out io.Writer) error {
+	var text strings.Builder
+	for _, f := range r.Files {
+		keys := "unchecked"
+		if f.Checked {
+			keys = units.Plural(f.Keys, "key")
+		}
+		text.WriteString(screen.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.Path, keys, units.Size(f.Bytes), f.Address)) + "\n")
+	}
+	_, err := io.WriteString(out, text.String())
+	return err
+}
