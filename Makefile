@@ -28,3 +28,16 @@ VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null || echo "0.
 .PHONY: dist
 dist:
 	go run ./internal/dist -version '$(VERSION)' $(DIST)
+
+FUZZTIME ?= 1m
+.PHONY: fuzz test-damage
+
+# Runs each fuzz target in turn.
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | while IFS=: read -r file func; do \
+		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${func#func }\$$" -fuzztime $(FUZZTIME) || exit; \
+	done
+
+# Repairs thousands of damaged copies of real logs.
+test-damage:
+	REDISX_LONG=1 go test ./mixed -run TestRepairOfRealLogs

@@ -11,7 +11,8 @@ import "bytes"
 // proven to lie in a value.
 const longChain = 256
 
-// shortChain commands in a row are enough to believe a flush among them.
+// shortChain commands in a row are enough to believe a flush among them, or an
+// end that leaves arguments over.
 const shortChain = 8
 
 // chain is a run of entries.
@@ -154,10 +155,12 @@ func (p *parser) endsInDamage(c chain) bool {
 		return false
 	case count > 0 || !isText(line):
 		return true
+	case p.intactValue(c.end) > 0: // the last command has a damaged length or count
+		return c.commands >= shortChain
 	}
-	// A header with one wrong byte is still followed by a name.
+	// A header with a wrong or added byte is still followed by a name.
 	size, name := p.header(c.end+len(line)+2, '$', "\r\n")
-	return len(line) > 0 && (line[0] == '*' || line[0] == '#' || len(line) <= 4 && size > 0 && p.has(name+size, "\r\n"))
+	return len(line) > 0 && (line[0] == '*' || line[0] == '#' || (len(line) <= 4 || bytes.ContainsRune(line, '*')) && size > 0 && p.has(name+size, "\r\n"))
 }
 
 func (p *parser) cause(hole Hole, b broken) string {
