@@ -77,6 +77,11 @@ func printCheck(w io.Writer, path, target string, r *verify.Report) {
 		say("%s: %s", part.Path, describeChecked(part))
 	}
 	printFindings(w, r)
+	for _, loss := range r.Losses {
+		if !loss.Minor {
+			say("Converting would lose: %v", loss)
+		}
+	}
 	switch refusals := r.Count(verify.SeverityTarget); {
 	case !r.Sound():
 		say("%s is damaged: %s.", path, units.Plural(r.Count(verify.SeverityDamage), "finding"))
@@ -150,6 +155,8 @@ func nextCommand(path, target string, r *verify.Report) string {
 		return "redisx repair " + input + " -o OUT"
 	case len(damage) > 0 || r.Count(verify.SeverityTarget) == 0:
 		return ""
+	case slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor }):
+		return "redisx convert " + input + " -o OUT --target " + screen.ShellWord(target) + " --allow-loss"
 	default:
 		return "redisx convert " + input + " -o OUT --target " + screen.ShellWord(target)
 	}

@@ -50,8 +50,9 @@ type tailJSON struct {
 }
 
 type targetJSON struct {
-	Name  string `json:"name"`
-	Loads bool   `json:"loads"`
+	Name   string                     `json:"name"`
+	Loads  bool                       `json:"loads"`
+	Losses jsonout.List[lossDocument] `json:"losses"`
 }
 
 // optionalKey tells no key, which is null, from the empty key.
@@ -76,7 +77,7 @@ func checkJSON(path, target string, r *verify.Report) checkReport {
 		out.Tail = &tailJSON{tail.Part.Path, tail.Offset, tail.Size, tail.Commands}
 	}
 	if target != "" {
-		out.Target = &targetJSON{target, r.Sound() && r.Count(verify.SeverityTarget) == 0}
+		out.Target = &targetJSON{target, r.Sound() && r.Count(verify.SeverityTarget) == 0, lossDocuments(r.Losses)}
 	}
 	return out
 }

@@ -205,13 +205,7 @@ func (f *outputFlags) document(r *mixed.Result) outputDocument {
 		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
 		SkippedCount: r.SkippedCount, Kept: r.Kept, Warnings: r.Warnings,
 	}
-	for _, l := range r.Losses {
-		loss := lossDocument{What: l.What, Effect: l.Effect, Minor: l.Minor, Count: l.Count, DB: l.DB}
-		if l.Key != nil {
-			loss.Key = new(jsonout.Bytes(l.Key))
-		}
-		doc.Losses = append(doc.Losses, loss)
-	}
+	doc.Losses = lossDocuments(r.Losses)
 	if r.Stop != nil {
 		doc.Stop = new(newMomentDocument(*r.Stop, r.StopTime))
 	}
@@ -219,4 +213,11 @@ func (f *outputFlags) document(r *mixed.Result) outputDocument {
 		doc.Skipped = append(doc.Skipped, skippedDocument{s.Name, newMomentDocument(s.Position, s.Time)})
 	}
 	return doc
+}
+
+func lossDocuments(losses []mixed.Loss) (docs jsonout.List[lossDocument]) {
+	for _, l := range losses {
+		docs = append(docs, lossDocument{What: l.What, Effect: l.Effect, Minor: l.Minor, Count: l.Count, DB: l.DB, Key: optionalKey(l.Key)})
+	}
+	return docs
 }

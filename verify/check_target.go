@@ -1,12 +1,14 @@
 package verify
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/engine"
 	"github.com/redisx/redisx/internal/logged"
+	"github.com/redisx/redisx/internal/replay"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -69,5 +71,14 @@ func (c *checker) targetVerdict(in *mixed.Input) error {
 			c.add(Finding{Severity: SeverityNote, Code: "compressed", File: part.Path, Offset: NoOffset, Message: "decompress it before a server loads it"})
 		}
 	}
-	return nil
+	if !c.Sound() || c.Count(SeverityTarget) == 0 {
+		return nil
+	}
+	losses, err := mixed.Losses(in, c.opts.Target)
+	if c.Losses = append(c.Losses, losses...); errors.Is(err, replay.ErrRefused) {
+		cause, _, _ := strings.Cut(err.Error(), "\n")
+		c.add(Finding{Severity: SeverityNote, Code: "no-replay", File: in.Location, Offset: NoOffset, Message: "what a conversion would lose is unknown: " + cause})
+		return nil
+	}
+	return err
 }

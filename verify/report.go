@@ -69,6 +69,9 @@ type Report struct {
 	Tail *mixed.Tail
 	// Hopeless says that some damage is beyond any repair.
 	Hopeless bool
+	// Losses is what converting for the target would lose, if the target would
+	// not load the input as it is.
+	Losses []mixed.Loss
 }
 
 // Count returns the number of findings of a severity.

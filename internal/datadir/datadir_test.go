@@ -69,6 +69,15 @@ func TestRebuildChoosesThePartsThatBelongTogether(t *testing.T) {
 	}
 }
 
+func TestRebuildLeavesOutWhatARewriteKept(t *testing.T) {
+	fsys, layout := directory(t, "none", "b1 i4 b2 i5")
+	old, _ := (&aof.Manifest{Parts: parts("b1 i4")}).MarshalText()
+	fsys.Put("d/x.manifest.bak", old)
+	if r, err := Rebuild(fsys, layout.AOFDir, layout.Manifest); err != nil || fmt.Sprint(r.Manifest.Parts) != fmt.Sprint(parts("b2 i5")) {
+		t.Errorf("got %+v, %v", r, err)
+	}
+}
+
 func TestSurvey(t *testing.T) {
 	for _, tc := range []struct{ listed, onDisk, want string }{
 		{"b1 i1", "b1 i1", ""},

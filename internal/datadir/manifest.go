@@ -25,6 +25,17 @@ func ReadManifest(fsys durable.FS, path string) (*aof.Manifest, error) {
 	return m, err
 }
 
+// replacedParts returns the parts listed by the backups of a manifest, which a
+// rewrite in place leaves in the directory along with those parts.
+func replacedParts(fsys durable.FS, manifestPath string) (parts []aof.Part) {
+	for _, backup := range durable.Backups(fsys, manifestPath) {
+		if m, err := ReadManifest(fsys, backup); err == nil {
+			parts = append(parts, m.Parts...)
+		}
+	}
+	return parts
+}
+
 func readManifestText(fsys durable.FS, path string) ([]byte, error) {
 	f, err := durable.Open(fsys, path)
 	if err != nil {

@@ -59,7 +59,13 @@ func Rebuild(fsys durable.FS, dir, manifestPath string) (*Rebuilt, error) {
 		}
 	}
 	slices.SortStableFunc(found, bySeq)
-	r.Manifest = &aof.Manifest{Parts: r.choose(listed, found, whole)}
+	usable, replaced := found, replacedParts(fsys, filepath.Join(dir, r.Name))
+	if bases := ofType(found, aof.Base); len(bases) > 0 && indexOf(replaced, bases[len(bases)-1].Name) < 0 {
+		usable = slices.DeleteFunc(slices.Clone(found), func(p aof.Part) bool {
+			return indexOf(replaced, p.Name) >= 0 && indexOf(listed.Parts, p.Name) < 0
+		})
+	}
+	r.Manifest = &aof.Manifest{Parts: r.choose(listed, usable, whole)}
 	if len(r.Manifest.Parts) == 0 {
 		return nil, fmt.Errorf("%s: %w", dir, ErrNoParts)
 	}

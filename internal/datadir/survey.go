@@ -94,6 +94,7 @@ func (l *Layout) surveyParts(fsys durable.FS, m *aof.Manifest) []Note {
 		}
 	}
 	found, _ := partsOnDisk(fsys, l.AOFDir, logName(l.Manifest)) // as in Survey
+	replaced := replacedParts(fsys, l.Manifest)
 	for _, part := range found {
 		if indexOf(m.Parts, part.Name) >= 0 {
 			continue
@@ -104,6 +105,8 @@ func (l *Layout) surveyParts(fsys durable.FS, m *aof.Manifest) []Note {
 		if part.Seq > m.LastSeq(part.Type) && sizeOf(fsys, note.Path) > 0 && (part.Type == aof.Incr || !complete) {
 			note.Code, note.Damage = "stale-manifest", true
 			note.Text = "newer than the manifest, which does not list it; the directory may have been copied during a rewrite"
+		} else if indexOf(replaced, part.Name) >= 0 {
+			note.Text = "kept by a rewrite, and listed only in a backup of the manifest; no server loads it"
 		}
 		notes = append(notes, note)
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 	"path/filepath"
 	"strconv"
+	"strings"
 )
 
 const backupSuffix = ".bak"
@@ -37,6 +38,17 @@ func SaveBeside(fsys FS, path, suffix string, content io.Reader) (string, error)
 		return "", err
 	}
 	return name, o.Commit()
+}
+
+// Backups returns the paths that Keep has given to earlier files at path.
+func Backups(fsys FS, path string) (paths []string) {
+	entries, _ := fsys.ReadDir(filepath.Dir(path)) // unreadable is as good as none
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), filepath.Base(path)+backupSuffix) {
+			paths = append(paths, filepath.Join(filepath.Dir(path), entry.Name()))
+		}
+	}
+	return paths
 }
 
 func freeName(fsys FS, wanted string) string {

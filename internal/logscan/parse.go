@@ -75,7 +75,7 @@ func (p *parser) annotation(rest []byte, trusted bool) entry {
 		line, _, found := bytes.Cut(rest[:min(len(rest), maxNote)], []byte("\r\n"))
 		// A '*' with a damaged bit is no annotation, and would hide a command.
 		after := rest[min(len(line)+2, len(rest)):]
-		if !trusted || !found || !isText(line) || len(after) > 0 && after[0] != '*' && after[0] != '#' {
+		if !trusted || !found || !isText(line) || bytes.ContainsRune(line, '\n') || len(after) > 0 && after[0] != '*' && after[0] != '#' {
 			return entry{}
 		}
 		c.Raw = rest[:len(line)+2]
