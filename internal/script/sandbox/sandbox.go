@@ -4,7 +4,7 @@
 // The interpreter is gopher-lua. A script in a log must compute the very bytes
 // that it computed in Redis, so wherever gopher-lua departs from the C
 // interpreter (numbers as text, string functions, sort and table order), the
-// libraries here replace its own, and compile.go routes operators to them.
+// libraries here replace its own, and rewrite.go routes operators to them.
 package sandbox
 
 import (

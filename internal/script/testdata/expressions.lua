@@ -76,3 +76,10 @@ return #nil
 local t = {} for i = 1, 3 do local j = i t[i] = function() j = j + 1 return j end end local k = 0 repeat local z = k k = k + 1 until z >= 2 while true do if k > 5 then break end k = k + 1 end return {t[1](), t[1](), t[3](), k}
 local a = {n=1} function a:add(x, ...) self.n = self.n + x + select('#', ...) return self end local v = nil or false and 1 or 2 return {a:add(1, nil, nil):add(2).n, v, not nil, 2^-1 * 4, -2^2, 'a' < 'b', [[long]], '\65\n', 1 == '1'}
 local function f(...) local a, b = ... local t = {...} return #t, b, ... end return {f(1, 2, 3)}
+local function no() return false end local found = 'old' found = no() and 'new' return tostring(found)
+local n = 0 for _ in ipairs{1, 2} do if false then n = 9 end n = n + 1 end return n
+local f for i = 1, 2 do if i == 1 then local m = 5 f = function() return m end break end end local a, b, c, d, e, g = 1, 1, 1, 1, 1, 1 return f()
+local code = {} for i = 1, 700 do code[i] = ('t.k%d = (t.k%d or 0) + %d.5 if t.k%d == "s%d" then return end'):format(i, i - 1, i, i, i) end return loadstring('local t = {f = function(self) return self.k700 end} ' .. table.concat(code, ' ') .. ' return t:f()')()
+local r = {} for _, n in ipairs{49, 50, 51, 100, 2600} do local t = loadstring('return {' .. ('7,'):rep(n) .. 'k = 1, unpack{8, 9}}')() r[#r + 1] = {#t, t[1], t[n], t[n + 1], t[n + 2]} end return r
+local r = {} for _, n in ipairs{49, 50, 51, 100} do local t = loadstring('return {' .. ('7,'):rep(n) .. 'a = 1, b = tostring(2), 8, c = tostring(3)}')() r[#r + 1] = {t, t.a, t.b, t.c} end return r
+return {#[==[a]]b]==], '\0012\a\z\\', --[[ note ]] 1e2, .5 * 4, 5., 0xA, 3 .. 4}
