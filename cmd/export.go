@@ -63,7 +63,7 @@ func newExportCommand() *cobra.Command {
 	flags.BoolVar(&opts.force, "force", false, "replace OUT if it exists")
 	flags.StringVar(&opts.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
 	flags.BoolVar(&opts.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
-	flags.BoolVar(&opts.dropModules, "drop-modules", false, "leave out the values, aux data and commands of modules")
+	addDropModulesFlag(cmd, &opts.dropModules)
 	opts.filters.add(cmd)
 	opts.server.add(cmd)
 	return cmd

@@ -103,13 +103,15 @@ func appendUint(dst []byte, n uint64) []byte {
 	return append(strconv.AppendUint(append(dst, '"'), n, 10), '"')
 }
 
+func isMinusZero(score float64) bool { return score == 0 && math.Signbit(score) }
+
 func appendScore(dst []byte, score float64) []byte {
 	switch size := math.Abs(score); {
 	case math.IsInf(score, 1):
 		return append(dst, `"inf"`...)
 	case math.IsInf(score, -1):
 		return append(dst, `"-inf"`...)
-	case score == 0 && math.Signbit(score):
+	case isMinusZero(score):
 		return append(dst, `"-0"`...) // as a number, most tools drop the sign
 	case size <= maxExact && score == math.Trunc(score):
 		return strconv.AppendInt(dst, int64(score), 10)

@@ -169,9 +169,10 @@ func TestToolsAndEditorsLoseNothing(t *testing.T) {
 
 func TestLinesWrittenByHand(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"key":7,"type":"hash","value":{"a":1,"base64":"x"}}`:                                               `{"db":0,"key":"7","type":"hash","value":[{"name":"a","value":"1"},{"name":"base64","value":"x"}]}`,
-		`{"key":"l","type":"list","value":[]}`:                                                               `"schema":1}` + "\n" + `{"type":"end"}`,
-		`{"key":"s","type":"stream","value":{"entries":[{"id":"3-1","fields":[{"name":"a","value":"b"}]}]}}`: `"last_id":"3-1","max_deleted_id":"0-0","entries_added":1,"groups":[]`,
+		`{"key":7,"type":"hash","value":{"a":1,"base64":"x"}}`:                                                   `{"db":0,"key":"7","type":"hash","value":[{"name":"a","value":"1"},{"name":"base64","value":"x"}]}`,
+		`{"key":"z","type":"zset","packed":true,"value":[{"member":"b","score":1},{"member":"a","score":"-0"}]}`: `[{"member":"a","score":"-0"},{"member":"b","score":1}],"packed":true}`,
+		`{"key":"l","type":"list","value":[]}`:                                                                   `"schema":1}` + "\n" + `{"type":"end"}`,
+		`{"key":"s","type":"stream","value":{"entries":[{"id":"3-1","fields":[{"name":"a","value":"b"}]}]}}`:     `"last_id":"3-1","max_deleted_id":"0-0","entries_added":1,"groups":[]`,
 	} {
 		if got, err := normalize(text); err != nil || !strings.Contains(got, want) {
 			t.Errorf("%s gives %s, %v", text, got, err)

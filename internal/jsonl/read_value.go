@@ -1,8 +1,13 @@
 package jsonl
 
 import (
+	"bytes"
+	"cmp"
 	"math"
+	"slices"
 
+	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/num"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -20,6 +25,8 @@ func (r *Reader) readValue(content, insertIndex value) {
 		return
 	case t == rdb.TypeHash && content.kind() == kindObject:
 		r.readHashObject(content)
+	case r.key.Packed:
+		r.readPackedZSet(content)
 	case t == rdb.TypeArray:
 		r.readArray(content, insertIndex)
 	case t == rdb.TypePathHash:
@@ -83,8 +90,7 @@ func (r *Reader) readCollection(content value) {
 		case key.Type == rdb.TypeHash:
 			r.readField(item, &r.outer)
 		case key.Type == rdb.TypeZSet:
-			e.Name, e.Score = r.unique(&r.outer, item.field("member"), "member"), item.field("score").score()
-			item.finish()
+			e.Name, e.Score = r.readScored(item)
 		case item.kind() == kindObject && item.field("member").present():
 			e.Name = r.unique(&r.outer, item.field("member"), "member")
 			item.finish()
@@ -92,6 +98,42 @@ func (r *Reader) readCollection(content value) {
 			e.Name = r.unique(&r.outer, item, "member")
 		}
 		r.emit(rdb.ElementItem)
+	}
+}
+
+func (r *Reader) readScored(item value) (member []byte, score float64) {
+	member, score = r.unique(&r.outer, item.field("member"), "member"), item.field("score").score()
+	item.finish()
+	return member, score
+}
+
+// maxPackedLine keeps a sorted set well within the size that a listpack can have.
+const maxPackedLine = 1 << 28
+
+// readPackedZSet gives a sorted set as one listpack, which has to be in order.
+func (r *Reader) readPackedZSet(content value) {
+	type scored struct {
+		member []byte
+		score  float64
+	}
+	var items []scored
+	for item := range content.items {
+		member, score := r.readScored(item)
+		items = append(items, scored{member, score})
+	}
+	slices.SortFunc(items, func(a, b scored) int { return cmp.Or(cmp.Compare(a.score, b.score), bytes.Compare(a.member, b.member)) })
+	block := listpack.New(nil)
+	for _, item := range items {
+		r.scratch = num.AppendFloat(r.scratch[:0], item.score)
+		block = listpack.Append(listpack.Append(block, listpack.Of(item.member)), listpack.Of(r.scratch))
+	}
+	r.key.Items = int64(len(items))
+	r.begin(1)
+	r.element.Kind, r.element.Value = rdb.ElementListpack, block
+	if r.err == nil && r.form == rdb.FormItems {
+		r.err = r.expander.Expand(r.sink, rdb.TypeZSet, &r.element)
+	} else {
+		r.emit(rdb.ElementListpack)
 	}
 }
 

@@ -31,7 +31,8 @@ type Reader struct {
 	unended int
 
 	sink     rdb.Sink
-	skipping bool
+	form     rdb.Form
+	expander rdb.Expander
 	key      rdb.Key
 	element  rdb.Element
 	keys     nameSet
@@ -58,7 +59,7 @@ func NewReader(src io.Reader) (*Reader, error) {
 // if the export does not start by saying.
 func (r *Reader) Header() rdb.Header { return r.header }
 
-// Copy feeds the export to a sink, as items and with every count exact. The
+// Copy feeds the export to a sink, with every count exact. The
 // Offset of a key or record is its line.
 func (r *Reader) Copy(dst rdb.Sink) error {
 	r.sink = dst
@@ -172,6 +173,8 @@ func (r *Reader) readKey(line, kind value) {
 	switch key.Type {
 	case rdb.TypeArray:
 		insertIndex = line.field("insert_index")
+	case rdb.TypeZSet:
+		key.Packed = line.field("packed").bool() && len(r.text) < maxPackedLine
 	case rdb.TypeModule:
 		line.field("module")
 	case rdb.TypeOpaque:
@@ -194,22 +197,20 @@ func (r *Reader) readKey(line, kind value) {
 // begin gives the sink the current key, whose value has count items.
 func (r *Reader) begin(count int) {
 	if r.key.Len = int64(count); r.err == nil {
-		var form rdb.Form
-		form, r.err = r.sink.BeginKey(&r.key)
-		r.skipping = form == rdb.FormSkip
+		r.form, r.err = r.sink.BeginKey(&r.key)
 	}
 	r.element = rdb.Element{Fields: r.element.Fields}
 }
 
 // emit gives the sink r.element.
 func (r *Reader) emit(kind rdb.ElementKind) {
-	if r.element.Kind = kind; r.err == nil && !r.skipping {
+	if r.element.Kind = kind; r.err == nil && r.form != rdb.FormSkip {
 		r.err = r.sink.Element(&r.element)
 	}
 }
 
 func (r *Reader) end() {
-	if r.err == nil && !r.skipping {
+	if r.err == nil && r.form != rdb.FormSkip {
 		r.err = r.sink.EndKey()
 	}
 }

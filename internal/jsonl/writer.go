@@ -19,6 +19,8 @@ type Writer struct {
 	// fresh says that the innermost of them has nothing in it yet.
 	fresh  bool
 	stream streamWriter
+	// minusZero says that the sorted set has that score.
+	minusZero bool
 }
 
 // How many brackets are open at places in a key's line.
@@ -77,7 +79,7 @@ func (w *Writer) Record(rec *rdb.Record) error {
 
 // BeginKey implements rdb.Sink.
 func (w *Writer) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	w.key, w.fresh = key, true
+	w.key, w.fresh, w.minusZero = key, true, false
 	w.open("", '{')
 	w.int(`"db":`, int64(key.DB))
 	w.bytes(`"key":`, key.Name)
@@ -144,6 +146,7 @@ func (w *Writer) item(e *rdb.Element) {
 	case t == rdb.TypeZSet:
 		w.bytes(`{"member":`, e.Name)
 		w.label(`"score":`)
+		w.minusZero = w.minusZero || isMinusZero(e.Score)
 		w.out.B = append(appendScore(w.out.B, e.Score), '}')
 	case t == rdb.TypeSet:
 		w.bytes(`{"member":`, e.Name)
@@ -164,6 +167,12 @@ func (w *Writer) EndKey() error {
 	t := w.key.Type
 	if len(w.closers) == depthLine && t != rdb.TypeString && t != rdb.TypeModule && t != rdb.TypeOpaque {
 		w.open(`"value":`, '[')
+	}
+	if w.minusZero && w.key.Packed {
+		// Only here does an encoding change what a server loads: it drops the sign
+		// when it packs a sorted set, and keeps it in one that is packed already.
+		w.closeTo(depthLine)
+		w.label(`"packed":true`)
 	}
 	return w.endLine()
 }
