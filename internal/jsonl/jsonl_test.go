@@ -151,6 +151,8 @@ func TestToolsAndEditorsLoseNothing(t *testing.T) {
 	want := read(t, "testdata/every.jsonl")
 	for name, text := range map[string]string{
 		"mark and CRLF":   byteOrderMark + strings.ReplaceAll(want, "\n", "\r\n"),
+		"CR line ends":    strings.ReplaceAll(want, "\n", "\r"),
+		"infinities":      strings.NewReplacer(`"inf"`, "Infinity", `"-inf"`, "-Infinity").Replace(want),
 		"blank lines":     "\n \n" + strings.ReplaceAll(want, "\n", " \n\n\t"),
 		"no last newline": strings.TrimSpace(want),
 		"sorted fields":   reserialize(t, want, ""),
@@ -191,7 +193,7 @@ func TestBadLinesAreNamed(t *testing.T) {
 		`{"key":"k","type":"string"`:       `the line ends inside its object`,
 		`{"key":"k`:                        `found the end of the line, want the rest of a string`,
 		`{"key":"k",}`:                     `want the name of a field`,
-		`{} {}`:                            `want the end of the line`,
+		`{}, {}`:                           `want the end of the line`,
 		`{"key":"k"}`:                      `field "type" is missing`,
 		`{"a":` + strings.Repeat("[", 1e5): `nested more than 32 deep`,
 		strings.TrimSpace(good):            `key "ok": repeated key: line 1 has it too`,

@@ -124,6 +124,7 @@ func (r *Reader) parseWord() {
 		n.kind = kindNull
 	case string(word) == "true" || string(word) == "false":
 		n.kind = kindBool
+	case string(word) == "Infinity": // as Python writes it
 	case len(word) == 0 || word[0] != '-' && (word[0] < '0' || word[0] > '9'):
 		if end == len(r.text) {
 			r.pos = end
@@ -134,7 +135,7 @@ func (r *Reader) parseWord() {
 }
 
 func isWordByte(b byte) bool {
-	return b >= '0' && b <= '9' || b >= 'a' && b <= 'z' || b == '-' || b == '+' || b == '.' || b == 'E'
+	return b >= '0' && b <= '9' || b >= 'a' && b <= 'z' || b == '-' || b == '+' || b == '.' || b == 'E' || b == 'I'
 }
 
 func (r *Reader) parseString() {

@@ -95,20 +95,19 @@ func (r *Reader) appendLine() bool {
 func (r *Reader) nextObject() bool {
 	r.key.Name = nil
 	for r.err == nil {
-		if r.text = r.text[:0]; !r.appendLine() {
-			break
-		}
-		// Joining files leaves marks in the middle.
-		r.line, r.pos = r.linesRead, len(r.text)-len(bytes.TrimLeft(r.text, space+byteOrderMark))
-		if r.pos == len(r.text) {
+		// Joining files leaves marks in the middle, and may put two objects on a line.
+		if r.pos = len(r.text) - len(bytes.TrimLeft(r.text[r.pos:], space+byteOrderMark)); r.pos == len(r.text) {
+			if r.text, r.pos = r.text[:0], 0; !r.appendLine() {
+				break
+			}
 			continue
 		}
-		r.nodes = r.nodes[:0]
+		r.line, r.nodes = r.linesRead, r.nodes[:0]
 		if r.text[r.pos] != '{' {
 			r.syntax("a JSON object")
 		}
 		r.parseValue(0)
-		if rest := bytes.TrimLeft(r.text[r.pos:], space); len(rest) > 0 {
+		if rest := bytes.TrimLeft(r.text[r.pos:], space+byteOrderMark); len(rest) > 0 && rest[0] != '{' {
 			r.pos = len(r.text) - len(rest)
 			r.syntax("the end of the line")
 		}
