@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -89,7 +89,7 @@ func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error)
 	if err != nil {
 		return nil, err
 	}
-	return j.write(compressionSuffixes[strings.ToLower(filepath.Ext(path))], func() (*destination, error) {
+	return j.write(pack.Suffix(path), func() (*destination, error) {
 		fsys := inputs[0].fsys
 		if j.layout.shape == ShapeDir {
 			return toDir(fsys, path, inputs[0].logName(), !j.layout.commands, j.fileOptions())
@@ -126,15 +126,16 @@ func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
 	if in.Shape == ShapeDir {
 		j.opts.Shape = ShapeDir
 	}
-	// Valkey's own envelope is not needed to load the file.
 	compression, _, _ := strings.Cut(in.Parts[0].Compression, "+")
-	return j.write(compression, func() (*destination, error) {
+	return j.write(compressionSuffixes[compression], func() (*destination, error) {
 		if in.Shape == ShapeDir {
 			return overDir(in, !j.layout.commands)
 		}
 		return overFile(in)
 	})
 }
+
+var compressionSuffixes = map[string]string{"gzip": ".gz", "zstd": ".zst", "lz4": ".lz4", "valkey-lz4": ".lz4"}
 
 func (in *Input) checkReplaceable(shape Shape) error {
 	var cause string

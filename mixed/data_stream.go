@@ -78,8 +78,9 @@ func (d *Data) mayHaveTail(part *Part, head []byte) bool {
 		_, err := part.file.ReadAt(end[:], max(part.Size-int64(len(end)), 0))
 		return part.Shape == ShapeMixed && (err != nil || end[0] != 0xff || string(end[7:]) == "\r\n")
 	}
-	saysWhether := bytes.Contains(head, []byte("aof-preamble")) || bytes.Contains(head, []byte("aof-base"))
-	return part.Shape == ShapeMixed || !saysWhether && target.Of(d.header).Has(target.Preamble)
+	const zero = "\xc0\x00" // as an aux value
+	saysNo := bytes.Contains(head, []byte("aof-preamble"+zero)) || bytes.Contains(head, []byte("aof-base"+zero))
+	return part.Shape == ShapeMixed || !saysNo && target.Of(d.header).Has(target.Preamble)
 }
 
 var errMostlyLog = errors.New("the logs outweigh the base")

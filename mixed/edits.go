@@ -41,8 +41,8 @@ func (e *Edits) Validate() error {
 	return nil
 }
 
-// Wrap returns a sink that gives dst the edited keys. It does not notice two keys
-// that end up with one name.
+// Wrap returns a sink that hands on to dst the changed keys, and all other
+// records but the hints that count keys. It does not look for keys that collide.
 func (e *Edits) Wrap(dst rdb.Sink) rdb.Sink {
 	if e.isZero() {
 		return dst

@@ -8,16 +8,14 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
-	"github.com/pierrec/lz4/v4"
-
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/commandform"
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/fingerprint"
 	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/vcs"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -25,7 +23,7 @@ import (
 type layout struct {
 	form
 	shape Shape
-	// compression is "gzip", "zstd", "lz4" or empty.
+	// compression is a pack.Suffix.
 	compression string
 	// release is the version that a dump claims for its server.
 	release string
@@ -39,27 +37,26 @@ type layout struct {
 	foreign bool
 }
 
-var compressionSuffixes = map[string]string{".gz": "gzip", ".zst": "zstd", ".lz4": "lz4"}
+// inEnvelope reports a dump that is compressed as Valkey does it, so that the
+// server loads it as it is.
+func (l *layout) inEnvelope() bool {
+	return l.compression == ".lz4" && l.shape == ShapeRDB && l.target.Has(target.CompressedDump)
+}
 
-func compress(dst io.Writer, compression string) (io.WriteCloser, error) {
-	switch compression {
-	case "gzip":
-		return gzip.NewWriter(dst), nil
-	case "zstd":
-		return zstd.NewWriter(dst)
-	case "lz4":
-		return lz4.NewWriter(dst), nil
+func (l *layout) compress(dst io.Writer) (io.WriteCloser, error) {
+	if l.inEnvelope() {
+		return vcs.NewWriter(dst)
 	}
-	return nil, nil
+	return pack.NewWriter(dst, l.compression)
 }
 
 // encoder is the sink that writes one file, while another goroutine reads it
 // back. Defer abort, feed it, and call finish.
 type encoder struct {
 	layout
-	file       *growingFile
-	compressor io.WriteCloser
-	content    io.Writer
+	file *growingFile
+	// content is nil once it has been closed.
+	content io.WriteCloser
 
 	body     rdb.Sink
 	dump     *rdb.Writer
@@ -76,11 +73,8 @@ type encoder struct {
 // newEncoder starts a file. With none, it only counts.
 func newEncoder(file durable.File, l layout) (e *encoder, err error) {
 	e = &encoder{layout: l, file: newGrowingFile(file), hasher: fingerprint.Hasher{Ignore: l.forgets()}}
-	if e.compressor, err = compress(e.file, l.compression); err != nil {
+	if e.content, err = l.compress(e.file); err != nil {
 		return nil, err
-	}
-	if e.content = e.file; e.compressor != nil {
-		e.content = e.compressor
 	}
 	if l.commands {
 		e.log = aof.NewWriter(e.content)
@@ -98,7 +92,8 @@ func newEncoder(file durable.File, l layout) (e *encoder, err error) {
 }
 
 func (e *encoder) beginDump() (err error) {
-	if e.dump, err = rdb.NewWriter(e.content, rdb.WriterOptions{Format: e.target.Format()}); err != nil {
+	opts := rdb.WriterOptions{Format: e.target.Format(), NoCompression: e.inEnvelope(), NoChecksum: e.inEnvelope()}
+	if e.dump, err = rdb.NewWriter(e.content, opts); err != nil {
 		return err
 	}
 	e.body = e.dump
@@ -107,7 +102,7 @@ func (e *encoder) beginDump() (err error) {
 		fields = append(fields, [2]string{"ctime", strconv.FormatInt(e.now, 10)})
 	}
 	mark := [2]string{"aof-preamble", "1"}
-	if e.target.Has(target.Directory) {
+	if e.shape != ShapeMixed && e.target.Has(target.Directory) {
 		mark[0] = "aof-base"
 	}
 	if e.shape == ShapeRDB {
@@ -170,11 +165,8 @@ func (e *encoder) finish(tail []byte) error {
 			return err
 		}
 	}
-	if compressor := e.compressor; compressor != nil {
-		e.compressor = nil
-		if err := compressor.Close(); err != nil {
-			return err
-		}
+	if err := e.closeContent(); err != nil {
+		return err
 	}
 	if e.file.end(io.EOF); e.readBack == nil {
 		return nil
@@ -201,14 +193,19 @@ func (e *encoder) endBody() error {
 	return e.dump.Close()
 }
 
+func (e *encoder) closeContent() (err error) {
+	if e.content != nil {
+		err, e.content = e.content.Close(), nil
+	}
+	return err
+}
+
 var errAbandoned = errors.New("the output was abandoned")
 
 // abort ends the goroutines. After finish it only frees memory.
 func (e *encoder) abort() {
 	e.file.end(errAbandoned)
-	if e.compressor != nil {
-		_ = e.compressor.Close() // the file takes no more
-	}
+	_ = e.closeContent() // the file takes no more
 	if e.readBack != nil {
 		<-e.readBack.done
 	}

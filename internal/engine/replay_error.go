@@ -22,6 +22,7 @@ var ErrUnknownForm = errors.New("the server accepted this form of the command, b
 // missing from this list stops a replay, which is the safe mistake.
 var dataErrors = []string{
 	"no such key",
+	"source and destination objects are the same",
 	"index out of range",
 	"hash value is not",
 	"increment or decrement would overflow",

@@ -84,7 +84,7 @@ func (l *Loader) applyAmongModules(s *step) error {
 			return err
 		}
 	case slices.ContainsFunc(m.indexes, func(i int) bool { return l.isFrozen(s.args[i]) }):
-		m.crossesDB = m.crossesDB || s.command.Name == "move" || s.command.Name == "copy"
+		m.crossesDB = m.crossesDB || crossesDB(s.command)
 		m.Needs.Add(target.ForCommand(s.args))
 		l.carry(s)
 		return nil

@@ -81,10 +81,12 @@ func isScript(command *engine.Command) bool {
 
 func isFunction(command *engine.Command) bool { return strings.HasPrefix(command.Name, "function") }
 
+func crossesDB(command *engine.Command) bool { return command.Name == "move" || command.Name == "copy" }
+
 // keysOf appends the indexes of a command's keys. It reports false if the
-// command may read or change any other key.
+// command may read or change a key of any other name.
 func keysOf(indexes []int, command *engine.Command, args [][]byte) ([]int, bool) {
 	indexes = command.Keys.Append(indexes, args)
 	sweeps := len(indexes) == 0 && command.Is(engine.Write) && !isFunction(command)
-	return indexes, !sweeps && !command.Keys.Open && !isScript(command)
+	return indexes, !sweeps && (!command.Keys.Open || crossesDB(command)) && !isScript(command)
 }
