@@ -110,6 +110,8 @@ type salvager struct {
 type stretch struct {
 	span
 	db int
+	// format is the dialect as it was known when the stretch was found.
+	format Format
 	// keys counts those before the first change of database; nextDB is that
 	// database, or 0.
 	keys   int64
@@ -137,8 +139,8 @@ func (s *salvager) readHeader() error {
 
 func (s *salvager) deliver(dst Sink) error {
 	s.delivered = map[xxh3.Uint128]struct{}{}
-	s.resetReaders()
-	s.r.deep = false
+	// The templates stay: one may have been found in what became a gap.
+	s.r.deep, s.r.needs = false, shared(1)
 	for i := range s.stretches {
 		st := &s.stretches[i]
 		if i > 0 {
@@ -168,9 +170,15 @@ func (s *salvager) deliver(dst Sink) error {
 	return nil
 }
 
+// enter readies the record reader to read a stretch as it was read when found.
+func (s *salvager) enter(st *stretch) {
+	s.r.header.Format, s.r.codes = st.format, st.format.typeCodes()
+	s.seek(st.start, st.db)
+}
+
 func (s *salvager) deliverStretch(dst Sink, st *stretch) error {
 	r := &s.r
-	s.seek(st.start, st.db)
+	s.enter(st)
 	for r.offset() < st.end {
 		rec, err := r.Next()
 		switch {
@@ -234,7 +242,7 @@ func (s *salvager) settleDatabase(before, after *stretch) {
 
 // repeatsKey reports whether a stretch has a key that its database already has.
 func (s *salvager) repeatsKey(st *stretch) bool {
-	s.seek(st.start, st.db)
+	s.enter(st)
 	for keys := st.keys; keys > 0; {
 		rec, err := s.r.Next()
 		if err != nil {

@@ -89,7 +89,7 @@ func (s *salvager) isSound() bool {
 	if !errors.Is(c.fault, io.EOF) || !s.r.checksummed && c.trailerEnd == 0 {
 		return false
 	}
-	s.stretches, s.report.End = []stretch{{span: span{magicSize, c.stop.offset}}}, s.r.offset()
+	s.stretches, s.report.End = []stretch{{span: span{magicSize, c.stop.offset}, format: s.report.Header.Format}}, s.r.offset()
 	return true
 }
 
@@ -101,16 +101,17 @@ func (s *salvager) plan(learn bool) {
 	at, more := place{magicSize, 0, noHint}, true
 	if s.report.HeaderLost {
 		at.offset = 0
-		s.stretches = []stretch{{at: at, gap: &Gap{Cause: "the header is lost"}}}
+		s.stretches = []stretch{{format: s.r.header.Format, at: at, gap: &Gap{Cause: "the header is lost"}}}
 		at.offset, more = s.crossGap(0, head{})
 	}
 	for more {
 		s.seek(at.offset, at.db)
+		format := s.r.header.Format
 		c := s.follow(at, math.MaxInt, learn)
 		if learn && s.names.count >= enoughNames {
 			return
 		}
-		st := stretch{span: span{at.offset, c.stop.offset}, db: at.db, keys: c.keys, nextDB: c.nextDB}
+		st := stretch{span: span{at.offset, c.stop.offset}, db: at.db, format: format, keys: c.keys, nextDB: c.nextDB}
 		if c.trailerEnd != 0 {
 			s.stretches, s.report.End = append(s.stretches, st), min(c.trailerEnd, s.size)
 			break
