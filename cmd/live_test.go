@@ -117,7 +117,7 @@ func TestRestoreAndBackupOneServer(t *testing.T) {
 	t.Parallel()
 	want := redistest.Load(t, liveSample(t)).State()
 	for name, options := range map[string][]string{
-		"payloads": nil, "commands": {"--commands"}, "pieces": {"--piece-size", "7"}, "paced": {"--target", "redis-7.0", "--rate", "100000", "--bandwidth", "9mb"},
+		"payloads": nil, "commands": {"--commands"}, "pieces": {"--piece-size", "7"}, "paced": {"--rate", "100000", "--bandwidth", "9mb"},
 	} {
 		diskless := map[bool]string{true: "yes", false: "no"}[name == "payloads"]
 		server := redistest.Start(t, "--repl-diskless-sync", diskless, "--repl-diskless-sync-delay", "0")
@@ -213,4 +213,17 @@ func TestLiveCommandsWithTLSAndPassword(t *testing.T) {
 	if mustSay(t, said, "unknown authority", "WRONGPASS"); strings.Contains(said, password) {
 		t.Errorf("the password was printed:\n%s", said)
 	}
+}
+
+func TestRestoreForAnOldReleaseKeepsExactTimes(t *testing.T) {
+	t.Parallel()
+	server := redistest.Start(t)
+	client := server.Connect()
+	output := runLive(t, 1, "restore", liveSample(t), socketURL(server), "--target", "redis-4.0", "--exclude", "x:*", "--type", "string,list,set,zset,hash")
+	mustSay(t, output, "failed: redis-4.0 cannot hold functions", "Failed: 1\n")
+	want := slices.DeleteFunc(redistest.Load(t, liveSample(t)).State(), func(line string) bool {
+		fields := strings.Fields(line)
+		return strings.HasPrefix(fields[1], `"x:`) || fields[2] == "stream"
+	})
+	redistest.SameState(t, client.State(), want)
 }

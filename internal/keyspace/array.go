@@ -58,12 +58,14 @@ func (a *Array) Put(index uint64, value []byte) bool {
 
 // RemoveRange deletes the items from low to high, and returns their number.
 func (a *Array) RemoveRange(low, high uint64) (removed int) {
-	for rank := a.rank(low); rank < a.items.count; removed++ {
+	rank := a.rank(low)
+	for rank < a.items.count {
 		it := a.items.at(rank)
 		if indexOfItem(it) > high {
 			break
 		}
 		a.items.discard(a.heap, it)
+		removed++
 	}
 	return removed
 }

@@ -64,12 +64,14 @@ func (p *PathHash) Remove(path, field []byte) bool {
 
 // RemovePaths deletes a path, or all that start with it, and returns their number.
 func (p *PathHash) RemovePaths(path []byte, isPrefix bool) (removed int) {
-	for rank := p.paths.rankOf(0, path); rank < p.paths.count; removed++ {
+	rank := p.paths.rankOf(0, path)
+	for rank < p.paths.count {
 		r := p.paths.at(rank).record
 		if rest, found := bytes.CutPrefix(r.name(), path); !found || len(rest) > 0 && !isPrefix {
 			break
 		}
 		p.dropPath(r)
+		removed++
 	}
 	return removed
 }

@@ -189,10 +189,10 @@ func TestDraftsShareTheSlot(t *testing.T) {
 }
 
 func TestPacerSpreadsWork(t *testing.T) {
-	p, start := pacer{perSecond: 100}, time.Unix(1000, 0)
-	for i, c := range []struct{ at, wait time.Duration }{{0, 0}, {0, 500}, {700, 300}, {9000, 0}, {9000, 500}} {
-		if wait := p.reserve(50, start.Add(c.at*time.Millisecond)); wait != c.wait*time.Millisecond {
-			t.Errorf("step %d waits %v, want %d ms", i, wait, c.wait)
+	p := pacer{perSecond: 100}
+	for i, c := range []struct{ atMs, waitMs int64 }{{0, 0}, {0, 500}, {700, 300}, {9000, 0}, {9000, 500}} {
+		if wait := p.reserve(50, time.UnixMilli(c.atMs)); wait.Milliseconds() != c.waitMs {
+			t.Errorf("step %d waits %v, want %d ms", i, wait, c.waitMs)
 		}
 	}
 }

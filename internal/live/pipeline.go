@@ -40,12 +40,12 @@ type queued struct {
 func (p *pipeline) load(ctx context.Context, jobs []*job) error {
 	var drafted []*job
 	for _, j := range jobs {
-		switch now := time.Now(); {
-		case j.hasExpired(now):
-		case p.Commands || j.key.NoEvict || len(j.payload) > p.PieceSize && j.key.Type != rdb.TypeModule:
+		switch {
+		case j.hasExpired(time.Now()):
+		case p.needsCommands(j):
 			drafted = append(drafted, j)
 		default:
-			p.restore(ctx, j, now)
+			p.restore(ctx, j)
 		}
 	}
 	p.loadDrafts(ctx, drafted)
@@ -53,13 +53,17 @@ func (p *pipeline) load(ctx context.Context, jobs []*job) error {
 	return p.broken
 }
 
-func (p *pipeline) restore(ctx context.Context, j *job, now time.Time) {
+func (p *pipeline) needsCommands(j *job) bool {
+	// Before Redis 5.0, RESTORE takes only a relative time, which would drift.
+	drifts := j.key.HasExpiry && !p.Target.Has(target.RestoreOptions)
+	return p.Commands || drifts || j.key.NoEvict || len(j.payload) > p.PieceSize && j.key.Type != rdb.TypeModule
+}
+
+func (p *pipeline) restore(ctx context.Context, j *job) {
 	args := append(make([][]byte, 0, 8), []byte("RESTORE"), j.key.Name, number(0), j.payload)
 	hasOptions := p.Target.Has(target.RestoreOptions)
-	if j.key.HasExpiry && hasOptions {
+	if j.key.HasExpiry {
 		args[2], args = number(j.key.ExpireAt), append(args, []byte("ABSTTL"))
-	} else if j.key.HasExpiry {
-		args[2] = number(j.key.ExpireAt - now.UnixMilli())
 	}
 	if p.Replace {
 		args = append(args, []byte("REPLACE"))

@@ -73,7 +73,7 @@ type Master struct {
 
 // readMasters lists the masters of a cluster by their first slot.
 func (e Endpoint) readMasters(ctx context.Context, client *redis.Client) (masters []Master, err error) {
-	ranges, err := client.ClusterSlots(ctx).Result()
+	ranges, err := client.ClusterSlots(ctx).Result() //nolint:staticcheck // its successor needs Redis 7.0
 	if err != nil {
 		return nil, e.wrap(fmt.Errorf("CLUSTER SLOTS: %w", err))
 	}
@@ -99,7 +99,7 @@ func (e Endpoint) readMasters(ctx context.Context, client *redis.Client) (master
 // in no cluster.
 func (e Endpoint) clusterMasters(ctx context.Context) ([]Master, error) {
 	client := e.client(0)
-	defer client.Close()
+	defer func() { _ = client.Close() }()
 	fields, err := readInfo(ctx, client)
 	if isDenied(err) {
 		err = fmt.Errorf("INFO: %s\nWithout it a cluster cannot be recognised; add --single to back up this server alone", e.scrub(err.Error()))

@@ -4,6 +4,7 @@ package pack
 import (
 	"io"
 	"path/filepath"
+	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -12,7 +13,7 @@ import (
 
 // Suffix returns the ".gz", ".zst" or ".lz4" that ends a path, or nothing.
 func Suffix(path string) string {
-	if suffix := filepath.Ext(path); suffix == ".gz" || suffix == ".zst" || suffix == ".lz4" {
+	if suffix := strings.ToLower(filepath.Ext(path)); suffix == ".gz" || suffix == ".zst" || suffix == ".lz4" {
 		return suffix
 	}
 	return ""
