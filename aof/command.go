@@ -7,6 +7,7 @@ import "math"
 const (
 	MaxArgSize     = math.MaxInt32
 	MaxCommandSize = 4 << 30
+	MaxArgs        = 1 << 28
 
 	maxDigits     = 10
 	maxAnnotation = 1024 // the server's line buffer

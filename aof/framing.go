@@ -38,6 +38,9 @@ func (r *Reader) frame() (lines int64, err error) {
 	if count == 0 {
 		return 1, r.damage(r.Offset(), ErrCorrupt, "command has no name")
 	}
+	if count > MaxArgs {
+		return 1, r.damage(r.Offset(), ErrCorrupt, "command of %d arguments is past the limit of %d", count, MaxArgs)
+	}
 	for lines = 1; count > 0; count-- {
 		at := r.Offset() + int64(pos)
 		var size int64

@@ -55,7 +55,7 @@ type Part struct {
 type Manifest struct {
 	Parts []Part
 	// Refusal, if set, says why a server would refuse the text that was parsed
-	// although its meaning is plain: an editor saved it with a byte order mark.
+	// although its meaning is plain: an editor left a byte order mark or a blank line.
 	Refusal string
 }
 
@@ -74,7 +74,9 @@ func ParseManifest(data []byte) (*Manifest, error) {
 	}
 	number := 0
 	for line := range bytes.Lines(text) {
-		if number++; line[0] != '#' {
+		if number++; len(bytes.TrimSpace(line)) == 0 {
+			m.Refusal = fmt.Sprintf("line %d is blank", number)
+		} else if line[0] != '#' {
 			part, err := parsePart(line)
 			if err == nil {
 				err = seen.admit(part)
@@ -102,8 +104,6 @@ func parsePart(line []byte) (Part, error) {
 		return part, errors.New("no newline at its end, so the file may be cut short")
 	case !ok:
 		return part, errors.New("unbalanced quotes")
-	case len(tokens) == 0:
-		return part, errors.New("blank, which a server refuses")
 	case len(tokens) < 6 || len(tokens)%2 != 0:
 		return part, fmt.Errorf(`expected "file NAME seq N type b|i|h", found %+.40q`, bytes.TrimSpace(line))
 	}

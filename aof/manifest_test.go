@@ -20,7 +20,7 @@ var manifests = map[string]string{ // the text, and a word of the error
 	"file \"b c\\x21\" seq 1 type i startoffset 5\nfile 'a' seq 9 type b\nfile gone seq 1 type h\n": "",
 	"\xef\xbb\xbf" + line:      "",
 	"":                         "empty",
-	line + "\n":                "blank",
+	line + "\n":                "",
 	"file a seq 1 type b":      "newline",
 	"file a seq 1 type\n":      "expected",
 	"file \"a seq 1 type b\n":  "quotes",

@@ -150,15 +150,17 @@ func (c *aofCheck) checkAndFix() error {
 func (c *aofCheck) printParts(report *verify.Report) {
 	printFindings(c.text, report)
 	for _, p := range report.Parts {
-		name, size := p.Path, p.Size
+		name, size, diff := p.Path, fmt.Sprint(p.Size), fmt.Sprint(p.Size-p.LastGood)
 		if p.Type != 0 {
 			name = filepath.Base(name)
 		}
 		// Offsets count the content, whose size then shows only at its end.
-		if p.Compression != "" || size == 0 {
-			size = max(p.LastGood, 0)
+		if p.Whole && (p.Compression != "" || p.Size == 0) {
+			size, diff = fmt.Sprint(p.LastGood), "0"
+		} else if p.Compression != "" || p.Size == 0 {
+			size, diff = "unknown", "unknown"
 		}
-		c.say("AOF analyzed: filename=%s, size=%d, ok_up_to=%d, ok_up_to_line=%d, diff=%d", name, size, p.LastGood, p.Line, size-p.LastGood)
+		c.say("AOF analyzed: filename=%s, size=%s, ok_up_to=%d, ok_up_to_line=%d, diff=%s", name, size, p.LastGood, p.Line, diff)
 	}
 }
 

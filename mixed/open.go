@@ -168,9 +168,26 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 		return in.explain(part, err)
 	}
 	part.Compression, part.sniffed, part.before = content.Compression(), sniff.Identify(head), in.Size
+	part.considerName(len(head) == 0)
 	part.Shape = part.guessShape()
 	in.Parts, in.Size = append(in.Parts, part), in.Size+part.Size
 	return nil
+}
+
+// considerName keeps a dump that has lost its start, or all its bytes, from
+// passing for a log. No content is left to decide that.
+func (p *Part) considerName(empty bool) {
+	name := filepath.Base(p.Path)
+	if p.Compression != "" {
+		name = strings.TrimSuffix(name, filepath.Ext(name))
+	}
+	switch {
+	case filepath.Ext(name) != ".rdb":
+	case empty:
+		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: "the file is empty, and even a dump of no keys has a header", Hopeless: p.Type == 0}
+	case p.sniffed.HeadLost:
+		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: sniff.HeaderOverwritten}
+	}
 }
 
 func (p *Part) guessShape() Shape {

@@ -109,8 +109,8 @@ func TestOpenFilesAndPipesByContent(t *testing.T) {
 		contents[compressed(t, codec, both[:30])+compressed(t, codec, both[30:])] = "mixed a@11 b@25"
 	}
 	for content, want := range contents {
-		for _, path := range []string{"my é.rdb", "-"} {
-			if got, err := outline(tree{"my é.rdb": content}.context(t), path, strings.NewReader(content)); err != nil || got != want {
+		for _, path := range []string{"my é", "-"} {
+			if got, err := outline(tree{"my é": content}.context(t), path, strings.NewReader(content)); err != nil || got != want {
 				t.Errorf("%s with %q: %s, %v; want %s", path, content, got, err, want)
 			}
 		}
@@ -163,6 +163,8 @@ func TestOpenDiagnoses(t *testing.T) {
 		{tree{"in/a.manifest": "file gone seq 1 type i\n"}, ErrDamaged, "in/gone: the manifest lists"},
 		{tree{"in/a.manifest": "file ../x seq 1 type i\n", "x": log}, ErrDamaged, "own directory"},
 		{tree{"in/a.rdb": "", "in/b.rdb": ""}, nil, "name the one"},
+		{tree{"in/dump.rdb": ""}, ErrDamaged, "file is empty"},
+		{tree{"in/dump.rdb": strings.Repeat("\x00", 99)}, ErrDamaged, "header of the dump"},
 		{tree{"in/notes": ""}, nil, "no dump"},
 	} {
 		_, err := outline(tc.files.context(t), "in", nil)

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/logscan"
 	"github.com/redisx/redisx/internal/repeats"
 	"github.com/redisx/redisx/internal/sniff"
 	"github.com/redisx/redisx/internal/target"
@@ -14,12 +15,10 @@ import (
 
 // dump repairs the dump at the start of data, and returns its end: 0 if there is none.
 func (p *partRepairer) dump(data []byte) (end int, err error) {
-	sniffed := p.part.sniffed
-	isDump := sniffed.Kind == sniff.Dump
-	if !isDump && (p.part.Type == aof.Incr || sniffed.Kind == sniff.Log && !sniffed.HeadLost) {
-		return 0, nil
-	}
 	src := tickingReader{bytes.NewReader(data), p.tick}
+	if has, err := p.hasDump(data, src); !has || err != nil {
+		return 0, err
+	}
 	if end, keys := soundDump(io.NewSectionReader(src, 0, int64(len(data)))); end > 0 {
 		p.Keys = keys
 		_, err := p.out.Write(data[:end])
@@ -29,7 +28,7 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 		return rdb.Salvage(dst, src, int64(len(data)), rdb.SalvageOptions{KeepPartial: p.opts.KeepPartial})
 	}
 	found, err := salvage(nil)
-	if err != nil || !isDump && found.Keys == 0 {
+	if err != nil {
 		return 0, err
 	}
 	format, err := formatFor(found.Header, salvage)
@@ -45,6 +44,29 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	}
 	p.account(found, format)
 	return int(found.End), w.Close()
+}
+
+// hasDump looks for keys in a file whose start is lost.
+func (p *partRepairer) hasDump(data []byte, src io.ReaderAt) (bool, error) {
+	sniffed := p.part.sniffed
+	if sniffed.Kind == sniff.Dump || p.part.Type == aof.Incr || sniffed.Kind == sniff.Log && !sniffed.HeadLost {
+		return sniffed.Kind == sniff.Dump, nil
+	}
+	// That search is slow, and need not go on into a long run of commands.
+	const longRun = 1 << 20
+	plan, err := logscan.Scan(data, 0, nil, p.tick)
+	if err != nil {
+		return false, err
+	}
+	end := 0
+	for _, hole := range plan.Holes {
+		if hole.Start-end > longRun {
+			break
+		}
+		end = hole.End
+	}
+	found, err := rdb.Salvage(nil, src, int64(min(end+longRun/16, len(data))), rdb.SalvageOptions{})
+	return err == nil && found.Keys > 0, err
 }
 
 // soundDump returns the end of a dump that needs no repair, or 0.

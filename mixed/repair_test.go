@@ -59,6 +59,14 @@ func TestRepairKeeps(t *testing.T) {
 	}
 }
 
+func TestRepairOfADirectoryWithAnEmptyBase(t *testing.T) {
+	ctx := tree{"in/x.1.base.rdb": "", "in/x.1.incr.aof": logText("SET b 2")}.context(t)
+	report, err := Repair(ctx, "in", "out", RepairOptions{})
+	if got, readErr := outline(ctx, "out", nil); errors.Join(err, readErr) != nil || got != "dir b@0" || len(report.Parts[0].Notes) == 0 {
+		t.Errorf("got %s, %v, %v", got, err, readErr)
+	}
+}
+
 func TestRepairCopiesSoundInputExactly(t *testing.T) {
 	for _, sample := range redistest.Samples(t) {
 		content, err := os.ReadFile(sample.Path)

@@ -55,8 +55,8 @@ func (in *Input) Tail(walkErr error) (*Tail, error) {
 			}
 			return nil
 		})
-		// A dump whose header is lost must not be taken for a log with no commands.
-		if tail.Offset == 0 && tail.Torn() && part.Type != aof.Incr && !bytes.ContainsAny(data[:1], "*#") && len(bytes.TrimLeft(data, "\x00")) > 0 {
+		// A dump whose header is lost must not be taken for the tail of an empty log.
+		if tail.Offset == 0 && part.Type != aof.Incr && !bytes.ContainsAny(data[:1], "*#") && len(bytes.TrimLeft(data, "\x00")) > 0 {
 			tail = nil
 		}
 		return err

@@ -41,7 +41,7 @@ func TestCheckFindings(t *testing.T) {
 		"modules ACME JSON ReJSON-RL":                       {"in": dump("\x07\x01j"+module+"\x05\x011\x00") + log("JSON.DEL j", "acme.put k")},
 		"missing-part@-1":                                   {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)},
 		"manifest@0":                                        {"in/x.manifest": "", "in/x.1.base.rdb": dump(a)},
-		"manifest@-1":                                       {"in/x.manifest": "\xef\xbb\xbf" + manifest, "in/x.1.base.rdb": "", "in/x.1.incr.aof": ""},
+		"manifest@-1":                                       {"in/x.manifest": "\xef\xbb\xbf" + manifest, "in/x.1.base.rdb": dump(a), "in/x.1.incr.aof": ""},
 		"truncated@14 a, truncated@4":                       {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)[:14], "in/x.1.incr.aof": "*1\r\n"},
 		"(dump-only@-1)":                                    {"in/dump.rdb": dump(a)},
 	} {

@@ -52,19 +52,15 @@ func (p *parser) resync(previous, pos int) Hole {
 			limit = b.declared
 		}
 		c := p.follow(at, limit)
-		if c.commands == 0 && (c.end == at || c.end < len(p.data)) {
-			if at = max(at+1, c.end); p.exhausted() {
-				at = max(at, p.failedAt)
-			}
-			continue
-		}
-		if p.believe(c, b, &hole) {
+		if (c.commands > 0 || c.end == len(p.data)) && p.believe(c, b, &hole) {
 			if hole.End = at; at < pos {
 				hole.Start = previous
 			}
 			break
 		}
-		at = c.end
+		if at = max(at+1, c.end); p.exhausted() {
+			at = max(at, p.failedAt)
+		}
 	}
 	hole.Cause = p.cause(hole, b)
 	return hole

@@ -100,8 +100,8 @@ func TestHoleIsDescribed(t *testing.T) {
 }
 
 func TestWorkStaysLinear(t *testing.T) {
-	for _, unit := range []string{"$7\r\n*999999\r\n", "*1\n$99999\n", "*2\r\n$3\r\nSET\r\n$99999\r\n", "*", "#TS:1\r\n", "$7\n*999999\n"} {
-		data := lf(log("SET a 1")) + "x" + strings.Repeat(unit, 400_000/len(unit))
+	for _, unit := range []string{"$7\r\n*999999\r\n", "*1\n$99999\n", "*2\r\n$3\r\nSET\r\n$99999\r\n", "$18\r\n*1\r\n$1\r\na\r\n*999999\r\n", "*", "#TS:1\r\n", "$7\n*999999\n"} {
+		data := lf(log("SET a 1")) + "*999999\r\n" + strings.Repeat(unit, 400_000/len(unit))
 		if plan, err := Scan([]byte(data), 0, nil, goOn); err != nil || plan.spent > 8*len(data)+1<<20 {
 			t.Errorf("%q: spent %d on %d bytes", unit, plan.spent, len(data))
 		}

@@ -76,7 +76,7 @@ func Identify(head []byte) Result {
 	case encoding != "" && (logStart.Match(text) || hasBareLF(text)):
 		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding, Hopeless: head[0] != 0xef}
 	case dumpField.Match(head[:min(len(head), 512)]):
-		return Result{Kind: Dump, Harm: "the header of the dump is overwritten"}
+		return Result{Kind: Dump, Harm: HeaderOverwritten}
 	case bytes.HasPrefix(head, make([]byte, min(len(head), 8))) || len(someCommand.FindAll(head, 2)) == 2:
 		return Result{Kind: Log, HeadLost: true}
 	}
@@ -85,6 +85,9 @@ func Identify(head []byte) Result {
 
 // hasBareLF reports whether head starts a log whose line ends have become LF.
 func hasBareLF(head []byte) bool { return lfLogStart.Match(head[:min(len(head), 512)]) }
+
+// HeaderOverwritten is the Harm of a dump with no magic.
+const HeaderOverwritten = "the header of the dump is overwritten"
 
 // TextTransfer is the Harm that taking the CR from each CRLF undoes.
 const TextTransfer = "a text-mode transfer put a CR before each LF, which changed its line ends and its values"
