@@ -4,7 +4,6 @@ import (
 	"encoding/base64"
 	"encoding/binary"
 	"math"
-	"math/bits"
 	"slices"
 	"strconv"
 	"unicode/utf8"
@@ -26,20 +25,26 @@ func AppendBytes(dst, data []byte) []byte {
 	return append(base64.StdEncoding.AppendEncode(append(dst, base64Open...), data), base64Close...)
 }
 
-// special marks the first byte of a word that cannot be copied as it is: a
-// control, a quote, a backslash, DEL, or one outside ASCII. Later bytes may be
-// marked falsely.
-func special(word uint64) uint64 {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	return (word | (word + ones) | (word - ones*' ') | ((word ^ ones*'"') - ones) | ((word ^ ones*'\\') - ones)) & highs
+// Text is looked at eight bytes at a time. These mark a byte by its high bit.
+const ones, highs = 0x0101010101010101, 0x8080808080808080
+
+// unprintable is not 0 if a word has a control, DEL, or a byte outside ASCII.
+func unprintable(word uint64) uint64 { return (word | (word + ones) | (word - ones*' ')) & highs }
+
+// quotes marks the quotes and backslashes in a printable word.
+func quotes(word uint64) uint64 {
+	return ^(((word ^ ones*'"') + ones*0x7f) & ((word ^ ones*'\\') + ones*0x7f)) & highs
 }
 
-// escapes has the letter after the backslash, for the ASCII bytes that need one.
-var escapes = func() (e [utf8.RuneSelf]byte) {
-	for b := range ' ' {
-		e[b] = 'u'
+// escapes has the letter after the backslash for each byte that is not copied as
+// it is, and 'u' for all that need a closer look.
+var escapes = func() (e [256]byte) {
+	for b := range e {
+		if b < ' ' || b > '~' {
+			e[b] = 'u'
+		}
 	}
-	e['"'], e['\\'], e['\n'], e['\r'], e['\t'], e[0x7f] = '"', '\\', 'n', 'r', 't', 'u'
+	e['"'], e['\\'], e['\n'], e['\r'], e['\t'] = '"', '\\', 'n', 'r', 't'
 	return e
 }()
 
@@ -49,41 +54,58 @@ func appendText(dst, text []byte) ([]byte, bool) {
 	n := len(dst)
 	dst = slices.Grow(dst, widest*len(text))
 	dst = dst[:cap(dst)]
-	for i := 0; i < len(text); {
-		if i+8 <= len(text) {
-			word := binary.LittleEndian.Uint64(text[i:])
-			binary.LittleEndian.PutUint64(dst[n:], word)
-			plain := bits.TrailingZeros64(special(word)) / 8
-			if i, n = i+plain, n+plain; plain == 8 {
-				continue
+	for len(text) > 0 {
+		for ; len(text) >= 8; text = text[8:] {
+			word := binary.LittleEndian.Uint64(text)
+			if unprintable(word) != 0 {
+				break
+			}
+			if marks := quotes(word); marks == 0 {
+				binary.LittleEndian.PutUint64(dst[n:], word)
+				n += 8
+			} else {
+				n += putQuoted((*[16]byte)(dst[n:]), word, marks)
 			}
 		}
-		r, size := rune(text[i]), 1
-		if r >= utf8.RuneSelf {
-			if r, size = utf8.DecodeRune(text[i:]); size == 1 {
-				return nil, false
-			}
+		for len(text) > 0 && escapes[text[0]] == 0 {
+			dst[n], n, text = text[0], n+1, text[1:]
 		}
-		switch {
-		case size == 1 && escapes[r] == 0:
-			dst[n] = byte(r)
-			n++
-		case size == 1 && escapes[r] != 'u':
-			dst[n], dst[n+1] = '\\', escapes[r]
-			n += 2
-		case size == 1 || isHazard(r):
+		if len(text) == 0 {
+			break
+		}
+		r, size := utf8.DecodeRune(text)
+		switch letter := escapes[text[0]]; {
+		case letter != 'u':
+			dst[n], dst[n+1], n = '\\', letter, n+2
+		case r == utf8.RuneError && size == 1:
+			return nil, false
+		case isHazard(r):
 			const hex = "0123456789abcdef"
 			n = len(append(dst[:n], '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15]))
 		default:
-			n += copy(dst[n:], text[i:i+size])
+			n += copy(dst[n:], text[:size])
 		}
-		i += size
+		text = text[size:]
 	}
 	return dst[:n], true
 }
 
-// isHazard reports whether a terminal or an editor acts on a rune beyond ASCII:
-// the C1 controls, line separators, changes of direction and the byte order mark.
+// putQuoted writes a word with a backslash before each marked byte. Values are
+// often JSON themselves, where a branch on each quote would be mispredicted.
+func putQuoted(dst *[16]byte, word, marks uint64) int {
+	// Byte i of places is where byte i of the word goes.
+	places := marks>>7*ones + 0x0706050403020100
+	binary.LittleEndian.PutUint64(dst[:], ones*'\\')
+	binary.LittleEndian.PutUint64(dst[8:], ones*'\\')
+	dst[places&15], dst[places>>8&15] = byte(word), byte(word>>8)
+	dst[places>>16&15], dst[places>>24&15] = byte(word>>16), byte(word>>24)
+	dst[places>>32&15], dst[places>>40&15] = byte(word>>32), byte(word>>40)
+	dst[places>>48&15], dst[places>>56&15] = byte(word>>48), byte(word>>56)
+	return int(places>>56) + 1
+}
+
+// isHazard reports whether a terminal or an editor acts on a rune that is not
+// printable ASCII: controls, line separators, changes of direction and the byte order mark.
 func isHazard(r rune) bool {
 	return r < 0xa0 || r >= 0x2028 && (r <= 0x202e || r >= 0x2066 && r <= 0x2069 || r == 0xfeff)
 }
