@@ -31,9 +31,6 @@ func (db *DB) Expiring() int { return db.expiring }
 // Find returns the entry of a key, which may not exist.
 func (db *DB) Find(key []byte) Entry { return Entry{db, db.keys.find(hashOf(key), key)} }
 
-// Prefetch starts fetching from memory what a Find of key will read first.
-func (db *DB) Prefetch(key []byte) { db.keys.prefetch(hashOf(key)) }
-
 // Create adds an empty value under a key, in place of any other.
 func (db *DB) Create(key []byte, t rdb.Type) Entry {
 	e := db.Draft(key, t)

@@ -8,6 +8,7 @@ package replay
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
@@ -40,6 +41,7 @@ type Loader struct {
 	engine  *engine.Engine
 	session engine.Session
 	keys    *keyspace.Loader
+	warmer  keyspace.Warmer
 	modules moduleState
 }
 
@@ -101,25 +103,21 @@ func (l *Loader) Log(file string, r *aof.Reader) error {
 	return p.err
 }
 
-// lookAhead is how many commands early a key's slot is fetched from memory.
-const lookAhead = 8
-
 func (l *Loader) apply(file string, b *batch) error {
-	ks := l.engine.Keyspace()
-	for i := range b.steps {
-		if i+lookAhead < len(b.steps) {
-			if next := b.steps[i+lookAhead].args; len(next) > 1 {
-				ks.DB(l.session.DB).Prefetch(next[1])
+	for group := range slices.Chunk(b.steps, keyspace.WarmGroup) {
+		db := l.engine.Keyspace().DB(l.session.DB)
+		for i := range group {
+			l.warmer.Add(db, group[i].args)
+		}
+		l.warmer.Warm()
+		for i := range group {
+			if s := &group[i]; s.command == nil || l.modules.active {
+				if err := l.applyAmongModules(s); err != nil {
+					return l.refuse(file, s.offset, s.args, err)
+				}
+			} else if err := l.engine.Replay(&l.session, s.args); err != nil {
+				return l.refuse(file, s.offset, s.args, err)
 			}
-		}
-		var err error
-		if s := &b.steps[i]; s.command == nil || l.modules.active {
-			err = l.applyAmongModules(s)
-		} else {
-			err = l.engine.Replay(&l.session, s.args)
-		}
-		if err != nil {
-			return l.refuse(file, b.steps[i].offset, b.steps[i].args, err)
 		}
 	}
 	l.Commands += int64(len(b.steps))
