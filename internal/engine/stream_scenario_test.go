@@ -267,3 +267,37 @@ func TestPathHashes(t *testing.T) {
 	s.holds("valkey-9.2", "SELECT 0", "PHSET p /a FIELDS 1 g 3", "PHSET p /ab FIELDS 1 f 1")
 	s.play("PHPATHDEL p /a => :1\nPHDELPREFIX p / => :1\nEXISTS p => :0")
 }
+
+func TestStreamReplayDoesNotAllocate(t *testing.T) {
+	s := newScenario(t)
+	s.play("XADD s 1-0 f v\nXGROUP CREATE s g 0")
+	s.engine.Logging = false
+	for _, command := range []string{
+		"XADD s MAXLEN = 500 1-* f v g 7",
+		"XCLAIM s g c 0 1-0 TIME 5 RETRYCOUNT 1 FORCE JUSTID LASTID 1-0",
+		"XGROUP SETID s g 1-0 ENTRIESREAD 1",
+		"XACK s g 1-0",
+		"XDEL s 1-7",
+	} {
+		args := toArgs(strings.Fields(command))
+		if allocations := testing.AllocsPerRun(100, func() { s.must(s.engine.Replay(&s.session, args)) }); allocations != 0 {
+			t.Errorf("%s: %v allocations", command, allocations)
+		}
+	}
+}
+
+func TestStreamFormsOfOldLogsReplay(t *testing.T) {
+	newScenario(t).replay(redistest.Log(
+		"XADD never MAXLEN 0 0-0 x y",
+		"XADD s MAXLEN = 2 LIMIT 1 1-1 f v",
+		"XADD s MAXLEN ~ 0 2-1 f v",
+		"XADD s 3-1 f v",
+		"XGROUP CREATE s g $",
+		"XGROUP SETID s g 0-0",
+		"XCLAIM s g c 0 2-1 3-1 TIME 7000 RETRYCOUNT 2 FORCE JUSTID LASTID 3-1",
+		"XSETID s 9-9",
+	)).play(`
+		EXISTS never => :0
+		XPENDING s g => [:1 3-1 3-1 [[c 1]]]
+		XADD s 9-* f v => 9-10`)
+}
