@@ -165,6 +165,9 @@ func TestOpenDiagnoses(t *testing.T) {
 		{tree{"in/a.rdb": "", "in/b.rdb": ""}, nil, "name the one"},
 		{tree{"in/dump.rdb": ""}, ErrDamaged, "file is empty"},
 		{tree{"in/dump.rdb": strings.Repeat("\x00", 99)}, ErrDamaged, "header of the dump"},
+		{tree{"in": "[{}]"}, ErrNotRecognized, "JSON array"},
+		{tree{"in": "x" + strings.Repeat("\x00", 256) + "ustar\x00" + log}, ErrNotRecognized, "tar archive"},
+		{tree{"in": "<" + log[1:] + log}, aof.ErrCorrupt, "offset 0"},
 		{tree{"in/notes": ""}, nil, "no dump"},
 	} {
 		_, err := outline(tc.files.context(t), "in", nil)

@@ -51,7 +51,8 @@ var (
 
 // Identify classifies a file by its start, once decompressed.
 func Identify(head []byte) Result {
-	if looks := otherFormat(head); looks != "" {
+	// One damaged byte can imitate a short magic.
+	if looks := otherFormat(head); looks != "" && (isTar(head) || !startsDamaged(head)) {
 		return Result{Looks: looks}
 	}
 	if magic := dumpMagic.Find(head); magic != nil || cutMagic.Match(head) {
@@ -115,20 +116,30 @@ func isManifest(text []byte) bool {
 	return false
 }
 
+// isTar looks for the magic, and for the zero that pads a member's name.
+func isTar(head []byte) bool {
+	return len(head) > 262 && string(head[257:262]) == "ustar" && head[99] == 0 && !dumpMagic.Match(head) && head[0] != '*'
+}
+
+// startsDamaged reports whether head would be a log or a dump with another first byte.
+func startsDamaged(head []byte) bool {
+	rest := string(head[1:min(len(head), 32)])
+	return dumpMagic.MatchString("R"+rest) || logStart.MatchString("*"+rest) && len(rest) > 3
+}
+
 func otherFormat(head []byte) string {
-	for _, format := range []struct {
-		offset       int
-		magic, looks string
-	}{
-		{0, "PK\x03\x04", "it is a zip archive; extract it first"},
-		{0, "\xfd7zXZ\x00", "it is compressed with xz; pipe it through 'xz -dc' and give - as the input"},
-		{0, "BZh", "it is compressed with bzip2; pipe it through 'bzip2 -dc' and give - as the input"},
-		{0, "<", "it is HTML or XML, perhaps the error page of a failed download"},
-		{0, "version https://git-lfs", "it is a Git LFS pointer; run 'git lfs pull'"},
-		{257, "ustar", "it is a tar archive; extract it first"},
+	if isTar(head) {
+		return "it is a tar archive; extract it first"
+	}
+	for _, format := range []struct{ magic, looks string }{
+		{"PK\x03\x04", "it is a zip archive; extract it first"},
+		{"\xfd7zXZ\x00", "it is compressed with xz; pipe it through 'xz -dc' and give - as the input"},
+		{"BZh", "it is compressed with bzip2; pipe it through 'bzip2 -dc' and give - as the input"},
+		{"<", "it is HTML or XML, perhaps the error page of a failed download"},
+		{"[", "it may be a JSON array; if that holds an export, pipe it through \"jq -c '.[]'\""},
+		{"version https://git-lfs", "it is a Git LFS pointer; run 'git lfs pull'"},
 	} {
-		if len(head) > format.offset && bytes.HasPrefix(head[format.offset:], []byte(format.magic)) &&
-			(format.offset == 0 || head[99] == 0 && !dumpMagic.Match(head) && head[0] != '*') {
+		if bytes.HasPrefix(head, []byte(format.magic)) {
 			return format.looks
 		}
 	}

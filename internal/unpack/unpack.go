@@ -162,7 +162,7 @@ type layer struct {
 func (l *layer) Read(p []byte) (int, error) {
 	n, err := l.decoder.Read(p)
 	l.offset += int64(n)
-	if err != nil && err != io.EOF {
+	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a stream cut short
 		err = l.explain(err)
 	}
 	return n, err
