@@ -41,3 +41,8 @@ fuzz:
 # Repairs thousands of damaged copies of real logs.
 test-damage:
 	REDISX_LONG=1 go test ./mixed -run TestRepairOfRealLogs
+
+# Shows that keys, get, export and memory stay under 128 MB on a list of 800 MB.
+.PHONY: huge-key
+huge-key:
+	REDISX_HUGE_KEY_MB=800 go test ./cmd -count=1 -v -run TestAHugeKeyStreams

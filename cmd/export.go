@@ -100,7 +100,7 @@ func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
 			return err
 		}
 		walk.load.DropModules = opts.dropModules
-		out := outbuf.New(dst)
+		out := bufferOutput(dst)
 		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, walk, paths}, out) })
 	})
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/listing"
-	"github.com/redisx/redisx/internal/outbuf"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -46,7 +45,7 @@ func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
 	if err != nil {
 		return err
 	}
-	out := outbuf.New(cmd.OutOrStdout())
+	out := bufferOutput(cmd.OutOrStdout())
 	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: opts.raw}, Names: listing.Spellings(key), FirstOnly: opts.raw}
 	if opts.asJSON {
 		finder.Sink = jsonl.NewWriter(out)

@@ -5,7 +5,6 @@ import (
 
 	"github.com/redisx/redisx/internal/footprint"
 	"github.com/redisx/redisx/internal/listing"
-	"github.com/redisx/redisx/internal/outbuf"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -53,7 +52,7 @@ func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 	if err := opts.server.parse(cmd); err != nil {
 		return err
 	}
-	out := outbuf.New(cmd.OutOrStdout())
+	out := bufferOutput(cmd.OutOrStdout())
 	details := &listing.Details{Out: out, Width: screen.Width(cmd.OutOrStdout())}
 	sinkFor := func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 		switch {

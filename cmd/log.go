@@ -9,7 +9,6 @@ import (
 
 	"github.com/redisx/redisx/internal/listing"
 	"github.com/redisx/redisx/internal/logview"
-	"github.com/redisx/redisx/internal/outbuf"
 	"github.com/redisx/redisx/internal/screen"
 )
 
@@ -87,7 +86,7 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 		bar.Stop()
 	}
 	printer := &logview.Printer{
-		Out: outbuf.New(cmd.OutOrStdout()), Filter: opts.filter, JSON: opts.asJSON,
+		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: opts.asJSON,
 		Brief: !opts.full && screen.Width(cmd.OutOrStdout()) > 0,
 		Warn:  func(text string) { bar.Clear(); warn(cmd, text) },
 	}

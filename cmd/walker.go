@@ -8,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/footprint"
 	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -74,6 +75,13 @@ func (w *walker) feed(path string, sinkFor sinkMaker) error {
 		return err
 	}
 	return data.Feed(w.filter.Wrap(sink))
+}
+
+// bufferOutput buffers results, but for a terminal, which shows each as it is found.
+func bufferOutput(dst io.Writer) *outbuf.Buffer {
+	out := outbuf.New(dst)
+	out.Eager = screen.Width(dst) > 0
+	return out
 }
 
 // flushAfter runs work and flushes out. What was read before damage is printed

@@ -10,6 +10,8 @@ const size = 256 << 10
 // Flush. Its first error sticks.
 type Buffer struct {
 	B []byte
+	// Eager makes every Spill write, for a person who is waiting for the first result.
+	Eager bool
 
 	dst     io.Writer
 	spare   []byte
@@ -23,7 +25,7 @@ func New(dst io.Writer) *Buffer { return &Buffer{dst: dst, done: make(chan error
 
 // Spill starts writing B if it is full.
 func (b *Buffer) Spill() error {
-	if len(b.B) >= size {
+	if len(b.B) >= size || b.Eager && len(b.B) > 0 {
 		b.swap()
 	}
 	return b.err
