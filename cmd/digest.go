@@ -7,6 +7,8 @@ import (
 
 	"github.com/redisx/redisx/internal/jsonout"
 	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
 )
 
@@ -31,12 +33,12 @@ expires but not when, and no consumer group, function or module content:
 		GroupID: groupLook,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			filter, err := filters.filter()
+			w, err := newWalker(cmd, &filters, nil)
 			if err != nil {
-				return usageError(cmd, err)
+				return err
 			}
 			var digester verify.Digester
-			if err := feedInput(cmd, args[0], filter.Wrap(&digester)); err != nil {
+			if err := w.feed(args[0], func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return &digester, nil }); err != nil {
 				return err
 			}
 			if asJSON {

@@ -102,24 +102,6 @@ func optionalTime(flag, text string) (time.Time, error) {
 	return t, nil
 }
 
-// feedInput gives a sink the data of an INPUT argument.
-func feedInput(cmd *cobra.Command, path string, sink rdb.Sink) error {
-	in, bar, err := openInput(cmd, path)
-	if err != nil {
-		return err
-	}
-	defer in.Close()
-	defer bar.Clear()
-	data, err := in.Load(mixed.LoadOptions{})
-	if err != nil {
-		return err
-	}
-	defer data.Close()
-	bar.Clear()
-	warnAll(cmd, data.Warnings())
-	return data.Feed(sink)
-}
-
 func warnAll(cmd *cobra.Command, warnings []string) {
 	for _, warning := range warnings {
 		warn(cmd, warning)

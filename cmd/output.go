@@ -72,6 +72,9 @@ func openInputs(cmd *cobra.Command, paths []string) (inputs []*mixed.Input, done
 
 // convert writes the inputs to the output, or the only one in place, and reports.
 func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) error {
+	if f.path == "-" && !f.opts.DryRun && screen.Width(cmd.OutOrStdout()) > 0 {
+		return errors.New("the output is binary, and standard output is a terminal; redirect it, or name a file")
+	}
 	inputs, done, err := openInputs(cmd, paths)
 	if err != nil {
 		return err

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/pack"
+	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -89,13 +91,24 @@ func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error)
 	if err != nil {
 		return nil, err
 	}
-	return j.write(pack.Suffix(path), func() (*destination, error) {
+	result, err := j.write(pack.Suffix(path), func() (*destination, error) {
 		fsys := inputs[0].fsys
 		if j.layout.shape == ShapeDir {
 			return toDir(fsys, path, inputs[0].logName(), !j.layout.commands, j.fileOptions())
 		}
 		return toFile(fsys, path, j.fileOptions())
 	})
+	if err == nil && opts.Shape == "" && misleads(path, result.Shape) {
+		result.Warnings = append(result.Warnings, fmt.Sprintf("%s has the input's format, %s, whatever its name suggests; --format chooses another", path, result.Shape))
+	}
+	return result, err
+}
+
+// misleads reports a name under which a server or a person expects another shape.
+func misleads(path string, shape Shape) bool {
+	suffix := filepath.Ext(strings.TrimSuffix(path, pack.Suffix(path)))
+	return suffix == ".rdb" && shape != ShapeRDB || suffix == ".aof" && (shape == ShapeRDB || shape == ShapeDir) ||
+		shape == ShapeDir && pack.Suffix(path) != ""
 }
 
 // ConvertTo is Convert to a writer, which gets nothing until the output has
@@ -142,6 +155,9 @@ func (in *Input) checkReplaceable(shape Shape) error {
 	switch {
 	case in.Piped():
 		cause = "it is a pipe"
+	case in.isLoneIncr():
+		return fmt.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
+			in.Path, screen.ShellWord(filepath.Dir(in.Location)))
 	case in.Shape == ShapeJSONL:
 		cause = "it is a JSON Lines export"
 	case shape != "" && (shape == ShapeDir) != (in.Shape == ShapeDir):

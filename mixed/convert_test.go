@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/fingerprint"
@@ -251,4 +252,37 @@ func TestExistingOutputAndInputsAreSafe(t *testing.T) {
 	}
 	_, err := d.tryConvert("in", ConvertOptions{Force: true}, "in")
 	wantError(t, err, "is an input")
+}
+
+func TestValkeysOwnLuaNameIsALossForRedis(t *testing.T) {
+	d := newDisk(t, tree{"in": string(redistest.Encode("FUNCTION", "LOAD", "#!lua name=lib\nserver.register_function('f', function() end)"))})
+	if got := d.convert("out", ConvertOptions{Shape: ShapeRDB}, "in").Target; got != "valkey-7.2" {
+		t.Errorf("it is written for %s", got)
+	}
+	_, err := d.tryConvert("redis", ConvertOptions{Target: "redis-7.4"}, "out")
+	wantError(t, err, "server.register_function")
+}
+
+func TestWarnings(t *testing.T) {
+	d := newDisk(t, tree{
+		"flushed": logText("SET k 1", "FLUSHALL", "RPUSH k a", "RPUSH k b"), "dump": dumpText("a"),
+		"dir/a.manifest": twoIncrs, "dir/base": "#TS:5\r\n", "dir/a.1.incr.aof": logText("INCR a"), "dir/a.2.incr.aof": "#TS:20\r\n",
+	})
+	for _, c := range []struct {
+		in, out string
+		history History
+		says    string
+	}{
+		{"flushed", "out", History{SkipCommands: []string{"FLUSHALL"}}, "offset 45: RPUSH fails on the data before it, and is passed over as on a server (2 such commands"},
+		{"dump", "out", History{SkipCommands: []string{"FLUSHALL"}}, "no command fits"},
+		{"flushed", "out.rdb.gz", History{}, "whatever its name suggests"},
+		{"dir/a.1.incr.aof", "out", History{}, "name its directory"},
+		{"dir", "outdir", History{Until: time.Unix(10, 0)}, "the last 1 command kept had no timestamp"},
+	} {
+		if got := d.convert(c.out, ConvertOptions{LoadOptions: LoadOptions{History: c.history}}, c.in).Warnings; len(got) != 1 || !strings.Contains(got[0], c.says) {
+			t.Errorf("got %q, want one that says %q", got, c.says)
+		}
+	}
+	_, err := Rewrite(d.open("dir/a.1.incr.aof"), ConvertOptions{})
+	wantError(t, err, "Run 'redisx rewrite dir'")
 }

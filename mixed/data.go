@@ -5,13 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/engine"
 	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/internal/replay"
+	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/rdb"
 )
@@ -103,13 +106,30 @@ func (d *Data) Close() {
 // Header describes the input's dump. It is zero if there is none.
 func (d *Data) Header() rdb.Header { return d.header }
 
-// Warnings returns what the user should know about the replay.
-func (d *Data) Warnings() []string {
-	if d.traits.RelativeTimes == 0 {
-		return nil
+// Warnings returns what the user should know about the replay. Some are known
+// only after Feed.
+func (d *Data) Warnings() (warnings []string) {
+	if d.in.isLoneIncr() {
+		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
 	}
-	return []string{fmt.Sprintf("%s: the log does not say when %s with a relative expiry ran; it counts from now, as on a server that loads the log",
-		d.in.Path, units.Plural(d.traits.RelativeTimes, "command"))}
+	if n := d.traits.RelativeTimes; n > 0 {
+		warnings = append(warnings, fmt.Sprintf("%s: the log does not say when %s with a relative expiry ran; it counts from now, as on a server that loads the log",
+			d.in.Path, units.Plural(n, "command")))
+	}
+	if d.last != nil && d.last.loader.Failed > 0 {
+		first := d.last.loader.FirstFailed
+		warnings = append(warnings, fmt.Sprintf("%s: offset %d: %s fails on the data before it, and is passed over as on a server (%s in all)",
+			first.File, first.Offset, screen.Escape(first.Command), units.Plural(d.last.loader.Failed, "such command")))
+	}
+	return warnings
+}
+
+// isLoneIncr reports an input that is one incr file out of an AOF directory.
+func (in *Input) isLoneIncr() bool {
+	path, err := in.fsys.Resolve(in.Location)
+	name, part, _ := aof.ParsePartName(filepath.Base(path))
+	return err == nil && in.Shape == ShapeAOF && part.Type == aof.Incr &&
+		durable.Exists(in.fsys, filepath.Join(filepath.Dir(path), name+aof.ManifestSuffix))
 }
 
 // Feed gives a sink every record and key. The keys of one database need not be

@@ -147,6 +147,8 @@ func (f *fitter) Record(rec *rdb.Record) error {
 	switch {
 	case rec.Kind == rdb.RecordFunction && !f.form.holds(rdb.FeatureFunctions):
 		feature, what = rdb.FeatureFunctions, "function libraries"
+	case rec.Kind == rdb.RecordFunction && !f.form.target.Meets(target.ForLibrary(rec.Value)):
+		feature, what = rdb.FeatureFunctions, "function libraries that call Valkey's server.register_function"
 	case rec.Kind == rdb.RecordModuleAux && !f.form.holds(rdb.FeatureModuleAux):
 		feature, what = rdb.FeatureModuleAux, "aux data of module type "+rdb.ModuleOf(rec.Value).Name()
 	case rec.Kind == rdb.RecordServerData && (f.form.commands || !f.form.target.Format().Keeps(rec)):

@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -70,7 +71,7 @@ func (j *job) load() error {
 		}
 		// A pipe cannot be checked afterwards, should it have no checksum.
 		d.deep = in.Parts[0].file == nil
-		j.data, j.warnings = append(j.data, d), append(j.warnings, d.Warnings()...)
+		j.data = append(j.data, d)
 	}
 	return j.chooseLayout()
 }
@@ -191,6 +192,7 @@ func (j *job) result() *Result {
 		r.Format = j.layout.target.Format()
 	}
 	for _, d := range j.data {
+		r.Warnings = append(r.Warnings, d.Warnings()...)
 		r.InputSize += d.in.Size
 		r.ModuleKeys += d.dropped.keys
 		r.ModuleRecords += d.dropped.records
@@ -213,6 +215,9 @@ func (r *Result) addReplay(last *replayed, asked *History) {
 		r.Stop, r.StopTime = (*Position)(&history.Stop), timeOrZero(history.LastTime)
 	} else if history.HasUntil {
 		r.Warnings = append(r.Warnings, "the log has no timestamp after --until, so no command was left out for it")
+	}
+	if history.HasUntil && history.Untimed > 0 {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("the last %s kept had no timestamp, and may be later than --until", units.Plural(history.Untimed, "command")))
 	}
 	if r.SkippedCount = history.SkippedCount; r.SkippedCount == 0 && len(asked.SkipCommands) > 0 {
 		r.Warnings = append(r.Warnings, "no command fits --skip-command, so none was left out for it")

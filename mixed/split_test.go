@@ -56,7 +56,7 @@ func TestSplitThenMergeGivesTheSameData(t *testing.T) {
 				t.Errorf("%+v lacks keys or the library", w)
 			}
 		}
-		if d.convert("merged", ConvertOptions{}, paths...); d.sum("merged") != d.sum("in") || total.Keys != d.sum("in").Keys || len(total.Warnings) != 1 {
+		if d.convert("merged", ConvertOptions{}, paths...); d.sum("merged") != d.sum("in") || total.Keys != d.sum("in").Keys || !strings.Contains(fmt.Sprint(total.Warnings), "outside database 0") {
 			t.Errorf("%s: the data differs, or %+v is wrong", shape, total)
 		}
 	}

@@ -87,10 +87,10 @@ func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
 			return nil, err
 		}
 		defer sides[side].Close()
-		d.report.Warnings = append(d.report.Warnings, sides[side].Warnings()...)
 		if err := sides[side].Feed(opts.Filter.Wrap(&comparer{Hasher: d.newHasher(), differ: d, side: side})); err != nil {
 			return nil, err
 		}
+		d.report.Warnings = append(d.report.Warnings, sides[side].Warnings()...)
 	}
 	d.compareRecords()
 	if !opts.SummaryOnly && d.report.Added+d.report.Removed+d.report.Changed > 0 {

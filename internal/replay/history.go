@@ -36,10 +36,10 @@ type History struct {
 	Stop Position
 	// LastTime is the last timestamp before the end, or 0.
 	LastTime int64
+	// Untimed counts the commands since then in files without timestamps.
+	Untimed int64
 
 	baseTime int64
-	// untimed says that commands came before any timestamp.
-	untimed bool
 	// multiAt is the start of the last transaction, and skipping says that it goes.
 	multiAt  int64
 	skipping bool
@@ -87,7 +87,7 @@ func (h *History) admit(file string, c *aof.Command) (bool, error) {
 	}
 	switch {
 	case h.HasUntil && c.Time > h.Until:
-		if h.LastTime == 0 && (h.untimed || h.baseTime == 0) {
+		if h.LastTime == 0 && (h.Untimed > 0 || h.baseTime == 0) {
 			return false, refusef("%s: offset %d: cannot go back to %s: the first timestamp is %s\nRun 'redisx log' to find an offset for --until-offset",
 				file, c.Offset, units.Time(h.Until), units.Time(c.Time))
 		}
@@ -95,9 +95,9 @@ func (h *History) admit(file string, c *aof.Command) (bool, error) {
 	case h.UntilOffset.File == file && c.Offset+int64(len(c.Raw)) > h.UntilOffset.Offset:
 		return false, h.stopAt(start)
 	case c.Time != 0:
-		h.LastTime = c.Time
-	default:
-		h.untimed = true
+		h.LastTime, h.Untimed = c.Time, 0
+	case len(c.Args) > 0:
+		h.Untimed++
 	}
 	return len(c.Args) == 0 || !h.skips(file, c), nil
 }

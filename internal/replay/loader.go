@@ -36,6 +36,10 @@ type Loader struct {
 	Traits
 	// Commands counts those that were applied or carried, without MULTI and EXEC.
 	Commands int64
+	// Failed counts those that were passed over because they failed on the data.
+	// FirstFailed is the first, and has no Err.
+	Failed      int64
+	FirstFailed *Error
 
 	opts    Options
 	engine  *engine.Engine
@@ -111,12 +115,8 @@ func (l *Loader) apply(file string, b *batch) error {
 		}
 		l.warmer.Warm()
 		for i := range group {
-			if s := &group[i]; s.command == nil || l.modules.active {
-				if err := l.applyAmongModules(s); err != nil {
-					return l.refuse(file, s.offset, s.args, err)
-				}
-			} else if err := l.engine.Replay(&l.session, s.args); err != nil {
-				return l.refuse(file, s.offset, s.args, err)
+			if err := l.applyStep(file, &group[i]); err != nil {
+				return err
 			}
 		}
 	}
@@ -124,7 +124,26 @@ func (l *Loader) apply(file string, b *batch) error {
 	return nil
 }
 
-func (l *Loader) refuse(file string, offset int64, args [][]byte, err error) error {
+func (l *Loader) applyStep(file string, s *step) (err error) {
+	errorsBefore := l.engine.Stats.Errors
+	if s.command == nil || l.modules.active {
+		err = l.applyAmongModules(s)
+	} else {
+		err = l.engine.Replay(&l.session, s.args)
+	}
+	if err != nil {
+		return l.locate(file, s.offset, s.args, err)
+	}
+	// A script may have met its errors on the server too, and a stand-in causes some.
+	if l.engine.Stats.Errors != errorsBefore && !isScript(s.command) && l.modules.Dropped == 0 {
+		if l.Failed++; l.Failed == 1 {
+			l.FirstFailed = l.locate(file, s.offset, s.args, nil)
+		}
+	}
+	return nil
+}
+
+func (l *Loader) locate(file string, offset int64, args [][]byte, err error) *Error {
 	const longestName = 64
 	name := bytes.Clone(args[0][:min(len(args[0]), longestName)])
 	return &Error{Input: l.opts.Input, Position: Position{file, offset}, Command: name, Err: err}

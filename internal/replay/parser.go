@@ -125,7 +125,7 @@ func (p *parser) take(c *aof.Command) error {
 	command, err := p.loader.engine.Resolve(c.Args)
 	if err != nil {
 		if _, isModule := modules.Find(c.Args); !isModule {
-			return p.loader.refuse(p.file, c.Offset, c.Args, err)
+			return p.loader.locate(p.file, c.Offset, c.Args, err)
 		}
 	} else if command.Is(engine.Immediate) {
 		p.frame(command.Name)

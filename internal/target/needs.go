@@ -3,6 +3,7 @@ package target
 import (
 	"bytes"
 	"encoding/binary"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -78,6 +79,20 @@ func ForCapability(c Capability) Needs { return Needs(firstReleases[c]) }
 // ForDump returns what it takes to load a dump or a payload of format f.
 func ForDump(f rdb.Format) Needs { return needsOf(func(t Target) bool { return t.Loads(f) }) }
 
+var (
+	registersWithServer = regexp.MustCompile(`\bserver\s*\.\s*register_function`)
+	definesServer       = regexp.MustCompile(`\bserver\s*=`)
+)
+
+// ForLibrary returns what it takes to load a function library. One that uses
+// Valkey's name for the Lua API would keep Redis from starting.
+func ForLibrary(code []byte) Needs {
+	if registersWithServer.Match(code) && !definesServer.Match(code) {
+		return Needs{redis: never}
+	}
+	return ForFeature(rdb.FeatureFunctions)
+}
+
 // ForCommand returns what it takes to understand a command of a log.
 func ForCommand(args [][]byte) Needs { return RuleFor(string(args[0])).Needs(args) }
 
@@ -97,6 +112,8 @@ type Rule struct {
 	shortArgs int
 	long      Needs
 	payloadAt int
+	// library says that the last argument may be the code of one.
+	library bool
 }
 
 // RuleFor returns the rule for a command's name, in any letter case. The part
@@ -116,6 +133,9 @@ func (r *Rule) Needs(args [][]byte) Needs {
 	}
 	if r.payloadAt > 0 && len(args) > r.payloadAt {
 		n.Add(forPayload(args[r.payloadAt]))
+	}
+	if r.library {
+		n.Add(ForLibrary(args[len(args)-1]))
 	}
 	first := r.optionsAt
 	if r.afterKeys && first <= len(args) {
@@ -218,6 +238,7 @@ var formRules = map[string]Rule{
 	"zunionstore": countAggregate,
 	"zinterstore": countAggregate,
 	"spop":        {shortArgs: 2, long: fromRedis(302)},
+	"function":    {library: true},
 	"hset":        {shortArgs: 4, long: fromRedis(400)},
 	"lpushx":      {shortArgs: 3, long: fromRedis(400)},
 	"rpushx":      {shortArgs: 3, long: fromRedis(400)},
