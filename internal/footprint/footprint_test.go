@@ -156,7 +156,8 @@ func estimate(t *testing.T, dump []byte, allocator Allocator, asItems bool, judg
 			return nil
 		}
 		encoding, length := judge.Must("OBJECT", "ENCODING", string(key.Name)).Str, judge.Must(lengthCommands[key.Type], string(key.Name)).Int
-		if u.Encoding != encoding || u.Length != length {
+		// Redis 5.0 has no name for the encoding of a stream.
+		if u.Encoding != encoding && encoding != "unknown" || u.Length != length {
 			t.Errorf("%s is %s of length %d, want %s of %d", key.Name, u.Encoding, u.Length, encoding, length)
 		}
 		return nil
