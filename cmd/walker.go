@@ -69,12 +69,15 @@ func (w *walker) feed(path string, sinkFor sinkMaker) error {
 	if bar.Clear(); w.quiet {
 		bar.Stop()
 	}
-	warnAll(w.cmd, data.Warnings())
 	sink, err := sinkFor(in, data.Header())
 	if err != nil {
 		return err
 	}
-	return data.Feed(w.filter.Wrap(sink))
+	// Where a base streams, the log is replayed only now.
+	err = data.Feed(w.filter.Wrap(sink))
+	bar.Clear()
+	warnAll(w.cmd, data.Warnings())
+	return err
 }
 
 // bufferOutput buffers results, but for a terminal, which shows each as it is found.

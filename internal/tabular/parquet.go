@@ -17,7 +17,7 @@ const (
 // table builds the rows of a Parquet file, one column after another in the
 // order of the schema.
 type table struct {
-	writer   *parquet.Writer
+	writer   rowWriter
 	optional []bool
 
 	// The batch: values has all its rows in turn, and bytes their strings.
@@ -27,7 +27,15 @@ type table struct {
 	grouped int
 }
 
-func newTable(dst io.Writer, schema *parquet.Schema) *table {
+type rowWriter interface {
+	parquet.RowWriter
+	Flush() error
+	Close() error
+}
+
+// newTable starts a file with the fields of Row as its columns.
+func newTable[Row keyRow | elementRow](dst io.Writer) *table {
+	schema := parquet.SchemaOf(new(Row))
 	// Version 1 pages, plain strings and Snappy are what every reader has.
 	options := []parquet.WriterOption{
 		schema, parquet.Compression(&parquet.Snappy), parquet.DataPageVersion(1),
@@ -41,7 +49,7 @@ func newTable(dst io.Writer, schema *parquet.Schema) *table {
 			options = append(options, parquet.SkipPageBounds(field.Name()), parquet.SkipPageStatistics(field.Name()))
 		}
 	}
-	t.writer = parquet.NewWriter(dst, options...)
+	t.writer = parquet.NewGenericWriter[Row](dst, options...)
 	return t
 }
 

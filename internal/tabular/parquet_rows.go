@@ -70,7 +70,7 @@ type ParquetKeys struct{ Parquet }
 
 // NewParquetKeys starts a file.
 func NewParquetKeys(dst io.Writer) *ParquetKeys {
-	return &ParquetKeys{Parquet{table: newTable(dst, parquet.SchemaOf(keyRow{}))}}
+	return &ParquetKeys{Parquet{table: newTable[keyRow](dst)}}
 }
 
 // Key writes a row. It suits footprint.Meter's Report.
@@ -98,7 +98,7 @@ type ParquetElements struct {
 
 // NewParquetElements starts a file.
 func NewParquetElements(dst io.Writer) *ParquetElements {
-	return &ParquetElements{Parquet: Parquet{table: newTable(dst, parquet.SchemaOf(elementRow{}))}}
+	return &ParquetElements{Parquet: Parquet{table: newTable[elementRow](dst)}}
 }
 
 // Record implements rdb.Sink.
