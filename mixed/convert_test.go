@@ -286,3 +286,48 @@ func TestWarnings(t *testing.T) {
 	_, err := Rewrite(d.open("dir/a.1.incr.aof"), ConvertOptions{})
 	wantError(t, err, "Run 'redisx rewrite dir'")
 }
+
+func TestNewestDataIsKeptOrListedForEveryTarget(t *testing.T) {
+	for _, c := range []struct {
+		feature rdb.Feature
+		input   string
+		// rest is what is left for a target without the feature.
+		rest []string
+	}{
+		{rdb.FeatureArrays, logText("ARSET a 5 x y", "ARINSERT a z"), nil},
+		{rdb.FeaturePathHashes, logText("PHSET p /a FIELDS 1 f v"), nil},
+		{rdb.FeatureMemberExpiry, logText("SADD s a b c", "SPEXPIREAT s 5 MEMBERS 1 a", "SPEXPIREAT s 4102444800000 MEMBERS 1 b"), []string{"SADD s b c"}},
+		{rdb.FeatureNoEvict, logText("SET k 1", "BLESS SET k NO-EVICT"), []string{"SET k 1"}},
+		{rdb.FeatureKeyMetadata, "REDIS0013\xfe\x00\xf3\x01abcd\x02\x07\x00\x00\x01k\x011\xff" + strings.Repeat("\x00", 8), []string{"SET k 1"}},
+	} {
+		d := newDisk(t, tree{"in": c.input})
+		for _, to := range target.All() {
+			for _, shape := range []Shape{ShapeRDB, ShapeAOF} {
+				result, err := d.tryConvert("out", ConvertOptions{Shape: shape, Target: to.String(), AllowLoss: true, Force: true}, "in")
+				switch {
+				case err != nil:
+					t.Errorf("%v as %s for %v: %v", c.feature, shape, to, err)
+				case to.Holds(c.feature) && (len(result.Losses) > 0 || d.sum("out") != d.sum("in")):
+					t.Errorf("%v as %s for %v is not kept: %v", c.feature, shape, to, result.Losses)
+				case !to.Holds(c.feature):
+					if d.holds("out", c.rest...); len(result.Losses) != 1 || result.Losses[0].What != c.feature.String() {
+						t.Errorf("%v as %s for %v lists %v", c.feature, shape, to, result.Losses)
+					}
+				}
+			}
+		}
+	}
+}
+
+func TestFarFieldExpiryOfValkeyIsBroughtWithinReach(t *testing.T) {
+	d := newDisk(t, tree{"in": "VALKEY080\xfe\x00\x16\x01h\x01\x01f\x01v\x01\x00\x00\x00\x00\x00\x01\x00\xff" + strings.Repeat("\x00", 8)})
+	if got := d.convert("same", ConvertOptions{}, "in").Losses; len(got) > 0 {
+		t.Errorf("got %v", got)
+	}
+	for shape, year := range map[Shape]string{ShapeRDB: "10889", ShapeAOF: "4199"} {
+		if got := d.convert(string(shape), ConvertOptions{Shape: shape, Target: "redis-7.4", AllowLoss: true}, "in").Losses; len(got) != 1 || !strings.HasSuffix(got[0].What, year) {
+			t.Errorf("%s lists %v", shape, got)
+		}
+	}
+	d.holds("aof", "HSET h f v", "HPEXPIREAT h 70368744177663 FIELDS 1 f")
+}

@@ -2,6 +2,8 @@ package mixed
 
 import (
 	"cmp"
+	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -59,7 +61,6 @@ var lossEffects = map[rdb.Feature]string{
 	rdb.FeatureConsumerActivity: "idle times of consumers start anew",
 	rdb.FeatureFieldExpiry:      "fields past their time are left out, and the others never expire",
 	rdb.FeatureMemberExpiry:     "members past their time are left out, and the others never expire",
-	rdb.FeatureFarExpiry:        "they expire in that year",
 	rdb.FeatureIdempotence:      "a repeated XADD is no longer recognised",
 	rdb.FeatureReleasedEntries:  "they stay pending, for a new consumer named " + releasedConsumer,
 	rdb.FeatureNoEvict:          "the keys may be evicted",
@@ -70,8 +71,17 @@ var typeFeatures = [...]rdb.Feature{
 	rdb.TypePathHash: rdb.FeaturePathHashes, rdb.TypeOpaque: rdb.FeatureServerData,
 }
 
-// lastMemberExpiry is the latest that Redis can store.
-const lastMemberExpiry = 1<<48 - 1
+// lastMemberExpiry returns the latest that the form can hold. Redis's commands
+// take less than its dumps, and the read-back goes by them.
+func (f form) lastMemberExpiry() int64 {
+	switch {
+	case f.commands:
+		return 1<<46 - 1
+	case f.holds(rdb.FeatureFarExpiry):
+		return math.MaxInt64
+	}
+	return 1<<48 - 1
+}
 
 // fitter hands on what a form can hold, and lists the rest.
 type fitter struct {
@@ -213,9 +223,11 @@ func (f *fitter) Element(e *rdb.Element) error {
 		}
 		e = f.edit(e)
 		e.ExpireAt = 0
-	case e.ExpireAt > lastMemberExpiry && f.loses(rdb.FeatureFarExpiry):
+	case e.ExpireAt > f.form.lastMemberExpiry():
 		e = f.edit(e)
-		e.ExpireAt = lastMemberExpiry
+		e.ExpireAt = f.form.lastMemberExpiry()
+		what := fmt.Sprint("expiry times past the year ", time.UnixMilli(e.ExpireAt).UTC().Year())
+		f.lose(f.loss(rdb.FeatureFarExpiry, what, "they expire in that year"))
 	}
 	return f.dst.Element(e)
 }

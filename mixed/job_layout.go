@@ -81,7 +81,7 @@ func (j *job) sourceServer() (t target.Target, err error) {
 			return t, err
 		}
 		t = t.Later(own)
-		if f := d.header.Format; f.Dialect == rdb.Redis && f.Version > 0 && !f.Writable() {
+		if f := d.header.Format; f.Dialect == rdb.Redis && f.Version > 0 && !f.Writable() && j.layout.shape == ShapeRDB {
 			j.warnings = append(j.warnings, fmt.Sprintf("%s is %v, which cannot be written; the output needs Redis 2.6 or later", d.in.Path, d.header.Format))
 		}
 	}

@@ -115,7 +115,7 @@ func (b *readBack) readCommands(src io.Reader) error {
 	ks := keyspace.New()
 	defer ks.Close()
 	// XCLAIM takes no delivery time from the future.
-	e, session := offlineEngine(ks, lastMemberExpiry), new(engine.Session)
+	e, session := offlineEngine(ks, math.MaxInt64/2), new(engine.Session)
 	var name []byte
 	var db *keyspace.DB
 	var indexes []int
