@@ -18,9 +18,10 @@ func TestStreamingAroundTheLogGivesWhatAWholeReplayGives(t *testing.T) {
 		d := newDisk(t, tree{"log": libraryLog("a", "f") + libraryLog("b", "g") + logText(w.commands(600, oldWrites, newWrites)...)})
 		d.convert("base", ConvertOptions{Shape: ShapeMixed, Target: "redis-7.4"}, "log")
 		first, second := logText(w.commands(15, oldWrites, newWrites)...), logText(w.commands(15, oldWrites, newWrites)...)
-		if seed%5 == 0 {
+		switch seed % 5 {
+		case 0:
 			second += logText(w.commands(1, sweepingWrites)...)
-		} else if seed%5 == 1 {
+		case 1:
 			first += logText("FUNCTION DELETE a") + libraryLog("a", "h")
 		}
 		d.Put("file", []byte(d.read("base")+first+second))

@@ -117,10 +117,10 @@ func (e *encoder) beginDump() (err error) {
 // keepsAux reports whether an aux field of the source stays true of the output.
 // With its replication id, a replica would take the output for the master's data.
 func (e *encoder) keepsAux(name string) bool {
-	switch {
-	case name == "lua":
+	switch name {
+	case "lua":
 		return true
-	case name == "ctime":
+	case "ctime":
 		return e.keepsTime
 	}
 	return !e.foreign && !slices.ContainsFunc([]string{"redis-", "valkey-", "used-mem", "aof-", "repl-", "cluster-"},

@@ -64,12 +64,14 @@ func (h *heldValue) replay(take func(*rdb.Element) error) error {
 func usedBytes(t rdb.Type, e *rdb.Element) (name, value []byte) {
 	switch e.Kind {
 	case rdb.ElementItem:
-		if t == rdb.TypeSet || t == rdb.TypeZSet {
+		switch t {
+		case rdb.TypeSet, rdb.TypeZSet:
 			return e.Name, nil
-		} else if t == rdb.TypeHash || t == rdb.TypePathHash {
+		case rdb.TypeHash, rdb.TypePathHash:
 			return e.Name, e.Value
+		default:
+			return nil, e.Value
 		}
-		return nil, e.Value
 	case rdb.ElementListpack, rdb.ElementIntset, rdb.ElementStreamNode, rdb.ElementOpaque, rdb.ElementRaw:
 		return nil, e.Value
 	case rdb.ElementGroup, rdb.ElementConsumer, rdb.ElementProducer, rdb.ElementIdempotentID, rdb.ElementPath:

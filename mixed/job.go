@@ -104,7 +104,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	}
 	losses := fit.list()
 	if len(losses) > 0 && !losses[0].Minor && !j.opts.AllowLoss {
-		return nil, &LossError{Output: j.layout.form.String(), Losses: losses}
+		return nil, &LossError{Output: j.layout.String(), Losses: losses}
 	}
 	result := j.result()
 	result.Losses, result.Conflicts = losses, merge.dropped

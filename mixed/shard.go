@@ -16,6 +16,13 @@ import (
 // an open file and a few buffers.
 const maxShards = 1000
 
+func checkShardCount(count int) error {
+	if count < 1 || count > maxShards {
+		return fmt.Errorf("cannot split into %d shards: the limit is 1 to %d", count, maxShards)
+	}
+	return nil
+}
+
 // Shard is a set of cluster slots.
 type Shard struct {
 	// Name is that of its file, without a suffix.
@@ -39,8 +46,8 @@ func (r SlotRange) String() string {
 // EvenShards divides the slots among count shards as "redis-cli --cluster
 // create" does. They are named shard-0, shard-1 and so on.
 func EvenShards(count int) ([]Shard, error) {
-	if count < 1 || count > maxShards {
-		return nil, fmt.Errorf("cannot split into %d shards: the limit is 1 to %d", count, maxShards)
+	if err := checkShardCount(count); err != nil {
+		return nil, err
 	}
 	shards := make([]Shard, count)
 	// Single precision gives the same rounding as there.

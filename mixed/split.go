@@ -80,8 +80,8 @@ type router struct {
 }
 
 func newRouter(input string, shards []Shard) (*router, error) {
-	if len(shards) == 0 || len(shards) > maxShards {
-		return nil, fmt.Errorf("cannot split into %d shards: the limit is 1 to %d", len(shards), maxShards)
+	if err := checkShardCount(len(shards)); err != nil {
+		return nil, err
 	}
 	r := &router{input: input}
 	for i, shard := range shards {
