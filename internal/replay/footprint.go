@@ -11,8 +11,7 @@ import (
 	"github.com/redisx/redisx/internal/modules"
 )
 
-// ErrUnbounded says that a log has a command whose keys cannot be known.
-var ErrUnbounded = errors.New("a command may touch any key")
+var errUnbounded = errors.New("a command may touch any key")
 
 // Footprint is the set of keys that the logs of an input read or change. Every
 // other key of the base comes out of a replay as it went in.
@@ -27,7 +26,7 @@ type Footprint struct {
 	names map[uint64]struct{}
 }
 
-// Scan adds the keys of a log.
+// Scan adds the keys of a log. It fails at a command whose keys cannot be known.
 func (f *Footprint) Scan(r *aof.Reader) error {
 	if f.names == nil {
 		f.names = map[uint64]struct{}{}
@@ -50,7 +49,7 @@ func (f *Footprint) Scan(r *aof.Reader) error {
 			indexes, bounded = module.Keys.Append(indexes[:0], c.Args), module.Bounded
 		}
 		if !bounded {
-			return ErrUnbounded
+			return errUnbounded
 		}
 		f.note(command, c)
 		for _, i := range indexes {

@@ -43,8 +43,6 @@ type ModuleUse struct {
 	Carried []Carried
 	// Needs is met by the servers that understand the carried commands.
 	Needs target.Needs
-	// Names are those of the modules whose commands were met.
-	Names []string
 	// Dropped counts the commands left out.
 	Dropped int64
 }
@@ -100,8 +98,6 @@ func (l *Loader) applyModuleCommand(s *step) error {
 		return &moduleError{text: fmt.Sprintf("it belongs to the %s module, and which keys it changes is not known", command.Module)}
 	case l.opts.Modules == RefuseModules:
 		return &moduleError{text: fmt.Sprintf("only the %s module can run it", command.Module), carriable: true}
-	case !slices.Contains(m.Names, command.Module):
-		m.Names = append(m.Names, command.Module)
 	}
 	m.active, m.indexes = true, command.Keys.Append(m.indexes[:0], s.args)
 	if l.opts.Modules == CarryModules {
