@@ -55,11 +55,20 @@ func scanDatabase(c *Call) {
 	for _, key := range expired {
 		c.Peek(key)
 	}
+	c.logExpiriesSingly()
+}
+
+// logExpiriesSingly keeps the deletions of unrelated keys out of one transaction.
+func (c *Call) logExpiriesSingly() {
+	if !c.Nested() {
+		c.engine.flushEffects(false)
+	}
 }
 
 func randomKey(c *Call) {
 	// A replica deletes nothing, so it might never find a live key.
 	const replicaTries = 100
+	defer c.logExpiriesSingly()
 	for tries := 1; c.db.Len() > 0; tries++ {
 		key := bytes.Clone(c.db.Random().Key())
 		if c.Peek(key).Exists() || c.engine.Replica && tries == replicaTries {

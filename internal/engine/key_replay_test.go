@@ -57,7 +57,10 @@ func TestExpiredKeysAreNotListed(t *testing.T) {
 	r.Replica = true
 	r.expect(s, "KEYS *;SCAN 0;RANDOMKEY", "*0 *2 $1 0 *0 $3 due")
 	r.Replica = false
-	r.expect(s, "SCAN 0", "*2 $1 0 *0", "0 DEL due")
+	r.ks.DB(0).AddString([]byte("due too"), nil, 99, true)
+	r.Run(s, toArgs([]string{"SCAN", "0"}))
+	slices.Sort(r.host.heard)
+	r.expect(s, "PING", "*2 $1 0 *0 +PONG", "0 DEL due", "0 DEL due too")
 	due()
 	r.expect(s, "RANDOMKEY", "$-1", "0 DEL due")
 }

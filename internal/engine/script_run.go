@@ -23,6 +23,8 @@ type Scripting struct {
 	ReplayLimit time.Duration
 	// Log takes what scripts pass to redis.log, at a level from 0 (debug) to 3.
 	Log func(level int, message string)
+	// Rejected hears of a command that a script may not call, unless Host.Admit said so.
+	Rejected func(command *Command, text string)
 	// AllowNoScript lets scripts call commands that are NoScript, for tests.
 	AllowNoScript bool
 
@@ -154,7 +156,13 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 	if s.Replaying && errors.Is(err, ErrUnknownCommand) {
 		return nil, fmt.Errorf("the script calls %.64q: %w", args[0], err)
 	}
-	if text := r.objection(command, args, err); text != "" {
+	text := r.objection(command, err)
+	if text == "" {
+		text = r.admit(command, args)
+	} else if command != nil && e.Scripting.Rejected != nil {
+		e.Scripting.Rejected(command, text)
+	}
+	if text != "" {
 		e.reject(s, command, text)
 		return s.Reply.Buf, nil
 	}
@@ -182,7 +190,7 @@ func (r *scriptRun) expireKeys(command *Command, args [][]byte) {
 }
 
 // objection says why the script may not call a command.
-func (r *scriptRun) objection(command *Command, args [][]byte, resolveErr error) string {
+func (r *scriptRun) objection(command *Command, resolveErr error) string {
 	switch {
 	case errors.Is(resolveErr, ErrUnknownCommand):
 		return "ERR Unknown Redis command called from script"
@@ -192,6 +200,13 @@ func (r *scriptRun) objection(command *Command, args [][]byte, resolveErr error)
 		return "ERR This Redis command is not allowed from script"
 	case r.readOnly && command.Is(Write|MayReplicate):
 		return "ERR Write commands are not allowed from read-only scripts."
+	}
+	return ""
+}
+
+// admit asks the host about a command.
+func (r *scriptRun) admit(command *Command, args [][]byte) string {
+	switch {
 	case r.session.Replaying || r.wrote:
 		// A script that has begun to write must be able to finish.
 		return ""
