@@ -46,3 +46,9 @@ test-damage:
 .PHONY: huge-key
 huge-key:
 	REDISX_HUGE_KEY_MB=800 go test ./cmd -count=1 -v -run TestAHugeKeyStreams
+
+# Compares the engine and Lua with redis-server on many more random commands.
+REDISX_ROUNDS ?= 200
+.PHONY: differential
+differential:
+	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/engine ./internal/script -timeout 1h -run 'Differential|RandomPrograms'
