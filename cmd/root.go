@@ -66,6 +66,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newMemoryCommand(),
 		newBackupCommand(),
 		newRestoreCommand(),
+		newServeCommand(),
 		newVersionCommand(),
 	)
 	return root

@@ -1,0 +1,160 @@
+// Package config holds the settings of a server, and reads them as redis-server
+// does: from redis.conf, from --name value arguments, and from CONFIG SET.
+package config
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/glob"
+)
+
+// Config is a value: a copy can be changed without touching the original.
+// Times are in seconds unless their names say otherwise.
+type Config struct {
+	// File is the absolute path of the redis.conf that was read, if any.
+	File string
+
+	Bind                              []string
+	Port, Backlog, KeepAlive, Timeout int
+	UnixSocket                        string
+	UnixSocketPerm                    uint32
+	ProtectedMode                     bool
+	Password                          string
+	DebugCommand, ProtectedConfigs    string
+	MaxClients, MaxBulk, MaxQuery     int
+	OutputLimits                      [classCount]OutputLimit
+
+	PidFile, LogFile, LogLevel string
+	Databases, Hz              int
+	DisableHugePages           bool
+	OnSigterm, OnSigint        string
+	ShutdownTimeout            int
+
+	Dir, DumpName, Target       string
+	SavePoints                  []SavePoint
+	StopWritesOnError           bool
+	Compression, Checksum       bool
+	SyncDumpAsWritten           bool
+	KeyDelayMicros, StallPeriod int
+
+	AppendOnly                          bool
+	Layout, LogName, LogDir, Fsync      string
+	NoSyncOnRewrite, SyncLogAsRewritten bool
+	RewritePercent, RewriteMinSize      int
+	LoadTruncated, Preamble, Timestamps bool
+
+	MasterHost, MasterUser, MasterPassword, AnnounceIP string
+	MasterPort, AnnouncePort, Priority                 int
+	ServeStale, ReadOnly, ReplicaIgnoresMaxMemory      bool
+	Diskless                                           bool
+	DisklessLoad                                       string
+	DisklessDelay, DisklessMaxReplicas                 int
+	PingPeriod, ReplTimeout, BacklogSize               int
+	MinReplicas, MaxLag                                int
+
+	MaxMemory, EvictionSamples    int
+	EvictionPolicy                string
+	LFULogFactor, LFUDecayMinutes int
+
+	HashEntries, HashValue              int
+	SetEntries, SetValue, IntsetEntries int
+	ZSetEntries, ZSetValue              int
+	ListSize, HLLSparseBytes            int
+	StreamBytes, StreamEntries          int
+
+	BusyMillis, LatencyMillis int
+	SlowMicros, SlowLogLen    int
+	TrackingKeys              int
+	Events                    Events
+
+	// ignored holds what was given for the directives that have no effect.
+	ignored map[string]string
+}
+
+// SavePoint asks for a dump once both its seconds and its changes are reached.
+type SavePoint struct{ Seconds, Changes int64 }
+
+// Class is a kind of client, with an output limit of its own.
+type Class int
+
+// The classes of client.
+const (
+	Normal Class = iota
+	Replica
+	PubSub
+	classCount
+)
+
+// OutputLimit drops a client whose unsent replies pass Hard bytes, or stay
+// above Soft for SoftSeconds. Zero is no limit.
+type OutputLimit struct{ Hard, Soft, SoftSeconds int }
+
+// Events is notify-keyspace-events.
+type Events struct {
+	Classes            engine.EventClass
+	Keyspace, Keyevent bool
+}
+
+// Default returns the settings of a server that was given none.
+func Default() Config {
+	var c Config
+	for _, s := range c.settings() {
+		if err := s.value.set(s.initial); err != nil {
+			panic("config: default of " + s.names + ": " + err.Error())
+		}
+	}
+	return c
+}
+
+// Reasons why Set refuses a name.
+var (
+	ErrUnknown   = errors.New("no such setting")
+	errImmutable = errors.New("can't set immutable config")
+	errProtected = errors.New("can't set protected config")
+)
+
+func (c *Config) find(name string) (setting, bool) {
+	for _, s := range c.settings() {
+		if slices.Contains(strings.Fields(s.names), name) {
+			return s, true
+		}
+	}
+	return setting{}, false
+}
+
+// Set changes a setting of a running server. trusted says that the client may
+// change those that choose which files are written.
+func (c *Config) Set(name, value string, trusted bool) error {
+	name = strings.ToLower(name)
+	s, found := c.find(name)
+	switch {
+	case found && s.access == atStart:
+		return errImmutable
+	case found && s.access == protected && !trusted:
+		return errProtected
+	case found:
+		return s.value.set(value)
+	}
+	return c.setForeign(name, value)
+}
+
+// Get returns the settings whose names match a glob pattern.
+func (c *Config) Get(pattern string) map[string]string {
+	found := map[string]string{}
+	for _, s := range c.settings() {
+		for name := range strings.FieldsSeq(s.names) {
+			found[name] = s.value.get()
+		}
+	}
+	maps.Copy(found, foreignDefaults)
+	maps.Copy(found, c.ignored)
+	maps.DeleteFunc(found, func(name, _ string) bool { return !glob.MatchFold(pattern, name) })
+	return found
+}
+
+// Ignored returns the names of the directives that were given and have no effect.
+func (c *Config) Ignored() []string { return slices.Sorted(maps.Keys(c.ignored)) }

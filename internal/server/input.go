@@ -1,0 +1,148 @@
+//go:build linux
+
+package server
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/request"
+)
+
+const readSize = 64 << 10
+
+// readFrom reads once, and runs what has arrived. Whole commands run straight
+// from the shared buffer; only a remainder is copied to the client's own.
+func (s *server) readFrom(c *client) {
+	room, held := s.input, len(c.input)
+	if held > 0 {
+		c.input = slices.Grow(c.input, readSize)
+		room = c.input[held:cap(c.input)]
+	}
+	n, open := poll.Read(c.fd, room)
+	if !open {
+		s.drop(c)
+		return
+	}
+	s.stats.bytesIn += int64(n)
+	s.readUptime()
+	if c.lastActive = s.uptime; held > 0 {
+		c.input = c.input[:held+n]
+		s.resume(c)
+	} else {
+		c.input = append(c.input, s.runCommands(c, room[:n])...)
+	}
+	const perQueuedCommand = 128
+	if count, size, _ := c.Queued(); len(c.input)+size+count*perQueuedCommand > s.queryLimit(c) && c != s.master {
+		s.logger.warn("Closing the client %s: its unfinished input is over client-query-buffer-limit", c.address)
+		s.stats.queryLimitDrops++
+		s.drop(c)
+	}
+}
+
+func (s *server) queryLimit(c *client) int {
+	if s.isStranger(c) {
+		return 1 << 20
+	}
+	return s.config.MaxQuery
+}
+
+func (s *server) isStranger(c *client) bool { return !c.authenticated && s.config.Password != "" }
+
+// resume runs the commands that a client has in store.
+func (s *server) resume(c *client) {
+	if rest := s.runCommands(c, c.input); len(rest) > 0 {
+		c.input = rest
+	} else {
+		c.input = c.input[:0]
+	}
+}
+
+func (s *server) resumeRunnable() {
+	// Running one client can make another runnable.
+	for i := 0; i < len(s.runnable); i++ {
+		s.readUptime()
+		s.resume(s.runnable[i])
+	}
+	s.runnable = emptied(s.runnable)
+}
+
+// runCommands returns the part of input that has not run.
+func (s *server) runCommands(c *client, input []byte) []byte {
+	if c == s.master {
+		return s.applyStream(c, input)
+	}
+	for len(input) > 0 && !c.waiting && !c.paused && !c.throttled && !c.closing && !c.closed {
+		args, size, err := c.parser.Next(s.args, input, request.Limits{MaxBulk: s.config.MaxBulk, Stranger: s.isStranger(c)})
+		if err != nil {
+			if c.closing = true; c.replica == nil {
+				c.Reply.Error("ERR " + err.Error())
+			}
+		}
+		if size == 0 || len(args) > 0 && s.pause.active && s.holdBack(c, args) {
+			break
+		}
+		if input = input[size:]; len(args) > 0 {
+			s.run(c, args)
+		}
+	}
+	s.sendLater(c)
+	if c.closing {
+		return nil
+	}
+	return input
+}
+
+func (s *server) run(c *client, args [][]byte) {
+	mark, silent := c.Reply.Mark(), c.repliesOff || c.skipReply || c.replica != nil
+	logPosition, streamOffset := s.logPosition(), s.stream.End()
+	c.skipReply = false
+	s.begin(c)
+	s.engine.Run(&c.Session, args)
+	s.current = nil
+
+	if s.engine.Stats.Errors != s.stats.errorsSeen {
+		s.noteRejection(c, args)
+	}
+	if silent && (c.repliesOff || c.replica != nil || c.lastCommand == nil || c.lastCommand.Name != "client|reply") {
+		c.Reply.Rewind(mark)
+	}
+	if s.stream.End() != streamOffset {
+		c.streamOffset = s.stream.End()
+	}
+	// What a read logs is the expiry of a key, on which its reply does not depend.
+	if s.logPosition() != logPosition && !c.lastCommand.Is(engine.ReadOnly) {
+		if c.logPosition = s.logPosition(); len(c.Reply.Buf) > int(mark) {
+			c.unlogged = append(c.unlogged, span{int(mark), len(c.Reply.Buf)})
+		}
+	}
+	if deadline, blocked := c.Blocked(); blocked {
+		s.enterWait(c, deadline)
+	}
+	if s.tracking.clients > 0 {
+		s.finishTracking(c)
+	}
+	if len(c.pushes) > 0 || len(c.Reply.Buf) > smallOutput {
+		s.settleOutput(c)
+	}
+}
+
+// begin prepares for a command of a client.
+func (s *server) begin(c *client) {
+	s.current, s.admitted, s.commandStart = c, false, s.uptime
+	s.engine.Now = s.unixMillis()
+}
+
+// noteRejection counts an error that came neither from Admit nor from a command.
+func (s *server) noteRejection(c *client, args [][]byte) {
+	s.countErrors(c.Reply.Buf)
+	if command, _ := s.engine.Resolve(args); command != nil {
+		s.statsOf(command).rejected++
+	} else if bytes.EqualFold(args[0], []byte("POST")) || bytes.EqualFold(args[0], []byte("Host:")) {
+		// A web page can make a browser send this, with commands in the body.
+		s.logger.warn("Closing the client %s: it sent an HTTP request", c.address)
+		s.drop(c)
+	}
+}

@@ -1,0 +1,160 @@
+//go:build linux
+
+package snapshot
+
+import (
+	"syscall"
+	"time"
+
+	"github.com/redisx/redisx/internal/fork"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Everything in this file runs in the child, under the rules of package fork.
+
+const (
+	reportPeriod  = time.Second
+	writeBackSize = 4 << 20
+)
+
+// worker is the child's state, and the io.Writer under its encoder.
+type worker struct {
+	Job
+	encoder *encoder
+	pipe    int
+	began   time.Time
+
+	report              report
+	encoded             [reportSize]byte
+	reportedAt          time.Duration
+	steps, sinceWritten int
+}
+
+func newWorker(e *encoder, job Job, pipe int) *worker {
+	w := &worker{Job: job, encoder: e, pipe: pipe, began: time.Now()}
+	e.sink.progress = w.progress
+	return w
+}
+
+// run returns the exit status.
+func (w *worker) run(inChild bool) int {
+	err := w.writeAll(inChild)
+	switch cause := err.(type) { //nolint:errorlint // errors.As allocates
+	case syscall.Errno:
+		w.report.errno = cause
+	case *rdb.CannotHoldError:
+		w.report.refuse(cause)
+	}
+	if w.tell(); err != nil {
+		return 1
+	}
+	return 0
+}
+
+func (w *worker) writeAll(inChild bool) error {
+	if _, err := w.Write(w.Head); err != nil {
+		return err
+	}
+	if err := w.encoder.encode(w, inChild); err != nil {
+		return err
+	}
+	if _, err := w.Write(w.Tail); err != nil || len(w.Sockets) > 0 {
+		return err
+	}
+	return errorOf(fork.Sync(w.File))
+}
+
+// errorOf does not allocate, as every errno is below 256.
+func errorOf(errno syscall.Errno) error {
+	if errno == 0 {
+		return nil
+	}
+	return errno
+}
+
+func (w *worker) progress(keys int) {
+	w.report.Keys += int64(keys)
+	if w.steps++; keys > 0 && w.KeyDelay > 0 {
+		fork.Sleep(w.KeyDelay)
+	} else if w.steps%4096 != 0 {
+		return
+	}
+	w.tellIfDue()
+}
+
+func (w *worker) tellIfDue() {
+	if time.Since(w.began)-w.reportedAt >= reportPeriod {
+		w.tell()
+	}
+}
+
+func (w *worker) tell() {
+	w.report.Copied = fork.CopiedBytes()
+	w.report.encode(&w.encoded)
+	// A short message is written whole. If the parent is gone, so will the child be.
+	fork.Write(w.pipe, w.encoded[:])
+	w.reportedAt = time.Since(w.began)
+}
+
+func (w *worker) Write(p []byte) (int, error) {
+	var errno syscall.Errno
+	if w.tellIfDue(); len(w.Sockets) > 0 {
+		errno = w.sendToAll(p)
+	} else {
+		errno = w.writeFile(p)
+	}
+	if errno != 0 {
+		return 0, errno
+	}
+	return len(p), nil
+}
+
+func (w *worker) writeFile(p []byte) syscall.Errno {
+	for len(p) > 0 {
+		n, errno := fork.Write(w.File, p)
+		if w.sinceWritten += n; errno == 0 && w.SyncAsWritten && w.sinceWritten >= writeBackSize {
+			w.sinceWritten, errno = 0, fork.WriteBack(w.File)
+		}
+		if errno != 0 {
+			return errno
+		}
+		p = p[n:]
+	}
+	return 0
+}
+
+// sendToAll hangs up on a socket that fails, and fails when none is left.
+func (w *worker) sendToAll(p []byte) syscall.Errno {
+	result := syscall.EPIPE
+	for i, fd := range w.Sockets {
+		if fd < 0 {
+			continue
+		}
+		errno := w.send(fd, p)
+		if errno != 0 {
+			fork.Hangup(fd)
+			w.Sockets[i] = -1
+		}
+		if result != 0 {
+			result = errno
+		}
+	}
+	return result
+}
+
+func (w *worker) send(fd int, p []byte) syscall.Errno {
+	for movedAt := time.Since(w.began); len(p) > 0; {
+		switch n, errno := fork.Write(fd, p); {
+		case errno == 0:
+			p, movedAt = p[n:], time.Since(w.began)
+		case errno != syscall.EAGAIN:
+			return errno
+		case time.Since(w.began)-movedAt > w.SocketTimeout:
+			return syscall.ETIMEDOUT
+		default:
+			fork.AwaitWritable(fd, reportPeriod/4)
+			w.tellIfDue()
+		}
+	}
+	return 0
+}

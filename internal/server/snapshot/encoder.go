@@ -1,0 +1,159 @@
+// Package snapshot writes a keyspace as a dump or as commands, in the server's
+// own process or in a forked child.
+package snapshot
+
+import (
+	"io"
+	"strconv"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/commandform"
+	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Options say what is written.
+type Options struct {
+	// Commands asks for commands and not a dump.
+	Commands bool
+	// Target is the release to write for. The zero Target picks RDB 10, or the
+	// oldest later format that holds the data.
+	Target                    target.Target
+	NoCompression, NoChecksum bool
+	// Access includes idle times or access counters.
+	Access bool
+	// Aux holds the names and values of aux fields, in turn.
+	Aux []string
+}
+
+// fallbacks are the formats that a snapshot may have, in order of preference.
+var fallbacks = []rdb.Format{
+	{Version: 10}, {Version: 12}, {Version: 13}, {Version: 14}, {Version: 17},
+	{Dialect: rdb.Valkey, Version: 80}, {Dialect: rdb.Valkey, Version: 81},
+}
+
+// encoder writes one keyspace. It allocates all that it needs in newEncoder, so
+// that a child can use it.
+type encoder struct {
+	ks      *keyspace.Keyspace
+	options Options
+	choices []choice
+	aux     []rdb.Record
+	sink    countingSink
+	log     *aof.Writer
+}
+
+type choice struct {
+	format   rdb.Format
+	version  rdb.Record
+	commands *commandform.Writer
+}
+
+func newEncoder(ks *keyspace.Keyspace, options Options) (e *encoder, err error) {
+	e = &encoder{ks: ks, options: options}
+	if options.Commands {
+		e.log = aof.NewWriter(io.Discard)
+	}
+	if options.Target.IsZero() {
+		for _, format := range fallbacks {
+			e.addChoice(target.ForFormat(format))
+		}
+	} else {
+		e.addChoice(options.Target)
+	}
+	e.aux = append(e.aux, auxField("redis-bits", strconv.Itoa(strconv.IntSize)))
+	for i := 0; i < len(options.Aux); i += 2 {
+		e.aux = append(e.aux, auxField(options.Aux[i], options.Aux[i+1]))
+	}
+	e.sink.progress = func(int) {}
+	e.sink.Writer, err = rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: e.choices[0].format, NoCompression: options.NoCompression})
+	return e, err
+}
+
+func auxField(name, value string) rdb.Record {
+	return rdb.Record{Kind: rdb.RecordAux, Name: []byte(name), Value: []byte(value)}
+}
+
+func (e *encoder) addChoice(t target.Target) {
+	c := choice{format: t.Format(), version: auxField(t.Server()+"-ver", t.Release()+".0")}
+	if e.options.Commands {
+		c.commands = commandform.NewWriter(e.log, t)
+		c.commands.AfterKey = func() { e.sink.progress(1) }
+	}
+	e.choices = append(e.choices, c)
+}
+
+// Write writes a snapshot in this process.
+func Write(dst io.Writer, ks *keyspace.Keyspace, options Options) error {
+	e, err := newEncoder(ks, options)
+	if err != nil {
+		return err
+	}
+	return e.encode(dst, false)
+}
+
+// encode, in a child, gives up the pages that it has written.
+func (e *encoder) encode(dst io.Writer, inChild bool) error {
+	chosen, save := e.choose(), keyspace.SaveOptions{Access: e.options.Access, Consume: inChild}
+	if e.options.Commands {
+		chosen.commands.Forked = inChild
+		e.log.Reset(dst)
+		// With this, a log without keys still differs from an empty file.
+		e.log.Begin(2)
+		e.log.ArgString("SELECT")
+		e.log.ArgInt(0)
+		if err := chosen.commands.Keyspace(e.ks, save); err != nil {
+			return err
+		}
+		return e.log.Flush()
+	}
+	w := e.sink.Writer
+	err := w.Reset(dst, rdb.WriterOptions{Format: chosen.format, NoCompression: e.options.NoCompression, NoChecksum: e.options.NoChecksum})
+	if err == nil {
+		err = w.Record(&chosen.version)
+	}
+	for i := 0; err == nil && i < len(e.aux); i++ {
+		err = w.Record(&e.aux[i])
+	}
+	if err == nil {
+		err = e.ks.Save(&e.sink, save)
+	}
+	if err != nil {
+		return err
+	}
+	return w.Close()
+}
+
+// choose tries the unusual keys in each format in turn. If none holds them all,
+// the first is left to say why.
+func (e *encoder) choose() *choice {
+	for i := 0; i < len(e.choices) && len(e.choices) > 1; i++ {
+		if e.sink.Reset(io.Discard, rdb.WriterOptions{Format: e.choices[i].format, NoCompression: true, NoChecksum: true}) == nil &&
+			e.ks.Save((*trialSink)(&e.sink), keyspace.SaveOptions{}) == nil {
+			return &e.choices[i]
+		}
+	}
+	return &e.choices[0]
+}
+
+// countingSink tells progress of each key that is done.
+type countingSink struct {
+	*rdb.Writer
+	progress func(keys int)
+}
+
+func (s *countingSink) EndKey() error {
+	s.progress(1)
+	return s.Writer.EndKey()
+}
+
+// trialSink skips the keys that every format holds.
+type trialSink countingSink
+
+func (s *trialSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if s.progress(0); key.Type <= rdb.TypeHash && key.MinMemberExpiry == 0 && !key.NoEvict && len(key.Metadata) == 0 {
+		return rdb.FormSkip, nil
+	}
+	return s.Writer.BeginKey(key)
+}

@@ -1,0 +1,85 @@
+//go:build linux
+
+package server
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/slab"
+)
+
+// enterDir claims a data directory, and makes it the working directory.
+func enterDir(dir string) (absolute string, lock io.Closer, err error) {
+	if absolute, err = filepath.Abs(dir); err == nil {
+		lock, err = durable.OS.Lock(absolute)
+	}
+	// The newborn child of a server that was just killed holds the lock for a moment.
+	for tries := 0; errors.Is(err, durable.ErrLocked) && tries < 50; tries++ {
+		time.Sleep(20 * time.Millisecond)
+		lock, err = durable.OS.Lock(absolute)
+	}
+	if err == nil {
+		if err = os.Chdir(absolute); err != nil {
+			lock.Close()
+		}
+	}
+	if err != nil {
+		return "", nil, fmt.Errorf("dir: %w", err)
+	}
+	return absolute, lock, nil
+}
+
+// hostHugePages returns the host's setting: always, madvise or never.
+func hostHugePages() string {
+	text, _ := os.ReadFile("/sys/kernel/mm/transparent_hugepage/enabled")
+	_, rest, _ := strings.Cut(string(text), "[")
+	if setting, _, found := strings.Cut(rest, "]"); found {
+		return setting
+	}
+	return "never"
+}
+
+func (s *server) usesHugePages() bool {
+	return !s.config.DisableHugePages && hostHugePages() != "never"
+}
+
+func (s *server) setUpHugePages() {
+	slab.UseHugePages(s.usesHugePages())
+	switch {
+	case s.config.DisableHugePages:
+		// Under "always" the kernel would use them unasked.
+		if err := unix.Prctl(unix.PR_SET_THP_DISABLE, 1, 0, 0, 0); err != nil {
+			s.logger.warn("Cannot turn transparent huge pages off: %v", err)
+		}
+		s.logger.notice("Huge pages are off; with disable-thp no, the pause of a fork is shorter")
+	case !s.usesHugePages():
+		s.logger.notice("This host has no transparent huge pages; with them, the pause of a fork is shorter")
+	}
+}
+
+// fitClientsToFileLimit keeps descriptors in reserve for the files of a save.
+// The Go runtime has already raised the limit as far as it goes.
+func (s *server) fitClientsToFileLimit() {
+	const reserved = 32
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) == nil && limit.Cur < uint64(s.config.MaxClients)+reserved {
+		s.config.MaxClients = max(int(limit.Cur)-reserved, 1)
+		s.logger.warn("maxclients is lowered to %d, as the limit on open files is %d", s.config.MaxClients, limit.Cur)
+	}
+}
+
+func residentBytes() int {
+	text, _ := os.ReadFile("/proc/self/statm")
+	var size, resident int
+	_, _ = fmt.Sscan(string(text), &size, &resident) // 0 stands for unknown
+	return resident * os.Getpagesize()
+}
