@@ -9,7 +9,7 @@ import (
 
 	"github.com/redisx/redisx/internal/jsonout"
 	"github.com/redisx/redisx/internal/memreport"
-	"github.com/redisx/redisx/internal/prefixtree"
+	"github.com/redisx/redisx/internal/memreport/prefixtree"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

@@ -7,8 +7,8 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/jsonl"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/unpack"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -78,10 +78,10 @@ func (in *Input) explain(part *Part, err error) error {
 	if errors.As(err, new(*aof.FormatError)) {
 		return in.damage(part, err)
 	}
-	if packing, ok := errors.AsType[*unpack.DamageError](err); ok {
+	if packing, ok := errors.AsType[*pack.DamageError](err); ok {
 		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
 	}
-	if errors.Is(err, unpack.ErrUnsupported) {
+	if errors.Is(err, pack.ErrUnsupported) {
 		return fmt.Errorf("%s: %w", part.Path, err)
 	}
 	if line, ok := errors.AsType[*jsonl.LineError](err); ok {

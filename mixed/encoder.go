@@ -15,7 +15,6 @@ import (
 	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/target"
-	"github.com/redisx/redisx/internal/vcs"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -45,7 +44,7 @@ func (l *layout) inEnvelope() bool {
 
 func (l *layout) compress(dst io.Writer) (io.WriteCloser, error) {
 	if l.inEnvelope() {
-		return vcs.NewWriter(dst)
+		return pack.NewValkeyWriter(dst)
 	}
 	return pack.NewWriter(dst, l.compression)
 }

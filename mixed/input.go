@@ -8,8 +8,8 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/sniff"
-	"github.com/redisx/redisx/internal/unpack"
 )
 
 // Shape is the form that data has on disk.
@@ -63,9 +63,9 @@ type Part struct {
 	Compression string
 
 	sniffed sniff.Result
-	before  int64          // the size of the parts before this one
-	file    durable.File   // nil for a pipe
-	pipe    *unpack.Reader // nil once it has been read
+	before  int64        // the size of the parts before this one
+	file    durable.File // nil for a pipe
+	pipe    *pack.Reader // nil once it has been read
 	piped   bool
 	// unpacked says that file is a spooled pipe, decompressed on the way.
 	unpacked bool
@@ -116,9 +116,9 @@ func (in *Input) Spool() error {
 func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.unpacked) }
 
 // content starts a pass over a part. The caller closes the result.
-func (in *Input) content(part *Part) (*unpack.Reader, error) {
+func (in *Input) content(part *Part) (*pack.Reader, error) {
 	if part.file != nil {
-		return unpack.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
+		return pack.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
 	}
 	pipe := part.pipe
 	if part.pipe = nil; pipe == nil {

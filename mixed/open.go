@@ -13,8 +13,8 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/datadir"
 	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/sniff"
-	"github.com/redisx/redisx/internal/unpack"
 )
 
 // OpenOptions adjust Open.
@@ -154,7 +154,7 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 	if part.piped = part.file == nil; part.piped {
 		src = in.meter(src, part)
 	}
-	content, err := unpack.NewReader(src)
+	content, err := pack.NewReader(src)
 	if err != nil {
 		return in.explain(part, err)
 	}

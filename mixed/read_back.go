@@ -16,8 +16,8 @@ import (
 	"github.com/redisx/redisx/internal/engine"
 	"github.com/redisx/redisx/internal/fingerprint"
 	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/slab"
-	"github.com/redisx/redisx/internal/unpack"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -41,7 +41,7 @@ func startReadBack(file io.Reader, f form) *readBack {
 	go func() {
 		defer close(b.done)
 		defer b.recoverMemory()
-		src, err := unpack.NewReader(file)
+		src, err := pack.NewReader(file)
 		if b.err = err; err != nil {
 			return
 		}

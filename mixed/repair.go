@@ -12,8 +12,8 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/datadir"
 	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/sniff"
-	"github.com/redisx/redisx/internal/unpack"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -203,7 +203,7 @@ func (r *repairer) part(part *Part, dst io.Writer) error {
 	if !part.plain() {
 		var err error
 		file, size, err = r.in.unpackToScratch(part)
-		if packing, ok := errors.AsType[*unpack.DamageError](err); ok {
+		if packing, ok := errors.AsType[*pack.DamageError](err); ok {
 			p.note("%v; all after that is lost, and what comes just before may be wrong", packing)
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", part.Path, err)

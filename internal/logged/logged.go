@@ -1,5 +1,5 @@
-// Package logged says whether a server would accept a command that it finds in
-// a log.
+// Package logged knows the commands that a log may hold: whether a server would
+// accept one, and which keys those of well-known modules touch. It runs none.
 package logged
 
 import (
@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/modules"
 )
 
 // Modules name their commands PREFIX.NAME by convention.
@@ -32,7 +31,7 @@ func Identify(args [][]byte) (command *engine.Command, module string, err error)
 	case command != nil:
 		return nil, "", fmt.Errorf("%w %s %+.40q", err, Name(command.Name), args[1])
 	}
-	if known, ok := modules.Find(args); ok {
+	if known, ok := FindModule(args); ok {
 		return nil, known.Module, nil
 	}
 	if match := moduleName.FindSubmatch(args[0]); match != nil {

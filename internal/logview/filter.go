@@ -9,7 +9,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/engine"
 	"github.com/redisx/redisx/internal/glob"
-	"github.com/redisx/redisx/internal/modules"
+	"github.com/redisx/redisx/internal/logged"
 	"github.com/redisx/redisx/internal/num"
 )
 
@@ -76,7 +76,7 @@ func (f *Filter) passesKeys(c *aof.Command) bool {
 	var spec engine.KeySpec
 	if command, err := engine.Resolve(c.Args); err == nil {
 		spec = command.Keys
-	} else if module, ok := modules.Find(c.Args); ok && module.Bounded {
+	} else if module, ok := logged.FindModule(c.Args); ok && module.Bounded {
 		spec = module.Keys
 	} else {
 		return slices.ContainsFunc(c.Args[1:], f.passesKey)

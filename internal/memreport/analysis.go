@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/footprint"
+	"github.com/redisx/redisx/internal/memreport/prefixtree"
 	"github.com/redisx/redisx/internal/num"
-	"github.com/redisx/redisx/internal/prefixtree"
 	"github.com/redisx/redisx/internal/slot"
 	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/rdb"

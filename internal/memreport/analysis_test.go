@@ -12,7 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/footprint"
 	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/prefixtree"
+	"github.com/redisx/redisx/internal/memreport/prefixtree"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/rdb"
 )

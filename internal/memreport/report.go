@@ -4,7 +4,7 @@ package memreport
 
 import (
 	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/prefixtree"
+	"github.com/redisx/redisx/internal/memreport/prefixtree"
 )
 
 // Report is the result, as --json prints it.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/redisx/redisx/internal/prefixtree"
+	"github.com/redisx/redisx/internal/memreport/prefixtree"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/slot"
 	"github.com/redisx/redisx/internal/units"

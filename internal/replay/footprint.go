@@ -8,7 +8,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/modules"
+	"github.com/redisx/redisx/internal/logged"
 )
 
 var errUnbounded = errors.New("a command may touch any key")
@@ -45,7 +45,7 @@ func (f *Footprint) Scan(r *aof.Reader) error {
 			indexes, bounded = keysOf(indexes[:0], command, c.Args)
 			f.Functions = f.Functions || isFunction(command)
 		} else {
-			module, _ := modules.Find(c.Args)
+			module, _ := logged.FindModule(c.Args)
 			indexes, bounded = module.Keys.Append(indexes[:0], c.Args), module.Bounded
 		}
 		if !bounded {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/modules"
+	"github.com/redisx/redisx/internal/logged"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/rdb"
 )
@@ -92,7 +92,7 @@ func (l *Loader) applyAmongModules(s *step) error {
 
 func (l *Loader) applyModuleCommand(s *step) error {
 	m := &l.modules
-	command, _ := modules.Find(s.args)
+	command, _ := logged.FindModule(s.args)
 	switch {
 	case !command.Bounded:
 		return &moduleError{text: fmt.Sprintf("it belongs to the %s module, and which keys it changes is not known", command.Module)}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/modules"
+	"github.com/redisx/redisx/internal/logged"
 )
 
 // A batch stays in the processor's cache between the two goroutines.
@@ -124,7 +124,7 @@ func (p *parser) take(c *aof.Command) error {
 	}
 	command, err := p.loader.engine.Resolve(c.Args)
 	if err != nil {
-		if _, isModule := modules.Find(c.Args); !isModule {
+		if _, isModule := logged.FindModule(c.Args); !isModule {
 			return p.loader.locate(p.file, c.Offset, c.Args, err)
 		}
 	} else if command.Is(engine.Immediate) {

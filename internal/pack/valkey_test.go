@@ -1,4 +1,4 @@
-package vcs
+package pack
 
 import (
 	"bytes"
@@ -6,14 +6,12 @@ import (
 	"io"
 	"strings"
 	"testing"
-
-	"github.com/redisx/redisx/internal/unpack"
 )
 
 func TestEnvelopeAndFrame(t *testing.T) {
 	var file bytes.Buffer
 	want := strings.Repeat("VALKEY081", 20000)
-	w, err := NewWriter(&file)
+	w, err := NewValkeyWriter(&file)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -24,7 +22,7 @@ func TestEnvelopeAndFrame(t *testing.T) {
 	if !strings.HasPrefix(file.String(), "VCS\x01\x01\x00\x01\x04\x22\x4d\x18") || file.Len() > len(want)/10 {
 		t.Errorf("%d bytes, starting with %.12q", file.Len(), file.String())
 	}
-	r, err := unpack.NewReader(&file)
+	r, err := NewReader(&file)
 	if err != nil {
 		t.Fatal(err)
 	}

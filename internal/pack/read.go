@@ -1,6 +1,4 @@
-// Package unpack reads through gzip, zstd, LZ4 and Valkey's compression
-// envelope, which it recognises by content.
-package unpack
+package pack
 
 import (
 	"bufio"

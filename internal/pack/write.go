@@ -1,4 +1,3 @@
-// Package pack compresses an output as the suffix of its name asks.
 package pack
 
 import (

@@ -1,6 +1,4 @@
-// Package modules knows the commands that well-known modules put in a log, and
-// which keys they touch. It cannot run them.
-package modules
+package logged
 
 import (
 	"bytes"
@@ -10,8 +8,8 @@ import (
 	"github.com/redisx/redisx/internal/engine"
 )
 
-// Command describes one use of a module's command.
-type Command struct {
+// ModuleCommand describes one use of a module's command.
+type ModuleCommand struct {
 	// Module names the module, such as "JSON".
 	Module string
 	// Bounded says that the command changes nothing but the module's own data
@@ -54,13 +52,13 @@ var keysOf = func() map[string]engine.KeySpec {
 	return table
 }()
 
-// Find describes a command, if it belongs to a well-known module.
-func Find(args [][]byte) (Command, bool) {
+// FindModule describes a command, if it belongs to a well-known module.
+func FindModule(args [][]byte) (ModuleCommand, bool) {
 	name := strings.ToLower(string(args[0]))
 	prefix, _, _ := strings.Cut(name, ".")
-	c := Command{Module: byPrefix[prefix]}
+	c := ModuleCommand{Module: byPrefix[prefix]}
 	if c.Module == "" || name == prefix && c.Module != "VectorSet" {
-		return Command{}, false
+		return ModuleCommand{}, false
 	}
 	c.Keys, c.Bounded = keysOf[name]
 	deletesDocuments := func(arg []byte) bool { return bytes.EqualFold(arg, []byte("DD")) }
