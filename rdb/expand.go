@@ -24,7 +24,7 @@ func (s blockShape) width() int {
 }
 
 func scoreOf(entry listpack.Entry) float64 {
-	if entry.IsInt {
+	if entry.IsInt() {
 		return float64(entry.Int)
 	}
 	return parseScore(entry.Bytes)

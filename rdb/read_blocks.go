@@ -139,11 +139,11 @@ func (r *Reader) checkItems(at int64, lp []byte, entries int, shape blockShape) 
 	}
 	var text listpack.Scratch
 	previous := math.Inf(-1)
-	r.members.reset()
+	r.sieve.reset()
 	for pos := listpack.First; pos < listpack.End(lp); {
 		var entry listpack.Entry
 		entry, pos = listpack.At(lp, pos)
-		r.members.add(entry.Text(&text))
+		r.sieve.add(entry)
 		switch {
 		case shape.value:
 			pos = listpack.Next(lp, pos)
@@ -158,7 +158,7 @@ func (r *Reader) checkItems(at int64, lp []byte, entries int, shape blockShape) 
 		}
 		if shape.expiry {
 			entry, pos = listpack.At(lp, pos)
-			if !entry.IsInt || uint64(entry.Int) > maxMemberExpiry {
+			if !entry.IsInt() || uint64(entry.Int) > maxMemberExpiry {
 				r.corrupt(at, "expiry is not a time")
 				return 0
 			}
@@ -167,7 +167,14 @@ func (r *Reader) checkItems(at int64, lp []byte, entries int, shape blockShape) 
 			}
 		}
 	}
-	r.checkRepeats(&r.members, at, memberNoun(r.rec.Key.Type))
+	if r.sieve.unsure {
+		r.members.reset()
+		for pos := listpack.First; pos < listpack.End(lp); pos = listpack.Skip(lp, pos, shape.width()) {
+			name, _ := listpack.At(lp, pos)
+			r.members.add(name.Text(&text))
+		}
+		r.checkRepeats(&r.members, at, memberNoun(r.rec.Key.Type))
+	}
 	return earliest
 }
 

@@ -99,7 +99,7 @@ func (r *Reader) openTemplateHash() {
 	}
 	r.expander.resetListpack(lp, shapeOf(TypeList))
 	id := r.expander.entry()
-	if !id.IsInt {
+	if !id.IsInt() {
 		r.corrupt(at, "template hash does not start with an id")
 	}
 	if t == nil {

@@ -27,6 +27,7 @@ type valueReader struct {
 
 	items     itemLayout
 	members   repeatFinder
+	sieve     repeatSieve
 	minExpiry int64
 	names     [][]byte // the fields of a template hash still to be read
 	stream    streamReader

@@ -1,11 +1,14 @@
 package rdb
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/listpack"
 )
 
 // repeatFinder finds a repeated name by 128-bit digests, so it needs no copy of
@@ -45,4 +48,43 @@ func (f *repeatFinder) find() (first, second int, found bool) {
 		f.slots[slot] = uint32(i + 1)
 	}
 	return 0, 0, false
+}
+
+// repeatSieve proves cheaply that the names in a short listpack differ, as they
+// nearly always do. Where it is unsure, a repeatFinder decides.
+type repeatSieve struct {
+	unsure bool
+	count  int
+	taken  [4]uint64 // a bit for the top byte of each sample
+	// Equal names have equal samples.
+	samples [128]uint64
+}
+
+func (s *repeatSieve) reset() { s.unsure, s.count, s.taken = false, 0, [4]uint64{} }
+
+func (s *repeatSieve) add(name listpack.Entry) {
+	if s.count == len(s.samples) {
+		s.unsure = true
+		return
+	}
+	if !name.IsInt() {
+		name = listpack.Of(name.Bytes)
+	}
+	const mix = 0x9E3779B97F4A7C15
+	sample := uint64(name.Int)
+	if text := name.Bytes; len(text) >= 8 {
+		sample = binary.LittleEndian.Uint64(text)*mix + binary.LittleEndian.Uint64(text[len(text)-8:])
+	} else {
+		for _, c := range text {
+			sample = sample<<8 | uint64(c)
+		}
+	}
+	sample *= mix
+	word, bit := &s.taken[sample>>62], uint64(1)<<(sample>>56&63)
+	if *word&bit != 0 && slices.Contains(s.samples[:s.count], sample) {
+		s.unsure = true
+	}
+	*word |= bit
+	s.samples[s.count] = sample
+	s.count++
 }

@@ -79,7 +79,7 @@ func (c *nodeCursor) int() int64 {
 	if c.pos < listpack.End(c.lp) {
 		entry, c.pos = listpack.At(c.lp, c.pos)
 	}
-	if !entry.IsInt {
+	if !entry.IsInt() {
 		c.malformed = true
 	}
 	return entry.Int

@@ -44,11 +44,11 @@ func (m *Model) entry(e listpack.Entry) int64 {
 	}
 	size, n := int64(len(e.Bytes)), e.Int
 	switch {
-	case !e.IsInt && size < 1<<6:
+	case !e.IsInt() && size < 1<<6:
 		size++
-	case !e.IsInt && size < 1<<14:
+	case !e.IsInt() && size < 1<<14:
 		size += 2
-	case !e.IsInt:
+	case !e.IsInt():
 		size += 5
 	case n >= 0 && n <= 12:
 		size = 1
@@ -153,7 +153,7 @@ func (m *Meter) member(e *rdb.Element) {
 		var text [num.MaxFloatLen]byte
 		c.packed += model.entry(listpack.Of(num.AppendFloat(text[:0], e.Score)))
 	default:
-		c.hasText, c.widest = c.hasText || !name.IsInt, max(c.widest, intWidth(name.Int))
+		c.hasText, c.widest = c.hasText || !name.IsInt(), max(c.widest, intWidth(name.Int))
 	}
 }
 

@@ -58,11 +58,11 @@ func (s Set) Add(member []byte) bool {
 func (s Set) addPacked(member []byte) bool {
 	limits, entry := &s.db.ks.Limits, listpack.Of(member)
 	if s.encoding() == encodingIntset {
-		if entry.IsInt && s.Len() < limits.IntsetEntries {
+		if entry.IsInt() && s.Len() < limits.IntsetEntries {
 			s.addInt(entry.Int)
 			return true
 		}
-		if entry.IsInt || s.Len() >= limits.SetEntries {
+		if entry.IsInt() || s.Len() >= limits.SetEntries {
 			return false
 		}
 		s.replaceBody(encodingSetListpack, newListpack(s.heap()), func(packed Entry) {

@@ -161,7 +161,7 @@ func (c *StreamEntry) sharesNames(fields [][]byte) bool {
 	}
 	for i, pos := 0, c.names; i < len(fields); i += 2 {
 		var name listpack.Entry
-		if name, pos = listpack.At(c.lp, pos); !name.Equal(listpack.Entry{Bytes: fields[i]}) {
+		if name, pos = listpack.At(c.lp, pos); !name.Equal(listpack.Of(fields[i])) {
 			return false
 		}
 	}

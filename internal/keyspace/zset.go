@@ -27,7 +27,7 @@ func scoreItem(r record) item {
 func pairAt(lp []byte, pos int) (member listpack.Entry, score float64, next int) {
 	member, pos = listpack.At(lp, pos)
 	text, next := listpack.At(lp, pos)
-	if text.IsInt {
+	if text.IsInt() {
 		return member, float64(text.Int), next
 	}
 	score, _ = num.ParseBound(text.Bytes)

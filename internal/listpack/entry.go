@@ -34,16 +34,22 @@ const (
 	unknownCount = 0xFFFF
 )
 
-// Entry is a string or an integer. Bytes points into the listpack.
+// Entry is a string, whose Bytes point into the listpack, or an integer. It has
+// no flag for which, because at four words the compiler keeps it in registers.
 type Entry struct {
 	Bytes []byte
 	Int   int64
-	IsInt bool
 }
+
+// IsInt reports whether the entry is an integer.
+func (e Entry) IsInt() bool { return e.Bytes == nil }
 
 // Of returns the entry that Redis would store for text.
 func Of(text []byte) Entry {
-	if len(text) > 0 && text[0] <= '9' {
+	if len(text) == 0 {
+		return Entry{Bytes: []byte{}}
+	}
+	if text[0] <= '9' {
 		if n, ok := num.ParseInt(text); ok {
 			return OfInt(n)
 		}
@@ -52,14 +58,14 @@ func Of(text []byte) Entry {
 }
 
 // OfInt returns an integer entry.
-func OfInt(n int64) Entry { return Entry{Int: n, IsInt: true} }
+func OfInt(n int64) Entry { return Entry{Int: n} }
 
 // Scratch holds the text of an integer entry.
 type Scratch [num.MaxIntLen]byte
 
 // Text returns the entry as a client sees it.
 func (e Entry) Text(scratch *Scratch) []byte {
-	if e.IsInt {
+	if e.IsInt() {
 		return strconv.AppendInt(scratch[:0], e.Int, 10)
 	}
 	return e.Bytes
@@ -67,7 +73,7 @@ func (e Entry) Text(scratch *Scratch) []byte {
 
 // TextLen returns the length of Text.
 func (e Entry) TextLen() int {
-	if e.IsInt {
+	if e.IsInt() {
 		return num.IntLen(e.Int)
 	}
 	return len(e.Bytes)
@@ -77,11 +83,11 @@ func (e Entry) TextLen() int {
 // store a number as a string, so the kinds need not agree.
 func (e Entry) Equal(other Entry) bool {
 	switch {
-	case e.IsInt && other.IsInt:
+	case e.IsInt() && other.IsInt():
 		return e.Int == other.Int
-	case e.IsInt:
+	case e.IsInt():
 		e, other = other, e
-	case !other.IsInt:
+	case !other.IsInt():
 		return bytes.Equal(e.Bytes, other.Bytes)
 	}
 	n, ok := num.ParseInt(e.Bytes)
@@ -95,7 +101,7 @@ func (e Entry) Size() int {
 }
 
 func (e Entry) bodySize() int {
-	if !e.IsInt {
+	if !e.IsInt() {
 		switch n := len(e.Bytes); {
 		case n < 1<<6:
 			return 1 + n
@@ -124,7 +130,7 @@ func (e Entry) bodySize() int {
 func (e Entry) Put(dst []byte) int {
 	size := e.bodySize()
 	switch n := len(e.Bytes); {
-	case e.IsInt:
+	case e.IsInt():
 		putInt(dst, e.Int, size)
 	case n < 1<<6:
 		dst[0] = 0x80 | byte(n)

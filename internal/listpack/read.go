@@ -124,7 +124,7 @@ func Seek(lp []byte, index int) int {
 
 // Find returns the position of want among every stride-th entry, or -1.
 func Find(lp []byte, want Entry, stride int) int {
-	short := !want.IsInt && len(want.Bytes) < 1<<6
+	short := !want.IsInt() && len(want.Bytes) < 1<<6
 	tag := 0x80 | byte(len(want.Bytes))
 	for pos := First; pos < End(lp); pos = Skip(lp, pos, stride) {
 		// Another short string or an integer is ruled out by its first byte.

@@ -5,33 +5,30 @@ import (
 	"cmp"
 	"math/bits"
 	"math/rand/v2"
+	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/slab"
 )
 
 // Ledger finds repeated keys in 16 bytes a key. A table over all keys would
 // miss the processor's cache once for each. So keys are only appended, to one of
 // 256 lists by their hash, and each list is searched at the end.
+//
+// The lists lie in slabs, whose huge pages are far cheaper to touch for the first
+// time than the collector's. The zero Ledger is empty and ready.
 type Ledger struct {
 	open [ledgerLists][]keyMark
 	full [ledgerLists][][]keyMark
-
-	filing       sync.WaitGroup
-	batch, spare []listedMark
-}
-
-type listedMark struct {
-	keyMark
-	list uint8
+	heap *slab.Heap
 }
 
 const (
 	ledgerLists = 256
-	ledgerChunk = 1024
+	ledgerChunk = 256
 	offsetBits  = 44
-	batchSize   = 16 << 10
 )
 
 // keyMark holds 84 bits of hash. With the list's 8, two of ten billion keys
@@ -50,26 +47,21 @@ func (m keyMark) offset() int64 { return int64(m.rest & (1<<offsetBits - 1)) }
 func (l *Ledger) Add(db int, name []byte, offset int64) {
 	h := xxh3.Hash128Seed(name, ledgerSeed)
 	mark := keyMark{h.Lo + uint64(db)*0x9e3779b97f4a7c15, h.Hi>>offsetBits<<offsetBits | uint64(offset)&(1<<offsetBits-1)}
-	if l.batch = append(l.batch, listedMark{mark, uint8(h.Hi)}); len(l.batch) == batchSize {
-		l.handOver()
+	list := uint8(h.Hi)
+	if len(l.open[list]) == cap(l.open[list]) {
+		l.extend(list)
 	}
+	l.open[list] = append(l.open[list], mark)
+	runtime.KeepAlive(l)
 }
 
-// handOver files the batch on another core, as touching fresh memory takes
-// longer than reading a small key.
-func (l *Ledger) handOver() {
-	l.filing.Wait()
-	batch := l.batch
-	l.batch, l.spare = l.spare[:0], batch
-	l.filing.Go(func() {
-		for _, m := range batch {
-			open := &l.open[m.list]
-			if len(*open) == ledgerChunk {
-				l.full[m.list], *open = append(l.full[m.list], *open), make([]keyMark, 0, ledgerChunk)
-			}
-			*open = append(*open, m.keyMark)
-		}
-	})
+func (l *Ledger) extend(list uint8) {
+	if l.heap == nil {
+		l.heap = new(slab.Heap)
+		runtime.AddCleanup(l, (*slab.Heap).Release, l.heap)
+	}
+	l.full[list] = append(l.full[list], l.open[list])
+	l.open[list] = slab.Slice[keyMark](l.heap.Alloc(ledgerChunk*slab.SizeOf[keyMark]()), ledgerChunk)[:0]
 }
 
 // Repeat gives the offsets of a key and of its next return.
@@ -77,8 +69,7 @@ type Repeat struct{ First, Again int64 }
 
 // Find returns the earliest repeats, at most limit, and the number of all.
 func (l *Ledger) Find(limit int) (earliest []Repeat, total int64) {
-	l.handOver()
-	l.filing.Wait()
+	defer runtime.KeepAlive(l)
 	var marks []keyMark
 	var slots []uint32
 	for i := range ledgerLists {

@@ -13,6 +13,7 @@ const (
 	pageSize    = 64 << 10
 	regionSize  = 32 << 20
 	regionPages = regionSize / pageSize
+	smallHeap   = 4 << 20
 )
 
 type region struct {
@@ -66,9 +67,13 @@ func (h *Heap) mapRegion(size int) Ref {
 	if err != nil {
 		panic(&OutOfMemory{size, err})
 	}
-	// A heap that stays small would waste most of a huge page.
-	if len(h.regions) > 0 && !smallPagesOnly.Load() {
-		adviseHugePages(base, size)
+	if !smallPagesOnly.Load() {
+		// A heap that stays small would waste most of a huge page.
+		small := 0
+		if len(h.regions) == 0 {
+			small = smallHeap
+		}
+		adviseHugePages(base+Ref(small), size-small)
 	}
 	At[region](base).mapped = size
 	h.regions = append(h.regions, base)

@@ -47,7 +47,7 @@ func (z *Encoder) AppendHead(dst []byte, entry listpack.Entry) []byte {
 		dst = binary.LittleEndian.AppendUint32(append(dst, longSize), uint32(z.previous))
 	}
 	switch n := len(entry.Bytes); {
-	case entry.IsInt:
+	case entry.IsInt():
 		dst = appendInt(dst, entry.Int)
 	case n < 1<<6:
 		dst = append(dst, byte(n))
