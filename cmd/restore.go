@@ -161,10 +161,10 @@ func (f *restoreFlags) feed(cmd *cobra.Command, inputs []*mixed.Input, dst rdb.S
 			return false, err
 		}
 		defer data.Close()
-		warnAll(cmd, data.Warnings())
 		if err := data.Feed(wrap(keyCounter{keys})); err != nil {
 			return false, err
 		}
+		warnAll(cmd, data.Warnings())
 		loaded = append(loaded, data)
 	}
 	for _, data := range loaded {
