@@ -48,7 +48,7 @@ func (s *server) debugCommands() []engine.Command {
 		sub("quicklist-packed-threshold", 3, func(c *engine.Call) { c.OK() }),
 		engine.Help("debug",
 			"DIGEST | DIGEST-VALUE <key> ...", "    A hash of the data, as Redis 7.4 gives it.",
-			"RELOAD [NOSAVE] | LOADAOF", "    Save and load the dump, or load the log.",
+			"RELOAD [NOSAVE] [NOFLUSH] [MERGE] | LOADAOF", "    Save and load the dump, or load the log.",
 			"POPULATE <count> [<prefix> [<size>]]", "    Add string keys, which are neither logged nor replicated.",
 			"SET-ACTIVE-EXPIRE 0|1", "OBJECT <key>", "SLEEP <seconds>", "PROTOCOL <type>", "LOG <text>", "CHANGE-REPL-ID"),
 	}}}

@@ -35,10 +35,14 @@ func (s *server) Admit(session *engine.Session, command *engine.Command, args []
 	case startsScript && len(s.monitors) > 0:
 		s.tellMonitors(session, args)
 	case text != "" && !startsScript:
-		s.statsOf(command).rejected++
-		s.countError(text)
+		s.countRejection(command, text)
 	}
 	return text
+}
+
+func (s *server) countRejection(command *engine.Command, text string) {
+	s.statsOf(command).rejected++
+	s.countError(text)
 }
 
 func (s *server) objection(c *client, command *engine.Command, flags engine.Flags, inScript bool) string {

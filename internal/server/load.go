@@ -174,23 +174,6 @@ func (s *server) reload(from func(store.Loader) error) error {
 	return nil
 }
 
-func (s *server) debugReload(c *engine.Call) {
-	if len(c.Args) > 3 || len(c.Args) == 3 && !c.ArgIs(2, "nosave") {
-		c.SubcommandError()
-		return
-	}
-	if s.running(saveJob) {
-		s.stopJob()
-	}
-	if len(c.Args) == 2 {
-		if err := s.saveNow(); err != nil {
-			replyWith(c, err)
-			return
-		}
-	}
-	replyWith(c, s.reload(s.store().LoadDump))
-}
-
 func (s *server) debugLoadLog(c *engine.Call) {
 	if c.Nested() {
 		c.Error("ERR DEBUG LOADAOF cannot be part of a transaction")

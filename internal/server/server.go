@@ -81,6 +81,7 @@ func Run(settings config.Config, options Options) error {
 	s.readClock()
 	s.engine = engine.New(keyspace.New(), engine.Options{Host: s, Databases: settings.Databases, Commands: s.commands()})
 	s.engine.Scripting.Yield, s.engine.Scripting.Log = s.answerWhileBusy, s.logger.print
+	s.engine.Scripting.Rejected = s.countRejection
 	s.resetStats()
 	if err := s.start(); err != nil {
 		s.cleanUp()
