@@ -29,6 +29,17 @@ func (s *Session) Blocked() (deadline int64, blocked bool) {
 	return s.wait.deadline, true
 }
 
+// BlockingKeys counts the keys that sessions wait for, and those of them whose
+// deletion ends a wait.
+func (e *Engine) BlockingKeys() (all, onLoss int) {
+	for _, sessions := range e.waiters {
+		if slices.ContainsFunc(sessions, func(s *Session) bool { return s.wait.onLoss }) {
+			onLoss++
+		}
+	}
+	return len(e.waiters), onLoss
+}
+
 // blockRequest says what a command waits for.
 type blockRequest struct {
 	keys     [][]byte

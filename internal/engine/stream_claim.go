@@ -9,7 +9,6 @@ import (
 
 // beginClaimLog opens an XCLAIM that takes ids until endClaimLog.
 func (c *Call) beginClaimLog(key []byte, g keyspace.Group, consumer keyspace.Consumer) *effectArgs {
-	c.MarkDirty(1)
 	return c.logAs("XCLAIM").arg(key, g.Name(), consumer.Name()).word("0")
 }
 
@@ -18,6 +17,7 @@ func endClaimLog(log *effectArgs, delivery rdb.Pending) {
 }
 
 func (c *Call) logClaim(key []byte, g keyspace.Group, p keyspace.Pending) {
+	c.MarkDirty(1)
 	endClaimLog(c.beginClaimLog(key, g, p.Owner()).id(p.ID()), p.Pending)
 }
 

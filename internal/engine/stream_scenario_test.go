@@ -132,6 +132,9 @@ func TestStreamReadersBlock(t *testing.T) {
 		}
 	}
 	expect("", "", "", "")
+	if all, onLoss := s.engine.BlockingKeys(); all != 2 || onLoss != 1 {
+		t.Errorf("%d keys block, %d of them until lost; want 2 and 1", all, onLoss)
+	}
 	s.play("XADD s 2-1 f new")
 	expect("[[s [[2-1 [f new]]]]]", "", "[[s [[2-1 [f new]]]]]", "")
 	s.holds("redis-7.0", "XCLAIM s g a 0 2-1 JUSTID TIME 1000 FORCE RETRYCOUNT 1", "XGROUP CREATECONSUMER s g b")
