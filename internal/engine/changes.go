@@ -67,11 +67,20 @@ func (e *Engine) replacing(db int) { e.signalExisting(func(index int) bool { ret
 func (e *Engine) replacingAll() { e.signalExisting(func(int) bool { return true }) }
 
 func (e *Engine) signalExisting(in func(db int) bool) {
-	for _, sessions := range []sessionsByKey{e.watchers, e.waiters} {
-		for k := range sessions {
-			if key := []byte(k.key); in(k.db) && e.ks.DB(k.db).Find(key).Exists() {
-				e.signal(k.db, key)
-			}
+	for k, watchers := range e.watchers {
+		// A key past its time is as good as none.
+		if in(k.db) && e.isLive(k) {
+			failTransactions(watchers)
 		}
 	}
+	for k := range e.waiters {
+		if in(k.db) && e.ks.DB(k.db).Find([]byte(k.key)).Exists() {
+			e.ready = append(e.ready, k)
+		}
+	}
+}
+
+func (e *Engine) isLive(k dbKey) bool {
+	entry := e.ks.DB(k.db).Find([]byte(k.key))
+	return entry.Exists() && !e.keyIsDue(entry)
 }

@@ -116,3 +116,14 @@ func TestReplayRefusesWhatItCannotKnow(t *testing.T) {
 		t.Error("a database beyond the last is passed over")
 	}
 }
+
+func TestKeysPastTheirTimeAreNoChangeToWatchers(t *testing.T) {
+	r, s := newCoreRig(t), new(Session)
+	r.ks.DB(1).AddString([]byte("k"), nil, 99, true)
+	r.expect(s, "WATCH k;SWAPDB 0 1;MULTI;EXEC", "+OK +OK +OK *0", "0 SWAPDB 0 1")
+
+	r.ks.DB(0).AddString([]byte("soon"), nil, 100, true)
+	r.expect(s, "WATCH soon", "+OK")
+	r.Now++
+	r.expect(s, "FLUSHDB;MULTI;EXEC", "+OK +OK *-1", "0 FLUSHDB")
+}

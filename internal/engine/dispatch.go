@@ -86,6 +86,9 @@ func (e *Engine) execute(s *Session, command *Command, args [][]byte) {
 	c.Args = nil
 }
 
+// Idle reports whether no command is running, as in Host.Ran after an outermost one.
+func (e *Engine) Idle() bool { return e.depth == 0 }
+
 // Call is one run of a command. Its embedded Writer takes the reply.
 type Call struct {
 	*resp.Writer

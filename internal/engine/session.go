@@ -20,7 +20,7 @@ type Session struct {
 	NoTouch bool
 
 	transaction transaction
-	watched     []dbKey
+	watched     []watchedKey
 	wait        *wait
 	// fromLog marks the session of Replay, but not that of a script in it.
 	fromLog bool

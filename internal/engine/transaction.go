@@ -21,6 +21,13 @@ type transaction struct {
 	size            int
 }
 
+// watchedKey notes whether a key was live when it was watched. Only then is it a
+// change that the key is missing or past its time at EXEC.
+type watchedKey struct {
+	dbKey
+	wasLive bool
+}
+
 type queuedCommand struct {
 	command *Command
 	args    [][]byte
@@ -62,7 +69,7 @@ func (e *Engine) endTransaction(s *Session) {
 
 func (e *Engine) unwatch(s *Session) {
 	for _, k := range s.watched {
-		e.watchers.remove(k, s)
+		e.watchers.remove(k.dbKey, s)
 	}
 	s.watched, s.transaction.spoiled = nil, false
 }
@@ -98,7 +105,7 @@ func exec(c *Call) {
 		return
 	}
 	for _, k := range s.watched {
-		if entry := e.ks.DB(k.db).Find([]byte(k.key)); entry.Exists() && c.expired(entry) && !e.Replica {
+		if k.wasLive && !e.isLive(k.dbKey) {
 			s.transaction.spoiled = true
 		}
 	}
@@ -125,9 +132,9 @@ func watch(c *Call) {
 	}
 	for _, key := range c.Args[1:] {
 		// A key that is due goes now, so that its going is no change later.
-		c.Peek(key)
+		live := c.Peek(key).Exists()
 		if k := (dbKey{s.DB, string(key)}); !slices.Contains(c.engine.watchers[k], s) {
-			s.watched = append(s.watched, k)
+			s.watched = append(s.watched, watchedKey{k, live})
 			c.engine.watchers.add(k, s)
 		}
 	}

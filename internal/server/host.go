@@ -5,6 +5,7 @@ package server
 import (
 	"bytes"
 	"fmt"
+	"time"
 
 	"github.com/redisx/redisx/internal/engine"
 )
@@ -102,6 +103,10 @@ func (s *server) Ran(session *engine.Session, command *engine.Command, args [][]
 	}
 	if took >= s.slowLog.noteworthy {
 		s.noteSlow(session, command, args, took)
+	}
+	if took >= time.Millisecond && s.engine.Idle() {
+		// Clients that the command has unblocked are served now, not when it began.
+		s.engine.Now = s.unixMillis()
 	}
 	if len(s.monitors) > 0 && !command.Is(engine.Admin|engine.SkipMonitor) {
 		s.tellMonitors(session, args)
