@@ -16,7 +16,7 @@ var logOnlyCommands = []Command{
 	logOnly(Command{Name: "bitroarop", Arity: -4, Keys: KeySpec{First: 2, Last: -1, Step: 1}, Run: bitroarop}),
 	logOnly(Command{Name: "trimslots", Arity: -5, Keys: KeySpec{Open: true}, Run: trimslots}),
 	logOnly(Command{Name: "pexpirememberat", Arity: 4, Keys: oneKey, Run: pexpirememberat}),
-	{Name: "cluster", Arity: -2, Flags: NoScript, Run: cluster},
+	{Name: "cluster", Arity: -2, Run: cluster},
 }
 
 func logOnly(command Command) Command {
