@@ -21,7 +21,7 @@ func (f *accessFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.CACert, "cacert", "", "trust the authorities in the PEM `FILE`, not those of the system")
 	flags.StringVar(&f.Cert, "cert", "", "present the client certificate in the PEM `FILE`")
-	flags.StringVar(&f.Key, "key", "", "take the certificate's key from the PEM `FILE`")
+	flags.StringVar(&f.Key, "cert-key", "", "take the certificate's key from the PEM `FILE`")
 	flags.BoolVar(&f.Insecure, "insecure", false, "accept any certificate from the server")
 	flags.DurationVar(&f.Timeout, "timeout", time.Minute, "give up on a server that is silent or busy for this `DURATION`")
 }

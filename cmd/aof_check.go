@@ -50,7 +50,7 @@ command and exits with 0 or 1 only.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&opts.fix, "fix", false, "cut a torn or zero-filled tail")
 	flags.BoolVarP(&opts.yes, "yes", "y", false, "with --fix, cut even if sound commands follow the damage")
-	flags.StringVar(&opts.timestamp, "truncate-to-timestamp", "", "cut all that was written after this `time`: Unix seconds, RFC 3339 or local")
+	flags.StringVar(&opts.timestamp, "truncate-to-timestamp", "", "cut all that was written after this `TIME`: Unix seconds, RFC 3339 or local")
 	flags.BoolVar(&opts.dryRun, "dry-run", false, "say what would be cut, and change nothing")
 	addJSONFlag(cmd, &opts.json)
 	cmd.MarkFlagsMutuallyExclusive("fix", "truncate-to-timestamp")
@@ -67,7 +67,7 @@ type aofCheckReport struct {
 type cutJSON struct {
 	File    string `json:"file"`
 	Offset  int64  `json:"offset"`
-	Size    int64  `json:"size"`
+	Bytes   int64  `json:"bytes"`
 	SavedAs string `json:"saved_as"`
 	DryRun  bool   `json:"dry_run"`
 }
@@ -178,13 +178,13 @@ func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 }
 
 func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err error) {
-	cut := &cutJSON{File: part.Path, Offset: offset, Size: part.Size - offset, DryRun: c.dryRun}
+	cut := &cutJSON{File: part.Path, Offset: offset, Bytes: part.Size - offset, DryRun: c.dryRun}
 	if c.out.Cut = cut; c.dryRun {
-		c.say("Would cut %s from %s at offset %d.", units.Plural(cut.Size, "byte"), part.Path, offset)
+		c.say("Would cut %s from %s at offset %d.", units.Plural(cut.Bytes, "byte"), part.Path, offset)
 		return nil
 	}
 	if cut.SavedAs, err = in.Cut(part, offset); err == nil {
-		c.say("Cut %s from %s at offset %d, and saved them as %s", units.Plural(cut.Size, "byte"), part.Path, offset, cut.SavedAs)
+		c.say("Cut %s from %s at offset %d, and saved them as %s", units.Plural(cut.Bytes, "byte"), part.Path, offset, cut.SavedAs)
 	}
 	return err
 }

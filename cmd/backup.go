@@ -23,7 +23,7 @@ type backupReport struct {
 }
 
 type backupFile struct {
-	Path       string               `json:"path"`
+	File       string               `json:"file"`
 	Address    string               `json:"address"`
 	Slots      jsonout.List[[2]int] `json:"slots"`
 	Server     string               `json:"server"`
@@ -79,7 +79,7 @@ selects compression.
 	}
 	flags := cmd.Flags()
 	flags.StringVarP(&out, "output", "o", "", "write to `OUT`")
-	flags.BoolVar(&opts.Force, "force", false, "replace an output that exists")
+	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.Single, "single", false, "take this server alone, even if it is part of a cluster")
 	access.add(cmd)
 	addJSONFlag(cmd, &asJSON)
@@ -90,14 +90,14 @@ func newBackupReport(cmd *cobra.Command, out string, snapshots []live.Snapshot) 
 	report := backupReport{Output: out}
 	for _, s := range snapshots {
 		file := backupFile{
-			Path: filepath.Join(out, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
+			File: filepath.Join(out, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
 			RDBVersion: s.Header.Format.Version, Keys: s.Keys, Bytes: s.Size, Checked: s.Checked,
 		}
 		for _, slots := range s.Slots {
 			file.Slots = append(file.Slots, [2]int{slots.First, slots.Last})
 		}
 		if !s.Checked {
-			warn(cmd, file.Path+" has a format that is newer than this release knows; it is kept, but could not be checked")
+			warn(cmd, file.File+" has a format that is newer than this release knows; it is kept, but could not be checked")
 		}
 		report.Keys, report.Files = report.Keys+s.Keys, append(report.Files, file)
 	}
@@ -111,7 +111,7 @@ func (r backupReport) print(out io.Writer) error {
 		if f.Checked {
 			keys = units.Plural(f.Keys, "key")
 		}
-		text.WriteString(screen.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.Path, keys, units.Size(f.Bytes), f.Address)) + "\n")
+		text.WriteString(screen.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.File, keys, units.Size(f.Bytes), f.Address)) + "\n")
 	}
 	_, err := io.WriteString(out, text.String())
 	return err

@@ -39,7 +39,7 @@ manifest, missing and orphan parts, and leftover temporary files.
 			return eachInput(cmd, paths, func(_ int, path string) error { return runCheck(cmd, path, opts, asJSON) })
 		},
 	}
-	cmd.Flags().StringVar(&opts.Target, "target", "", "also ask whether this `release` would load it: redis-6.2, valkey-8, rdb-9")
+	cmd.Flags().StringVar(&opts.Target, "target", "", "also ask whether this `TARGET` would load it: redis-6.2, valkey-8, rdb-9")
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }
@@ -151,7 +151,7 @@ func nextCommand(path, target string, r *verify.Report) string {
 	switch input := screen.ShellWord(path); {
 	case len(damage) == 1 && r.Tail != nil && r.Tail.Torn():
 		return "redisx aof-check --fix " + input
-	case len(damage) > 0 && !r.Hopeless:
+	case len(damage) > 0 && !r.Unrepairable:
 		return "redisx repair " + input + " -o OUT"
 	case len(damage) > 0 || r.Count(verify.SeverityTarget) == 0:
 		return ""

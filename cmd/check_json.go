@@ -9,13 +9,15 @@ import (
 type checkReport struct {
 	Input    string                        `json:"input"`
 	Location string                        `json:"location"`
-	Kind     mixed.Shape                   `json:"kind"`
+	Format   mixed.Shape                   `json:"format"`
 	Sound    bool                          `json:"sound"`
 	Parts    jsonout.List[checkedPartJSON] `json:"parts"`
 	Findings jsonout.List[findingJSON]     `json:"findings"`
 	Modules  jsonout.List[string]          `json:"modules"`
 	Tail     *tailJSON                     `json:"tail"`
-	Target   *targetJSON                   `json:"target"`
+	Target   string                        `json:"target"`
+	Loads    *bool                         `json:"target_loads"`
+	Losses   jsonout.List[lossJSON]        `json:"losses"`
 	Next     string                        `json:"next"`
 }
 
@@ -45,39 +47,26 @@ type findingJSON struct {
 type tailJSON struct {
 	File          string `json:"file"`
 	Offset        int64  `json:"offset"`
-	Size          int64  `json:"size"`
+	Bytes         int64  `json:"bytes"`
 	SoundCommands int64  `json:"sound_commands"`
 }
 
-type targetJSON struct {
-	Name   string                     `json:"name"`
-	Loads  bool                       `json:"loads"`
-	Losses jsonout.List[lossDocument] `json:"losses"`
-}
-
-// optionalKey tells no key, which is null, from the empty key.
-func optionalKey(key []byte) *jsonout.Bytes {
-	if key == nil {
-		return nil
-	}
-	return new(jsonout.Bytes(key))
-}
-
 func checkJSON(path, target string, r *verify.Report) checkReport {
-	out := checkReport{Input: path, Location: r.Location, Kind: r.Shape, Sound: r.Sound(), Modules: r.Modules, Next: nextCommand(path, target, r)}
+	out := checkReport{Input: path, Location: r.Location, Format: r.Shape, Sound: r.Sound(), Modules: r.Modules, Next: nextCommand(path, target, r)}
 	for _, p := range r.Parts {
 		out.Parts = append(out.Parts, checkedPartJSON{
 			newPartJSON(p.Part), newHeaderJSON(p.Header), p.Whole, p.Checksummed, p.Keys, p.Expires, p.Expired, p.Commands, p.LastGood,
 		})
 	}
 	for _, f := range r.Findings {
-		out.Findings = append(out.Findings, findingJSON{f.Severity, f.Code, f.File, f.Offset, optionalKey(f.Key), f.Command, f.Message, f.Count})
+		out.Findings = append(out.Findings, findingJSON{f.Severity, f.Code, f.File, f.Offset, jsonout.OptionalBytes(f.Key), f.Command, f.Message, f.Count})
 	}
 	if tail := r.Tail; tail != nil {
 		out.Tail = &tailJSON{tail.Part.Path, tail.Offset, tail.Size, tail.Commands}
 	}
 	if target != "" {
-		out.Target = &targetJSON{target, r.Sound() && r.Count(verify.SeverityTarget) == 0, lossDocuments(r.Losses)}
+		out.Target, out.Losses = target, lossesJSON(r.Losses)
+		out.Loads = new(r.Sound() && r.Count(verify.SeverityTarget) == 0)
 	}
 	return out
 }

@@ -61,7 +61,7 @@ func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions, asJSON
 	}
 	warnAll(cmd, report.Warnings)
 	if asJSON {
-		err = jsonout.Document(cmd.OutOrStdout(), newDiffDocument(report))
+		err = jsonout.Document(cmd.OutOrStdout(), newDiffReport(report))
 	} else {
 		err = printDiff(cmd.OutOrStdout(), report)
 	}
@@ -96,46 +96,46 @@ func printDiff(dst io.Writer, r *verify.DiffReport) error {
 	return out.Flush()
 }
 
-type diffDocument struct {
+type diffReport struct {
 	Equal   bool                         `json:"equal"`
 	Added   int64                        `json:"added"`
 	Removed int64                        `json:"removed"`
 	Changed int64                        `json:"changed"`
 	Same    int64                        `json:"same"`
-	Records jsonout.List[changeDocument] `json:"records"`
-	Keys    jsonout.List[keyDifference]  `json:"keys"`
+	Records jsonout.List[changeJSON]     `json:"records"`
+	Keys    jsonout.List[differenceJSON] `json:"differences"`
 }
 
-type keyDifference struct {
-	Kind        verify.DiffKind              `json:"kind"`
-	DB          int                          `json:"db"`
-	Key         jsonout.Bytes                `json:"key"`
-	Type        string                       `json:"type"`
-	ChangeCount int64                        `json:"change_count"`
-	Changes     jsonout.List[changeDocument] `json:"changes"`
+type differenceJSON struct {
+	Kind        verify.DiffKind          `json:"kind"`
+	DB          int                      `json:"db"`
+	Key         jsonout.Bytes            `json:"key"`
+	Type        string                   `json:"type"`
+	ChangeCount int64                    `json:"change_count"`
+	Changes     jsonout.List[changeJSON] `json:"changes"`
 }
 
-type changeDocument struct {
+type changeJSON struct {
 	Kind   verify.DiffKind `json:"kind"`
 	What   string          `json:"what"`
 	Within jsonout.Bytes   `json:"within"`
 	Name   jsonout.Bytes   `json:"name"`
 	Old    jsonout.Bytes   `json:"old"`
 	New    jsonout.Bytes   `json:"new"`
-	Cut    bool            `json:"cut"`
+	Cut    bool            `json:"shortened"`
 }
 
-func newDiffDocument(r *verify.DiffReport) diffDocument {
-	doc := diffDocument{r.Equal(), r.Added, r.Removed, r.Changed, r.Same, changeDocuments(r.Records), nil}
+func newDiffReport(r *verify.DiffReport) diffReport {
+	doc := diffReport{r.Equal(), r.Added, r.Removed, r.Changed, r.Same, changeDocuments(r.Records), nil}
 	for _, d := range r.Differences {
-		doc.Keys = append(doc.Keys, keyDifference{d.Kind, d.DB, d.Key, d.Type.String(), d.ChangeCount, changeDocuments(d.Changes)})
+		doc.Keys = append(doc.Keys, differenceJSON{d.Kind, d.DB, d.Key, d.Type.String(), d.ChangeCount, changeDocuments(d.Changes)})
 	}
 	return doc
 }
 
-func changeDocuments(changes []verify.Change) (docs jsonout.List[changeDocument]) {
+func changeDocuments(changes []verify.Change) (docs jsonout.List[changeJSON]) {
 	for _, c := range changes {
-		docs = append(docs, changeDocument{c.Kind, c.What, c.Within, c.Name, c.Old, c.New, c.Cut})
+		docs = append(docs, changeJSON{c.Kind, c.What, c.Within, c.Name, c.Old, c.New, c.Cut})
 	}
 	return docs
 }

@@ -101,9 +101,3 @@ func optionalTime(flag, text string) (time.Time, error) {
 	}
 	return t, nil
 }
-
-func warnAll(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		warn(cmd, warning)
-	}
-}

@@ -10,8 +10,8 @@ import (
 type inspectReport struct {
 	Input    string                 `json:"input"`
 	Location string                 `json:"location"`
-	Kind     mixed.Shape            `json:"kind"`
-	Size     int64                  `json:"size"`
+	Format   mixed.Shape            `json:"format"`
+	Bytes    int64                  `json:"bytes"`
 	Whole    bool                   `json:"whole"`
 	Parts    jsonout.List[partJSON] `json:"parts"`
 	headerJSON
@@ -27,8 +27,8 @@ type inspectReport struct {
 
 	Commands   int64                          `json:"commands"`
 	ByName     jsonout.List[commandCountJSON] `json:"commands_by_name"`
-	FirstTime  int64                          `json:"first_time"`
-	LastTime   int64                          `json:"last_time"`
+	FirstTime  jsonout.Time                   `json:"first_time"`
+	LastTime   jsonout.Time                   `json:"last_time"`
 	FlushCount int64                          `json:"flush_count"`
 	Flushes    jsonout.List[flushJSON]        `json:"flushes"`
 }
@@ -36,8 +36,8 @@ type inspectReport struct {
 type partJSON struct {
 	File        string      `json:"file"`
 	Role        string      `json:"role"`
-	Kind        mixed.Shape `json:"kind"`
-	Size        int64       `json:"size"`
+	Format      mixed.Shape `json:"format"`
+	Bytes       int64       `json:"bytes"`
 	Compression string      `json:"compression"`
 }
 
@@ -79,22 +79,22 @@ type keySizeJSON struct {
 }
 
 type commandCountJSON struct {
-	Name  string `json:"name"`
-	Count int64  `json:"count"`
-	Bytes int64  `json:"bytes"`
+	Command string `json:"command"`
+	Count   int64  `json:"count"`
+	Bytes   int64  `json:"bytes"`
 }
 
 type flushJSON struct {
-	Command string `json:"command"`
-	File    string `json:"file"`
-	Offset  int64  `json:"offset"`
-	Time    int64  `json:"time"`
-	DB      int    `json:"db"`
+	Command string       `json:"command"`
+	File    string       `json:"file"`
+	Offset  int64        `json:"offset"`
+	Time    jsonout.Time `json:"time"`
+	DB      int          `json:"db"`
 }
 
 func inspectJSON(in *mixed.Input, s *verify.Summary, whole bool) inspectReport {
 	r := inspectReport{
-		Input: in.Path, Location: in.Location, Kind: in.Shape, Size: in.Size, Whole: whole,
+		Input: in.Path, Location: in.Location, Format: in.Shape, Bytes: in.Size, Whole: whole,
 		headerJSON: newHeaderJSON(s.Header), Aux: map[string]jsonout.Bytes{}, Modules: s.Modules,
 	}
 	for _, part := range in.Parts {
@@ -113,12 +113,12 @@ func inspectJSON(in *mixed.Input, s *verify.Summary, whole bool) inspectReport {
 		}
 	}
 	if log := s.Log; log != nil {
-		r.Commands, r.FirstTime, r.LastTime, r.FlushCount = log.Commands, log.FirstTime, log.LastTime, log.FlushCount
+		r.Commands, r.FirstTime, r.LastTime, r.FlushCount = log.Commands, jsonout.Time(log.FirstTime), jsonout.Time(log.LastTime), log.FlushCount
 		for _, command := range log.ByName {
-			r.ByName = append(r.ByName, commandCountJSON(command))
+			r.ByName = append(r.ByName, commandCountJSON{command.Name, command.Count, command.Bytes})
 		}
 		for _, flush := range log.Flushes {
-			r.Flushes = append(r.Flushes, flushJSON(flush))
+			r.Flushes = append(r.Flushes, flushJSON{flush.Command, flush.File, flush.Offset, jsonout.Time(flush.Time), flush.DB})
 		}
 	}
 	return r

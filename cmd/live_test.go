@@ -99,7 +99,7 @@ func TestRestoreIntoClusterThenBackup(t *testing.T) {
 			t.Fatalf("report is %+v, want 318 keys in 3 files", report)
 		}
 		got := filepath.Join(dir, "got.rdb")
-		runLive(t, 0, "convert", report.Files[0].Path, report.Files[1].Path, report.Files[2].Path, "-o", got, "--force")
+		runLive(t, 0, "convert", report.Files[0].File, report.Files[1].File, report.Files[2].File, "-o", got, "--force")
 		if options == nil {
 			runLive(t, 0, "diff", want, got)
 		}
@@ -150,7 +150,7 @@ func TestRestoreReportsEachFailure(t *testing.T) {
 	client.Must("SET", "big", "old")
 	var report struct {
 		Restored, Expired, Unsent int
-		Failures                  []struct{ Key, Reason string }
+		Failures                  []struct{ Key, Cause string }
 	}
 	mustNotFail(t, json.Unmarshal([]byte(runLive(t, 1, "restore", log, socketURL(server), "--replace", "--json")), &report))
 	if report.Restored != 1 || report.Expired != 1 || report.Unsent != 0 || len(report.Failures) != 3 {

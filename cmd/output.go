@@ -6,7 +6,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -27,9 +26,9 @@ func (f *outputFlags) add(cmd *cobra.Command, outputHelp, shapes string) {
 	flags := cmd.Flags()
 	flags.StringVarP(&f.path, "output", "o", "", outputHelp)
 	flags.StringVar((*string)(&f.opts.Shape), "format", "", "write `FORMAT`: "+shapes+" (default: that of the input)")
-	flags.StringVar(&f.opts.Target, "target", "", "write for `SERVER`, such as redis-6.2, valkey-8 or rdb-9 (default: the one that wrote the input)")
+	flags.StringVar(&f.opts.Target, "target", "", "write for `TARGET`, such as redis-6.2, valkey-8 or rdb-9 (default: the one that wrote the input)")
 	flags.BoolVar(&f.opts.AllowLoss, "allow-loss", false, "write even if the output cannot hold all the data")
-	flags.BoolVar(&f.opts.Force, "force", false, "replace an output that exists")
+	flags.BoolVar(&f.opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&f.opts.DryRun, "dry-run", false, "do all the work and report, but write nothing")
 	addDropModulesFlag(cmd, &f.opts.DropModules)
 	addJSONFlag(cmd, &f.asJSON)
@@ -147,80 +146,9 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 	return err
 }
 
-func sayTime(prefix string, t time.Time) string {
-	if t.IsZero() {
+func sayTime(prefix string, unixSeconds int64) string {
+	if unixSeconds == 0 {
 		return ""
 	}
-	return prefix + units.Time(t.Unix())
-}
-
-type outputDocument struct {
-	Output         string                        `json:"output"`
-	Written        bool                          `json:"written"`
-	Format         mixed.Shape                   `json:"format"`
-	Target         string                        `json:"target"`
-	RDBVersion     int                           `json:"rdb_version"`
-	Keys           int64                         `json:"keys"`
-	InputBytes     int64                         `json:"input_bytes"`
-	Bytes          int64                         `json:"bytes"`
-	Commands       int64                         `json:"commands"`
-	Carried        int64                         `json:"carried_commands"`
-	Conflicts      int64                         `json:"conflicts"`
-	ModuleKeys     int64                         `json:"dropped_module_keys"`
-	ModuleRecords  int64                         `json:"dropped_module_records"`
-	ModuleCommands int64                         `json:"dropped_module_commands"`
-	Losses         jsonout.List[lossDocument]    `json:"losses"`
-	Stop           *momentDocument               `json:"stop"`
-	SkippedCount   int64                         `json:"skipped_count"`
-	Skipped        jsonout.List[skippedDocument] `json:"skipped"`
-	Kept           jsonout.List[string]          `json:"kept"`
-	Warnings       jsonout.List[string]          `json:"warnings"`
-}
-
-type lossDocument struct {
-	What   string         `json:"what"`
-	Effect string         `json:"effect"`
-	Minor  bool           `json:"minor"`
-	Count  int64          `json:"count"`
-	DB     int            `json:"db"`
-	Key    *jsonout.Bytes `json:"key"`
-}
-
-type momentDocument struct {
-	File   string `json:"file"`
-	Offset int64  `json:"offset"`
-	Time   int64  `json:"time"`
-}
-
-type skippedDocument struct {
-	Command jsonout.Bytes `json:"command"`
-	momentDocument
-}
-
-func newMomentDocument(at mixed.Position, t time.Time) momentDocument {
-	return momentDocument{at.File, at.Offset, max(t.Unix(), 0)}
-}
-
-func (f *outputFlags) document(r *mixed.Result) outputDocument {
-	doc := outputDocument{
-		Output: f.path, Written: !f.opts.DryRun, Format: r.Shape, Target: r.Target, RDBVersion: r.Format.Version,
-		Keys: r.Keys, InputBytes: r.InputSize, Bytes: r.Size, Commands: r.Commands, Carried: r.Carried, Conflicts: r.Conflicts,
-		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
-		SkippedCount: r.SkippedCount, Kept: r.Kept, Warnings: r.Warnings,
-	}
-	doc.Losses = lossDocuments(r.Losses)
-	if r.Stop != nil {
-		doc.Stop = new(newMomentDocument(*r.Stop, r.StopTime))
-	}
-	for _, s := range r.Skipped {
-		doc.Skipped = append(doc.Skipped, skippedDocument{s.Name, newMomentDocument(s.Position, s.Time)})
-	}
-	return doc
-}
-
-func lossDocuments(losses []mixed.Loss) (docs jsonout.List[lossDocument]) {
-	for _, l := range losses {
-		docs = append(docs, lossDocument{What: l.What, Effect: l.Effect, Minor: l.Minor, Count: l.Count, DB: l.DB, Key: optionalKey(l.Key)})
-	}
-	return docs
+	return prefix + units.Time(unixSeconds)
 }

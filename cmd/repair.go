@@ -43,7 +43,7 @@ The exit status is 0 whenever OUT is written, whatever was lost.`,
 		RunE: func(cmd *cobra.Command, args []string) error { return runRepair(cmd, args[0], opts) },
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&opts.output, "output", "o", "", "the `file` or AOF directory to write")
+	flags.StringVarP(&opts.output, "output", "o", "", "write to `OUT`, a file or AOF directory")
 	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "print the report, and write nothing")
 	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
@@ -140,61 +140,4 @@ func describeGap(gap mixed.Gap) (details []string) {
 	add(gap.Suspects > 0 && gap.InDump, "uncertain: kept keys that touch the damage: %s", strings.Join(names, " "))
 	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s changed on both sides: %s", units.Plural(gap.Suspects, "key"), strings.Join(names, " "))
 	return details
-}
-
-type repairReport struct {
-	Input    string                         `json:"input"`
-	Output   string                         `json:"output"`
-	Kind     mixed.Shape                    `json:"kind"`
-	DryRun   bool                           `json:"dry_run"`
-	Changed  bool                           `json:"changed"`
-	Manifest jsonout.List[string]           `json:"manifest"`
-	Parts    jsonout.List[repairedPartJSON] `json:"parts"`
-}
-
-type repairedPartJSON struct {
-	File     string                `json:"file"`
-	Keys     int64                 `json:"keys"`
-	Commands int64                 `json:"commands"`
-	Notes    jsonout.List[string]  `json:"notes"`
-	Gaps     jsonout.List[gapJSON] `json:"gaps"`
-}
-
-type gapJSON struct {
-	Start       int64                       `json:"start"`
-	End         int64                       `json:"end"`
-	Cause       string                      `json:"cause"`
-	InDump      bool                        `json:"in_dump"`
-	DB          int                         `json:"db"`
-	DBUncertain bool                        `json:"db_uncertain"`
-	Key         *jsonout.Bytes              `json:"key"`
-	KeptItems   int64                       `json:"kept_items"`
-	Commands    int64                       `json:"commands"`
-	Lookalikes  int64                       `json:"lookalikes"`
-	TimeBefore  int64                       `json:"time_before"`
-	TimeAfter   int64                       `json:"time_after"`
-	NextSelect  int64                       `json:"next_select"`
-	Doubtful    bool                        `json:"doubtful"`
-	Suspects    int64                       `json:"suspects"`
-	SuspectKeys jsonout.List[jsonout.Bytes] `json:"suspect_keys"`
-}
-
-func repairJSON(path string, opts repairOptions, r *mixed.RepairReport) repairReport {
-	out := repairReport{Input: path, Output: opts.output, Kind: r.Shape, DryRun: opts.DryRun, Changed: r.Changed(), Manifest: r.Manifest}
-	for _, part := range r.Parts {
-		p := repairedPartJSON{File: part.Path, Keys: part.Keys, Commands: part.Commands, Notes: part.Notes}
-		for _, g := range part.Gaps {
-			gap := gapJSON{
-				Start: g.Start, End: g.End, Cause: g.Cause, InDump: g.InDump, DB: g.DB, DBUncertain: g.DBUncertain,
-				Key: optionalKey(g.Key), KeptItems: g.KeptItems, Commands: g.Commands, Lookalikes: g.Lookalikes,
-				TimeBefore: g.TimeBefore, TimeAfter: g.TimeAfter, NextSelect: g.NextSelect, Doubtful: g.Doubtful, Suspects: g.Suspects,
-			}
-			for _, key := range g.SuspectKeys {
-				gap.SuspectKeys = append(gap.SuspectKeys, key)
-			}
-			p.Gaps = append(p.Gaps, gap)
-		}
-		out.Parts = append(out.Parts, p)
-	}
-	return out
 }

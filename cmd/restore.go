@@ -32,9 +32,9 @@ type restoreReport struct {
 }
 
 type restoreFailure struct {
-	DB     int            `json:"db"`
-	Key    *jsonout.Bytes `json:"key"`
-	Reason string         `json:"reason"`
+	DB    int            `json:"db"`
+	Key   *jsonout.Bytes `json:"key"`
+	Cause string         `json:"cause"`
 }
 
 type restoreFlags struct {
@@ -80,7 +80,7 @@ reported, and the exit status is then 1.
 	flags := cmd.Flags()
 	flags.BoolVar(&f.opts.Replace, "replace", false, "overwrite keys and libraries that exist")
 	flags.BoolVar(&f.opts.Commands, "commands", false, "send plain commands, for a server that refuses RESTORE")
-	flags.StringVar(&f.target, "target", "", "encode for `SERVER`, such as redis-6.2 (default: the release that the server reports)")
+	flags.StringVar(&f.target, "target", "", "encode for `TARGET`, such as redis-6.2 (default: the release that the server reports)")
 	flags.Int64Var(&f.opts.KeysPerSecond, "rate", 0, "send at most `N` keys a second")
 	flags.StringVar(&f.bandwidth, "bandwidth", "0", "send at most `SIZE` a second, such as 20mb")
 	flags.StringVar(&f.pieceSize, "piece-size", "4mb", "send a value that is larger than `SIZE` in pieces")
@@ -190,7 +190,7 @@ func (c keyCounter) EndKey() error {
 func (r *restoreReport) note(cmd *cobra.Command, failure live.Failure, asJSON bool) {
 	switch key := jsonout.Bytes(failure.Key); {
 	case asJSON && key == nil:
-		r.Failures = append(r.Failures, restoreFailure{Reason: failure.Reason})
+		r.Failures = append(r.Failures, restoreFailure{Cause: failure.Reason})
 	case asJSON:
 		r.Failures = append(r.Failures, restoreFailure{failure.DB, &key, failure.Reason})
 	case key == nil:

@@ -106,6 +106,12 @@ func execute(root *cobra.Command) (err error) {
 // warn prints a warning on standard error.
 func warn(cmd *cobra.Command, text string) { printMessage(cmd, "warning: "+text) }
 
+func warnAll(cmd *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
+		warn(cmd, warning)
+	}
+}
+
 func printMessage(cmd *cobra.Command, text string) {
 	prefix := "redisx: "
 	for line := range strings.SplitSeq(strings.TrimSpace(text), "\n") {

@@ -84,9 +84,9 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 		return output.reportRefusal(out, err)
 	}
 	warnAll(cmd, result.Warnings)
-	doc, table := splitDocument{outputDocument: output.document(result)}, screen.NewTable("FILE", ">KEYS", ">SIZE", "SLOTS")
+	doc, table := splitReport{outputReport: output.document(result)}, screen.NewTable("FILE", ">KEYS", ">SIZE", "SLOTS")
 	for _, w := range written {
-		shard := shardDocument{File: w.Path, Address: w.Address, Keys: w.Keys, Bytes: w.Size}
+		shard := shardJSON{File: w.Path, Address: w.Address, Keys: w.Keys, Bytes: w.Size}
 		var slots []string
 		for _, r := range w.Slots {
 			shard.Slots, slots = append(shard.Slots, [2]int{r.First, r.Last}), append(slots, r.String())
@@ -105,12 +105,12 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 	return output.print(out, result)
 }
 
-type splitDocument struct {
-	outputDocument
-	Shards []shardDocument `json:"shards"`
+type splitReport struct {
+	outputReport
+	Shards []shardJSON `json:"shards"`
 }
 
-type shardDocument struct {
+type shardJSON struct {
 	File    string   `json:"file"`
 	Address string   `json:"address"`
 	Slots   [][2]int `json:"slots"`

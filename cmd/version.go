@@ -23,6 +23,12 @@ func version() string {
 	return "devel"
 }
 
+type versionReport struct {
+	Version  string `json:"version"`
+	Go       string `json:"go"`
+	Platform string `json:"platform"`
+}
+
 func newVersionCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -33,7 +39,7 @@ func newVersionCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			platform := runtime.GOOS + "/" + runtime.GOARCH
 			if asJSON {
-				return jsonout.Document(cmd.OutOrStdout(), map[string]string{"version": version(), "go": runtime.Version(), "platform": platform})
+				return jsonout.Document(cmd.OutOrStdout(), versionReport{version(), runtime.Version(), platform})
 			}
 			_, err := fmt.Fprintf(cmd.OutOrStdout(), "redisx %s (%s, %s)\n", version(), runtime.Version(), platform)
 			return err

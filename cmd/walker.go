@@ -106,7 +106,7 @@ type serverFlags struct {
 }
 
 func (f *serverFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.targetName, "target", "", "the server `T`, such as redis-7.2 or valkey-8 (default: the one that wrote INPUT)")
+	cmd.Flags().StringVar(&f.targetName, "target", "", "the `TARGET` server, such as redis-7.2 or valkey-8 (default: the one that wrote INPUT)")
 	cmd.Flags().StringVar(&f.allocatorName, "allocator", footprint.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, jemalloc-bundled or libc")
 }
 

@@ -7,7 +7,6 @@ import (
 	"io"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/pack"
@@ -61,9 +60,9 @@ type Result struct {
 	ModuleKeys, ModuleRecords, ModuleCommands int64
 
 	// Stop is where the History ended the replay, or nil. StopTime is the last
-	// timestamp before that, or zero.
+	// #TS annotation before that in Unix seconds, or 0.
 	Stop     *Position
-	StopTime time.Time
+	StopTime int64
 	// Skipped has the first hundred commands that the History left out, and
 	// SkippedCount counts all.
 	Skipped      []SkippedCommand
@@ -76,8 +75,8 @@ type Result struct {
 type SkippedCommand struct {
 	Position
 	Name []byte
-	// Time is zero in a log without timestamps.
-	Time time.Time
+	// Time is in Unix seconds, or 0 if the log does not say.
+	Time int64
 }
 
 // Convert writes the data of one or more inputs to the file or AOF directory at

@@ -61,11 +61,10 @@ func ExampleConvertTo() {
 }
 
 // keyCounter is an rdb.Sink that needs no values.
-type keyCounter struct{ keys int }
-
-func (*keyCounter) Record(*rdb.Record) error   { return nil }
-func (*keyCounter) Element(*rdb.Element) error { return nil }
-func (*keyCounter) EndKey() error              { return nil }
+type keyCounter struct {
+	rdb.Discard
+	keys int
+}
 
 func (c *keyCounter) BeginKey(*rdb.Key) (rdb.Form, error) {
 	c.keys++

@@ -48,7 +48,7 @@ func TestStreamingAroundTheLogGivesWhatAWholeReplayGives(t *testing.T) {
 
 // sources counts the keys that come straight from a file, and the others.
 type sources struct {
-	discard
+	rdb.Discard
 	file, memory int
 }
 
@@ -110,7 +110,7 @@ func TestRefusalsSayWhereAndWhatNext(t *testing.T) {
 		{set + "\x00\x00\x00" + set, ErrDamaged, []string{"offset 27", "repair"}},
 		{dumpText("a", "a") + set + set + set, ErrDamaged, []string{"repeated key"}},
 	} {
-		err := newDisk(t, tree{"in": c.log}).open("in").Feed(discard{})
+		err := newDisk(t, tree{"in": c.log}).open("in").Feed(rdb.Discard{})
 		if wantError(t, err, c.says...); !errors.Is(err, c.class) {
 			t.Errorf("%v is not %v", err, c.class)
 		}

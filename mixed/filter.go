@@ -181,7 +181,7 @@ func (s *filterSink) EndKey() error {
 
 // valueSize adds up the elements that it is given as items.
 type valueSize struct {
-	discard
+	rdb.Discard
 	typ   rdb.Type
 	bytes int64
 }
@@ -204,11 +204,3 @@ func (v *valueSize) Element(e *rdb.Element) error {
 	v.bytes += int64(size)
 	return nil
 }
-
-// discard is a sink that takes nothing.
-type discard struct{}
-
-func (discard) Record(*rdb.Record) error            { return nil }
-func (discard) BeginKey(*rdb.Key) (rdb.Form, error) { return rdb.FormSkip, nil }
-func (discard) Element(*rdb.Element) error          { return nil }
-func (discard) EndKey() error                       { return nil }

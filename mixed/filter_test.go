@@ -12,7 +12,7 @@ import (
 )
 
 type keyNames struct {
-	discard
+	rdb.Discard
 	names []string
 }
 

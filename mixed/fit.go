@@ -242,7 +242,7 @@ func (f *fitter) EndKey() error { return f.dst.EndKey() }
 
 // survey ends a fitter that only lists. It skips the values that are always
 // plain, and so can hide no loss.
-type survey struct{ discard }
+type survey struct{ rdb.Discard }
 
 func (survey) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if key.Type == rdb.TypeStream || !key.Packed && (key.Type == rdb.TypeHash || key.Type == rdb.TypeSet) {

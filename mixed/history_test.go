@@ -77,7 +77,7 @@ func TestHistoryIsReported(t *testing.T) {
 	d := newDisk(t, tree{"in": "#TS:100\r\n" + logText("flushall") + "#TS:200\r\n"})
 	history := History{Until: time.Unix(150, 0), SkipCommands: []string{"FLUSHALL"}}
 	r := d.convert("out", ConvertOptions{LoadOptions: LoadOptions{History: history}}, "in")
-	if *r.Stop != (Position{"in", 27}) || r.StopTime.Unix() != 100 || r.SkippedCount != 1 || r.Skipped[0].Offset != 9 || string(r.Skipped[0].Name) != "flushall" {
+	if *r.Stop != (Position{"in", 27}) || r.StopTime != 100 || r.SkippedCount != 1 || r.Skipped[0].Offset != 9 || string(r.Skipped[0].Name) != "flushall" {
 		t.Errorf("got %+v", r)
 	}
 	history.Until = time.Unix(50, 0)

@@ -147,7 +147,7 @@ func (d *Data) checkInDepth(repeatsHandled bool) error {
 	if !d.unchecked || d.deep {
 		return nil
 	}
-	var sink rdb.Sink = discard{}
+	var sink rdb.Sink = rdb.Discard{}
 	if !repeatsHandled {
 		repeats := newMerger(sink, ConflictError)
 		repeats.input, sink = d.in.Path, repeats
@@ -212,7 +212,7 @@ func (r *Result) addReplay(last *replayed, asked *History) {
 		return
 	}
 	if history.Stop.File != "" {
-		r.Stop, r.StopTime = (*Position)(&history.Stop), timeOrZero(history.LastTime)
+		r.Stop, r.StopTime = (*Position)(&history.Stop), history.LastTime
 	} else if history.HasUntil {
 		r.Warnings = append(r.Warnings, "the log has no timestamp after --until, so no command was left out for it")
 	}
@@ -223,13 +223,6 @@ func (r *Result) addReplay(last *replayed, asked *History) {
 		r.Warnings = append(r.Warnings, "no command fits --skip-command, so none was left out for it")
 	}
 	for _, s := range history.Skipped {
-		r.Skipped = append(r.Skipped, SkippedCommand{Position(s.Position), s.Name, timeOrZero(s.Time)})
+		r.Skipped = append(r.Skipped, SkippedCommand{Position(s.Position), s.Name, s.Time})
 	}
-}
-
-func timeOrZero(unixSeconds int64) time.Time {
-	if unixSeconds == 0 {
-		return time.Time{}
-	}
-	return time.Unix(unixSeconds, 0)
 }

@@ -126,7 +126,7 @@ func (in *Input) CutPoint(unixSeconds int64) (*Part, int64, error) {
 	earlier := false // something is known to be from that time or before
 	found := errors.New("found")
 	refuse := func(reason string) error {
-		return fmt.Errorf("%w %s: %s", ErrNoCutPoint, units.Time(unixSeconds), reason)
+		return fmt.Errorf("%w to %s: %s", ErrNoCutPoint, units.Time(unixSeconds), reason)
 	}
 	err := in.Walk(Visitor{
 		Annotations: true,
@@ -165,7 +165,7 @@ func (in *Input) CutPoint(unixSeconds int64) (*Part, int64, error) {
 }
 
 // ErrNoCutPoint says that no cut takes a log back to the time asked for.
-var ErrNoCutPoint = errors.New("cannot cut the log back to")
+var ErrNoCutPoint = errors.New("cannot cut the log back")
 
 func dumpTime(aux *rdb.Record) (unixSeconds int64, ok bool) {
 	unixSeconds, err := strconv.ParseInt(string(aux.Value), 10, 64)

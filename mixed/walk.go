@@ -61,7 +61,7 @@ func (in *Input) WalkPart(part *Part, v Visitor) error {
 }
 
 func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
-	r, err := rdb.NewReader(src, rdb.ReaderOptions{Deep: v.Deep})
+	r, err := rdb.NewReader(src, rdb.ReaderOptions{File: part.Path, Deep: v.Deep})
 	if err == nil && v.Dump != nil {
 		err = v.Dump(part, r)
 	}

@@ -45,7 +45,7 @@ func BenchmarkRead(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			b.SetBytes(int64(file.Len()))
 			for b.Loop() {
-				must(b, copyFile(inForm{discardSink{}, form}, file.Bytes()))
+				must(b, copyFile(inForm{Discard{}, form}, file.Bytes()))
 			}
 		})
 	}

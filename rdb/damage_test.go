@@ -35,7 +35,7 @@ func checkAnyInput(t *testing.T, file []byte) {
 		return
 	}
 	for _, form := range []Form{FormSkip, FormRaw} {
-		if other := copyFile(inForm{discardSink{}, form}, file); (other == nil) != (err == nil) {
+		if other := copyFile(inForm{Discard{}, form}, file); (other == nil) != (err == nil) {
 			t.Fatalf("%q: items give %v, form %d gives %v", file, err, form, other)
 		}
 	}
@@ -77,7 +77,7 @@ func TestTheChecksumCatchesEveryFlip(t *testing.T) {
 	must(t, err)
 	for i := range file {
 		flipped := slices.Clone(file)
-		if flipped[i] ^= 0x10; copyFile(discardSink{}, flipped) == nil {
+		if flipped[i] ^= 0x10; copyFile(Discard{}, flipped) == nil {
 			t.Errorf("byte %d", i)
 		}
 	}

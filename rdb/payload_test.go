@@ -49,7 +49,7 @@ func TestFunctionPayloadsGoThroughRedis(t *testing.T) {
 	if got := client.Must("FCALL", "one", "0").Int; got != 1 {
 		t.Errorf("got %d", got)
 	}
-	if err := decoder.Decode(discardSink{}, nil, encoder.Bytes()); !errors.Is(err, ErrCorrupt) {
+	if err := decoder.Decode(Discard{}, nil, encoder.Bytes()); !errors.Is(err, ErrCorrupt) {
 		t.Errorf("as a value: %v", err)
 	}
 }

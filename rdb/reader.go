@@ -11,6 +11,8 @@ import (
 
 // ReaderOptions configure a Reader.
 type ReaderOptions struct {
+	// File is named in errors.
+	File string
 	// Offset is the position of the input within its file. It is added to
 	// every offset that the Reader gives.
 	Offset int64
@@ -25,6 +27,7 @@ type ReaderOptions struct {
 // first error sticks.
 type Reader struct {
 	source
+	file        string
 	header      Header
 	codes       [256]Encoding
 	deep        bool
@@ -46,7 +49,7 @@ type Reader struct {
 
 // NewReader reads the header of a dump. It buffers src; see [Reader.Buffered].
 func NewReader(src io.Reader, opts ReaderOptions) (*Reader, error) {
-	r := &Reader{source: source{src: src, base: opts.Offset}, deep: opts.Deep, lastGood: opts.Offset}
+	r := &Reader{source: source{src: src, base: opts.Offset}, file: opts.File, deep: opts.Deep, lastGood: opts.Offset}
 	r.readHeader()
 	if r.err != nil {
 		return nil, r.failure()
@@ -113,7 +116,7 @@ func (r *Reader) require(s since) {
 // failure completes and returns the sticky error.
 func (r *Reader) failure() error {
 	if e := asFormatError(r.err); e != nil {
-		e.LastGood = r.lastGood
+		e.File, e.LastGood = r.file, r.lastGood
 		if r.inKey {
 			e.Key = append([]byte{}, r.name...)
 		}

@@ -127,7 +127,7 @@ func TestHeaderAndLoadability(t *testing.T) {
 		r, err := NewReader(bytes.NewReader(c.file), ReaderOptions{})
 		must(t, err)
 		got := r.Header()
-		must(t, Copy(discardSink{}, r))
+		must(t, Copy(Discard{}, r))
 		if got != c.want || !r.LoadableBy(c.loads) || r.LoadableBy(c.refuses) {
 			t.Errorf("got %+v, want %+v, loadable by %v and not by %v", got, c.want, c.loads, c.refuses)
 		}
@@ -238,7 +238,7 @@ func TestMemoryFollowsNeitherClaimsNorValues(t *testing.T) {
 		"claimed bitmap": {dump("REDIS0016", key(33, num64(1<<40), str(twoBits))), FormItems, ErrUnsupported},
 	} {
 		var err error
-		if n := allocated(func() { err = copyFile(inForm{discardSink{}, c.form}, c.file) }); n > 4*bufferSize || !errors.Is(err, c.want) {
+		if n := allocated(func() { err = copyFile(inForm{Discard{}, c.form}, c.file) }); n > 4*bufferSize || !errors.Is(err, c.want) {
 			t.Errorf("%s: %d bytes allocated, error %v", name, n, err)
 		}
 	}

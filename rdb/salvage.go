@@ -74,7 +74,7 @@ func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (*Salva
 	}
 	s.survey()
 	if dst == nil {
-		dst = discardSink{}
+		dst = Discard{}
 	}
 	err := s.deliver(dst)
 	if s.ioErr != nil {
@@ -270,10 +270,3 @@ func (s *salvager) oldestHeader() Header {
 	}
 	return h
 }
-
-type discardSink struct{}
-
-func (discardSink) Record(*Record) error        { return nil }
-func (discardSink) BeginKey(*Key) (Form, error) { return FormSkip, nil }
-func (discardSink) Element(*Element) error      { return nil }
-func (discardSink) EndKey() error               { return nil }

@@ -31,3 +31,19 @@ type Sink interface {
 	Element(*Element) error
 	EndKey() error
 }
+
+// Discard is a Sink that skips every value and ignores all else. Embed it in a
+// sink that needs only some of the methods.
+type Discard struct{}
+
+// Record does nothing.
+func (Discard) Record(*Record) error { return nil }
+
+// BeginKey returns FormSkip.
+func (Discard) BeginKey(*Key) (Form, error) { return FormSkip, nil }
+
+// Element does nothing.
+func (Discard) Element(*Element) error { return nil }
+
+// EndKey does nothing.
+func (Discard) EndKey() error { return nil }

@@ -150,7 +150,7 @@ func (c *checker) damage(err error) error {
 		return err
 	}
 	f := Finding{Severity: SeverityDamage, Code: "corrupt", File: damage.File, Offset: NoOffset}
-	c.Hopeless = c.Hopeless || !damage.Repairable()
+	c.Unrepairable = c.Unrepairable || !damage.Repairable()
 	f.Message = strings.TrimPrefix(damage.Err.Error(), f.File+": ")
 	if format, ok := errors.AsType[*rdb.FormatError](err); ok {
 		f.Offset, f.Key, f.Message = format.Offset, format.Key, format.Err.Error()

@@ -28,7 +28,7 @@ type DiffOptions struct {
 
 	// SummaryOnly leaves out the Differences, and saves a pass over each side.
 	SummaryOnly bool
-	// MaxChanges bounds the Changes of one key.
+	// MaxChanges bounds the Changes of one key. With 0 they are only counted.
 	MaxChanges int
 }
 

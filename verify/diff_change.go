@@ -5,11 +5,11 @@ import (
 	"cmp"
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/redisx/redisx/internal/fingerprint"
 	"github.com/redisx/redisx/internal/num"
 	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -175,6 +175,6 @@ func (w *factWriter) printf(format string, args ...any) []byte {
 }
 
 func (w *factWriter) time(unixMilli int64) []byte {
-	w.text = time.UnixMilli(unixMilli).UTC().AppendFormat(w.text, "2006-01-02T15:04:05.000Z")
+	w.text = append(w.text, units.MilliTime(unixMilli)...)
 	return w.text
 }

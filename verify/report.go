@@ -67,8 +67,8 @@ type Report struct {
 	Modules []string
 	// Tail is set if cutting the log short would mend the last damage found.
 	Tail *mixed.Tail
-	// Hopeless says that some damage is beyond any repair.
-	Hopeless bool
+	// Unrepairable says that some damage is beyond any repair.
+	Unrepairable bool
 	// Losses is what converting for the target would lose, if the target would
 	// not load the input as it is.
 	Losses []mixed.Loss

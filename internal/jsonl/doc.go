@@ -1,7 +1,7 @@
 // Package jsonl writes a data set as JSON Lines, and reads it back with nothing
 // lost. docs/export.md has the schema:
 //
-//	{"type":"header","schema":1,"dialect":"redis","rdb":12,"server":"redis","release":"7.4.1"}
+//	{"type":"header","schema":1,"dialect":"redis","rdb_version":12,"server":"redis","release":"7.4.1"}
 //	{"db":0,"key":"greeting","type":"string","expire_at":4102444800000,"value":"hello"}
 //	{"db":0,"key":"user:1","type":"hash","value":[{"name":"photo","value":{"base64":"/9j/"}}]}
 //	{"type":"end"}

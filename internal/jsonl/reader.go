@@ -129,7 +129,7 @@ func (r *Reader) readHeader(line value) (h rdb.Header) {
 		}
 		h.Format.Dialect = rdb.Dialect(max(at, 0))
 	}
-	h.Format.Version = int(line.field("rdb").uint(0, math.MaxUint16))
+	h.Format.Version = int(line.field("rdb_version").uint(0, math.MaxUint16))
 	if server := line.field("server"); server.present() {
 		h.Server = string(server.bytes())
 	}

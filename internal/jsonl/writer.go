@@ -39,7 +39,7 @@ func (w *Writer) Header(h rdb.Header) error {
 	w.int(`"schema":`, Schema)
 	if h.Format.Version != 0 {
 		w.word(`"dialect":`, dialects[h.Format.Dialect])
-		w.int(`"rdb":`, int64(h.Format.Version))
+		w.int(`"rdb_version":`, int64(h.Format.Version))
 	}
 	if h.Server != "" {
 		w.bytes(`"server":`, []byte(h.Server))

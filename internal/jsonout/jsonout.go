@@ -21,6 +21,25 @@ func (b Bytes) MarshalJSON() ([]byte, error) {
 	}{b})
 }
 
+// OptionalBytes tells nil, which is written as null, from the empty key.
+func OptionalBytes(b []byte) *Bytes {
+	if b == nil {
+		return nil
+	}
+	return new(Bytes(b))
+}
+
+// Time is in Unix seconds. 0 means unknown, and is written as null.
+type Time int64
+
+// MarshalJSON implements json.Marshaler.
+func (t Time) MarshalJSON() ([]byte, error) {
+	if t == 0 {
+		return []byte("null"), nil
+	}
+	return json.Marshal(int64(t))
+}
+
 // List is a slice that is written as [] and not as null when it is empty.
 type List[T any] []T
 
@@ -38,6 +57,3 @@ func Document[T any](w io.Writer, report T) error {
 	e.SetIndent("", "  ")
 	return e.Encode(report)
 }
-
-// Line writes one line of a stream.
-func Line[T any](w io.Writer, item T) error { return json.NewEncoder(w).Encode(item) }

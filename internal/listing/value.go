@@ -3,12 +3,12 @@ package listing
 import (
 	"fmt"
 	"strconv"
-	"time"
 
 	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/num"
 	"github.com/redisx/redisx/internal/outbuf"
 	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -39,7 +39,7 @@ func (v *Values) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	}
 	expires := "never"
 	if key.HasExpiry {
-		expires = moment(key.ExpireAt)
+		expires = units.MilliTime(key.ExpireAt)
 	}
 	v.printf("key:      %s\ndb:       %d\ntype:     %v\nexpires:  %s\n", screen.Escape(key.Name), key.DB, key.Type, expires)
 	if key.HasIdle {
@@ -56,10 +56,6 @@ func (v *Values) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	}
 	v.printf("\n")
 	return rdb.FormItems, nil
-}
-
-func moment(unixMs int64) string {
-	return time.UnixMilli(unixMs).UTC().Format("2006-01-02T15:04:05.999Z")
 }
 
 func (v *Values) printf(format string, args ...any) { v.Out.B = fmt.Appendf(v.Out.B, format, args...) }
@@ -116,7 +112,7 @@ func (v *Values) line(expireAt int64, words ...[]byte) {
 		v.word(word)
 	}
 	if !v.Raw && expireAt != 0 {
-		v.printf(" (expires %s)\n", moment(expireAt))
+		v.printf(" (expires %s)\n", units.MilliTime(expireAt))
 	} else {
 		v.Out.B[len(v.Out.B)-1] = '\n'
 	}
@@ -133,9 +129,9 @@ func (v *Values) state(e *rdb.Element) {
 	case rdb.ElementGroup:
 		v.printf("group %s: last id %v, entries read %d, pending %d\n", screen.Escape(e.Name), e.Group.LastID, e.Group.EntriesRead, e.Group.Pending)
 	case rdb.ElementPending:
-		v.printf("  pending %v: deliveries %d, last at %s\n", e.ID, e.Pending.Deliveries, moment(e.Pending.DeliveredAt))
+		v.printf("  pending %v: deliveries %d, last at %s\n", e.ID, e.Pending.Deliveries, units.MilliTime(e.Pending.DeliveredAt))
 	case rdb.ElementConsumer:
-		v.printf("  consumer %s: seen at %s, pending %d\n", screen.Escape(e.Name), moment(e.Consumer.SeenAt), e.Consumer.Pending)
+		v.printf("  consumer %s: seen at %s, pending %d\n", screen.Escape(e.Name), units.MilliTime(e.Consumer.SeenAt), e.Consumer.Pending)
 	case rdb.ElementOwnedID:
 		v.printf("    %v\n", e.ID)
 	case rdb.ElementReleasedID:

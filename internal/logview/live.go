@@ -55,13 +55,11 @@ func (l *liveLog) passPreamble() error {
 	if n, _ := l.file.ReadAt(head[:], 0); sniff.Identify(head[:n]).Kind != sniff.Dump {
 		return nil
 	}
-	r, err := rdb.NewReader(io.NewSectionReader(l.file, 0, l.size), rdb.ReaderOptions{})
+	r, err := rdb.NewReader(io.NewSectionReader(l.file, 0, l.size), rdb.ReaderOptions{File: l.path})
 	for err == nil {
 		_, err = r.Next()
 	}
-	if damage, ok := errors.AsType[*rdb.FormatError](err); ok {
-		damage.File = l.path
-	} else if errors.Is(err, io.EOF) {
+	if errors.Is(err, io.EOF) {
 		l.start, err = r.Offset(), nil
 	}
 	return err

@@ -135,7 +135,7 @@ func (p *Printer) printText(c *aof.Command) {
 }
 
 func (p *Printer) printJSON(c *aof.Command) {
-	line := append(append(p.Out.B, `{"part":`...), p.part...)
+	line := append(append(p.Out.B, `{"file":`...), p.part...)
 	line = jsonl.AppendInt(append(line, `,"offset":`...), c.Offset)
 	if line = append(line, `,"time":`...); c.Time == 0 {
 		line = append(line, "null"...)

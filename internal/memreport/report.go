@@ -18,7 +18,7 @@ type Report struct {
 	Biggest    jsonout.List[KeyInfo] `json:"biggest"`
 	Prefixes   *prefixtree.Prefix    `json:"prefixes"`
 	Expiry     jsonout.List[Group]   `json:"expiry"`
-	Idle       jsonout.List[Group]   `json:"idle"`
+	Idle       jsonout.List[Group]   `json:"idle_times"`
 	Idlest     jsonout.List[KeyInfo] `json:"idlest"`
 	Frequency  jsonout.List[Group]   `json:"frequency"`
 	Hottest    jsonout.List[KeyInfo] `json:"hottest"`
@@ -42,7 +42,7 @@ type Total struct {
 
 // Input is one server's data.
 type Input struct {
-	Path  string `json:"path"`
+	Path  string `json:"input"`
 	Model string `json:"model"`
 	Total
 	// RecordedBytes is the used_memory that the server noted in its dump.

@@ -88,3 +88,8 @@ func ParseTime(text string, zone *time.Location) (time.Time, error) {
 
 // Time writes Unix seconds in RFC 3339 and UTC, which ParseTime takes back.
 func Time(unixSeconds int64) string { return time.Unix(unixSeconds, 0).UTC().Format(time.RFC3339) }
+
+// MilliTime is Time for Unix milliseconds, which it shows.
+func MilliTime(unixMilli int64) string {
+	return time.UnixMilli(unixMilli).UTC().Format("2006-01-02T15:04:05.000Z")
+}

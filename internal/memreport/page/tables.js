@@ -71,7 +71,7 @@ function prefixLink(label, prefix) {
   });
 }
 
-const subject = report.inputs.length === 1 ? show(report.inputs[0].path) : plural(report.inputs.length, "input");
+const subject = report.inputs.length === 1 ? show(report.inputs[0].input) : plural(report.inputs.length, "input");
 const models = [...new Set(report.inputs.map((input) => input.model))].join(", ");
 document.title = `Memory report: ${subject}`;
 document.getElementById("subject").textContent = `${subject} · as in ${models} with ${report.allocator}`;
@@ -99,12 +99,12 @@ addScale("Expiry times", "Expires", report.expiry);
 addNumbered("Databases", "Database", report.databases);
 addNumbered("Slot balance", "Slots", report.keys ? report.slot_ranges : []);
 addNumbered(`Heaviest of ${plural(report.slots_used, "slot")} in use`, "Slot", report.heaviest_slots);
-addScale("Idle times", "Idle", report.idle);
+addScale("Idle times", "Idle", report.idle_times);
 addScale("Access counters", "Counter", report.frequency);
 addKeys("Idlest keys", report.idlest, numberColumn("Idle seconds", (key) => key.idle));
 addKeys("Hottest keys", report.hottest, numberColumn("Counter", (key) => key.freq));
 addTable("Inputs", report.inputs, [
-  column("Input", "name", (input) => show(input.path)),
+  column("Input", "name", (input) => show(input.input)),
   column("Model", "", (input) => input.model),
   column("As of", "", (input) => 1000 * input.as_of, moment),
   keysColumn,
