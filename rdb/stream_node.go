@@ -75,13 +75,12 @@ func (c *nodeCursor) next() bool {
 }
 
 func (c *nodeCursor) int() int64 {
-	var entry listpack.Entry
-	if c.pos < listpack.End(c.lp) {
-		entry, c.pos = listpack.At(c.lp, c.pos)
-	}
-	if !entry.IsInt() {
+	if c.pos >= listpack.End(c.lp) {
 		c.malformed = true
+		return 0
 	}
+	entry, next := listpack.At(c.lp, c.pos)
+	c.pos, c.malformed = next, c.malformed || !entry.IsInt()
 	return entry.Int
 }
 
