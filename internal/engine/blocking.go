@@ -131,7 +131,7 @@ func (e *Engine) endWait(s *Session) {
 // so by itself; a host calls it after changing data in any other way.
 func (e *Engine) ServeBlocked() {
 	// Serving one key can make another ready, so the list grows meanwhile.
-	for i := 0; i < len(e.ready); i++ {
+	for i := 0; i < len(e.ready); i++ { //nolint:intrange // a range would fix the length
 		k := e.ready[i]
 		for _, s := range slices.Clone(e.waiters[k]) {
 			if w := s.wait; w != nil && (w.onLoss || e.holds(k, w.needs)) {

@@ -84,3 +84,16 @@ func TestBlessingOutlastsValuesButNotTheKey(t *testing.T) {
 	r.do("BLESS SET j NO-EVICT;DEL j;SET j v")
 	r.expect(s, "BLESS GET j", "*0")
 }
+
+func TestRestoreKeepsTheBlessingOfWhatItReplaces(t *testing.T) {
+	live := serveEngine(t, nil)
+	live.Must("SET", "k", "v")
+	live.Must("BLESS", "SET", "k", "NO-EVICT")
+	payload := live.Must("DUMP", "k").Str
+	for key, want := range map[string]int{"k": 1, "other": 0} {
+		live.Must("RESTORE", key, "0", payload, "REPLACE")
+		if marks := live.Must("BLESS", "GET", key); len(marks.Elems) != want {
+			t.Errorf("%s has the marks %s", key, marks)
+		}
+	}
+}

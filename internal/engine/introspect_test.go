@@ -14,7 +14,7 @@ func TestCommandTableAgreesWithRedis(t *testing.T) {
 	// These changed their arity or lost a flag in Redis 7.2.
 	changed := strings.Fields("zrank zrevrank blpop brpop blmove brpoplpush bzpopmin bzpopmax command|getkeys")
 	// The first two are the test's own; the rest differ in what only a cluster or SLOWLOG needs.
-	different := strings.Fields("hello info spublish exec restore-asking sort_ro")
+	different := strings.Fields("hello info spublish exec restore-asking sort_ro cluster")
 	names := live.Must("COMMAND", "LIST").Strings()
 	for _, name := range names {
 		got, want := live.Must("COMMAND", "INFO", name).Elems[0], redis.Must("COMMAND", "INFO", name).Elems[0]

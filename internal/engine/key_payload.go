@@ -166,11 +166,12 @@ func restoreKey(c *Call) {
 
 // loadPayload puts the payload of RESTORE in place of old, which stays if it fails.
 func (c *Call) loadPayload(key *rdb.Key, old keyspace.Entry) bool {
-	payload := c.Args[3]
+	payload, exempt := c.Args[3], old.Exists() && old.NoEvict()
 	loader := keyspace.NewLoader(c.engine.ks)
 	loader.Replace, loader.Credit = true, int64(len(payload))
 	err := c.engine.payloads.decoder.Decode(loader, key, payload)
 	if loaded := c.db.Find(key.Name); err == nil && loaded.Exists() && loaded != old {
+		loaded.SetNoEvict(exempt)
 		return true
 	}
 	loader.Abort()
