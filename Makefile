@@ -52,3 +52,8 @@ REDISX_ROUNDS ?= 200
 .PHONY: differential
 differential:
 	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/engine ./internal/script -timeout 1h -run 'Differential|RandomPrograms'
+
+# Forks 10,000 times under load and forced collections, and checks every dump.
+.PHONY: test-forks
+test-forks:
+	REDISX_FORKS=10000 go test ./internal/server -run TestForksUnderLoad -count 1 -timeout 2h

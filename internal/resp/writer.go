@@ -13,6 +13,10 @@ import (
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
+	// Limit, unless 0, bounds Buf against strings: one that would pass it is
+	// left empty, and Overflowed is set.
+	Limit      int
+	Overflowed bool
 }
 
 func (w *Writer) header(kind byte, n int64) {
@@ -78,6 +82,9 @@ func (w *Writer) Bool(b bool) {
 
 // Bulk writes a binary string.
 func (w *Writer) Bulk(b []byte) {
+	if w.Limit != 0 && len(w.Buf)+len(b) > w.Limit {
+		w.Overflowed, b = true, nil
+	}
 	w.header('$', int64(len(b)))
 	w.Buf = append(append(w.Buf, b...), '\r', '\n')
 }

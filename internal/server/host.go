@@ -30,20 +30,14 @@ func (s *server) Admit(session *engine.Session, command *engine.Command, args []
 		s.admitted, c.lastCommand = true, command
 	}
 	text := s.objection(c, command, flagsOf(session, command), inScript)
-	// A script is asked about once more as it starts, by what it declares.
-	startsScript := inScript && session == &c.Session
-	switch {
+	// A script is asked about once more as it starts, and is shown before its commands.
+	switch startsScript := inScript && session == &c.Session; {
 	case startsScript && len(s.monitors) > 0:
 		s.tellMonitors(session, args)
 	case text != "" && !startsScript:
 		s.countRejection(command, text)
 	}
 	return text
-}
-
-func (s *server) countRejection(command *engine.Command, text string) {
-	s.statsOf(command).rejected++
-	s.countError(text)
 }
 
 func (s *server) objection(c *client, command *engine.Command, flags engine.Flags, inScript bool) string {

@@ -105,6 +105,9 @@ func (s *server) reportClients(r *report) {
 	r.int("tracking_clients", s.tracking.clients)
 	r.int("pubsub_clients", s.countClients(func(c *client) bool { return c.subscribed > 0 }))
 	r.int("clients_in_timeout_table", len(s.timed))
+	blocking, onLoss := s.engine.BlockingKeys()
+	r.int("total_blocking_keys", blocking)
+	r.int("total_blocking_keys_on_nokey", onLoss)
 }
 
 func (s *server) reportMemory(r *report) {

@@ -4,6 +4,7 @@ package server
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 
 	"github.com/redisx/redisx/internal/engine"
@@ -74,6 +75,7 @@ func (s *server) runCommands(c *client, input []byte) []byte {
 	if c == s.master {
 		return s.applyStream(c, input)
 	}
+	c.Reply.Limit = cmp.Or(s.config.OutputLimits[c.class()].Hard, largestOutput)
 	for len(input) > 0 && !c.waiting && !c.paused && !c.throttled && !c.closing && !c.closed {
 		args, size, err := c.parser.Next(s.args, input, request.Limits{MaxBulk: s.config.MaxBulk, Stranger: s.isStranger(c)})
 		if err != nil {
@@ -106,7 +108,7 @@ func (s *server) run(c *client, args [][]byte) {
 	if s.engine.Stats.Errors != s.stats.errorsSeen {
 		s.noteRejection(c, args)
 	}
-	if silent && (c.repliesOff || c.replica != nil || c.lastCommand == nil || c.lastCommand.Name != "client|reply") {
+	if silent && (c.repliesOff || c.replica != nil || !s.admitted || c.lastCommand.Name != "client|reply") {
 		c.Reply.Rewind(mark)
 	}
 	if s.stream.End() != streamOffset {
@@ -124,7 +126,7 @@ func (s *server) run(c *client, args [][]byte) {
 	if s.tracking.clients > 0 {
 		s.finishTracking(c)
 	}
-	if len(c.pushes) > 0 || len(c.Reply.Buf) > smallOutput {
+	if len(c.pushes) > 0 || len(c.Reply.Buf) > smallOutput || c.Reply.Overflowed {
 		s.settleOutput(c)
 	}
 }

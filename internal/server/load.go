@@ -65,7 +65,9 @@ func (l *loadState) fromInput(in *mixed.Input) error {
 		Dump: func(part *mixed.Part, r *rdb.Reader) error { return loader.Dump(part.Path, r) },
 		Log:  func(part *mixed.Part, r *aof.Reader) error { return loader.Log(part.Path, r) },
 	})
-	l.commands = loader.Commands
+	if l.commands = loader.Commands; loader.Failed > 0 {
+		l.warn(fmt.Sprintf("%s of the log failed on the data, and had no effect; see 'redisx check'", units.Plural(loader.Failed, "command")))
+	}
 	if misfit := l.checkDatabases(in.Path); misfit != nil {
 		return misfit
 	}

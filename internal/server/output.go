@@ -3,6 +3,8 @@
 package server
 
 import (
+	"math"
+
 	"github.com/redisx/redisx/internal/resp"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
@@ -14,6 +16,8 @@ const (
 	// Where no limit is set, a client's commands rest while it has more than
 	// throttleOutput to read.
 	throttleOutput = 64 << 20
+	// largestOutput ends a connection even so, as one command can ask for any amount.
+	largestOutput = min(4<<30, math.MaxInt)
 	// writeSize is what one client may take of a turn.
 	writeSize = 4 << 20
 )
@@ -53,7 +57,7 @@ func (s *server) push(c *client, write func(*resp.Writer)) {
 // settleOutput follows a whole reply.
 func (s *server) settleOutput(c *client) {
 	c.Reply.Buf, c.pushes = append(c.Reply.Buf, c.pushes...), nil
-	if limit := s.outputLimit(c); limit == (config.OutputLimit{}) {
+	if limit := s.outputLimit(c); limit == (config.OutputLimit{}) && !c.Reply.Overflowed {
 		c.throttled = c.replica == nil && c.unsentBytes() > throttleOutput
 	} else {
 		s.enforceOutputLimit(c)
@@ -82,8 +86,8 @@ func (s *server) enforceOutputLimit(c *client) {
 		c.overSoftLimitSince = s.uptime
 	}
 	tooLong := c.overSoftLimitSince != 0 && s.uptime-c.overSoftLimitSince > seconds(limit.SoftSeconds)
-	if (tooLong || limit.Hard > 0 && size >= limit.Hard) && !c.closed && c != s.master {
-		s.logger.warn("Closing the client %s: its %d unsent bytes are over client-output-buffer-limit", c.address, size)
+	if (tooLong || c.Reply.Overflowed || limit.Hard > 0 && size >= limit.Hard) && !c.closed && c != s.master {
+		s.logger.warn("Closing the client %s: its unsent replies are over client-output-buffer-limit", c.address)
 		s.stats.outputLimitDrops++
 		s.drop(c)
 	}

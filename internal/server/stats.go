@@ -71,6 +71,11 @@ func (s *server) countError(text string) {
 	s.stats.errors[strings.Clone(code)]++
 }
 
+func (s *server) countRejection(command *engine.Command, text string) {
+	s.countError(text)
+	s.statsOf(command).rejected++
+}
+
 // countErrors catches up with the engine, by the replies written so far.
 func (s *server) countErrors(replies []byte) {
 	text, found := finalError(replies)

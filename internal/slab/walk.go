@@ -43,9 +43,14 @@ func (r *region) walk(base Ref, visit func(Ref) bool) bool {
 // Consume gives back the pages under a large allocation that a forked child
 // has finished with. Small ones share their pages, and are left alone.
 func (r Ref) Consume() {
-	const worthIt = 4 * pageSize
-	if size := r.Cap(); size >= worthIt {
-		start := (r + pageSize - 1) &^ (pageSize - 1)
-		discard(start, int((r+Ref(size))&^(pageSize-1)-start))
+	const worthIt, hugePage = 4 * pageSize, 2 << 20
+	unit := Ref(pageSize)
+	if !smallPagesOnly.Load() {
+		// To give back a part of a huge page frees nothing, and splits it.
+		unit = hugePage
+	}
+	size := r.Cap()
+	if start, end := (r+unit-1)&^(unit-1), (r+Ref(size))&^(unit-1); size >= worthIt && start < end {
+		discard(start, int(end-start))
 	}
 }

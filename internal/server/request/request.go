@@ -4,16 +4,17 @@ package request
 import (
 	"bytes"
 	"fmt"
-	"math"
+	"strconv"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/num"
 	"github.com/redisx/redisx/internal/words"
 )
 
 const (
 	// maxLine bounds an inline command, and the line that gives a length.
 	maxLine = 64 << 10
+	// maxDigits is as many as aof.ParseCommand takes, with leading zeros.
+	maxDigits = 10
 	// A client that has not authenticated may send no more than AUTH needs.
 	strangerArgs, strangerBulk = 10, 16 << 10
 )
@@ -114,8 +115,8 @@ func length(buf []byte, kind string) (n, next int, err error) {
 		return 0, 0, err
 	}
 	digits, hasCR := bytes.CutSuffix(buf[1:end], []byte{'\r'})
-	value, ok := num.ParseInt(digits)
-	if !hasCR || !ok || value > math.MaxInt32 {
+	value, err := strconv.ParseInt(string(digits), 10, 32)
+	if !hasCR || err != nil || digits[0] == '+' || len(digits) > maxDigits || digits[0] == '-' && value == 0 {
 		return 0, 0, Error("invalid " + kind + " length")
 	}
 	return int(max(value, -1)), end + 1, nil

@@ -134,7 +134,7 @@ func (l *Log) Flush(now time.Time) error {
 	if len(l.buffer) == 0 {
 		return nil
 	}
-	if l.file != nil && !l.write() {
+	if l.collect(); l.file != nil && !l.write() {
 		return l.Err()
 	}
 	if l.unsyncedSince.IsZero() {
@@ -184,9 +184,8 @@ func (l *Log) fail(err error) {
 }
 
 // Detach leaves the log on disk as it is until a rewrite replaces it, for when
-// the data has changed behind its back.
+// the data has changed behind its back. The buffer stays for Flush to answer for.
 func (l *Log) Detach() {
-	l.dropBuffer()
 	l.writeErr = nil
 	l.switchTo(nil)
 }

@@ -40,6 +40,7 @@ func (l *Log) BeginRewrite(isDump bool) (*Rewrite, error) {
 	r := &Rewrite{store: l.store}
 	if err := l.Flush(time.Now()); err != nil {
 		l.fail(err)
+		l.dropBuffer()
 	}
 	l.Verify()
 	var err error

@@ -1,0 +1,98 @@
+package config
+
+import (
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/redisx/redisx/internal/redistest"
+)
+
+func fromText(text string, args ...string) (Config, error) {
+	return Parse(append([]string{"-"}, args...), strings.NewReader(text))
+}
+
+func TestParse(t *testing.T) {
+	included := filepath.Join(t.TempDir(), "more.conf")
+	if err := os.WriteFile(included, []byte("port 7000\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	text := "\xef\xbb\xbf# it's a comment\r\nMAXMEMORY 1GB\r\nsave 60 1\r\nsave 10 5\r\nhash-max-ziplist-value 1k\r\n" +
+		"bind 127.0.0.1 -::1\r\ndaemonize yes\r\ntls-port 0\r\ninclude '" + included + "'\r\n"
+	for args, want := range map[string]map[string]string{
+		"":                           {"maxmemory": "1073741824", "save": "60 1 10 5", "hash-max-listpack-value": "1000", "port": "7000", "bind": "127.0.0.1 -::1"},
+		"--save 5 5 --port=1":        {"save": "5 5", "port": "1"},
+		"--save --requirepass --odd": {"save": "", "requirepass": "--odd"},
+		"--replicaof host 6380":      {"slaveof": "host 6380"},
+	} {
+		c, err := fromText(text, strings.Fields(args)...)
+		if err != nil || !slices.Equal(c.Ignored(), []string{"daemonize"}) {
+			t.Fatal(args, err, c.Ignored())
+		}
+		for name, value := range want {
+			if got := c.Get(name)[name]; got != value {
+				t.Errorf("%s: %s is %q, want %q", args, name, got, value)
+			}
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for text, want := range map[string]string{
+		"\nrequirepas secret":         "line 2: requirepas: no such setting",
+		"rename-command FLUSHALL ''":  "does not support renamed commands",
+		"user default on >secret":     "does not support ACL users",
+		"aclfile users.acl":           "does not support ACL users",
+		"tls-port 6380":               "does not support TLS",
+		"cluster-enabled yes":         "does not support cluster mode",
+		"requirepass two secret":      "wrong number of arguments",
+		"requirepass \"secret":        "unbalanced quotes",
+		"maxmemory 99999999999999gb":  "memory value",
+		"appendfilename ../elsewhere": "just a file name",
+		"save 60":                     "pairs",
+	} {
+		if _, err := fromText(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret") {
+			t.Errorf("%q: got %v, want %s", text, err, want)
+		}
+	}
+}
+
+func TestEverySettingOfRedisIsKnownWithItsDefault(t *testing.T) {
+	// The judge is started with the first five; huge pages are a choice of ours.
+	differing := []string{"bind", "port", "unixsocket", "dir", "save", "enable-debug-command", "disable-thp"}
+	c := Default()
+	for pair := range slices.Chunk(redistest.Start(t).Connect().Must("CONFIG", "GET", "*").Strings(), 2) {
+		if s, found := c.find(pair[0]); !found {
+			if err := c.setForeign(pair[0], pair[1]); err != nil {
+				t.Errorf("%s: %v", pair[0], err)
+			}
+		} else if got := s.value.get(); got != pair[1] && !slices.Contains(differing, pair[0]) {
+			t.Errorf("%s is %q, want %q", pair[0], got, pair[1])
+		}
+	}
+}
+
+// What parses must survive CONFIG REWRITE.
+func FuzzConfig(f *testing.F) {
+	f.Add("save 1 2\nbind a b\nrequirepass \"a b\\x00\"\nnotify-keyspace-events KEAm\n")
+	f.Add("client-output-buffer-limit pubsub 1mb 2k 3\nreplicaof a 1\nunixsocketperm 700\nrdb-target redis-6.2\nsyslog-ident x\nshutdown-on-sigint now save")
+	f.Fuzz(func(t *testing.T, text string) {
+		read := func(text string) (Config, error) {
+			p := parser{Config: Default(), include: func(string) error { return errors.ErrUnsupported }}
+			err := p.read("fuzz", strings.NewReader(text))
+			return p.Config, err
+		}
+		first, err := read(text)
+		if err != nil {
+			return
+		}
+		rewritten := first.Rewrite([]byte(text))
+		if second, err := read(string(rewritten)); err != nil || !maps.Equal(first.Get("*"), second.Get("*")) {
+			t.Fatalf("%q comes back otherwise: %v", rewritten, err)
+		}
+	})
+}
