@@ -7,7 +7,7 @@
 //   - no allocation, which rules out most errors, fmt, and growing a slice or map
 //   - no lock, channel, timer, goroutine or panic
 //   - no os.File or syscall.Syscall, only the raw calls of this package
-//   - less than half a megabyte of stack
+//   - less than 96 KB of stack
 //
 // Hold it to the first rule with testing.AllocsPerRun.
 package fork

@@ -79,7 +79,7 @@ func pinOutsideCollection() bool {
 	return true
 }
 
-const stackFrames, frameSize = 64, 8 << 10
+const stackFrames, frameSize = 12, 8 << 10
 
 // growStack makes the stack larger than the child needs, as growing takes the
 // heap's lock. A single large array would be moved to the heap.
@@ -147,7 +147,7 @@ func (s *setup) apply() {
 	closeRange(next, int(s.maxFiles))
 	_, _, _ = syscall.RawSyscall(syscall.SYS_PRCTL, syscall.PR_SET_NAME, uintptr(unsafe.Pointer(&s.name)), 0)
 	if fd, errno := open("/proc/self/oom_score_adj\x00", syscall.O_WRONLY); errno == 0 {
-		Write(fd, oomScore)
+		_, _ = Write(fd, oomScore) // the child works without it
 		closeRange(fd, fd+1)
 	}
 }

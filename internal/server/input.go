@@ -63,9 +63,12 @@ func (s *server) resume(c *client) {
 
 func (s *server) resumeRunnable() {
 	// Running one client can make another runnable.
-	for i := 0; i < len(s.runnable); i++ {
-		s.readUptime()
-		s.resume(s.runnable[i])
+	for done := 0; done < len(s.runnable); {
+		for _, c := range s.runnable[done:] {
+			s.readUptime()
+			s.resume(c)
+			done++
+		}
 	}
 	s.runnable = emptied(s.runnable)
 }

@@ -107,7 +107,7 @@ func (s *server) stopTracking(c *client) {
 
 func (s *server) setCaching(c *engine.Call) {
 	t := s.current.tracker
-	if t == nil || !(t.optIn && c.ArgIs(2, "yes")) && !(t.optOut && c.ArgIs(2, "no")) {
+	if fits := t != nil && (t.optIn && c.ArgIs(2, "yes") || t.optOut && c.ArgIs(2, "no")); !fits {
 		c.Error("ERR CLIENT CACHING YES needs tracking in OPTIN mode, and CLIENT CACHING NO in OPTOUT mode")
 		return
 	}

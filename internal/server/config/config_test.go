@@ -62,7 +62,7 @@ func TestRefusals(t *testing.T) {
 }
 
 func TestEverySettingOfRedisIsKnownWithItsDefault(t *testing.T) {
-	// The judge is started with the first five; huge pages are a choice of ours.
+	// The judge is started with all but the last; huge pages are a choice of ours.
 	differing := []string{"bind", "port", "unixsocket", "dir", "save", "enable-debug-command", "disable-thp"}
 	c := Default()
 	for pair := range slices.Chunk(redistest.Start(t).Connect().Must("CONFIG", "GET", "*").Strings(), 2) {

@@ -92,7 +92,7 @@ func (w *worker) tell() {
 	w.report.Copied = fork.CopiedBytes()
 	w.report.encode(&w.encoded)
 	// A short message is written whole. If the parent is gone, so will the child be.
-	fork.Write(w.pipe, w.encoded[:])
+	_, _ = fork.Write(w.pipe, w.encoded[:])
 	w.reportedAt = time.Since(w.began)
 }
 
