@@ -81,9 +81,12 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	hasDump := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
 	merge := newMerger(fit, j.opts.OnConflict)
+	watch := &repeatWatch{Sink: fit}
 	var sink rdb.Sink = fit
 	if j.mayRepeatKeys() {
 		sink = merge
+	} else if j.data[0].whole == nil {
+		sink = watch
 	}
 	if len(j.data) > 1 {
 		sink = withoutHints{sink}
@@ -97,8 +100,11 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 			}
 		}
 	}
+	if err := watch.verdict(j.data[0], j.opts.Filter); err != nil {
+		return nil, err
+	}
 	for _, d := range j.data {
-		if err := d.checkInDepth(j.mayRepeatKeys()); err != nil {
+		if err := d.checkInDepth(); err != nil {
 			return nil, err
 		}
 	}
@@ -143,17 +149,12 @@ var errChecked = errors.New("the dump has been checked")
 
 // checkInDepth decodes a dump that has streamed with no checksum to vouch for
 // it. Damage in values that were copied raw would otherwise get one.
-func (d *Data) checkInDepth(repeatsHandled bool) error {
+func (d *Data) checkInDepth() error {
 	if !d.unchecked || d.deep {
 		return nil
 	}
-	var sink rdb.Sink = rdb.Discard{}
-	if !repeatsHandled {
-		repeats := newMerger(sink, ConflictError)
-		repeats.input, sink = d.in.Path, repeats
-	}
 	err := d.in.WalkPart(d.in.Parts[0], Visitor{Deep: true, Dump: func(_ *Part, r *rdb.Reader) error {
-		if err := rdb.Copy(sink, r); err != nil {
+		if err := rdb.Copy(rdb.Discard{}, r); err != nil {
 			return err
 		}
 		return errChecked
