@@ -2,6 +2,7 @@ package mixed
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"io/fs"
 	"maps"
@@ -12,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redisx/redisx/internal/crc64"
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/fingerprint"
 	"github.com/redisx/redisx/internal/redistest"
@@ -330,4 +332,39 @@ func TestFarFieldExpiryOfValkeyIsBroughtWithinReach(t *testing.T) {
 		}
 	}
 	d.holds("aof", "HSET h f v", "HPEXPIREAT h 70368744177663 FIELDS 1 f")
+}
+
+// A checksum shows that the bytes are as written, not that a server loads them.
+func TestRepeatedKeyIsRefusedWhateverVouchesForTheInput(t *testing.T) {
+	body := strings.TrimSuffix(dumpText("a", "b", "a"), strings.Repeat("\x00", 8))
+	dump := string(binary.LittleEndian.AppendUint64([]byte(body), crc64.Update(0, []byte(body))))
+	for name, content := range map[string]string{"dump": dump, "preamble": dump + logText("DEL b"), "gzip": compressed(t, "gzip", dump)} {
+		d := newDisk(t, tree{"in": content})
+		_, err := d.tryConvert("out", ConvertOptions{}, "in")
+		if wantError(t, err, "key a of database 0", "--on-conflict"); !errors.Is(err, ErrRefused) || len(d.Files()) != 1 {
+			t.Errorf("%s: got %v and %d files", name, err, len(d.Files()))
+		}
+		if _, err := d.tryConvert("out", ConvertOptions{OnConflict: ConflictFirst}, "in"); err != nil {
+			t.Errorf("%s: the advice fails: %v", name, err)
+		}
+	}
+	in, err := Open(t.Context(), "-", OpenOptions{Stdin: strings.NewReader(dump)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer in.Close()
+	if _, err := Convert([]*Input{in}, "", ConvertOptions{DryRun: true}); !errors.Is(err, ErrRefused) {
+		t.Errorf("from a pipe: got %v", err)
+	}
+}
+
+func TestMemcachedFlagsOfDragonflyAreAListedLoss(t *testing.T) {
+	flagged := func(name, flags string) string { return "\xdc\x02\x00\x00\x00" + flags + "\x00\x01" + name + "\x011" }
+	keys := flagged("a", "abcd") + flagged("b", "\x00\x00\x00\x00") + flagged("c", "abcd")
+	d := newDisk(t, tree{"in": "REDIS0009\xfa\x06df-ver\x03v1x\xfe\x00" + keys + "\xff" + strings.Repeat("\x00", 8)})
+	_, err := d.tryConvert("out", ConvertOptions{}, "in")
+	wantError(t, err, "Dragonfly memcached flags (2)", "--allow-loss")
+	if result, err := d.tryConvert("out", ConvertOptions{AllowLoss: true}, "in"); err != nil || result.Keys != 3 {
+		t.Errorf("got %+v, %v", result, err)
+	}
 }

@@ -83,7 +83,7 @@ var fixtures = []fixture{
 	{"path hash", "VALKEY081", key(23, "\x02", str("/a"), "\x02", str("f", "1", "g", "2"), str("/b"), "\x01", str("f", "3")), "0 k pathhash: /a/2 f=1 g=2 /b/1 f=3"},
 	{"Dragonfly JSON", dragonfly, key(30, str("1")), "0 k module: 8145e25238df912c0305013100"},
 	{"Dragonfly field expiry", dragonfly, key(31, "\x02", str("f", "1", "2", "g", "2", "-1")), "0 k hash: f=1@1675209602000 g=2"},
-	{"Dragonfly member expiry", dragonfly, "\xDC\x03\x00\x00\x00abcd" + key(32, "\x01", str("m"), "\xC0\x01"), "0 k set: m@1675209601000"},
+	{"Dragonfly member expiry", dragonfly, "\xDC\x03\x00\x00\x00\x00\x00\x00\x00" + key(32, "\x01", str("m"), "\xC0\x01"), "0 k set: m@1675209601000"},
 	{"Dragonfly listpack", dragonfly, key(20, packed("x")), "0 k set: x"},
 	{"Dragonfly bloom", dragonfly, key(33, "\x00", le64(0), le64(0), "\x01\x01\x01\x01\x02", str("b")), "0 k opaque: " + strings.Repeat("00", 17) + "01010101020162"},
 	{"Dragonfly bloom in pieces", dragonfly, key(34, "\x00", le64(0), le64(0), "\x01\x01\x01\x01\x02\x02", str("b", "c")), "0 k opaque: " + strings.Repeat("00", 17) + "01010101020201620163"},

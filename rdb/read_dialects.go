@@ -81,9 +81,16 @@ func (r *Reader) readDragonflyFlags() {
 	flags := binary.LittleEndian.Uint32(r.fixed(4))
 	r.rec.Key.NoEvict = flags&sticky != 0
 	if flags&memcached != 0 {
-		r.discard(4)
+		r.memcachedFlags = binary.LittleEndian.Uint32(r.fixed(4))
 	}
 	r.require(since{})
+}
+
+// reportMemcachedFlags gives those of the last key a record, as no other format
+// has a place for them.
+func (r *Reader) reportMemcachedFlags() {
+	r.rec.Kind, r.rec.Name = RecordServerData, []byte("Dragonfly memcached flags")
+	r.rec.Value, r.memcachedFlags = binary.LittleEndian.AppendUint32(nil, r.memcachedFlags), 0
 }
 
 // stepDragonflyBloom reads

@@ -43,6 +43,8 @@ type Reader struct {
 	name, metadata []byte
 	inKey          bool
 	templates      map[uint64]*template
+	// memcachedFlags, unless 0, are yet to be reported.
+	memcachedFlags uint32
 
 	valueReader
 }
@@ -133,6 +135,9 @@ func (r *Reader) Next() (*Record, error) {
 	}
 	r.rec = Record{}
 	r.inKey, r.verify = false, r.deep
+	if r.memcachedFlags != 0 {
+		r.reportMemcachedFlags()
+	}
 	for opened := false; r.rec.Kind == 0 && r.err == nil; {
 		r.recycle()
 		r.holding = false

@@ -179,7 +179,7 @@ func (s *salvager) enter(st *stretch) {
 func (s *salvager) deliverStretch(dst Sink, st *stretch) error {
 	r := &s.r
 	s.enter(st)
-	for r.offset() < st.end {
+	for r.offset() < st.end || r.memcachedFlags != 0 {
 		rec, err := r.Next()
 		switch {
 		case err != nil:

@@ -119,7 +119,7 @@ func (s *salvager) seek(at int64, db int) {
 		r.buf, r.base = r.buf[:0], at
 	}
 	r.pos, r.err, r.db = int(at-r.base), nil, db
-	r.step, r.started, r.lateExpiries = nil, true, nil
+	r.step, r.started, r.lateExpiries, r.memcachedFlags = nil, true, nil, 0
 	s.allow(s.size)
 }
 

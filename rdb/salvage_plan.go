@@ -149,7 +149,8 @@ func (s *salvager) follow(from place, limit int, learn bool) chain {
 		s.allow(start + max(s.credit, minAllowance))
 		rec, err := r.Next()
 		if err == nil {
-			err = r.Skip()
+			// A chain counts only records that have bytes of their own.
+			err, r.memcachedFlags = r.Skip(), 0
 		}
 		if err == nil && rec.Kind == RecordKey {
 			err = s.checkZeros(&rec.Key, span{start, r.offset()})
