@@ -145,10 +145,10 @@ func (p *parser) endsInDamage(c chain) bool {
 	line, _, _ := bytes.Cut(rest, []byte("\r\n"))
 	count, _ := p.header(c.end, '*', "\r\n")
 	switch {
-	case bytes.Contains(line, make([]byte, 8)):
-		return true
-	case c.flushes && c.commands < shortChain: // being wrong would cost all the data
-		return false
+	case c.flushes && c.commands < shortChain:
+		// Being wrong would cost all the data. Binary values have short runs of
+		// zeros, so only a long one in place of the next command will do.
+		return bytes.HasPrefix(bytes.TrimLeft(line, "*0123456789\r"), make([]byte, 32))
 	case count > 0 || !isText(line):
 		return true
 	case p.intactValue(c.end) > 0: // the last command has a damaged length or count
