@@ -8,7 +8,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
 )
@@ -93,7 +92,7 @@ func (r *Reader) push(codec string, magic []byte) error {
 	var err error
 	switch codec {
 	case "gzip":
-		l.decoder, err = gzip.NewReader(l.under)
+		l.decoder, err = newGzipMembers(l.under)
 	case "zstd":
 		// One goroutine: the source must not be read after Close.
 		var d *zstd.Decoder
