@@ -27,11 +27,11 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	salvage := func(dst rdb.Sink) (*rdb.SalvageReport, error) {
 		return rdb.Salvage(dst, src, int64(len(data)), rdb.SalvageOptions{KeepPartial: p.opts.KeepPartial})
 	}
-	found, err := salvage(nil)
+	header, err := salvagedHeader(data, salvage)
 	if err != nil {
 		return 0, err
 	}
-	format, err := formatFor(found.Header, salvage)
+	format, err := formatFor(header, salvage)
 	if err != nil {
 		return 0, err
 	}
@@ -39,11 +39,24 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	if found, err = salvage(keepable{w, format, p.note}); err != nil {
+	found, err := salvage(keepable{w, format, p.note})
+	if err != nil {
 		return 0, err
 	}
 	p.account(found, format)
 	return int(found.End), w.Close()
+}
+
+// salvagedHeader spends a salvage on the header only if that is lost.
+func salvagedHeader(data []byte, salvage func(rdb.Sink) (*rdb.SalvageReport, error)) (rdb.Header, error) {
+	if r, err := rdb.NewReader(bytes.NewReader(data), rdb.ReaderOptions{}); err == nil {
+		return r.Header(), nil
+	}
+	found, err := salvage(nil)
+	if err != nil {
+		return rdb.Header{}, err
+	}
+	return found.Header, nil
 }
 
 // hasDump looks for keys in a file whose start is lost.

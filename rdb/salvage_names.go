@@ -26,7 +26,7 @@ func (m *nameModel) eachPair(name []byte, visit func(i int, seen *bool)) {
 	const edge = 256
 	previous := edge
 	for i, b := range name {
-		if b >= '0' && b <= '9' {
+		if isDigit(b) {
 			b = '0'
 		}
 		visit(i, &m.pairs[previous][b])
@@ -77,6 +77,8 @@ func (s *salvager) learn(record *passed) {
 		s.expiryTops[top] = true
 	}
 }
+
+func isDigit(b byte) bool { return b >= '0' && b <= '9' }
 
 func isPrintable(b byte) bool { return b >= ' ' && b <= '~' }
 

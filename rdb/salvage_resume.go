@@ -94,6 +94,10 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 	var weak span
 	logAt, logScanned := s.size, from
 	for at := from; at < s.size && (weak.end == 0 || at < weak.end); at++ {
+		if idle := s.idleBytes(at); idle > 0 {
+			at, s.credit = at+idle-1, s.credit+4*idle
+			continue
+		}
 		s.credit += 4
 		switch first := s.view(at, 1); {
 		case len(first) == 0:
@@ -114,11 +118,14 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 				return min(logAt, at), false
 			}
 			if commands >= minLogCommands {
+				// No record lies within these commands. Only the last may have
+				// been cut, and reach into the dump.
 				logAt = min(logAt, at)
+				last, _ := s.passCommands(at, commands-1)
+				at = max(at, last-1)
 			}
 		case first[0] == magicRedis[0] || first[0] == magicValkey[0]:
 			at = s.passEmbeddedDump(at)
-		case first[0] < opEnterpriseIdle && s.r.codes[first[0]] == 0:
 		case s.isOtherRecord(at):
 			if s.startsChain(at, head{}, broken) {
 				return at, true
@@ -139,6 +146,46 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 		return weak.start, true
 	}
 	return logAt, false
+}
+
+// idleBytes counts the bytes from an offset on at which resume would find nothing,
+// by a look at each and the few after it. Those are nearly all of any garbage.
+func (s *salvager) idleBytes(at int64) int64 {
+	const stride, look = 1024, 4
+	p := s.view(at, stride)
+	n := 0
+	for ; n+look <= len(p); n++ {
+		switch code := p[n]; {
+		case code == '*':
+			if isDigit(p[n+1]) {
+				return int64(n)
+			}
+		case s.r.codes[code] != 0:
+			if code == 0 && p[n+1] == 0 || s.mayStartName(p[n+1:n+look]) {
+				return int64(n)
+			}
+		case code == magicRedis[0], code == magicValkey[0]:
+			if start := string(p[n : n+look]); start == magicRedis[:look] || start == magicValkey[:look] {
+				return int64(n)
+			}
+		case code >= opNoEvict, code == opDragonflyFlags, code == opEnterpriseIdle && s.heads.mayBeEnterprise():
+			return int64(n)
+		}
+	}
+	return int64(n)
+}
+
+// mayStartName reports whether three bytes can be the start of a plausible name.
+func (s *salvager) mayStartName(p []byte) bool {
+	size, first := int(p[0]), p[1]
+	switch {
+	case p[0] >= length32:
+		return p[0] <= length64 || p[0] >= stringInt8 && p[0] <= stringLZF
+	case p[0] >= length14:
+		size, first = int(p[0]&^length14)<<8|int(p[1]), p[2]
+	}
+	mayBeText := isPrintable(first) || first == '\n' || first == '\r' || first >= 0xC2
+	return size > 0 && size <= maxHeadName && (mayBeText || s.names.binaryLengths[size] > 0)
 }
 
 // startsChain reports whether enough sound records follow from an offset. The

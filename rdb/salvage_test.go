@@ -301,6 +301,18 @@ func TestSalvageIsLinear(t *testing.T) {
 	}
 }
 
+// A log's values may hold a piece of a dump, whose keys are not this file's.
+func TestSalvagePassesOverCommands(t *testing.T) {
+	own, want := stringKeys("user:", 30)
+	foreign, _ := stringKeys("user:9", 30)
+	ping := strings.Repeat("*1\r\n$4\r\nPING\r\n", 4)
+	log := ping + fmt.Sprintf("*2\r\n$4\r\nECHO\r\n$%d\r\n%s\r\n", len(foreign), foreign) + ping
+	got, _ := salvage(t, []byte("REDIS0009\xFE\x00"+own+strings.Repeat("\x00", 64)+log+"damage"+ping[:20]+"damage"+ping[:28]), SalvageOptions{})
+	if !slices.Equal(got.lines, want) {
+		t.Errorf("got %q, want %q", got.lines, want)
+	}
+}
+
 func TestSalvageReturnsIOErrorsAndRefusesNewerVersions(t *testing.T) {
 	file := dumps(t)[0].file
 	clear(file[5000:6000])
