@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -81,19 +82,22 @@ type aofCheck struct {
 }
 
 func runAOFCheck(cmd *cobra.Command, path string, opts aofCheckOptions) error {
-	c := &aofCheck{aofCheckOptions: opts, cmd: cmd, path: path, text: cmd.OutOrStdout()}
-	if opts.json {
-		c.text = io.Discard
-	}
+	c := &aofCheck{aofCheckOptions: opts, cmd: cmd, path: path}
 	run := c.checkAndFix
 	if cmd.Flags().Changed("truncate-to-timestamp") {
 		run = c.cutAtTime
 	}
-	err := run()
+	var err error
+	printErr := printText(cmd, func(w io.Writer) {
+		if c.text = w; opts.json {
+			c.text = io.Discard
+		}
+		err = run()
+	})
 	if err == nil && opts.json {
 		err = jsonout.Document(cmd.OutOrStdout(), c.out)
 	}
-	return verdict(err, c.out.Valid)
+	return verdict(cmp.Or(err, printErr), c.out.Valid)
 }
 
 func (c *aofCheck) say(format string, args ...any) {

@@ -34,7 +34,7 @@ manifest, missing and orphan parts, and leftover temporary files.
   redisx check /var/lib/redis
   redisx check backups/*.rdb.gz
   redisx check dump.rdb --target valkey-8`,
-		Args: arguments(1, -1),
+		Args: inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			return eachInput(cmd, paths, func(_ int, path string) error { return runCheck(cmd, path, opts, asJSON) })
 		},
@@ -58,7 +58,7 @@ func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions, asJSON 
 	if asJSON {
 		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, opts.Target, report))
 	} else {
-		printCheck(cmd.OutOrStdout(), path, opts.Target, report)
+		err = printText(cmd, func(w io.Writer) { printCheck(w, path, opts.Target, report) })
 	}
 	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget) == 0)
 }

@@ -29,7 +29,7 @@ name ends in .gz, .zst or .lz4 is compressed.`,
   redisx convert a.rdb b.rdb -o both.rdb --on-conflict last
   redisx convert dump.rdb -o - --format aof | redis-cli --pipe`,
 		GroupID: groupChange,
-		Args:    arguments(1, -1),
+		Args:    inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := edits.apply(&output.opts); err != nil {
 				return usageError(cmd, err)

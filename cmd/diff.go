@@ -28,7 +28,7 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
   redisx diff dump.rdb appendonlydir --ignore-ttl --summary
   redisx diff old.rdb new.rdb --match 'user:*' --json`,
 		GroupID: groupLook,
-		Args:    arguments(2, 2),
+		Args:    inputArguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			if opts.Filter, err = filters.filter(); err != nil {
 				return usageError(cmd, err)

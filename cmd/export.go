@@ -54,7 +54,7 @@ func newExportCommand() *cobra.Command {
   redisx export appendonlydir --format resp --match 'user:*' | redis-cli --pipe
   redisx export shard-*.rdb --format parquet --rows elements -o cluster.parquet`,
 		GroupID: groupLook,
-		Args:    arguments(1, -1),
+		Args:    inputArguments(1, -1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return runExport(cmd, args, &opts) },
 	}
 	flags := cmd.Flags()

@@ -1,6 +1,9 @@
 package cmd
 
 import (
+	"errors"
+	"slices"
+
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/progress"
@@ -24,4 +27,15 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 func inputOptions(cmd *cobra.Command, path string) (mixed.OpenOptions, *progress.Bar) {
 	bar := progress.New(cmd.ErrOrStderr(), path)
 	return mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update}, bar
+}
+
+// inputArguments is arguments for a command that takes several inputs. A second
+// "-" would read as an empty log.
+func inputArguments(least, most int) cobra.PositionalArgs {
+	return cobra.MatchAll(arguments(least, most), func(cmd *cobra.Command, paths []string) error {
+		if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
+			return usageError(cmd, errors.New("standard input can be named only once"))
+		}
+		return nil
+	})
 }

@@ -39,7 +39,7 @@ The log is not replayed. Of a damaged input, what comes before the damage is sho
 		Example: `  redisx inspect dump.rdb
   redisx inspect /var/lib/redis
   redisx inspect --json backup.rdb.gz | jq .keys`,
-		Args: arguments(1, -1),
+		Args: inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			return eachInput(cmd, paths, func(i int, path string) error {
 				if i > 0 && !asJSON {

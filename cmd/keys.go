@@ -29,7 +29,7 @@ as redis-cli does; 'redisx get' takes it in that form.`,
   redisx keys appendonlydir --long --type hash --persistent
   redisx keys dump.rdb --expires-before 2026-03-01 -0 | xargs -0 redis-cli unlink`,
 		GroupID: groupLook,
-		Args:    arguments(1, -1),
+		Args:    inputArguments(1, -1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return runKeys(cmd, args, &opts) },
 	}
 	flags := cmd.Flags()

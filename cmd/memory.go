@@ -40,7 +40,7 @@ Several inputs are taken as the shards of a cluster, each in a server of its own
   redisx memory dump.rdb --match 'cache:*' --top 50
   redisx memory dump.rdb --target valkey-8 --json | jq .total_bytes`,
 		GroupID: groupLook,
-		Args:    arguments(1, -1),
+		Args:    inputArguments(1, -1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return runMemory(cmd, args, &opts) },
 	}
 	flags := cmd.Flags()

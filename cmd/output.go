@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -48,9 +47,6 @@ func (f *outputFlags) require(cmd *cobra.Command) error {
 
 // openInputs opens INPUT arguments. Call done before printing.
 func openInputs(cmd *cobra.Command, paths []string) (inputs []*mixed.Input, done func(), err error) {
-	if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
-		return nil, nil, usageError(cmd, errors.New("standard input can be named only once"))
-	}
 	var clears []func()
 	done = func() {
 		for i, in := range inputs {

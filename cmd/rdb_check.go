@@ -52,7 +52,7 @@ func runRDBCheck(cmd *cobra.Command, path string, asJSON bool) error {
 	if asJSON {
 		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", report))
 	} else {
-		printRDBCheck(cmd.OutOrStdout(), path, report, dumps)
+		err = printText(cmd, func(w io.Writer) { printRDBCheck(w, path, report, dumps) })
 	}
 	return verdict(err, report.Sound())
 }

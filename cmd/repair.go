@@ -64,8 +64,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	if opts.json {
 		return jsonout.Document(cmd.OutOrStdout(), repairJSON(path, opts, report))
 	}
-	printRepair(cmd.OutOrStdout(), path, opts, report)
-	return nil
+	return printText(cmd, func(w io.Writer) { printRepair(w, path, opts, report) })
 }
 
 func printRepair(w io.Writer, path string, opts repairOptions, r *mixed.RepairReport) {

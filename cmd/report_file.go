@@ -42,3 +42,23 @@ func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, w
 	}
 	return out.Commit()
 }
+
+// printText gives report standard output, and returns the first error in writing
+// to it. A report that a full disk has swallowed must not end in status 0.
+func printText(cmd *cobra.Command, report func(io.Writer)) error {
+	w := &watchedWriter{dst: cmd.OutOrStdout()}
+	report(w)
+	return w.err
+}
+
+type watchedWriter struct {
+	dst io.Writer
+	err error
+}
+
+func (w *watchedWriter) Write(p []byte) (n int, _ error) {
+	if w.err == nil {
+		n, w.err = w.dst.Write(p)
+	}
+	return n, w.err
+}

@@ -64,7 +64,7 @@ reported, and the exit status is then 1.
   redisx restore cluster-monday/* rediss://node1:7000 --rate 5000
   redisx restore old.rdb unix:///run/redis/redis.sock --strip-ttl --map-db 3:0`,
 		GroupID: groupLive,
-		Args:    arguments(2, -1),
+		Args:    inputArguments(2, -1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			paths := args[:len(args)-1]
 			to, err := f.access.endpoint(cmd, args[len(paths)])

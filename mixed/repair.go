@@ -3,6 +3,7 @@ package mixed
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -91,9 +92,9 @@ func (r *RepairReport) Changed() bool {
 }
 
 // Repair writes to output all that can be read of a damaged dump, log, preamble
-// file or AOF directory, in the same shape and uncompressed. What is sound is
-// copied byte for byte, and the input is never changed. The output is read back
-// and checked before it appears.
+// file or AOF directory, in the same shape. A file is compressed if its name
+// ends in .gz, .zst or .lz4. What is sound is copied byte for byte, and the input
+// is never changed. The output is read back and checked before it appears.
 //
 // Losing data is no error: the report lists it. Finding nothing to keep is.
 func Repair(ctx context.Context, path, output string, opts RepairOptions) (*RepairReport, error) {
@@ -135,7 +136,11 @@ func (r *repairer) file(output string) error {
 		return err
 	}
 	defer out.Abort()
-	if err := r.part(r.in.Parts[0], out); err != nil {
+	content, err := pack.NewWriter(out, pack.Suffix(output))
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(r.part(r.in.Parts[0], content), content.Close()); err != nil {
 		return err
 	}
 	if err := r.readBack(out.TempPath()); err != nil {

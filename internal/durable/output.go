@@ -49,6 +49,15 @@ func Replace(fsys FS, path string) (*Output, error) {
 	return o, err
 }
 
+// Write names the output in an error, as the temporary file will be gone.
+func (o *Output) Write(p []byte) (int, error) {
+	n, err := o.File.Write(p)
+	if err != nil {
+		err = fmt.Errorf("cannot write %s: %w", o.path, err)
+	}
+	return n, err
+}
+
 // TempPath returns where the output can be read back before Commit.
 func (o *Output) TempPath() string { return o.temp }
 

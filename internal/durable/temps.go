@@ -2,6 +2,7 @@ package durable
 
 import (
 	"crypto/rand"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -65,7 +66,7 @@ func Scratch() (*os.File, func(), error) {
 		return err
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, fmt.Errorf("cannot make a temporary file: %w\nSet TMPDIR to a directory that you can write to, with room for the data", err)
 	}
 	_ = os.Remove(path) // where the system allows it, even kill -9 then leaves nothing
 	return f, func() {
