@@ -57,3 +57,8 @@ differential:
 .PHONY: test-forks
 test-forks:
 	REDISX_FORKS=10000 go test ./internal/server -run TestForksUnderLoad -count 1 -timeout 2h
+
+# Adds new exported names, commands, flags and JSON fields to the lists that may only grow.
+.PHONY: promise
+promise:
+	REDISX_PROMISE=1 go test ./cmd ./internal/promise -count=1 -run 'TestExportedAPI|TestCommandsAndFlags|TestJSONFields'

@@ -11,4 +11,28 @@
 //
 // [Input.Walk] hands each section to an rdb.Reader or an aof.Reader. Offsets
 // count from the start of the part's file, after decompression.
+//
+// # Usage
+//
+//	in, err := mixed.Open(ctx, "/var/lib/redis", mixed.OpenOptions{})
+//	if err != nil { ... }
+//	defer in.Close()
+//
+//	To                                   Call
+//	see the files as they are stored     Input.Walk
+//	get the keys, with any log replayed  Input.Feed, or Input.Load for options
+//	choose or change keys on the way     Filter.Wrap, Edits.Wrap
+//	write another shape or version       Convert, ConvertTo, Split
+//	compact in place                     Rewrite
+//	keep what is left of a damaged one   Repair
+//	cut a log short                      Input.Tail or Input.CutPoint, then Input.Cut
+//
+// The context given to Open governs all later work on the input. An Input is
+// for one goroutine at a time. The clock deletes nothing: see Filter.DropExpiredAt.
+//
+// # Errors
+//
+// Test errors with errors.Is: [ErrDamaged], [ErrNotRecognized], [ErrCannotReplay],
+// [ErrRefused], and rdb.ErrUnsupported for a format that is too new. An output
+// appears whole, synced and checked, or not at all.
 package mixed
