@@ -14,6 +14,10 @@
 //	4.0 to 6.2    one file, which may start with a dump (the preamble)
 //	from 7.0      a directory: a manifest, a base and incr files; annotations
 //
-// [Reader] reads commands only. Package mixed opens preamble files, directories
+// [Reader.Next] gives one command at a time, without copying it. A [Writer]
+// streams commands of any size, and [AppendCommand] builds them in memory.
+// [ParseManifest] says which files of a directory to read, and in what order.
+//
+// A Reader reads commands only. Package mixed opens preamble files, directories
 // and compressed files.
 package aof
