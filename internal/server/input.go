@@ -79,18 +79,23 @@ func (s *server) runCommands(c *client, input []byte) []byte {
 		return s.applyStream(c, input)
 	}
 	c.Reply.Limit = cmp.Or(s.config.OutputLimits[c.class()].Hard, largestOutput)
-	for len(input) > 0 && !c.waiting && !c.paused && !c.throttled && !c.closing && !c.closed {
-		args, size, err := c.parser.Next(s.args, input, request.Limits{MaxBulk: s.config.MaxBulk, Stranger: s.isStranger(c)})
-		if err != nil {
-			if c.closing = true; c.replica == nil {
+	for group := s.group[:0]; len(input) > 0 && !c.waiting && !c.paused && !c.throttled && !c.closing && !c.closed; group = group[1:] {
+		if len(group) == 0 {
+			var err error
+			group, err = s.parseGroup(c, input, request.Limits{MaxBulk: s.config.MaxBulk, Stranger: s.isStranger(c)})
+			if c.closing = err != nil; c.closing && c.replica == nil {
 				c.Reply.Error("ERR " + err.Error())
 			}
+			if len(group) == 0 {
+				break
+			}
 		}
-		if size == 0 || len(args) > 0 && s.pause.active && s.holdBack(c, args) {
+		next := group[0]
+		if len(next.args) > 0 && s.pause.active && s.holdBack(c, next.args) {
 			break
 		}
-		if input = input[size:]; len(args) > 0 {
-			s.run(c, args)
+		if input = input[next.size:]; len(next.args) > 0 {
+			s.run(c, next.args)
 		}
 	}
 	s.sendLater(c)
@@ -98,6 +103,39 @@ func (s *server) runCommands(c *client, input []byte) []byte {
 		return nil
 	}
 	return input
+}
+
+// parsed is a command, and the bytes of input that it takes.
+type parsed struct {
+	args [][]byte
+	size int
+}
+
+// parseGroup parses the next few commands of a pipeline, and has their keys
+// fetched from memory together. The error is for the first command only.
+func (s *server) parseGroup(c *client, input []byte, limits request.Limits) ([]parsed, error) {
+	args, size, err := c.parser.Next(s.args, input, limits)
+	if size == 0 {
+		return nil, err
+	}
+	group := append(s.group[:0], parsed{slices.Clip(args), size})
+	for input = input[size:]; len(input) > 0 && len(group) < len(s.group); input = input[size:] {
+		// The client may stop before this command, so its own parser stays behind.
+		var ahead request.Parser
+		first := len(args)
+		if args, size, _ = ahead.Next(args, input, limits); size == 0 {
+			break
+		}
+		group = append(group, parsed{slices.Clip(args[first:]), size})
+	}
+	if len(group) > 1 {
+		db := s.engine.Keyspace().DB(c.DB)
+		for i := range group {
+			s.warmer.Add(db, group[i].args)
+		}
+		s.warmer.Warm()
+	}
+	return group, nil
 }
 
 func (s *server) run(c *client, args [][]byte) {

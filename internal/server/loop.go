@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/internal/server/poll"
 )
 
@@ -15,6 +16,8 @@ type workspace struct {
 	events []poll.Event
 	input  []byte
 	args   [][]byte
+	group  [keyspace.WarmGroup]parsed
+	warmer keyspace.Warmer
 
 	// current is the client whose command runs, if any.
 	current *client

@@ -74,6 +74,16 @@ type server struct {
 // Run serves until SHUTDOWN or a signal. It changes the working directory, and
 // the process is to exit once it has returned.
 func Run(settings config.Config, options Options) error {
+	s := newServer(settings, options)
+	if err := s.start(); err != nil {
+		s.cleanUp()
+		return err
+	}
+	go s.loop()
+	return <-s.result
+}
+
+func newServer(settings config.Config, options Options) *server {
 	s := &server{
 		Options: options, config: settings, runID: randomID(), result: make(chan error, 1),
 		clock: clock{started: time.Now()}, clients: map[uint64]*client{}, workspace: newWorkspace(),
@@ -83,12 +93,7 @@ func Run(settings config.Config, options Options) error {
 	s.engine.Scripting.Yield, s.engine.Scripting.Log = s.answerWhileBusy, s.logger.print
 	s.engine.Scripting.Rejected = s.countRejection
 	s.resetStats()
-	if err := s.start(); err != nil {
-		s.cleanUp()
-		return err
-	}
-	go s.loop()
-	return <-s.result
+	return s
 }
 
 func (s *server) commands() []engine.Command {
