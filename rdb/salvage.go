@@ -45,8 +45,8 @@ type Gap struct {
 	// KeptItems counts the items of Key that KeepPartial saved.
 	KeptItems int64
 	// Before and After name the delivered keys that touch the gap, if any. They
-	// look whole, but records carry no checksum: the last bytes of Before may
-	// be wrong, and After may have lost its expiry.
+	// look whole, but records carry no checksum: the end of Before may be
+	// foreign, and After may have lost its expiry or the start of its name.
 	Before, After []byte
 	// DB is the database given to the keys after the gap. DBUncertain says that
 	// the gap may have held a change of database.
@@ -101,9 +101,10 @@ type salvager struct {
 
 	zeroRuns []span
 	// credit is how many bytes may still be spent on records that fail.
-	credit    int64
-	stretches []stretch
-	delivered map[xxh3.Uint128]struct{}
+	// Garbage can use it up, so the records that are likely true have a reserve.
+	credit, reserve int64
+	stretches       []stretch
+	delivered       map[xxh3.Uint128]struct{}
 }
 
 // stretch is a run of sound records, and the gap after it, if any.

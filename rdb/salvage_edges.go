@@ -44,10 +44,11 @@ func (s *salvager) amidDenseBytes(run, record span) bool {
 // retreat takes the doubtful records off the end of a chain, and opens the gap.
 func (s *salvager) retreat(st *stretch, c *chain) {
 	st.at, st.gap, st.damageFrom = c.stop, &Gap{Cause: cause(c.fault)}, s.size
-	for n := 0; n < min(c.records, chainMemory) && !s.boundaryHolds(st.at.offset, c.fault); n++ {
+	for n := range min(c.records, chainMemory) {
 		last := c.back(n)
 		h := s.headAt(last.offset)
-		if h.plausible() && s.endsWhole(last) || !last.isKey && s.isOtherRecord(last.offset) && s.endsWhole(last) {
+		startsWell := h.plausible() || !last.isKey && s.isOtherRecord(last.offset)
+		if (s.boundaryHolds(st.at.offset, c.fault) || startsWell && s.endsWhole(last)) && !s.swallowsKeys(last) {
 			break
 		}
 		st.at, st.damageFrom = last.place, last.end-1
@@ -62,6 +63,27 @@ func (s *salvager) retreat(st *stretch, c *chain) {
 	for n := range min(c.records, chainMemory) {
 		if last := c.back(n); last.end == st.end && last.isKey {
 			st.gap.Before = bytes.Clone(s.headAt(last.offset).name)
+		}
+	}
+}
+
+// swallowsKeys reports whether a chain of keys starts within the end of a record
+// and runs on past it. Bytes were then taken out of that record, whose length
+// made up for them with what followed.
+func (s *salvager) swallowsKeys(p *passed) bool {
+	const reach, proof = 16 << 10, 3
+	for at := max(p.offset+1, p.end-reach); ; at++ {
+		if at += s.idleBytes(at); at >= p.end {
+			return false
+		}
+		if h := s.headAt(at); !h.text || !h.familiar {
+			continue
+		}
+		c := s.probe(at)
+		for n := range c.records {
+			if next := c.back(n); next.offset < p.end && next.end > p.end && n >= proof {
+				return true
+			}
 		}
 	}
 }

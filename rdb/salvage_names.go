@@ -84,6 +84,10 @@ func isPrintable(b byte) bool { return b >= ' ' && b <= '~' }
 
 func isText(p []byte) bool {
 	for rest := p; len(rest) > 0; {
+		if isPrintable(rest[0]) {
+			rest = rest[1:]
+			continue
+		}
 		r, size := utf8.DecodeRune(rest)
 		if r == utf8.RuneError || !unicode.IsGraphic(r) && r != '\n' && r != '\r' {
 			return false

@@ -97,7 +97,8 @@ func (s *salvager) isSound() bool {
 // it has seen enough names.
 func (s *salvager) plan(learn bool) {
 	s.resetReaders()
-	s.stretches, s.credit, s.report.End = nil, 4*s.size+windowSize, s.size
+	s.stretches, s.report.End = nil, s.size
+	s.credit, s.reserve = 4*s.size+windowSize, 4*s.size+windowSize
 	at, more := place{magicSize, 0, noHint}, true
 	if s.report.HeaderLost {
 		at.offset = 0
@@ -107,7 +108,9 @@ func (s *salvager) plan(learn bool) {
 	for more {
 		s.seek(at.offset, at.db)
 		format := s.r.header.Format
+		restore := s.useReserve()
 		c := s.follow(at, math.MaxInt, learn)
+		restore()
 		if learn && s.names.count >= enoughNames {
 			return
 		}
@@ -175,6 +178,26 @@ func (s *salvager) follow(from place, limit int, learn bool) chain {
 		s.learn(c.back(n))
 	}
 	return c
+}
+
+// probe reads a short chain from any offset. Its sound records are paid for too,
+// as garbage may hold any number of strings that reach far.
+func (s *salvager) probe(at int64) chain {
+	s.seek(at, 0)
+	c := s.follow(place{offset: at}, chainMemory, false)
+	s.credit -= c.stop.offset - at
+	return c
+}
+
+// useReserve has failures paid from the reserve, if that is larger, until the
+// function that it returns is called.
+func (s *salvager) useReserve() (restore func()) {
+	if s.reserve <= s.credit {
+		return func() {}
+	}
+	swap := func() { s.credit, s.reserve = s.reserve, s.credit }
+	swap()
+	return swap
 }
 
 // minAllowance is how far a record may reach once the credit is used up.

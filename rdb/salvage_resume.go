@@ -148,51 +148,13 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 	return logAt, false
 }
 
-// idleBytes counts the bytes from an offset on at which resume would find nothing,
-// by a look at each and the few after it. Those are nearly all of any garbage.
-func (s *salvager) idleBytes(at int64) int64 {
-	const stride, look = 1024, 4
-	p := s.view(at, stride)
-	n := 0
-	for ; n+look <= len(p); n++ {
-		switch code := p[n]; {
-		case code == '*':
-			if isDigit(p[n+1]) {
-				return int64(n)
-			}
-		case s.r.codes[code] != 0:
-			if code == 0 && p[n+1] == 0 || s.mayStartName(p[n+1:n+look]) {
-				return int64(n)
-			}
-		case code == magicRedis[0], code == magicValkey[0]:
-			if start := string(p[n : n+look]); start == magicRedis[:look] || start == magicValkey[:look] {
-				return int64(n)
-			}
-		case code >= opNoEvict, code == opDragonflyFlags, code == opEnterpriseIdle && s.heads.mayBeEnterprise():
-			return int64(n)
-		}
-	}
-	return int64(n)
-}
-
-// mayStartName reports whether three bytes can be the start of a plausible name.
-func (s *salvager) mayStartName(p []byte) bool {
-	size, first := int(p[0]), p[1]
-	switch {
-	case p[0] >= length32:
-		return p[0] <= length64 || p[0] >= stringInt8 && p[0] <= stringLZF
-	case p[0] >= length14:
-		size, first = int(p[0]&^length14)<<8|int(p[1]), p[2]
-	}
-	mayBeText := isPrintable(first) || first == '\n' || first == '\r' || first >= 0xC2
-	return size > 0 && size <= maxHeadName && (mayBeText || s.names.binaryLengths[size] > 0)
-}
-
 // startsChain reports whether enough sound records follow from an offset. The
 // head is that of the first, if it is a key.
 func (s *salvager) startsChain(at int64, first, broken head) bool {
-	s.seek(at, 0)
-	c := s.follow(place{offset: at}, chainMemory, false)
+	if first.text && first.familiar {
+		defer s.useReserve()()
+	}
+	c := s.probe(at)
 	if c.records == 0 || first.encoding != 0 && s.isRemnant(first, c.back(c.records-1)) {
 		return false
 	}

@@ -287,17 +287,45 @@ func (m *meteredReader) ReadAt(p []byte, at int64) (int, error) {
 func TestSalvageIsLinear(t *testing.T) {
 	const size = 1 << 20
 	for name, unit := range map[string]string{
-		"lists that run to the end":   "\x01\x04list\x80\x7F\x00\x00\x00",
-		"lists within list items":     "\x0B\x01\x04list\x80\x7F\x00\x00\x00",
-		"strings that reach far":      "\x00\x03key\xC3\x80\x00\x06\x00\x00\x80\x00\x07\x00\x00",
-		"commands within an argument": "$11\r\n*99999999\r\n\r\n",
-		"headers":                     "REDIS0009\x01\x01l\x80\x7F\x00\x00\x00",
+		"lists that run to the end":    "\x01\x04list\x80\x7F\x00\x00\x00",
+		"lists within list items":      "\x0B\x01\x04list\x80\x7F\x00\x00\x00",
+		"strings that reach far":       "\x00\x03key\xC3\x80\x00\x06\x00\x00\x80\x00\x07\x00\x00",
+		"commands within an argument":  "$11\r\n*99999999\r\n\r\n",
+		"sound strings that reach far": "\x00\x03key\x80\x00\x07\x00\x01\x63\x63\x63\x63\x63\x63",
+		"headers":                      "REDIS0009\x01\x01l\x80\x7F\x00\x00\x00",
 	} {
 		file := []byte("REDIS0009\x63" + strings.Repeat(unit, size/len(unit)))
 		src := &meteredReader{ReaderAt: bytes.NewReader(file), limit: 600 * size}
 		if _, err := Salvage(nil, src, int64(len(file)), SalvageOptions{}); err != nil {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+// A string that has lost bytes takes in the start of what follows.
+func TestSalvageKeepsNoKeyThatLostBytes(t *testing.T) {
+	before, want := stringKeys("user:", 30)
+	after, wantAfter := stringKeys("user:9", 30)
+	for missing := 1; missing < 50; missing++ {
+		if after[missing] == 0 {
+			continue // it then ends between two keys, and nothing shows
+		}
+		short := "\x00\x08user:777\x3C" + strings.Repeat("v", 60-missing)
+		got, report := salvage(t, []byte("REDIS0009\xFE\x00"+before+short+after+"\xFF"+le64(0)), SalvageOptions{})
+		if !slices.Equal(got.lines, slices.Concat(want, wantAfter)) {
+			t.Errorf("%d bytes missing: got %q, and gaps %+v", missing, got.lines, report.Gaps)
+		}
+	}
+}
+
+func TestSalvageKeepsLargeKeysAfterCostlyGarbage(t *testing.T) {
+	keys, want := stringKeys("user:", 30)
+	garbage := strings.Repeat("\x10\x02zz\x7F\xFF", 20_000) // each claims a listpack of 16 KB
+	large := "\x00\x08user:777\x7F\xFF" + strings.Repeat("v", 0x3FFF)
+	more, wantMore := stringKeys("user:9", 30)
+	got, report := salvage(t, []byte("REDIS0009\xFE\x00"+keys+"\x63"+garbage+large+more+"\xFF"+le64(0)), SalvageOptions{})
+	if len(got.lines) < len(want)+len(wantMore) || len(report.Gaps) != 1 || string(report.Gaps[0].After) != "user:777" {
+		t.Errorf("got %d keys, and gaps %+v", len(got.lines), report.Gaps)
 	}
 }
 
