@@ -62,3 +62,13 @@ test-forks:
 .PHONY: promise
 promise:
 	REDISX_PROMISE=1 go test ./cmd ./internal/promise -count=1 -run 'TestExportedAPI|TestCommandsAndFlags|TestJSONFields'
+
+# Tests the users of manual memory with freed memory poisoned and double frees caught.
+.PHONY: test-slabcheck
+test-slabcheck:
+	go test -tags slabcheck ./internal/slab ./internal/keyspace ./internal/engine ./internal/commandform ./internal/replay ./mixed
+
+# Runs many more rounds of random commands with edge arguments, on checked memory.
+.PHONY: test-commands
+test-commands:
+	REDISX_ROUNDS=$(REDISX_ROUNDS) go test -tags slabcheck ./internal/engine -count 1 -timeout 1h -run TestAnyCommands

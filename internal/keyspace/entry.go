@@ -85,7 +85,10 @@ func (e Entry) withExpiry(at int64, has bool) Entry {
 // reshape resizes the record and sets its expiry, and keeps the table in step.
 func (e Entry) reshape(keep, valueLen int, at int64, has bool) Entry {
 	db, had, old := e.db, e.record.hasExpiry(), e.record
-	e.record = old.reshaped(&db.entries, keep, valueLen, expiryRoom(has || e.encoding() != encodingString))
+	// The record of a collection always has room for an expiry, and stays.
+	if e.encoding() == encodingString {
+		e.record = old.reshaped(&db.entries, keep, valueLen, expiryRoom(has))
+	}
 	e.record.setExpiry(at, has)
 	if e.meta()&metaLinked != 0 && (e.record != old || has != had) {
 		db.keys.replace(hashOf(e.Key()), old, e.record, e.mayExpire())

@@ -8,11 +8,12 @@ type Heap struct {
 	// roomy lists the regions that have a free page.
 	regions, roomy  []Ref
 	used, untrimmed int
+	quarantine      quarantine
 }
 
-// freeSlot overlays a freed slot. Its first word is zero so that Walk skips it.
+// freeSlot overlays a freed slot. Its first word is freeMark so that Walk skips it.
 type freeSlot struct {
-	zero uint64
+	mark uint64
 	next Ref
 }
 
@@ -40,6 +41,9 @@ func (h *Heap) Alloc(n int) Ref {
 	if s.live++; s.live == s.slots {
 		h.unlink(s)
 	}
+	if checking {
+		r.fill(junkWord)
+	}
 	return r
 }
 
@@ -64,14 +68,22 @@ func (h *Heap) Free(r Ref) {
 	if r == 0 {
 		return
 	}
+	if checking {
+		r.mustBeLive()
+	}
 	size := r.Cap()
 	h.used -= size
 	if size > maxSlot {
 		h.unmapRegion(r - pageSize)
 		return
 	}
+	if checking {
+		if r = h.quarantine.exchange(r); r == 0 {
+			return
+		}
+	}
 	s := spanAt(r)
-	*At[freeSlot](r) = freeSlot{next: s.free}
+	*At[freeSlot](r) = freeSlot{freeMark, s.free}
 	s.free = r
 	if s.live == s.slots {
 		h.link(s)
@@ -87,6 +99,9 @@ func (h *Heap) Free(r Ref) {
 // Fits reports whether n bytes fit at r and use enough of it to stay there.
 func (r Ref) Fits(n int) bool {
 	size := r.Cap()
+	if checking && n <= checkedBytes {
+		return false
+	}
 	return n <= size && 2*n+minSlot >= size
 }
 

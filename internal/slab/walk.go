@@ -31,7 +31,7 @@ func (r *region) walk(base Ref, visit func(Ref) bool) bool {
 		}
 		s := &r.spans[page]
 		for slot, end := s.start, s.start+size*Ref(s.issued); slot < end; slot += size {
-			if *At[uint64](slot) != 0 && !visit(slot) {
+			if *At[uint64](slot) != freeMark && !visit(slot) {
 				return false
 			}
 		}
