@@ -21,16 +21,18 @@ const (
 // one hook that gopher-lua calls before every instruction.
 type meter struct {
 	context.Context
-	poll     func() error
-	steps    int
-	lastPoll time.Time
-	stopped  error
+	heapLimit uint64
+	poll      func() error
+	steps     int
+	lastPoll  time.Time
+	stopped   error
 	// floor is the least heap and stack seen during this run.
 	floor [2]uint64
 }
 
 func (m *meter) start(poll func() error) {
-	*m = meter{Context: m.Context, poll: poll, steps: stepsPerReading, lastPoll: time.Now(), floor: [2]uint64{1 << 62, 1 << 62}}
+	m.poll, m.steps, m.lastPoll, m.stopped = poll, stepsPerReading, time.Now(), nil
+	m.floor = [2]uint64{1 << 62, 1 << 62}
 }
 
 func (m *meter) stop(reason error) { m.stopped, m.steps = reason, 0 }
@@ -77,7 +79,7 @@ func (m *meter) checkMemory() error {
 func (m *meter) overgrown() (over bool) {
 	samples := [2]metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
 	metrics.Read(samples[:])
-	for i, limit := range [2]uint64{maxHeapGrowth, maxStackGrowth} {
+	for i, limit := range [2]uint64{m.heapLimit, maxStackGrowth} {
 		used := samples[i].Value.Uint64()
 		m.floor[i] = min(m.floor[i], used)
 		over = over || used-m.floor[i] > limit

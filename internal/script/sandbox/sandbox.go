@@ -55,7 +55,7 @@ func New(legacy bool) *Sandbox {
 		legacy:   legacy,
 		behind:   map[*lua.LTable]*lua.LTable{},
 		presized: map[*lua.LTable]int{},
-		meter:    meter{Context: context.Background()},
+		meter:    meter{Context: context.Background(), heapLimit: maxHeapGrowth},
 		state: lua.NewState(lua.Options{
 			SkipOpenLibs:        true,
 			CallStackSize:       maxCallDepth,

@@ -1,0 +1,43 @@
+package sandbox
+
+import (
+	"errors"
+	"runtime"
+	"testing"
+)
+
+// runWithin runs code that may grow the heap by so many bytes.
+func runWithin(t *testing.T, s *Sandbox, heapGrowth uint64, code string) *Failure {
+	t.Helper()
+	fn, err := s.Compile(code, "test")
+	if err != nil {
+		t.Fatal(err)
+	}
+	runtime.GC()
+	s.meter.heapLimit = heapGrowth
+	_, failure := s.Run(fn, func() error { return nil })
+	return failure
+}
+
+// Each script ends by itself at some hundred megabytes, should the guard fail.
+func TestHoardingScriptsAreStopped(t *testing.T) {
+	s := New(false)
+	for _, code := range []string{
+		"local t = {} for i = 1, 1e7 do t[i] = i end",
+		"local t for i = 1, 3e6 do t = {t} end",
+		"local t = {} for i = 1, 3e3 do t[i] = ('x'):rep(1e5) end",
+		"local s = 'x' for i = 1, 28 do s = s .. s end",
+		"local f for i = 1, 3e6 do local g = f f = function() return g end end",
+		"local t = {} for i = 1, 3e3 do pcall(function() t[i] = ('x'):rep(1e5) end) end",
+		"local t = {} for i = 1, 5e4 do t[i] = coroutine.wrap(function() coroutine.yield() end) t[i]() end",
+		"cjson.decode('[' .. ('[],'):rep(2e6) .. '1]')",
+		`cmsgpack.unpack('\221\0\45\198\192' .. ('\144'):rep(3e6))`,
+	} {
+		if failure := runWithin(t, s, 16<<20, code); failure == nil || !errors.Is(failure.Stopped, ErrMemory) {
+			t.Errorf("%s: %+v", code, failure)
+		}
+	}
+	if failure := runWithin(t, s, 16<<20, "for i = 1, 1e3 do local garbage = ('x'):rep(1e5) end"); failure != nil {
+		t.Errorf("garbage counts against a script: %+v", failure)
+	}
+}
