@@ -318,3 +318,12 @@ func TestCollectionKeySpecs(t *testing.T) {
 		}
 	}
 }
+
+func TestRangesOfNamesInNoOrderAreLoggedByRank(t *testing.T) {
+	r, s := newCoreRig(t), new(Session)
+	r.do("ZADD mixed 1 b 2 c 3 a 4 d;ZADD level 0 a 0 b;SET out x")
+	r.expect(s, "ZRANGESTORE out mixed [x [y BYLEX;ZRANGESTORE out mixed [x [y BYLEX", ":0 :0", "0 DEL out")
+	r.expect(s, "ZRANGESTORE out mixed [c + BYLEX LIMIT 0 2", ":2", "0 ZRANGESTORE out mixed 1 2")
+	r.expect(s, "ZREMRANGEBYLEX mixed [b [c", ":3", "0 ZREMRANGEBYRANK mixed 0 2")
+	r.expect(s, "ZREMRANGEBYLEX level - [a", ":1", "0 ZREMRANGEBYLEX level - [a")
+}

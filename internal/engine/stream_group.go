@@ -176,7 +176,9 @@ func (c *Call) consumerOf(key []byte, g keyspace.Group, name []byte, now int64) 
 // logGroupPosition logs how far a group has read.
 func (c *Call) logGroupPosition(key []byte, g keyspace.Group) {
 	c.MarkDirty(1)
-	c.logAs("XGROUP").word("SETID").arg(key, g.Name()).id(g.LastID).word("ENTRIESREAD").number(max(g.EntriesRead, keyspace.UnknownEntriesRead))
+	// An overflow, or a restored payload, can leave a count that no command takes.
+	g.EntriesRead = max(g.EntriesRead, keyspace.UnknownEntriesRead)
+	c.logAs("XGROUP").word("SETID").arg(key, g.Name()).id(g.LastID).word("ENTRIESREAD").number(g.EntriesRead)
 }
 
 // hasGapFrom reports whether an entry from an id on was deleted out of turn, so

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/internal/redistest"
 )
 
@@ -122,3 +123,11 @@ const changedIn72 = `
 	XREADGROUP GROUP {group} {consumer} STREAMS s t > 0|>
 	XCLAIM {key} {group} {consumer} 0 ({id}) [TIME 1000] [RETRYCOUNT {count}] [FORCE] [JUSTID] [LASTID {id}]
 	XAUTOCLAIM {key} {group} {consumer} 0 -|{bound} [COUNT {count}] [JUSTID]`
+
+func TestCountOfEntriesReadIsLoggedAsItIsKept(t *testing.T) {
+	r := newCoreRig(t)
+	r.do("XADD s 1-1 f v;XGROUP CREATE s g 0 ENTRIESREAD 9223372036854775807;XREADGROUP GROUP g c STREAMS s >")
+	if read := r.ks.DB(0).Find([]byte("s")).Stream().FindGroup([]byte("g")).EntriesRead; read != keyspace.UnknownEntriesRead {
+		t.Errorf("the count overflowed to %d", read)
+	}
+}

@@ -193,6 +193,21 @@ func (r *zsetRange) walkedSpan(z keyspace.ZSet, reverse bool) rankSpan {
 	return rankSpan{skipped, count, reverse}
 }
 
+// dependsOnEncoding reports a range of names among different scores. Whoever reads
+// the log may encode the set otherwise, so a write is logged with the ranks that it took.
+func (by rangeKind) dependsOnEncoding(z keyspace.ZSet) bool {
+	if by != byLex || !z.Exists() {
+		return false
+	}
+	_, lowest := z.At(0)
+	_, highest := z.At(z.Len() - 1)
+	return lowest != highest
+}
+
+func (s rankSpan) logEnds(log *effectArgs) {
+	log.number(int64(s.first)).number(int64(s.first + s.count - 1))
+}
+
 // lookupSpan starts a command of the form "key min max", which replies 0 for a missing key.
 func (by rangeKind) lookupSpan(c *Call) (keyspace.ZSet, rankSpan, bool) {
 	r, ok := by.rangeArgs(c, 2, 3)
@@ -214,6 +229,9 @@ func (by rangeKind) count(c *Call) {
 
 func (by rangeKind) remove(c *Call) {
 	if z, span, ok := by.lookupSpan(c); ok {
+		if span.count > 0 && by.dependsOnEncoding(z) {
+			span.logEnds(c.logAs("ZREMRANGEBYRANK").arg(c.Args[1]))
+		}
 		z.RemoveRange(span.first, span.count)
 		c.removedItems(z.Entry, EventZSet, c.Command.Name, span.count)
 	}
@@ -301,6 +319,13 @@ func zrangestore(c *Call) {
 	if z, span, ok := q.find(c, 2); ok {
 		draft := c.db.Draft(c.Args[1], rdb.TypeZSet)
 		span.each(z, func(el element) { draft.ZSet().Put(el.name, el.score) })
+		byRanks := q.by.dependsOnEncoding(z)
 		c.store(c.Args[1], draft, EventZSet, "zrangestore")
+		switch {
+		case byRanks && span.count > 0:
+			span.logEnds(c.logAs("ZRANGESTORE").arg(c.Args[1:3]...))
+		case byRanks && c.dirty:
+			c.logAs("DEL").arg(c.Args[1])
+		}
 	}
 }
