@@ -12,9 +12,11 @@ var introspectionCommands = []Command{{Name: "command", Arity: -1, Flags: Loadin
 	{Name: "command|count", Arity: 2, Flags: Loading | Stale, Run: func(c *Call) { c.Int(len(c.publicCommands())) }},
 	{Name: "command|info", Arity: -2, Flags: Loading | Stale, Run: describeCommands},
 	{Name: "command|list", Arity: -2, Flags: Loading | Stale, Run: listCommandNames},
-	{Name: "command|getkeys", Arity: -3, Flags: Loading | Stale, Run: tellCommandKeys},
+	{Name: "command|getkeys", Arity: -3, Flags: Loading | Stale, Run: func(c *Call) { c.tellCommandKeys(false) }},
+	{Name: "command|getkeysandflags", Arity: -3, Flags: Loading | Stale, Run: func(c *Call) { c.tellCommandKeys(true) }},
 	{Name: "command|docs", Arity: -2, Flags: Loading | Stale, Run: documentCommands},
-	Help("command", "COUNT", "DOCS <command> [<command> ...]", "GETKEYS <command> [<arg> ...]", "INFO [<command> ...]",
+	Help("command", "COUNT", "DOCS <command> [<command> ...]", "GETKEYS <command> [<arg> ...]",
+		"GETKEYSANDFLAGS <command> [<arg> ...]", "INFO [<command> ...]",
 		"LIST [FILTERBY (MODULE <name>|ACLCAT <category>|PATTERN <pattern>)]"),
 }}}
 
@@ -215,7 +217,7 @@ func listCommandNames(c *Call) {
 	c.ArrayAt(mark, count)
 }
 
-func tellCommandKeys(c *Call) {
+func (c *Call) tellCommandKeys(withFlags bool) {
 	args := c.Args[2:]
 	command, err := c.engine.Resolve(args)
 	switch {
@@ -236,8 +238,14 @@ func tellCommandKeys(c *Call) {
 		return
 	}
 	c.Array(len(indexes))
-	for _, i := range indexes {
+	for nth, i := range indexes {
+		if !withFlags {
+			c.Bulk(args[i])
+			continue
+		}
+		c.Array(2)
 		c.Bulk(args[i])
+		c.statusSet(command.keyAccess(nth, args)...)
 	}
 }
 

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,7 +13,7 @@ func TestCommandTableAgreesWithRedis(t *testing.T) {
 	live, judge := serveEngine(t, nil), startJudge(t, nil)
 	redis := judge.connect(t)
 	// These changed their arity or lost a flag in Redis 7.2.
-	changed := strings.Fields("zrank zrevrank blpop brpop blmove brpoplpush bzpopmin bzpopmax command|getkeys")
+	changed := strings.Fields("zrank zrevrank blpop brpop blmove brpoplpush bzpopmin bzpopmax command|getkeys command|getkeysandflags")
 	// The first two are the test's own; the rest differ in what only a cluster or SLOWLOG needs.
 	different := strings.Fields("hello info spublish exec restore-asking sort_ro cluster")
 	names := live.Must("COMMAND", "LIST").Strings()
@@ -37,5 +38,26 @@ func TestCommandFilters(t *testing.T) {
 	r.expect(s, "COMMAND DOCS GET nosuch;COMMAND INFO object|nosuch", "*2 $3 get *0 *1 $-1")
 	if blocking := serveEngine(t, nil).Must("COMMAND", "LIST", "FILTERBY", "ACLCAT", "blocking").Strings(); !slices.Contains(blocking, "blpop") || slices.Contains(blocking, "lpop") {
 		t.Errorf("the blocking commands are %s", blocking)
+	}
+}
+
+func TestKeyFlagsAgreeWithRedis(t *testing.T) {
+	live, redis := serveEngine(t, nil), startJudge(t, nil).connect(t)
+	rng, words, compared := rand.New(rand.NewPCG(1, 0)), edgeWords(), 0
+	words["soon"], words["payload"], words["libraries"] = words["n"], words["v"], words["v"]
+	for _, tm := range slices.Repeat(anyCommand, 8) {
+		args := append([]string{"COMMAND", "GETKEYSANDFLAGS"}, words.command(rng, tm.text)...)
+		want := redis.Do(args...)
+		// A channel is no key, and Redis 7.0 has SINTERSTORE read its destination.
+		if len(want.Elems) == 0 || args[2] == "SPUBLISH" || args[2] == "SINTERSTORE" {
+			continue
+		}
+		compared++
+		if got := live.Do(args...); got.String() != want.String() {
+			t.Errorf("%.40q\ngot  %s\nwant %s", args[2:], got, want)
+		}
+	}
+	if compared < len(anyCommand) {
+		t.Errorf("only %d commands were compared", compared)
 	}
 }
