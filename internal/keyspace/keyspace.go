@@ -141,6 +141,15 @@ func (ks *Keyspace) Trim() {
 	}
 }
 
+// HugePages returns the memory that is best mapped by huge pages.
+func (ks *Keyspace) HugePages() []slab.HugePage {
+	pages := ks.values.AppendHugePages(nil)
+	for db := range ks.DBs {
+		pages = db.entries.AppendHugePages(pages)
+	}
+	return pages
+}
+
 // scratch returns room for the text of an integer, good for a few more reads.
 func (ks *Keyspace) scratch() *listpack.Scratch {
 	ks.reads++

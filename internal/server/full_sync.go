@@ -131,7 +131,7 @@ func (s *server) sendDump(c *client) bool {
 func (s *server) closeDump(r *replica) {
 	if dump := r.dump; dump != nil {
 		r.dump = nil
-		s.chores.Go(func() { dump.Close() })
+		s.startChore(func() { dump.Close() })
 	}
 }
 

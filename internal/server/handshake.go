@@ -177,6 +177,11 @@ func (a *attempt) loadByDisk(l *loadState, dump io.Reader) error {
 	}
 	if err == nil {
 		err = a.inLoop(func(s *server) error {
+			// A running save would put the old data back over the snapshot.
+			s.stopJob()
+			if err := draft.CommitDump(); err != nil {
+				return err
+			}
 			s.abandonData()
 			s.replaceKeyspace(keyspace.New())
 			s.loading = l
@@ -185,9 +190,6 @@ func (a *attempt) loadByDisk(l *loadState, dump io.Reader) error {
 	}
 	if err != nil {
 		draft.Discard()
-		return err
-	}
-	if err := draft.CommitDump(); err != nil {
 		return err
 	}
 	return a.files.LoadDump(l.loader())

@@ -19,6 +19,8 @@ func flagsOf(session *engine.Session, command *engine.Command) engine.Flags {
 	flags := command.Flags | queued&(engine.Write|engine.DenyOOM|engine.MayReplicate)
 	if queued&(engine.Write|engine.ReadOnly) != 0 {
 		flags &^= engine.Loading | engine.Stale
+	} else if queued&engine.Admin != 0 {
+		flags &^= engine.Loading
 	}
 	return flags
 }

@@ -49,6 +49,7 @@ func (s *server) startJob(j *job, options snapshot.Options, output snapshot.Job)
 	ks := s.engine.Keyspace()
 	output.Name, output.StallLimit = jobNames[j.kind].process, seconds(s.config.StallPeriod)
 	output.KeyDelay = time.Duration(s.config.KeyDelayMicros) * time.Microsecond
+	s.forksBegun.Add(1)
 	if j.Child, err = snapshot.Start(ks, options, output); err != nil {
 		return err
 	}
@@ -87,6 +88,7 @@ func (s *server) endJob() {
 	err := <-j.result
 	s.child, s.checkSchedule, s.engine.Keyspace().Forked = nil, true, false
 	s.configureLog()
+	s.rejoinHugePages()
 	s.readUptime()
 	history, name := either(j.kind == rewriteJob, &s.rewrite, &s.save), jobNames[j.kind].text
 	_, history.copied = j.Progress()

@@ -7,6 +7,7 @@ import (
 	"io"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redisx/redisx/internal/durable"
@@ -21,16 +22,17 @@ const retryDelay = 5 * time.Second
 
 type persistence struct {
 	dirLock io.Closer
-	// chores counts the file work that is going on in the background.
-	chores  sync.WaitGroup
+	// chores is held for reading by all file work in the background.
+	chores  sync.RWMutex
 	loading *loadState
 	// log is nil while appendonly is off.
 	log *store.Log
 	// logFailing says that the operator has been told of the log's error.
 	logFailing bool
 
-	child     *job
-	forkPause time.Duration
+	child      *job
+	forkPause  time.Duration
+	forksBegun atomic.Int64
 	// checkSchedule says that a child may be due at the end of the turn.
 	checkSchedule  bool
 	save, rewrite  jobHistory
@@ -65,13 +67,18 @@ func (s *server) store() store.Store {
 	c := &s.config
 	return store.Store{
 		FS: durable.OS, Dir: c.Dir, DumpName: c.DumpName, LogName: c.LogName, LogDir: c.LogDir, Single: c.Layout == "single",
-		Later: func(work func()) {
-			s.chores.Go(func() {
-				work()
-				s.poller.Post(func() {}) // someone may be waiting for a sync
-			})
-		},
+		Later: s.startChore,
 	}
+}
+
+// startChore does file work in the background. Shutdown waits for it.
+func (s *server) startChore(work func()) {
+	s.chores.RLock()
+	go func() {
+		defer s.chores.RUnlock()
+		work()
+		s.poller.Post(func() {}) // someone may be waiting for a sync
+	}()
 }
 
 // snapshotOptions describes a dump of the data as it is now.

@@ -80,7 +80,7 @@ func (s *server) shutDown() {
 	if !request.has("now") {
 		s.drainReplicas()
 	}
-	s.chores.Wait()
+	s.chores.Lock()
 	s.logger.warn("redisx is shut down")
 	s.exit(nil)
 }

@@ -137,6 +137,31 @@ func TestIdleSaveCopiesLittle(t *testing.T) {
 	}
 }
 
+func TestHugePagesAreRejoinedAfterASave(t *testing.T) {
+	s := serve(t)
+	c := s.Connect()
+	hugeKilobytes := func() (n int) {
+		_, field, _ := strings.Cut(procFile(s.Process.Pid, "smaps_rollup"), "AnonHugePages:")
+		_, _ = fmt.Sscan(field, &n) // 0 stands for unknown
+		return n
+	}
+	c.Must("SELECT", "1") // the child is slow enough never to get here
+	c.Must("SETRANGE", "large", "40000000", "x")
+	whole := hugeKilobytes()
+	if whole < 20_000 || unix.Madvise(nil, unix.MADV_COLLAPSE) != nil {
+		t.Skip("this host has no huge pages to give, or cannot rejoin them")
+	}
+	child := startSlowChild(t, s, s.Connect(), "BGSAVE")
+	for offset := 0; offset < 40_000_000; offset += 1_000_000 {
+		c.Must("SETRANGE", "large", strconv.Itoa(offset), "y")
+	}
+	if split := hugeKilobytes(); split > whole/2 {
+		t.Skip("writes do not split huge pages on this host")
+	}
+	signal(t, child, unix.SIGUSR1)
+	redistest.Eventually(t, "huge pages", func() bool { return hugeKilobytes() > whole/2 })
+}
+
 func TestChildIsApartAndDiesWithItsParent(t *testing.T) {
 	s := serve(t)
 	c := s.Connect()

@@ -66,6 +66,24 @@ func (s *server) setUpHugePages() {
 	}
 }
 
+// rejoinHugePages undoes in the background the splitting that a child has
+// caused. The kernel would take hours, and the next fork would be slow meanwhile.
+func (s *server) rejoinHugePages() {
+	if !s.usesHugePages() {
+		return
+	}
+	pages, forks := s.engine.Keyspace().HugePages(), s.forksBegun.Load()
+	go func() {
+		// Under the next child it would copy every page.
+		for i := 0; i < len(pages) && s.forksBegun.Load() == forks; i++ {
+			began := time.Now()
+			pages[i].Rejoin()
+			// The work holds up page faults of the loop, so it gets a fifth of the time.
+			time.Sleep(4 * time.Since(began))
+		}
+	}()
+}
+
 // fitClientsToFileLimit keeps descriptors in reserve for the files of a save.
 // The Go runtime has already raised the limit as far as it goes.
 func (s *server) fitClientsToFileLimit() {

@@ -10,3 +10,10 @@ func advise(r Ref, size int, advice uintptr) {
 func adviseHugePages(r Ref, size int) { advise(r, size, unix.MADV_HUGEPAGE) }
 
 func discard(r Ref, size int) { advise(r, size, unix.MADV_DONTNEED) }
+
+// Rejoin makes a huge page whole again after a write has split it during a fork.
+// That takes about a millisecond, and changes no content, so any goroutine may
+// call it, even after the memory is freed. Linux before 6.1 does nothing.
+func (p HugePage) Rejoin() {
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, uintptr(p), hugePageSize, unix.MADV_COLLAPSE)
+}

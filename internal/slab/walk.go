@@ -43,11 +43,11 @@ func (r *region) walk(base Ref, visit func(Ref) bool) bool {
 // Consume gives back the pages under a large allocation that a forked child
 // has finished with. Small ones share their pages, and are left alone.
 func (r Ref) Consume() {
-	const worthIt, hugePage = 4 * pageSize, 2 << 20
+	const worthIt = 4 * pageSize
 	unit := Ref(pageSize)
 	if !smallPagesOnly.Load() {
 		// To give back a part of a huge page frees nothing, and splits it.
-		unit = hugePage
+		unit = hugePageSize
 	}
 	size := r.Cap()
 	if start, end := (r+unit-1)&^(unit-1), (r+Ref(size))&^(unit-1); size >= worthIt && start < end {

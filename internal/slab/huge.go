@@ -1,0 +1,24 @@
+package slab
+
+import "slices"
+
+const hugePageSize = 2 << 20
+
+// HugePage is the address of memory that one huge page could map.
+type HugePage Ref
+
+// AppendHugePages appends those that are wholly in use, so that Rejoin takes no
+// more memory than they have.
+func (h *Heap) AppendHugePages(pages []HugePage) []HugePage {
+	const step = hugePageSize / pageSize
+	for _, base := range h.regions {
+		r := At[region](base)
+		single := r.slotSize[1] == 0 && r.freePages == 0
+		for first := 0; (first+step)*pageSize <= r.mapped; first += step {
+			if single || !slices.Contains(r.slotSize[max(first, 1):first+step], 0) {
+				pages = append(pages, HugePage(base+Ref(first*pageSize)))
+			}
+		}
+	}
+	return pages
+}
