@@ -177,17 +177,21 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 // considerName keeps a dump that has lost its start, or all its bytes, from
 // passing for a log. No content is left to decide that.
 func (p *Part) considerName(empty bool) {
-	name := filepath.Base(p.Path)
-	if p.Compression != "" {
-		name = strings.TrimSuffix(name, filepath.Ext(name))
-	}
 	switch {
-	case filepath.Ext(name) != ".rdb":
+	case !p.namedAsDump():
 	case empty:
 		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: "the file is empty, and even a dump of no keys has a header", Hopeless: p.Type == 0}
 	case p.sniffed.HeadLost:
 		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: sniff.HeaderOverwritten}
 	}
+}
+
+func (p *Part) namedAsDump() bool {
+	name := filepath.Base(p.Path)
+	if p.Compression != "" {
+		name = strings.TrimSuffix(name, filepath.Ext(name))
+	}
+	return filepath.Ext(name) == ".rdb"
 }
 
 func (p *Part) guessShape() Shape {

@@ -117,6 +117,21 @@ func TestOpenFilesAndPipesByContent(t *testing.T) {
 	}
 }
 
+func TestPaddingIsPassedOverOnlyAfterADump(t *testing.T) {
+	for _, padding := range []string{"\n", "\r\n", strings.Repeat("\x00", 9000)} {
+		padded := dumpText("a") + padding
+		ctx := tree{"dump.rdb": padded, "log.aof": padded, "more.rdb": padded + logText("SET b 2")}.context(t)
+		if got, err := outline(ctx, "dump.rdb", nil); err != nil || got != "rdb a@11" {
+			t.Errorf("%.9q: %s, %v", padding, got, err)
+		}
+		for _, path := range []string{"log.aof", "more.rdb"} {
+			if _, err := outline(ctx, path, nil); !errors.Is(err, ErrDamaged) {
+				t.Errorf("%s with %.9q: got %v", path, padding, err)
+			}
+		}
+	}
+}
+
 func TestOpenDirectories(t *testing.T) {
 	ctx := tree{
 		"new/dump.rdb":         dumpText("stale"),

@@ -83,6 +83,14 @@ func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
 		return err
 	case errors.Is(err, io.EOF) && part.Type == 0 && isReplicationMark(start):
 		return nil
+	case part.Type == 0 && !part.sniffed.Preamble && part.namedAsDump() && isPadding(start):
+		// A server ignores this after a dump, though not after a preamble. Only
+		// the name tells which it will take the file for.
+		tail = bufio.NewReaderSize(tail, maxPadding+1)
+		if rest, err := tail.Peek(maxPadding + 1); errors.Is(err, io.EOF) && isPadding(rest) {
+			in.setShape(part, ShapeRDB)
+			return nil
+		}
 	}
 	in.setShape(part, ShapeMixed)
 	return v.walkLog(part, tail, r.Offset())
@@ -93,6 +101,11 @@ func (in *Input) setShape(part *Part, shape Shape) {
 		in.Shape = shape
 	}
 }
+
+// maxPadding is the most that dd, a tape or an editor is taken to add to a dump.
+const maxPadding = 1 << 20
+
+func isPadding(tail []byte) bool { return len(bytes.Trim(tail, "\x00\r\n")) == 0 }
 
 // A diskless master ends its dump with 40 hex digits, which stay in what
 // 'redis-cli --rdb -' writes to a pipe.
