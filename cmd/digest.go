@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/repeats"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -38,8 +39,12 @@ expires but not when, and no consumer group, function or module content:
 				return err
 			}
 			var digester verify.Digester
-			if err := w.feed(args[0], func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return &digester, nil }); err != nil {
+			watch := &repeats.Watch{Sink: &digester}
+			if err := w.feed(args[0], func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return watch, nil }); err != nil {
 				return err
+			}
+			if watch.Found() {
+				return refusedError{fmt.Errorf("%s has a repeated key, so no server loads it and it has no digest\nRun 'redisx check %s' to see which", args[0], screen.ShellWord(args[0]))}
 			}
 			if asJSON {
 				return jsonout.Document(cmd.OutOrStdout(), digestReport{digester.Sum().String(), digester.Keys()})

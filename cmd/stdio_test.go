@@ -53,3 +53,13 @@ func TestRepairCompressesBySuffix(t *testing.T) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
+
+func TestARepeatedKeyHasNoDigest(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "in")
+	if err := os.WriteFile(path, []byte(strings.Replace(oneKeyDump, "\xff", "\x00\x01k\x01w\xff", 1)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := runPiped(io.Discard, "digest", path); exitStatus(err) != exitFound {
+		t.Errorf("got %v", err)
+	}
+}

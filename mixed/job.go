@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/repeats"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/internal/units"
@@ -81,7 +82,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	hasDump := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
 	merge := newMerger(fit, j.opts.OnConflict)
-	watch := &repeatWatch{Sink: fit}
+	watch := &repeats.Watch{Sink: fit}
 	var sink rdb.Sink = fit
 	if j.mayRepeatKeys() {
 		sink = merge
@@ -100,8 +101,8 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 			}
 		}
 	}
-	if err := watch.verdict(j.data[0], j.opts.Filter); err != nil {
-		return nil, err
+	if watch.Found() {
+		return nil, j.data[0].refuseRepeat(j.opts.Filter)
 	}
 	for _, d := range j.data {
 		if err := d.checkInDepth(); err != nil {

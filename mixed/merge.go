@@ -7,7 +7,6 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/repeats"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/script"
 	"github.com/redisx/redisx/rdb"
@@ -136,23 +135,9 @@ func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	return rdb.FormSkip, m.conflict(fmt.Sprintf("key %.200s of database %d would be written twice", screen.Escape(key.Name), key.DB))
 }
 
-// repeatWatch finds a key that one streamed input has twice, which no server
-// loads. It costs far less than a merger, but knows only at the end.
-type repeatWatch struct {
-	rdb.Sink
-	keys repeats.Ledger
-}
-
-func (w *repeatWatch) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	w.keys.Add(key.DB, key.Name, key.Offset)
-	return w.Sink.BeginKey(key)
-}
-
-// verdict reads the data again to name a repeated key, unless it is a pipe.
-func (w *repeatWatch) verdict(d *Data, filter Filter) error {
-	if _, repeated := w.keys.Find(0); repeated == 0 {
-		return nil
-	}
+// refuseRepeat reads the data again to name the key that it has twice, unless it
+// is a pipe.
+func (d *Data) refuseRepeat(filter Filter) error {
 	m := newMerger(rdb.Discard{}, ConflictError)
 	if m.input = d.in.Path; d.in.Parts[0].file != nil {
 		if err := d.Feed(filter.Wrap(m)); err != nil {
