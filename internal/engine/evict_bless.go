@@ -37,6 +37,13 @@ func (c *Call) bless(exempt bool, event string) {
 	}
 }
 
+// logKeptBlessing follows the log of a value as a DEL and its items, which would end the mark.
+func (c *Call) logKeptBlessing(key []byte) {
+	if c.db.Find(key).NoEvict() {
+		c.logAs("BLESS").word("SET").arg(key).word("NO-EVICT")
+	}
+}
+
 func tellBlessing(c *Call) {
 	switch entry, ok := c.blessedEntry(); {
 	case !ok:

@@ -97,3 +97,11 @@ func TestRestoreKeepsTheBlessingOfWhatItReplaces(t *testing.T) {
 		}
 	}
 }
+
+func TestExemptionOutlastsAResultThatIsLoggedItemByItem(t *testing.T) {
+	r, s := newCoreRig(t), new(Session)
+	r.do("ZADD z 1 a;SET out x;BLESS SET out NO-EVICT")
+	const exempt = "0 BLESS SET out NO-EVICT"
+	r.expect(s, "SORT z BY w* ALPHA STORE out", ":1", "-1 MULTI", "0 DEL out", "0 RPUSH out a", exempt, "-1 EXEC")
+	r.expect(s, "GEORADIUSBYMEMBER z a 1 km STORE out", ":1", "-1 MULTI", "0 DEL out", "0 ZADD out 1 a", exempt, "-1 EXEC")
+}

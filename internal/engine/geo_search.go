@@ -93,5 +93,6 @@ func (r *geoRequest) storePlaces(places []foundPlace) {
 		for _, place := range places {
 			log.arg(num.AppendFloat(make([]byte, 0, num.MaxFloatLen), place.score), place.member)
 		}
+		r.logKeptBlessing(r.destination)
 	}
 }

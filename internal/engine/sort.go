@@ -252,5 +252,6 @@ func (c *Call) storeSorted(items []sortItem, r *sortRequest) {
 		for item := range c.db.Find(r.store).List().All {
 			log.arg(item)
 		}
+		c.logKeptBlessing(r.store)
 	}
 }
