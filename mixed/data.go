@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
 	"time"
 
@@ -63,6 +64,7 @@ type Data struct {
 	// unchecked says that a dump without a checksum has streamed.
 	unchecked bool
 	dropped   moduleDrops
+	closed    bool
 }
 
 // Feed gives a sink all the data of the input. See [Data.Feed].
@@ -98,7 +100,7 @@ func (in *Input) Load(opts LoadOptions) (*Data, error) {
 
 // Close releases the data's memory.
 func (d *Data) Close() {
-	if d.whole != nil {
+	if d.closed = true; d.whole != nil {
 		d.whole.keyspace.Close()
 	}
 }
@@ -137,6 +139,9 @@ func (in *Input) isLoneIncr() bool {
 // is not to be trusted. Feed may be called again, unless the input is a pipe
 // that was not spooled.
 func (d *Data) Feed(sink rdb.Sink) error {
+	if d.closed {
+		return fmt.Errorf("%s: %w", d.in.Path, fs.ErrClosed)
+	}
 	if d.dropped = (moduleDrops{}); d.opts.DropModules {
 		sink = &moduleDropper{Sink: withoutHints{sink}, drops: &d.dropped}
 	}

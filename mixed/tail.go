@@ -78,8 +78,12 @@ func (in *Input) canCut(part *Part) error {
 // Cut shortens the last part of a log to offset, which must lie between commands.
 // It first saves the bytes that go in a file beside the part, and returns that
 // file's path. A crash leaves the part whole, or cut and saved. A file that a
-// running server is writing is refused.
+// running server is writing is refused. With a nil part, as CutPoint may give,
+// it does nothing.
 func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
+	if part == nil {
+		return "", nil
+	}
 	if err := in.canCut(part); err != nil {
 		return "", err
 	}

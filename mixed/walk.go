@@ -65,10 +65,7 @@ func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
 	if err == nil && v.Dump != nil {
 		err = v.Dump(part, r)
 	}
-	for err == nil {
-		_, err = r.Next()
-	}
-	if err != io.EOF { //nolint:errorlint // a visitor's error may wrap EOF, and is then no clean end
+	if err := readRest(r.Next, err); err != nil {
 		return err
 	}
 	tail := bufio.NewReader(io.MultiReader(bytes.NewReader(r.Buffered()), src))
@@ -125,10 +122,23 @@ func (v Visitor) walkLog(part *Part, src io.Reader, offset int64) error {
 	if v.Log != nil {
 		err = v.Log(part, r)
 	}
-	for err == nil {
-		_, err = r.Next()
+	return readRest(r.Next, err)
+}
+
+// readRest checks what a visitor has left unread, given what it returned. A
+// visitor may pass on its reader's io.EOF; one of its own is an error like any other.
+//
+//nolint:errorlint // an error that wraps EOF is no clean end
+func readRest[T any](next func() (*T, error), err error) error {
+	if err == io.EOF {
+		if _, end := next(); end != io.EOF {
+			return err
+		}
 	}
-	if err == io.EOF { //nolint:errorlint // as in walkDump
+	for err == nil {
+		_, err = next()
+	}
+	if err == io.EOF {
 		return nil
 	}
 	return err

@@ -7,6 +7,10 @@
 // such as a [Writer], which converts it to any writable [Format]. [Salvage]
 // recovers the keys of a damaged file.
 //
+// To write a key of your own, call [Writer.BeginKey] with its Len, or with
+// [UnknownLen]; then [Writer.Element] for each part, and [Writer.EndKey]. For
+// compressed files, logs and directories, see package mixed.
+//
 // # Layout
 //
 //	file       magic, record ..., 255, CRC-64 (from RDB 5; zero if not computed)
