@@ -5,6 +5,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"runtime"
 	"syscall"
 )
@@ -47,8 +49,32 @@ func (osFS) SyncDir(name string) error {
 	return nil
 }
 
+// writerOfLogWith describes who appends to the log of which name is the base or
+// the manifest. A server needs those too, though it does not hold them open.
+func writerOfLogWith(name string) string {
+	dir, file := filepath.Split(name)
+	match := logFrame.FindStringSubmatch(file)
+	if match == nil {
+		return ""
+	}
+	entries, _ := os.ReadDir(filepath.Clean(dir)) // what cannot be listed cannot be judged
+	for _, entry := range entries {
+		if other := entry.Name(); strings.HasPrefix(other, match[1]+".") && strings.HasSuffix(other, ".incr.aof") {
+			if writer := writerOf(filepath.Join(dir, other)); writer != "" {
+				return writer
+			}
+		}
+	}
+	return ""
+}
+
+var logFrame = regexp.MustCompile(`^(.+)\.(manifest|\d+\.base\.(rdb|aof))$`)
+
 func (o osFS) CheckIdle(name string) error {
 	writer := writerOf(name)
+	if writer == "" {
+		writer = writerOfLogWith(name)
+	}
 	// A server does not hold its dump open, but replaces it at the next save.
 	if writer == "" && filepath.Ext(name) == ".rdb" {
 		if writer = serverIn(filepath.Dir(name)); writer == "" {

@@ -88,7 +88,10 @@ func TestReplaceKeepsLinkModeOwnerAndEveryBackup(t *testing.T) {
 func TestFilesOfARunningServerAreBusy(t *testing.T) {
 	server := redistest.Start(t, "--appendonly", "yes")
 	server.Connect().Must("SAVE")
-	names := []string{filepath.Join(server.Dir, "dump.rdb"), filepath.Join(server.Dir, "appendonlydir/appendonly.aof.1.incr.aof")}
+	names := []string{filepath.Join(server.Dir, "dump.rdb")}
+	for _, part := range []string{"1.incr.aof", "1.base.rdb", "manifest"} {
+		names = append(names, filepath.Join(server.Dir, "appendonlydir/appendonly.aof."+part))
+	}
 	for _, name := range names {
 		if _, err := durable.Replace(durable.OS, name); !errors.As(err, new(*durable.BusyError)) || !strings.Contains(err.Error(), "redis-server (pid") {
 			t.Errorf("%s: %v", name, err)
