@@ -1,14 +1,24 @@
 GOLANGCI_VERSION := 2.15.0
+PREFIX ?= /usr/local
 
 export CGO_ENABLED := 0
 
-.PHONY: build test lint
+.PHONY: build install test lint race bench dist fuzz promise
+.PHONY: differential huge-key test-commands test-damage test-forks test-slabcheck
 
 build:
 	go build -trimpath -o bin/redisx ./cmd/redisx
 
+install: build
+	mkdir -p '$(DESTDIR)$(PREFIX)/bin'
+	install -m 755 bin/redisx '$(DESTDIR)$(PREFIX)/bin/redisx'
+
 test:
 	go test ./...
+
+# The race detector needs cgo, though the product has none.
+race:
+	CGO_ENABLED=1 go test -race -timeout 30m ./...
 
 # Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
 lint:
@@ -19,23 +29,19 @@ lint:
 	.tools/golangci-lint run
 
 # Compares with Redis. BENCH takes flags, such as BENCH='-only check -scale 10'.
-.PHONY: bench
 bench: build
 	go run ./internal/bench $(BENCH)
 
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null || echo "0.0.0+git.$$(git rev-parse --short HEAD)")
 
-.PHONY: dist
 dist:
 	go run ./internal/dist -version '$(VERSION)' $(DIST)
 
-FUZZTIME ?= 1m
-.PHONY: fuzz test-damage
-
 # Runs each fuzz target in turn.
+FUZZTIME ?= 1m
 fuzz:
 	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | while IFS=: read -r file func; do \
-		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${func#func }\$$" -fuzztime $(FUZZTIME) || exit; \
+		go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$${func#func }\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x || exit; \
 	done
 
 # Repairs thousands of damaged copies of real logs.
@@ -43,32 +49,26 @@ test-damage:
 	REDISX_LONG=1 go test ./mixed -run TestRepairOfRealLogs
 
 # Shows that keys, get, export and memory stay under 128 MB on a list of 800 MB.
-.PHONY: huge-key
 huge-key:
 	REDISX_HUGE_KEY_MB=800 go test ./cmd -count=1 -v -run TestAHugeKeyStreams
 
 # Compares the engine and Lua with redis-server on many more random commands.
 REDISX_ROUNDS ?= 200
-.PHONY: differential
 differential:
 	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/engine ./internal/script -timeout 1h -run 'Differential|RandomPrograms'
 
 # Forks 10,000 times under load and forced collections, and checks every dump.
-.PHONY: test-forks
 test-forks:
 	REDISX_FORKS=10000 go test ./internal/server -run TestForksUnderLoad -count 1 -timeout 2h
 
 # Adds new exported names, commands, flags and JSON fields to the lists that may only grow.
-.PHONY: promise
 promise:
 	REDISX_PROMISE=1 go test ./cmd ./internal/promise -count=1 -run 'TestExportedAPI|TestCommandsAndFlags|TestJSONFields'
 
 # Tests the users of manual memory with freed memory poisoned and double frees caught.
-.PHONY: test-slabcheck
 test-slabcheck:
 	go test -tags slabcheck ./internal/slab ./internal/keyspace ./internal/engine ./internal/commandform ./internal/replay ./mixed
 
 # Runs many more rounds of random commands with edge arguments, on checked memory.
-.PHONY: test-commands
 test-commands:
 	REDISX_ROUNDS=$(REDISX_ROUNDS) go test -tags slabcheck ./internal/engine -count 1 -timeout 1h -run TestAnyCommands
