@@ -76,14 +76,21 @@ func (s *server) setDeaf(deaf bool) {
 	}
 }
 
-func (s *server) greet(fd int) {
-	c, refusal := s.newClient(fd), ""
+// refusalOf says why a new connection is not taken, or else "".
+func (s *server) refusalOf(c *client) string {
 	switch {
 	case len(s.clients) >= s.config.MaxClients:
-		refusal = "ERR max number of clients reached"
+		return "ERR max number of clients reached"
 	case s.config.ProtectedMode && s.config.Password == "" && !c.local:
-		refusal = errProtectedMode
-	default:
+		return errProtectedMode
+	}
+	return ""
+}
+
+func (s *server) greet(fd int) {
+	c := s.newClient(fd)
+	refusal := s.refusalOf(c)
+	if refusal == "" {
 		if err := s.register(c); err != nil {
 			refusal = "ERR " + err.Error()
 		}

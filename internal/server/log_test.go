@@ -121,7 +121,9 @@ func TestKillLosesNothingAcknowledged(t *testing.T) {
 					c := s.Connect()
 					writers.Go(func() { countUp(c, i, &acked[i]) })
 				}
-				redistest.Eventually(t, "writes", func() bool { return acked[0].Load() >= goal })
+				redistest.Eventually(t, "writes and a rewrite", func() bool {
+					return acked[0].Load() >= goal && strings.Contains(s.Log(), "Log rewrite started")
+				})
 				s = restart(t, s, args...)
 				writers.Wait()
 				c := s.Connect()

@@ -148,7 +148,7 @@ func TestHugePagesAreRejoinedAfterASave(t *testing.T) {
 	c.Must("SELECT", "1") // the child is slow enough never to get here
 	c.Must("SETRANGE", "large", "40000000", "x")
 	whole := hugeKilobytes()
-	if whole < 20_000 || unix.Madvise(nil, unix.MADV_COLLAPSE) != nil {
+	if _, _, unknown := unix.Syscall(unix.SYS_MADVISE, 0, 0, unix.MADV_COLLAPSE); whole < 20_000 || unknown != 0 {
 		t.Skip("this host has no huge pages to give, or cannot rejoin them")
 	}
 	child := startSlowChild(t, s, s.Connect(), "BGSAVE")

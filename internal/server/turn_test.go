@@ -39,6 +39,16 @@ func TestCommandsAllocateNothing(t *testing.T) {
 	}
 }
 
+func TestProtectedMode(t *testing.T) {
+	s, remote := loggingServer(t)
+	if s.refusalOf(remote) != errProtectedMode || s.refusalOf(&client{local: true}) != "" {
+		t.Error("without a password, only this machine is to be admitted")
+	}
+	if s.config.Password = "secret"; s.refusalOf(remote) != "" {
+		t.Error("a password is to end protected mode")
+	}
+}
+
 func BenchmarkPipelineOf40(b *testing.B) {
 	s, c := loggingServer(b)
 	for b.Loop() {
