@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/internal/durable"
 	"github.com/redisx/redisx/internal/pack"
+	"github.com/redisx/redisx/internal/upstream"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -116,7 +117,7 @@ func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progr
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	dump, size, err := newLink(conn, from.timeout).requestSnapshot(from.user, from.password)
+	dump, size, err := requestSnapshot(upstream.New(conn, from.timeout), from.user, from.password)
 	if err != nil {
 		return from.wrap(err)
 	}

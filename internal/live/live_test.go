@@ -2,7 +2,6 @@ package live
 
 import (
 	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
 	"net"
@@ -85,18 +84,6 @@ func TestBackupKeepsOnlyWholeSnapshots(t *testing.T) {
 		left, _ := os.ReadDir(dir)
 		if (err == nil) != (c.failure == "") || err != nil && (!strings.Contains(err.Error(), c.failure) || len(left) > 0) || string(kept) != c.kept {
 			t.Errorf("%s: error %v, %d files, %d bytes kept", name, err, len(left), len(kept))
-		}
-	}
-}
-
-func TestMarkMayStraddleReads(t *testing.T) {
-	const mark = "0123456789"
-	for size := range 70 {
-		text := strings.Repeat("0123", 20)[:size]
-		var got bytes.Buffer
-		_, err := got.ReadFrom(&markedDump{in: bufio.NewReaderSize(strings.NewReader(text+mark), 24), mark: []byte(mark)})
-		if err != nil || got.String() != text {
-			t.Errorf("got %q and %v, want %q", got.String(), err, text)
 		}
 	}
 }
