@@ -102,3 +102,19 @@ func TestTablesPutOffGrowingWhileForked(t *testing.T) {
 		t.Errorf("table takes %d bytes while forked, %d otherwise", memory[true], memory[false])
 	}
 }
+
+func TestEveryExpiringKeyGetsItsShareOfPicks(t *testing.T) {
+	const keys, picksPerKey = 100, 400
+	db, picks := newKeyspace(t).DB(0), map[Entry]int{}
+	for i := range 4 * keys {
+		db.AddString(numbered(i), nil, 1, i < keys)
+	}
+	for range keys * picksPerKey {
+		picks[db.RandomExpiring()]++
+	}
+	for i := range keys {
+		if n := picks[db.Find(numbered(i))]; n < picksPerKey/2 {
+			t.Errorf("key %d was picked %d times", i, n)
+		}
+	}
+}

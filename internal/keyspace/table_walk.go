@@ -111,9 +111,10 @@ func (t *table) randomMarked() record {
 			continue
 		}
 		slots := s.slots()
-		for i := rand.IntN(len(slots)); ; i = (i + 1) % len(slots) {
-			if slots[i]&slotMark != 0 {
-				return slots[i].record()
+		// To walk on from a miss would all but hide a record that follows another.
+		for {
+			if slot := slots[rand.IntN(len(slots))]; slot&slotMark != 0 {
+				return slot.record()
 			}
 		}
 	}
