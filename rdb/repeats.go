@@ -24,6 +24,10 @@ var digestSeed = rand.Uint64()
 func (f *repeatFinder) reset() { f.digests = f.digests[:0] }
 
 func (f *repeatFinder) add(name []byte) {
+	if len(f.digests) == cap(f.digests) {
+		// The small steps of append would touch five times the memory.
+		f.digests = slices.Grow(f.digests, 2*len(f.digests))
+	}
 	f.digests = append(f.digests, xxh3.Hash128Seed(name, digestSeed))
 }
 

@@ -31,12 +31,17 @@ type Loader struct {
 	// Credit is how many keys and members may yet be reserved on the word of a
 	// count that no data backs. A quarter of the input's size is a good value.
 	Credit int64
+	// Batched lets keys wait until Flush, which makes a large load much faster.
+	// It excludes Replace.
+	Batched bool
 
 	ks       *Keyspace
 	key      *rdb.Key
-	hash     uint64
 	draft    Entry
 	expander rdb.Expander
+
+	keys, members batch
+	keysFor       *DB
 }
 
 // NewLoader returns a loader into ks. Call Abort if its producer fails.
@@ -45,6 +50,7 @@ func NewLoader(ks *Keyspace) *Loader { return &Loader{ks: ks, Credit: defaultCre
 // Abort frees the value that was being loaded, if any.
 func (l *Loader) Abort() {
 	if l.draft.Exists() {
+		_ = l.flushMembers() // so that they are freed with the rest
 		l.draft.Discard()
 		l.draft = Entry{}
 	}
@@ -78,14 +84,10 @@ func (l *Loader) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if key.DB >= MaxDatabases || len(key.Name) > MaxNameLen {
 		return rdb.FormSkip, l.fail(fmt.Errorf("%w: database number or key length is over the limit", rdb.ErrUnsupported))
 	}
-	db := l.ks.DB(key.DB)
-	// The slot arrives from memory while the value is being read.
-	l.hash = hashOf(key.Name)
-	db.keys.prefetch(l.hash)
 	if key.Type == rdb.TypeString {
 		return rdb.FormItems, nil
 	}
-	l.draft = db.Draft(key.Name, key.Type)
+	l.draft = l.ks.DB(key.DB).Draft(key.Name, key.Type)
 	// Filling a long listpack item by item would take quadratic time.
 	const longestPacked = 128
 	if !key.Packed && key.Len > longestPacked {
@@ -121,12 +123,22 @@ func (l *Loader) Element(element *rdb.Element) error {
 			return l.fail(err)
 		}
 	case element.Kind == rdb.ElementItem:
-		if !l.addItem(element) {
-			return l.fail(fmt.Errorf("%w %.64q", ErrRepeatedMember, element.Name))
+		if err := l.takeItem(element); err != nil {
+			return l.fail(err)
 		}
 	case !l.adoptBlock(element):
 		// The block belongs to the producer, so the expander can call back.
 		return l.expander.Expand(l, key.Type, element)
+	}
+	return nil
+}
+
+func (l *Loader) takeItem(item *rdb.Element) error {
+	if enc := l.draft.encoding(); item.ExpireAt == 0 && (enc == encodingSetTable || enc == encodingHashTable || enc == encodingZSetTree) {
+		return l.queueMember(item)
+	}
+	if !l.addItem(item) {
+		return repeatedMember(item.Name)
 	}
 	return nil
 }
@@ -152,6 +164,9 @@ func (l *Loader) addItem(item *rdb.Element) (isNew bool) {
 // adoptBlock copies a block whole, if it may stay packed.
 func (l *Loader) adoptBlock(block *rdb.Element) bool {
 	e, limits := l.draft, &l.ks.Limits
+	if l.members.count > 0 {
+		return false
+	}
 	if block.Kind == rdb.ElementIntset {
 		return intset.Len(block.Value) <= limits.IntsetEntries && e.adopt(encodingIntset, block.Value)
 	}
@@ -187,6 +202,9 @@ func (e Entry) adopt(enc encoding, block []byte) bool {
 // EndKey implements rdb.Sink.
 func (l *Loader) EndKey() error {
 	e, key := l.draft, l.key
+	if err := l.flushMembers(); err != nil {
+		return l.fail(err)
+	}
 	switch enc := e.encoding(); {
 	case enc == encodingString:
 	case enc == encodingObject:
@@ -197,17 +215,18 @@ func (l *Loader) EndKey() error {
 		l.Abort()
 		return nil
 	}
-	if old := e.db.keys.find(l.hash, key.Name); old != 0 {
-		if !l.Replace {
-			return l.fail(ErrRepeatedKey)
-		}
-		Entry{e.db, old}.Delete()
-	}
 	l.draft = Entry{}
 	e.record.setExpiry(key.ExpireAt, key.HasExpiry)
-	e.link(l.hash)
+	if l.Replace {
+		e.Commit()
+		l.annotate(e)
+		return nil
+	}
 	l.annotate(e)
-	return nil
+	if err := l.queueKey(e); err != nil || l.Batched {
+		return err
+	}
+	return l.Flush()
 }
 
 func (l *Loader) annotate(e Entry) {

@@ -57,7 +57,10 @@ func load(ks *Keyspace, dump []byte) error {
 	if err != nil {
 		return err
 	}
-	return rdb.Copy(NewLoader(ks), r)
+	loader := NewLoader(ks)
+	loader.Batched = true
+	defer loader.Abort()
+	return errors.Join(rdb.Copy(loader, r), loader.Flush())
 }
 
 func TestRedisLoadsEveryEncodingAfterASaveAndALoad(t *testing.T) {
@@ -99,6 +102,26 @@ func TestLoaderRefusesRepeatsAndKeepsWhatItHad(t *testing.T) {
 		}
 		if ks.Len() != 1 || string(ks.DB(0).Find([]byte("a")).Bytes()) != "1" || ks.Memory() > 100<<20 {
 			t.Errorf("%q: %d keys in %d bytes", records, ks.Len(), ks.Memory())
+		}
+	}
+}
+
+func TestLoaderFindsARepeatInALargeValueAndFreesTheRest(t *testing.T) {
+	const size = 600
+	for _, valueType := range []rdb.Type{rdb.TypeSet, rdb.TypeHash, rdb.TypeZSet} {
+		for _, repeatAt := range []int{1, batchSize, size - 1} {
+			ks := newKeyspace(t)
+			loader := NewLoader(ks)
+			_, err := loader.BeginKey(&rdb.Key{Name: []byte("k"), Type: valueType, Len: size})
+			for i := 0; i < size && err == nil; i++ {
+				err = loader.Element(&rdb.Element{Kind: rdb.ElementItem, Name: numbered(i % repeatAt), Score: float64(i)})
+			}
+			if err == nil {
+				err = loader.EndKey()
+			}
+			if !errors.Is(err, ErrRepeatedMember) || ks.Len() != 0 || ks.Memory() != 0 {
+				t.Errorf("%v with a repeat at %d: error %v, %d keys, %d bytes", valueType, repeatAt, err, ks.Len(), ks.Memory())
+			}
 		}
 	}
 }

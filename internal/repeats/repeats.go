@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/zeebo/xxh3"
 
@@ -23,11 +24,21 @@ type Ledger struct {
 	open [ledgerLists][]keyMark
 	full [ledgerLists][][]keyMark
 	heap *slab.Heap
+
+	filing       sync.WaitGroup
+	batch, spare []listedMark
+}
+
+type listedMark struct {
+	keyMark
+	list uint8
 }
 
 const (
 	ledgerLists = 256
-	ledgerChunk = 256
+	// Chunks of a power of two would all compete for the same lines of the cache.
+	ledgerChunk = 288
+	batchSize   = 16 << 10
 	offsetBits  = 44
 )
 
@@ -47,12 +58,26 @@ func (m keyMark) offset() int64 { return int64(m.rest & (1<<offsetBits - 1)) }
 func (l *Ledger) Add(db int, name []byte, offset int64) {
 	h := xxh3.Hash128Seed(name, ledgerSeed)
 	mark := keyMark{h.Lo + uint64(db)*0x9e3779b97f4a7c15, h.Hi>>offsetBits<<offsetBits | uint64(offset)&(1<<offsetBits-1)}
-	list := uint8(h.Hi)
-	if len(l.open[list]) == cap(l.open[list]) {
-		l.extend(list)
+	if l.batch = append(l.batch, listedMark{mark, uint8(h.Hi)}); len(l.batch) == batchSize {
+		l.handOver()
 	}
-	l.open[list] = append(l.open[list], mark)
-	runtime.KeepAlive(l)
+}
+
+// handOver files the batch on another core, as touching fresh memory takes
+// longer than reading a small key.
+func (l *Ledger) handOver() {
+	l.filing.Wait()
+	batch := l.batch
+	l.batch, l.spare = l.spare[:0], batch
+	l.filing.Go(func() {
+		for _, m := range batch {
+			if len(l.open[m.list]) == cap(l.open[m.list]) {
+				l.extend(m.list)
+			}
+			l.open[m.list] = append(l.open[m.list], m.keyMark)
+		}
+		runtime.KeepAlive(l)
+	})
 }
 
 func (l *Ledger) extend(list uint8) {
@@ -70,6 +95,8 @@ type Repeat struct{ First, Again int64 }
 // Find returns the earliest repeats, at most limit, and the number of all.
 func (l *Ledger) Find(limit int) (earliest []Repeat, total int64) {
 	defer runtime.KeepAlive(l)
+	l.handOver()
+	l.filing.Wait()
 	var marks []keyMark
 	var slots []uint32
 	for i := range ledgerLists {

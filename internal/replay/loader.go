@@ -8,6 +8,7 @@ package replay
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -67,7 +68,10 @@ func (l *Loader) Dump(_ string, r *rdb.Reader) error {
 // Data loads whatever feed gives to its sink.
 func (l *Loader) Data(feed func(rdb.Sink) error) error {
 	defer l.keys.Abort()
-	return feed(dataSink{l.keys, l})
+	l.keys.Batched = true
+	err := feed(dataSink{l.keys, l})
+	// A repeated key among those that wait comes before whatever ended the feed.
+	return cmp.Or(l.keys.Flush(), err)
 }
 
 type dataSink struct {

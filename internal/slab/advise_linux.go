@@ -17,3 +17,8 @@ func discard(r Ref, size int) { advise(r, size, unix.MADV_DONTNEED) }
 func (p HugePage) Rejoin() {
 	_, _, _ = unix.Syscall(unix.SYS_MADVISE, uintptr(p), hugePageSize, unix.MADV_COLLAPSE)
 }
+
+// populate changes no content. Linux before 5.14 does nothing.
+func populate(r Ref, size int) {
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, uintptr(r), uintptr(size), unix.MADV_POPULATE_WRITE)
+}

@@ -7,3 +7,5 @@ package slab
 func adviseHugePages(Ref, int) {}
 
 func discard(Ref, int) {}
+
+func populate(Ref, int) {}

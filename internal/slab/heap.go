@@ -9,6 +9,7 @@ type Heap struct {
 	regions, roomy  []Ref
 	used, untrimmed int
 	quarantine      quarantine
+	prefaulter      prefaulter
 }
 
 // freeSlot overlays a freed slot. Its first word is freeMark so that Walk skips it.

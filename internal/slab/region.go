@@ -83,6 +83,9 @@ func (h *Heap) mapRegion(size int) Ref {
 func (h *Heap) unmapRegion(base Ref) {
 	is := func(r Ref) bool { return r == base }
 	h.regions, h.roomy = slices.DeleteFunc(h.regions, is), slices.DeleteFunc(h.roomy, is)
+	if sameRegion(base+1, h.prefaulter.frontier) {
+		h.prefaulter.frontier, h.prefaulter.reached = 0, 0
+	}
 	unmap(base, At[region](base).mapped)
 }
 
@@ -115,6 +118,7 @@ func (h *Heap) newSpan(class, size int) *span {
 	pages := pagesFor(size)
 	start := h.findPages(pages)
 	region, first := locate(start)
+	h.prefaulter.advance(start+Ref(pages*pageSize), region.freePages == regionPages-1)
 	for page := first; page < first+pages; page++ {
 		region.slotSize[page], region.firstPage[page], region.resident[page] = uint32(size), uint16(first), false
 	}

@@ -79,3 +79,22 @@ func TestAllocationsKeepTheirBytes(t *testing.T) {
 		t.Errorf("%d bytes are left in use", h.Used())
 	}
 }
+
+func TestPrefaultingKeepsContent(t *testing.T) {
+	var h Heap
+	defer h.Release()
+	random, sizes := rand.New(rand.NewPCG(1, 1)), map[Ref]int{}
+	for step := 0; h.Used() < 3*regionSize; step++ {
+		size := 8 + random.IntN(1<<random.IntN(20))
+		sizes[h.Clone(bytes.Repeat([]byte{1}, size))] = size
+		if h.Prefault(); step%50 == 0 {
+			h.EndPrefault()
+		}
+	}
+	h.EndPrefault()
+	for r, size := range sizes {
+		if bytes.IndexByte(r.Bytes(size), 0) >= 0 {
+			t.Fatalf("an allocation of %d bytes was discarded", size)
+		}
+	}
+}
