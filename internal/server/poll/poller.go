@@ -4,6 +4,7 @@ package poll
 
 import (
 	"os"
+	"runtime"
 	"sync"
 	"time"
 	"unsafe"
@@ -34,6 +35,8 @@ func (e *Event) Writable() bool { return e.Events&unix.EPOLLOUT != 0 }
 
 // Poller waits for descriptors, and for work from other goroutines.
 type Poller struct {
+	// brisk says that the last sleep was too short to be worth it.
+	brisk       bool
 	epoll, wake int
 
 	mu     sync.Mutex
@@ -70,14 +73,36 @@ func (p *Poller) Watch(fd int, interest Interest) error {
 // a forked child holds a copy.
 func (p *Poller) Remove(fd int) { _ = p.control(unix.EPOLL_CTL_DEL, fd, 0) }
 
+// spinLimit is about what it costs to sleep and be woken.
+const spinLimit = 40 * time.Microsecond
+
 // Wait fills events with what is ready, waiting at most for the timeout.
+//
+// While requests follow each other within spinLimit it polls instead of
+// sleeping, which spares each client the cost of waking the server.
 func (p *Poller) Wait(events []Event, timeout time.Duration) []Event {
-	// A busy server finds work at once, and so never hands its thread over.
-	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
-	if n == 0 && timeout > 0 {
-		millis := (timeout + time.Millisecond - 1) / time.Millisecond
-		n, _, errno = unix.Syscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), uintptr(millis), 0, 0)
+	ready := p.poll(events)
+	if len(ready) > 0 || timeout <= 0 {
+		return ready
 	}
+	began := time.Now()
+	for p.brisk && time.Since(began) < spinLimit {
+		if ready = p.poll(events); len(ready) > 0 {
+			return ready
+		}
+	}
+	millis := (timeout + time.Millisecond - 1) / time.Millisecond
+	n, _, errno := unix.Syscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), uintptr(millis), 0, 0)
+	// With one processor, polling would only keep the client from running.
+	if p.brisk = time.Since(began) < spinLimit && runtime.GOMAXPROCS(0) > 1; errno != 0 {
+		return nil
+	}
+	return events[:n]
+}
+
+// poll does not wait, and so does not hand the thread over to the scheduler.
+func (p *Poller) poll(events []Event) []Event {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
 	if errno != 0 {
 		return nil
 	}
