@@ -16,9 +16,10 @@ install: build
 test:
 	go test ./...
 
-# The race detector needs cgo, though the product has none.
+# The race detector needs cgo, though the product has none. Its shadow memory
+# would be counted by the two tests that measure a process's memory.
 race:
-	CGO_ENABLED=1 go test -race -timeout 30m ./...
+	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestIdleSaveCopiesLittle' ./...
 
 # Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
 lint:

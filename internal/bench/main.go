@@ -6,6 +6,7 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -36,6 +37,9 @@ func run(redisx, dir string, scale float64, runs int, only string) error {
 	wanted, err := regexp.Compile(only)
 	if err != nil {
 		return err
+	}
+	if runs < 1 || scale <= 0 {
+		return errors.New("-runs and -scale must be positive")
 	}
 	b := &bench{scale: scale}
 	if b.redisx, err = filepath.Abs(redisx); err != nil {
