@@ -121,14 +121,14 @@ func flushLibraries(c *Call) {
 }
 
 func dumpLibraries(c *Call) {
-	c.replyWithPayload(0, func(sink rdb.Sink) error {
+	c.replyWithPayload(c.engine.payloads.encode(0, func(sink rdb.Sink) error {
 		for _, code := range c.engine.ks.Libraries {
 			if err := sink.Record(&rdb.Record{Kind: rdb.RecordFunction, Value: code}); err != nil {
 				return err
 			}
 		}
 		return nil
-	})
+	}))
 }
 
 func listLibraries(c *Call) {

@@ -51,15 +51,19 @@ func dumpKey(c *Call) {
 		c.Null()
 		return
 	}
+	c.replyWithPayload(c.payloadOf(entry))
+}
+
+// payloadOf returns bytes that are valid until the next payload is made.
+func (c *Call) payloadOf(entry keyspace.Entry) ([]byte, error) {
 	first := 0
 	if entry.Type() == rdb.TypeStream {
 		first = 1 // the oldest would drop when consumers were last active
 	}
-	c.replyWithPayload(first, func(sink rdb.Sink) error { return entry.Save(sink, keyspace.SaveOptions{}) })
+	return c.engine.payloads.encode(first, func(sink rdb.Sink) error { return entry.Save(sink, keyspace.SaveOptions{}) })
 }
 
-func (c *Call) replyWithPayload(firstFormat int, feed func(rdb.Sink) error) {
-	payload, err := c.engine.payloads.encode(firstFormat, feed)
+func (c *Call) replyWithPayload(payload []byte, err error) {
 	if err != nil {
 		c.Error("ERR " + err.Error())
 		return

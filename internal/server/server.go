@@ -99,7 +99,7 @@ func newServer(settings config.Config, options Options) *server {
 func (s *server) commands() []engine.Command {
 	return slices.Concat(s.connectionCommands(), s.clientCommands(), s.pubSubCommands(), s.configCommands(),
 		s.infoCommands(), s.diagnosticCommands(), s.debugCommands(), s.shutdownCommands(),
-		s.persistenceCommands(), s.replicationCommands(), unsupportedCommands)
+		s.persistenceCommands(), s.replicationCommands(), []engine.Command{engine.Migrate(dialPeer)}, unsupportedCommands)
 }
 
 func (s *server) start() (err error) {

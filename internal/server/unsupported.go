@@ -15,7 +15,6 @@ var unsupportedCommands = []engine.Command{
 	refusal("asking", errNoCluster), refusal("readonly", errNoCluster), refusal("readwrite", errNoCluster),
 	refusal("sentinel", "ERR redisx does not support Sentinel"),
 	refusal("failover", "ERR redisx does not support FAILOVER; use CLIENT PAUSE WRITE, WAIT and REPLICAOF"),
-	refusal("migrate", "ERR redisx does not support MIGRATE; use DUMP and RESTORE, or 'redisx restore'"),
 	{Name: "acl", Arity: -2, Flags: engine.NoScript | anyState, Run: func(c *engine.Call) {
 		if c.ArgIs(1, "whoami") {
 			c.BulkString("default")

@@ -1,5 +1,5 @@
-// Package upstream speaks to a master as its replica does, up to the end of the
-// snapshot.
+// Package upstream speaks to another server: as a replica does, up to the end of
+// the snapshot, and as MIGRATE does.
 package upstream
 
 import (
@@ -16,13 +16,13 @@ import (
 	"github.com/redisx/redisx/aof"
 )
 
-// Link is a connection to a master. Its owner closes the connection.
+// Link is a connection to a server. Its owner closes the connection.
 type Link struct {
 	conn patientConn
 	in   *bufio.Reader
 }
 
-// patientConn gives each read the whole timeout.
+// patientConn gives each read, and each piece of a write, the whole timeout.
 type patientConn struct {
 	net.Conn
 	timeout time.Duration
@@ -35,7 +35,18 @@ func (c patientConn) Read(p []byte) (int, error) {
 	return c.Conn.Read(p)
 }
 
-// New returns a link that gives up on a master which is silent for the timeout.
+func (c patientConn) Write(p []byte) (written int, err error) {
+	const piece = 64 << 10
+	for n := 0; written < len(p) && err == nil; written += n {
+		if err := c.SetWriteDeadline(time.Now().Add(c.timeout)); err != nil {
+			return written, err
+		}
+		n, err = c.Conn.Write(p[written:min(written+piece, len(p))])
+	}
+	return written, err
+}
+
+// New returns a link that gives up on a server which is silent for the timeout.
 func New(conn net.Conn, timeout time.Duration) *Link {
 	patient := patientConn{conn, timeout}
 	return &Link{patient, bufio.NewReaderSize(patient, 256<<10)}
@@ -56,6 +67,23 @@ func (l *Link) Call(words ...string) (reply string, err error) {
 		return "", fmt.Errorf("%s: %w", words[0], err)
 	}
 	return reply, nil
+}
+
+// Exchange is Call for a pipeline. With an error it returns the replies that came
+// before it.
+func (l *Link) Exchange(commands [][]string) (replies []string, err error) {
+	var request []byte
+	for _, words := range commands {
+		request = aof.AppendCommand(request, words...)
+	}
+	_, err = l.conn.Write(request)
+	for err == nil && len(replies) < len(commands) {
+		var reply string
+		if reply, err = l.line(); err == nil {
+			replies = append(replies, reply)
+		}
+	}
+	return replies, err
 }
 
 // line skips the empty lines that keep a link alive.
