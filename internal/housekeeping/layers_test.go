@@ -28,10 +28,10 @@ var layers = [][]string{
 }
 
 // unsafePackages may use unsafe, assembly and linkname.
-var unsafePackages = []string{"internal/crc64", "internal/fork", "internal/server/poll", "internal/slab"}
+var unsafePackages = []string{"internal/crc64", "internal/fork", "internal/fork/forktest", "internal/server/poll", "internal/slab"}
 
 // testPackages serve tests, and stay out of the binary.
-var testPackages = []string{"internal/durable/crashfs", "internal/promise", "internal/redistest"}
+var testPackages = []string{"internal/durable/crashfs", "internal/fork/forktest", "internal/promise", "internal/redistest"}
 
 func layerOf(pkg string) int {
 	for depth, row := range layers {

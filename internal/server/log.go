@@ -95,12 +95,22 @@ func (s *server) dropUnlogged() {
 }
 
 func (s *server) bgrewriteaof(c *engine.Call) {
-	if s.running(rewriteJob) {
+	switch {
+	case s.running(rewriteJob):
 		c.Error("ERR Background append only file rewriting already in progress")
-		return
+	case s.child != nil || c.Nested():
+		s.rewrite.scheduled, s.checkSchedule = true, true
+		c.Status("Background append only file rewriting scheduled")
+	default:
+		if s.logIsBehind() && s.log.Flush(time.Now()) != nil {
+			s.dropUnlogged()
+		}
+		if err := s.startRewrite(); err != nil {
+			replyWith(c, err)
+		} else {
+			c.Status("Background append only file rewriting started")
+		}
 	}
-	s.rewrite.scheduled, s.checkSchedule = true, true
-	c.Status("Background append only file rewriting " + either(s.child != nil || c.Nested(), "scheduled", "started"))
 }
 
 func (s *server) rewriteIsDue() bool {
@@ -126,7 +136,8 @@ func (s *server) baseOptions() snapshot.Options {
 	return options
 }
 
-func (s *server) startRewrite() {
+// startRewrite needs the log flushed, or the writes that it lacks answered for.
+func (s *server) startRewrite() error {
 	s.rewrite.scheduled = false
 	s.rewrite.count++
 	log, options := s.log, s.baseOptions()
@@ -136,7 +147,7 @@ func (s *server) startRewrite() {
 	rewrite, err := log.BeginRewrite(!options.Commands)
 	if err != nil {
 		s.noteRewrite(err)
-		return
+		return err
 	}
 	j := &job{kind: rewriteJob, settle: rewrite.Settle, finish: func(err error) {
 		if errors.Is(err, snapshot.ErrStopped) {
@@ -150,9 +161,10 @@ func (s *server) startRewrite() {
 		}
 		s.noteRewrite(err)
 	}}
-	if err := s.startJob(j, options, snapshot.Job{File: descriptorOf(rewrite.Base), SyncAsWritten: s.config.SyncLogAsRewritten}); err != nil {
+	if err = s.startJob(j, options, snapshot.Job{File: descriptorOf(rewrite.Base), SyncAsWritten: s.config.SyncLogAsRewritten}); err != nil {
 		j.finish(err)
 	}
+	return err
 }
 
 // rewriteNow rewrites the log while everybody waits.

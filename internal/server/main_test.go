@@ -14,13 +14,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redisx/redisx/internal/fork/forktest"
 	"github.com/redisx/redisx/internal/redistest"
 	"github.com/redisx/redisx/internal/server"
 	"github.com/redisx/redisx/internal/server/config"
 )
 
 // roleVariable makes the test binary a server; "collecting" adds constant
-// allocation and forced collections.
+// allocation and forced collections, and under "forkless" every fork fails.
 const roleVariable = "REDISX_TEST_SERVER"
 
 var garbage atomic.Pointer[[]byte]
@@ -42,6 +43,9 @@ func TestMain(m *testing.M) {
 		}()
 	}
 	settings, err := config.Parse(os.Args[1:], os.Stdin)
+	if err == nil && role == "forkless" {
+		err = forktest.RefuseForks()
+	}
 	if err == nil {
 		err = server.Run(settings, server.Options{Version: "test", Output: os.Stdout})
 	}

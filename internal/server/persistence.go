@@ -130,7 +130,7 @@ func (s *server) startScheduled() {
 	// A rewrite goes first: writes may be refused until it is done.
 	switch {
 	case s.rewrite.scheduled:
-		s.startRewrite()
+		_ = s.startRewrite() // INFO and the log have the error
 	case s.startFullSync():
 	case s.save.scheduled:
 		_ = s.startSave() // INFO and the log have the error

@@ -196,6 +196,32 @@ func TestKilledChildStopsWritesUntilASaveSucceeds(t *testing.T) {
 	awaitNoDrafts(t, s.Dir)
 }
 
+func TestAFailedForkGivesNoFalseOK(t *testing.T) {
+	const cause = "fork: cannot allocate memory"
+	s := serveWith(t, redistest.Options{Env: []string{roleVariable + "=forkless"}, Args: []string{"--save", "3600 1", "--appendonly", "yes"}})
+	c := s.Connect()
+	c.Must("SET", "a", "1")
+	for _, command := range []string{"BGREWRITEAOF", "BGSAVE"} {
+		if reply := c.Do(command); !reply.IsErrorCode("ERR") || !strings.Contains(reply.Str, cause) {
+			t.Errorf("%s: got %v", command, reply)
+		}
+	}
+	await(t, c, "rdb_last_bgsave_status:err", "aof_last_bgrewrite_status:err", "total_forks:0")
+	if reply := c.Do("SET", "b", "2"); !reply.IsErrorCode("MISCONF") || !strings.Contains(reply.Str, cause) {
+		t.Errorf("a write gives %v", reply)
+	}
+
+	replica := s.Connect()
+	send(t, replica, "SYNC")
+	expectClosed(t, replica)
+
+	expect(t, c, "SAVE", "OK") // needs no fork
+	expect(t, c, "SET b 2", "OK")
+	awaitNoDrafts(t, s.Dir)
+	s.Kill()
+	expect(t, serveWith(t, redistest.Options{Dir: s.Dir, Args: []string{"--appendonly", "yes"}}).Connect(), "MGET a b", "1 2")
+}
+
 func TestStalledChildIsKilled(t *testing.T) {
 	s := serve(t, "--child-stall-timeout", "1")
 	c := s.Connect()
