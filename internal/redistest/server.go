@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 )
@@ -150,7 +151,7 @@ func (s *Server) Connect() *Client {
 func (s *Server) TryConnect() (*Client, error) {
 	for deadline := time.Now().Add(Timeout); time.Now().Before(deadline); {
 		if c, err := Dial(s.t, "unix", s.Socket); err == nil {
-			if reply, err := c.Try("DBSIZE"); err == nil && !reply.IsErrorCode("LOADING") {
+			if reply, err := c.Try("DBSIZE"); err == nil && s.hasLoaded(reply) {
 				return c, nil
 			}
 			c.Close()
@@ -162,6 +163,13 @@ func (s *Server) TryConnect() (*Client, error) {
 		}
 	}
 	return nil, fmt.Errorf("server is not ready after %v:\n%s", Timeout, s.Log())
+}
+
+func (s *Server) hasLoaded(reply Reply) bool {
+	if reply.IsErrorCode("NOAUTH") { // which hides LOADING
+		return strings.Contains(strings.ToLower(s.Log()), "ready to accept")
+	}
+	return !reply.IsErrorCode("LOADING")
 }
 
 // Kill ends the server as kill -9 does, and waits for it.
