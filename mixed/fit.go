@@ -90,7 +90,10 @@ type fitter struct {
 	now  int64
 	// realTimes says that consumers have times from a dump, not only from a replay.
 	realTimes bool
-	found     []*foundLoss
+	// sameServer says that the target wrote the input, so what it has no place
+	// for can only be the replay's own bookkeeping.
+	sameServer bool
+	found      []*foundLoss
 
 	keys    int64
 	key     rdb.Key

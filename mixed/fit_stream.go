@@ -24,7 +24,7 @@ func (g *groupFitter) reset() { *g = groupFitter{names: g.names[:0]} }
 func (f *fitter) streamElement(e *rdb.Element) error {
 	switch g := &f.group; e.Kind {
 	case rdb.ElementStreamState:
-		if e.Stream.EntriesAdded != e.Stream.Length || e.Stream.MaxDeletedID != (rdb.StreamID{}) {
+		if !f.sameServer && (e.Stream.EntriesAdded != e.Stream.Length || e.Stream.MaxDeletedID != rdb.StreamID{}) {
 			f.loses(rdb.FeatureStreamCounters)
 		}
 	case rdb.ElementGroup:
@@ -37,7 +37,7 @@ func (f *fitter) streamElement(e *rdb.Element) error {
 		if g.unowned -= e.Consumer.Pending; bytes.HasPrefix(e.Name, []byte(releasedConsumer)) {
 			g.names = append(g.names, bytes.Clone(e.Name))
 		}
-		if f.realTimes && (f.form.commands || e.Consumer.ActiveAt != e.Consumer.SeenAt) {
+		if f.realTimes && (f.form.commands || !f.sameServer && e.Consumer.ActiveAt != e.Consumer.SeenAt) {
 			f.loses(rdb.FeatureConsumerActivity)
 		}
 	case rdb.ElementReleasedID:

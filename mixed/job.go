@@ -81,6 +81,7 @@ func (j *job) load() error {
 func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	hasDump := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
+	fit.sameServer = len(j.data) == 1 && hasDump && j.layout.target == target.Of(j.data[0].header)
 	merge := newMerger(fit, j.opts.OnConflict)
 	watch := &repeats.Watch{Sink: fit}
 	var sink rdb.Sink = fit

@@ -92,3 +92,26 @@ func TestRewriteRefusesARunningServerAndSuitsAStoppedOne(t *testing.T) {
 	restarted := redistest.StartWith(t, redistest.Options{Dir: server.Dir, Args: []string{"--appendonly", "yes"}})
 	redistest.SameState(t, restarted.Connect().State(), want)
 }
+
+func TestNothingIsResetThatTheServerNeverHad(t *testing.T) {
+	losses := func(sample, target string) []Loss {
+		in, err := Open(t.Context(), redistest.Testdata(t, "servers/"+sample), OpenOptions{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer in.Close()
+		result, err := Convert([]*Input{in}, filepath.Join(t.TempDir(), "out"), ConvertOptions{Target: target, AllowLoss: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return result.Losses
+	}
+	for _, sample := range []string{"redis-5.0-preamble.aof", "redis-6.2-preamble.aof", "redis-7.0-preamble"} {
+		if got := losses(sample, ""); len(got) > 0 {
+			t.Errorf("%s: %v", sample, got)
+		}
+	}
+	if got := losses("redis-7.0-preamble", "redis-6.2"); !slices.ContainsFunc(got, func(l Loss) bool { return l.What == "stream counters" }) {
+		t.Errorf("for an older server: %v", got)
+	}
+}
