@@ -17,9 +17,9 @@ test:
 	go test ./...
 
 # The race detector needs cgo, though the product has none. Its shadow memory
-# would be counted by the two tests that measure a process's memory.
+# would be counted by the tests that measure or cap a process's memory.
 race:
-	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestIdleSaveCopiesLittle' ./...
+	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle' ./...
 
 # Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
 lint:

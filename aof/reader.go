@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+
+	"github.com/redisx/redisx/internal/headroom"
 	"strconv"
 )
 
@@ -160,7 +162,11 @@ func (r *Reader) fill(n int) bool {
 		}
 		unread := r.buf[r.pos:]
 		if len(unread) == cap(r.buf) {
-			r.buf = append(make([]byte, 0, 2*len(unread)), unread...)
+			var err error
+			if r.buf, err = headroom.Grow(r.buf, len(unread)); err != nil {
+				r.srcErr = fmt.Errorf("offset %d: %w", r.base, err)
+				return false
+			}
 		} else if r.pos > 0 {
 			r.buf = r.buf[:copy(r.buf, unread)]
 		}

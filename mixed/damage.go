@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/headroom"
 	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/screen"
@@ -81,7 +82,7 @@ func (in *Input) explain(part *Part, err error) error {
 	if packing, ok := errors.AsType[*pack.DamageError](err); ok {
 		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
 	}
-	if errors.Is(err, pack.ErrUnsupported) {
+	if errors.Is(err, pack.ErrUnsupported) || errors.Is(err, headroom.ErrExhausted) {
 		return fmt.Errorf("%s: %w", part.Path, err)
 	}
 	if line, ok := errors.AsType[*jsonl.LineError](err); ok {

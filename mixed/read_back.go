@@ -15,6 +15,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/engine"
 	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/headroom"
 	"github.com/redisx/redisx/internal/keyspace"
 	"github.com/redisx/redisx/internal/pack"
 	"github.com/redisx/redisx/internal/slab"
@@ -73,6 +74,8 @@ func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
 	switch {
 	case errors.As(cause, new(*fs.PathError)), errors.As(cause, new(*slab.OutOfMemory)):
 		return cause
+	case errors.Is(cause, headroom.ErrExhausted):
+		return fmt.Errorf("cannot read the output back: %w", cause)
 	case cause != nil:
 	case got.Keys != want.Keys:
 		cause = fmt.Errorf("it has %d keys, and should have %d", got.Keys, want.Keys)

@@ -6,6 +6,8 @@ import (
 	"io"
 	"math"
 	"slices"
+
+	"github.com/redisx/redisx/internal/headroom"
 )
 
 // place is a position between two records, and the state there.
@@ -225,7 +227,9 @@ func (c *chain) add(rec *Record, end int64, firstDB int) {
 }
 
 func (s *salvager) stopChain(c *chain, err error) {
-	c.fault = err
+	if c.fault = err; errors.Is(err, headroom.ErrExhausted) {
+		s.ioErr, s.size = err, 0 // no damage, so no gap may hide it
+	}
 	reached := s.r.offset()
 	if e := asFormatError(err); e != nil {
 		reached = s.r.failedAt

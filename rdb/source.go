@@ -3,11 +3,12 @@ package rdb
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
-	"slices"
 	"strconv"
 
 	"github.com/redisx/redisx/internal/crc64"
+	"github.com/redisx/redisx/internal/headroom"
 	"github.com/redisx/redisx/internal/lzf"
 )
 
@@ -102,8 +103,8 @@ func (s *source) fill(n int) bool {
 		if s.src == nil || s.err != nil || s.limit > 0 && s.offset()+int64(n) > s.limit {
 			return false
 		}
-		if len(s.buf) == cap(s.buf) {
-			s.relocate(n)
+		if len(s.buf) == cap(s.buf) && !s.relocate(n) {
+			return false
 		}
 		got, err := s.src.Read(s.buf[len(s.buf):cap(s.buf)])
 		s.buf = s.buf[:len(s.buf)+got]
@@ -130,7 +131,7 @@ func (f failedReader) Read([]byte) (int, error) { return 0, f.err }
 
 // relocate makes room to read into. A buffer at most doubles, so its size
 // follows the bytes that arrive, not the length that they claim.
-func (s *source) relocate(n int) {
+func (s *source) relocate(n int) bool {
 	keep := s.pos
 	if s.holding {
 		keep = int(s.held - s.base)
@@ -142,11 +143,23 @@ func (s *source) relocate(n int) {
 	}
 	next := s.spare
 	if s.spareBusy || cap(next) < size || cap(next) > 64*size {
-		next = make([]byte, 0, size)
+		if next = nil; !s.grow(&next, size) {
+			return false
+		}
 	}
 	s.crc = crc64.Update(s.crc, s.buf[:keep])
 	s.spare, s.spareBusy = s.buf, true
 	s.buf, s.pos, s.base = append(next[:0], live...), s.pos-keep, s.base+int64(keep)
+	return true
+}
+
+// grow makes room for n more bytes, unless the system has none to give.
+func (s *source) grow(buf *[]byte, n int) bool {
+	grown, err := headroom.Grow(*buf, n)
+	if *buf = grown; err != nil && s.err == nil {
+		s.abort(fmt.Errorf("offset %d: %w", s.offset(), err))
+	}
+	return err == nil
 }
 
 func (s *source) truncated(at int64, n uint64) {
@@ -326,7 +339,10 @@ func (s *source) readCompressed(at int64, decode bool) []byte {
 	ok := decode && size <= bufferSize || lzf.Valid(stream, size)
 	start := len(s.scratch)
 	if ok && decode {
-		s.scratch = slices.Grow(s.scratch, size+lzf.Slack)[:start+size]
+		if !s.grow(&s.scratch, size+lzf.Slack) {
+			return nil
+		}
+		s.scratch = s.scratch[:start+size]
 		ok = lzf.Decompress(s.scratch[start:], stream)
 	}
 	if !ok {

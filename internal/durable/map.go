@@ -5,6 +5,8 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+
+	"github.com/redisx/redisx/internal/headroom"
 )
 
 // View calls use with the first size bytes of f: mapped where the system can,
@@ -25,6 +27,9 @@ func View(f File, size int64, use func(data []byte) error) (err error) {
 			}()
 			return use(data)
 		}
+	}
+	if err := headroom.Check(int(size)); err != nil {
+		return err
 	}
 	data := make([]byte, size)
 	if _, err := io.ReadFull(io.NewSectionReader(f, 0, size), data); err != nil {

@@ -67,6 +67,7 @@ func (r *Reader) peek() byte {
 
 func (r *Reader) parseValue(depth int) {
 	switch b := r.peek(); {
+	case cap(r.nodes)-len(r.nodes) < 2 && !grow(r, &r.nodes, 2): // and one for the next name
 	case b == '"':
 		r.parseString()
 	case b != '{' && b != '[':

@@ -4,10 +4,12 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/redisx/redisx/internal/headroom"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -76,6 +78,9 @@ func (u *utf16Reader) unit() (rune, bool) {
 func (r *Reader) appendLine() bool {
 	for start := len(r.text); ; {
 		part, err := r.src.ReadSlice('\n')
+		if !grow(r, &r.text, len(part)) {
+			return false
+		}
 		r.text = append(r.text, part...)
 		switch {
 		case errors.Is(err, bufio.ErrBufferFull):
@@ -89,6 +94,15 @@ func (r *Reader) appendLine() bool {
 			return true
 		}
 	}
+}
+
+// grow makes room for n more elements, unless the system has none to give.
+func grow[E byte | node](r *Reader, buf *[]E, n int) bool {
+	grown, err := headroom.Grow(*buf, n)
+	if *buf = grown; err != nil && r.err == nil {
+		r.err = fmt.Errorf("after line %d: %w", r.linesRead, err)
+	}
+	return err == nil
 }
 
 // nextObject parses the next object, and reports false at the end or on an error.

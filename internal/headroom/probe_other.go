@@ -1,0 +1,5 @@
+//go:build !unix
+
+package headroom
+
+func canMap(int) bool { return true }
