@@ -14,38 +14,48 @@ import (
 // repeatFinder finds a repeated name by 128-bit digests, so it needs no copy of
 // the names, and a false match is too unlikely ever to happen.
 type repeatFinder struct {
-	digests []xxh3.Uint128
-	slots   []uint32
+	// Chunks spare the copying of one growing array, and the collections that
+	// it would start.
+	chunks []*[digestChunk]xxh3.Uint128
+	count  int
+	slots  []uint32
 }
+
+const digestChunk = 256
 
 // digestSeed keeps an input from choosing names that collide.
 var digestSeed = rand.Uint64()
 
-func (f *repeatFinder) reset() { f.digests = f.digests[:0] }
+func (f *repeatFinder) reset() { f.count = 0 }
+
+func (f *repeatFinder) digest(i int) *xxh3.Uint128 {
+	return &f.chunks[uint(i)/digestChunk][uint(i)%digestChunk]
+}
 
 func (f *repeatFinder) add(name []byte) {
-	if len(f.digests) == cap(f.digests) {
-		// The small steps of append would touch five times the memory.
-		f.digests = slices.Grow(f.digests, 2*len(f.digests))
+	if f.count == len(f.chunks)*digestChunk {
+		f.chunks = append(f.chunks, new([digestChunk]xxh3.Uint128))
 	}
-	f.digests = append(f.digests, xxh3.Hash128Seed(name, digestSeed))
+	*f.digest(f.count) = xxh3.Hash128Seed(name, digestSeed)
+	f.count++
 }
 
 // find returns the positions of two equal names, and empties the finder.
 // Searching once, at the end, sizes the table exactly.
 func (f *repeatFinder) find() (first, second int, found bool) {
-	digests := f.digests
+	count := f.count
 	f.reset()
-	if len(digests) < 2 {
+	if count < 2 {
 		return 0, 0, false
 	}
-	size := 1 << bits.Len(uint(len(digests)+len(digests)/2))
+	size := 1 << bits.Len(uint(count+count/2))
 	f.slots = slices.Grow(f.slots[:0], size)[:size]
 	clear(f.slots)
-	for i, digest := range digests {
+	for i := range count {
+		digest := *f.digest(i)
 		slot := int(digest.Lo) & (size - 1)
 		for ; f.slots[slot] != 0; slot = (slot + 1) & (size - 1) {
-			if other := int(f.slots[slot] - 1); digests[other] == digest {
+			if other := int(f.slots[slot] - 1); *f.digest(other) == digest {
 				return other, i, true
 			}
 		}
