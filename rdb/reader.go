@@ -17,7 +17,7 @@ type ReaderOptions struct {
 	// every offset that the Reader gives.
 	Offset int64
 	// Deep checks skipped and raw values as thoroughly as decoded ones, and
-	// looks for repeated members in values of any size, which takes up to 80
+	// looks for repeated members in values of any size, which takes up to 40
 	// bytes per member of the largest. Without it, repeats are found only
 	// within a listpack, ziplist or intset.
 	Deep bool

@@ -59,7 +59,7 @@ func (e *OutOfMemory) Error() string {
 var smallPagesOnly atomic.Bool
 
 // UseHugePages says whether new regions ask for transparent huge pages, as they
-// do by default. They make page faults rare and a fork ten times shorter.
+// do by default. They make page faults rare and a fork short.
 func UseHugePages(use bool) { smallPagesOnly.Store(!use) }
 
 func (h *Heap) mapRegion(size int) Ref {
