@@ -76,6 +76,28 @@ func TestOutputIsForTheServerThatWroteTheInput(t *testing.T) {
 	}
 }
 
+func TestGuessBetweenRedisAndValkeyIsAWarning(t *testing.T) {
+	either := logText("HSET h f v", "HPEXPIREAT h 5 FIELDS 1 f")
+	d := newDisk(t, tree{"either": either, "old": logText("SET a 1"), "named": dumpText("a") + either})
+	for _, c := range []struct {
+		in    string
+		opts  ConvertOptions
+		warns bool
+	}{
+		{"either", ConvertOptions{Shape: ShapeRDB}, true},
+		{"either", ConvertOptions{Shape: ShapeMixed}, true},
+		{"either", ConvertOptions{Shape: ShapeAOF}, false},
+		{"either", ConvertOptions{Shape: ShapeRDB, Target: "valkey-9"}, false},
+		{"old", ConvertOptions{Shape: ShapeRDB}, false},
+		{"named", ConvertOptions{Shape: ShapeRDB}, false},
+	} {
+		got := strings.Join(d.convert("out", c.opts, c.in).Warnings, "\n")
+		if strings.Contains(got, "for redis-7.4, whose dumps only redis loads") != c.warns {
+			t.Errorf("%s as %s for %q warns %q", c.in, c.opts.Shape, c.opts.Target, got)
+		}
+	}
+}
+
 func TestEveryTargetAndBackLosesOnlyWhatIsListed(t *testing.T) {
 	for seed := range 2 {
 		d := newDisk(t, tree{"log": logText(newWorkload(seed, 6).commands(1500, oldWrites, newWrites)...)})

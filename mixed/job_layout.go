@@ -63,6 +63,7 @@ func (j *job) chooseLayout() error {
 		l.target = l.target.Raise(shapeNeeds[l.shape])
 	}
 	l.commands = l.shape == ShapeAOF || l.shape == ShapeDir && first.in.hasCommandBase()
+	j.warnOfGuessedServer()
 	l.now, l.keepsTime = j.opts.Now.Unix(), len(j.data) == 1 && first.in.Shape == ShapeRDB
 	l.timestamps = first.traits.Timestamps && l.target.Has(target.Timestamps)
 	l.foreign = slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Dialect > rdb.Valkey })
@@ -71,6 +72,15 @@ func (j *job) chooseLayout() error {
 		l.release = first.header.Release
 	}
 	return nil
+}
+
+// warnOfGuessedServer covers inputs that do not say who wrote them: Redis and
+// Valkey log many of the same commands, but refuse each other's newer dumps.
+func (j *job) warnOfGuessedServer() {
+	named := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
+	if t := j.layout.target; j.target.IsZero() && !named && !j.layout.commands && !t.SuitsBothLines() {
+		j.warnings = append(j.warnings, fmt.Sprintf("no input names its server, so the output is for %v, whose dumps only %s loads; choose another with --target", t, t.Server()))
+	}
 }
 
 // sourceServer returns the oldest release that may have written every input.

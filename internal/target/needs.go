@@ -55,6 +55,12 @@ func (t Target) Raise(n Needs) Target {
 	return t
 }
 
+// SuitsBothLines reports whether a Redis and a Valkey release load t's dumps.
+func (t Target) SuitsBothLines() bool {
+	n := ForDump(t.Format())
+	return n.redis != never && n.valkey != never
+}
+
 // needsOf returns the first release of each line that passes a test.
 func needsOf(test func(Target) bool) Needs {
 	n := Needs{never, never}
