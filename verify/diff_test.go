@@ -99,21 +99,32 @@ func TestDiffOfAKeyTooLargeForOneBin(t *testing.T) {
 	}
 }
 
-func TestDiffIsBlindToFormat(t *testing.T) {
-	open := func(path string) *mixed.Input {
-		in, err := mixed.Open(t.Context(), path, mixed.OpenOptions{})
-		if err != nil {
-			t.Fatal(err)
-		}
-		t.Cleanup(func() { in.Close() })
-		return in
+func openPath(t *testing.T, path string) *mixed.Input {
+	t.Helper()
+	in, err := mixed.Open(t.Context(), path, mixed.OpenOptions{})
+	if err != nil {
+		t.Fatal(err)
 	}
+	t.Cleanup(func() { in.Close() })
+	return in
+}
+
+func TestLogsOfNewerServersReplayToWhatTheySaved(t *testing.T) {
+	for name, keys := range map[string]int64{"redis-8.8": 32, "valkey-9.1": 29} {
+		dir := redistest.Testdata(t, "newer/"+name)
+		if r, err := Diff(openPath(t, dir), openPath(t, dir+".rdb"), DiffOptions{MaxChanges: 1}); err != nil || !r.Equal() || r.Same != keys {
+			t.Errorf("%s: got %+v, %v", name, r, err)
+		}
+	}
+}
+
+func TestDiffIsBlindToFormat(t *testing.T) {
 	for _, sample := range redistest.Samples(t) {
 		out := filepath.Join(t.TempDir(), "out")
-		if _, err := mixed.Convert([]*mixed.Input{open(sample.Path)}, out, mixed.ConvertOptions{Shape: mixed.ShapeAOF, Target: "valkey-9"}); err != nil {
+		if _, err := mixed.Convert([]*mixed.Input{openPath(t, sample.Path)}, out, mixed.ConvertOptions{Shape: mixed.ShapeAOF, Target: "valkey-9"}); err != nil {
 			t.Fatal(err)
 		}
-		if r, err := Diff(open(sample.Path), open(out), DiffOptions{MaxChanges: 1}); err != nil || !r.Equal() || r.Same != int64(sample.Keys) {
+		if r, err := Diff(openPath(t, sample.Path), openPath(t, out), DiffOptions{MaxChanges: 1}); err != nil || !r.Equal() || r.Same != int64(sample.Keys) {
 			t.Errorf("%s: got %+v, %v", sample.Name, r, err)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// No server that has these commands is at hand. The expected results are those of
+// The Redis that tests run lacks these commands. The expected results are those of
 // the servers' documentation.
 
 func TestHashWritesWithExpiry(t *testing.T) {
