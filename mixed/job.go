@@ -77,9 +77,14 @@ func (j *job) load() error {
 	return j.chooseLayout()
 }
 
+// hasDump reports whether an input has a dump's header, which tells who wrote it.
+func (j *job) hasDump() bool {
+	return slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
+}
+
 // feed gives dst all that is to be written, and refuses a loss without consent.
 func (j *job) feed(dst rdb.Sink) (*Result, error) {
-	hasDump := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
+	hasDump := j.hasDump()
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
 	fit.sameServer = len(j.data) == 1 && hasDump && j.layout.target == target.Of(j.data[0].header)
 	merge := newMerger(fit, j.opts.OnConflict)

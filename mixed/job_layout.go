@@ -77,8 +77,7 @@ func (j *job) chooseLayout() error {
 // warnOfGuessedServer covers inputs that do not say who wrote them: Redis and
 // Valkey log many of the same commands, but refuse each other's newer dumps.
 func (j *job) warnOfGuessedServer() {
-	named := slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Version != 0 })
-	if t := j.layout.target; j.target.IsZero() && !named && !j.layout.commands && !t.SuitsBothLines() {
+	if t := j.layout.target; j.target.IsZero() && !j.hasDump() && !j.layout.commands && !t.SuitsBothLines() {
 		j.warnings = append(j.warnings, fmt.Sprintf("no input names its server, so the output is for %v, whose dumps only %s loads; choose another with --target", t, t.Server()))
 	}
 }

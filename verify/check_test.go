@@ -90,11 +90,7 @@ func TestFindingsAreBoundedAndAllCounted(t *testing.T) {
 
 func TestRealInputsAreSoundAndInspected(t *testing.T) {
 	for _, sample := range redistest.Samples(t) {
-		in, err := mixed.Open(t.Context(), sample.Path, mixed.OpenOptions{})
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer in.Close()
+		in := openPath(t, sample.Path)
 		report, err := Check(in, CheckOptions{})
 		if err != nil || len(report.Findings) > 0 {
 			t.Errorf("%s: %v, %+v", sample.Name, err, report)

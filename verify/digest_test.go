@@ -7,21 +7,16 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/redistest"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 func TestDigestIsThatOfRedis(t *testing.T) {
 	for _, sample := range redistest.Samples(t) {
-		in, err := mixed.Open(t.Context(), sample.Path, mixed.OpenOptions{})
-		if err != nil {
-			t.Fatal(err)
-		}
+		in := openPath(t, sample.Path)
 		var d Digester
 		if err := in.Feed(&d); err != nil || d.Sum().String() != sample.Digest || d.Keys() != int64(sample.Keys) {
 			t.Errorf("%s: got %v, %d keys, %v; want %s, %d", sample.Name, d.Sum(), d.Keys(), err, sample.Digest, sample.Keys)
 		}
-		in.Close()
 	}
 }
 
