@@ -24,7 +24,14 @@ type Footprint struct {
 	Functions bool
 
 	names map[uint64]struct{}
+	// sieve has a bit set for each name. Unlike names it stays in the processor's
+	// cache, and it turns away most keys of a base.
+	sieve [sieveWords]uint64
 }
+
+const sieveWords = 1 << 15
+
+func sievePlace(hash uint64) (word, bit uint64) { return hash / 64 % sieveWords, 1 << (hash % 64) }
 
 // Scan adds the keys of a log. It fails at a command whose keys cannot be known.
 func (f *Footprint) Scan(r *aof.Reader) error {
@@ -53,9 +60,16 @@ func (f *Footprint) Scan(r *aof.Reader) error {
 		}
 		f.note(command, c)
 		for _, i := range indexes {
-			f.names[xxh3.Hash(c.Args[i])] = struct{}{}
+			f.add(c.Args[i])
 		}
 	}
+}
+
+func (f *Footprint) add(name []byte) {
+	hash := xxh3.Hash(name)
+	word, bit := sievePlace(hash)
+	f.sieve[word] |= bit
+	f.names[hash] = struct{}{}
 }
 
 // Has reports whether a log may touch a key of this name.
@@ -63,6 +77,10 @@ func (f *Footprint) Has(name []byte) bool {
 	if len(f.names) == 0 {
 		return false
 	}
-	_, found := f.names[xxh3.Hash(name)]
+	hash := xxh3.Hash(name)
+	if word, bit := sievePlace(hash); f.sieve[word]&bit == 0 {
+		return false
+	}
+	_, found := f.names[hash]
 	return found
 }
