@@ -13,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/footprint"
 	"github.com/redisx/redisx/internal/jsonl"
 	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/relay"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/tabular"
 	"github.com/redisx/redisx/internal/target"
@@ -108,7 +109,12 @@ func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
 func (e *exporter) jsonl(out *outbuf.Buffer) error {
 	w := jsonl.NewWriter(out)
 	for _, path := range e.paths {
-		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) { return w, w.Header(h) })
+		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+			if out.Eager {
+				return w, w.Header(h)
+			}
+			return relay.New(w, rdb.FormItems), w.Header(h)
+		})
 		if err == nil {
 			err = w.End()
 		}

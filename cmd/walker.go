@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"io"
 	"os"
 
@@ -8,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/internal/footprint"
 	"github.com/redisx/redisx/internal/outbuf"
+	"github.com/redisx/redisx/internal/relay"
 	"github.com/redisx/redisx/internal/screen"
 	"github.com/redisx/redisx/internal/target"
 	"github.com/redisx/redisx/mixed"
@@ -42,7 +44,7 @@ func isRegularFile(w io.Writer) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// sinkMaker returns the sink for one input.
+// sinkMaker returns the sink for one input. The walker flushes a relay.
 type sinkMaker func(*mixed.Input, rdb.Header) (rdb.Sink, error)
 
 func (w *walker) feedAll(paths []string, sinkFor sinkMaker) error {
@@ -75,6 +77,9 @@ func (w *walker) feed(path string, sinkFor sinkMaker) error {
 	}
 	// Where a base streams, the log is replayed only now.
 	err = data.Feed(w.filter.Wrap(sink))
+	if relayed, ok := sink.(*relay.Sink); ok {
+		err = cmp.Or(relayed.Flush(), err)
+	}
 	bar.Clear()
 	warnAll(w.cmd, data.Warnings())
 	return err
