@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/element"
 	"github.com/redisx/redisx/internal/glob"
 	"github.com/redisx/redisx/rdb"
 )
@@ -188,7 +189,7 @@ type valueSize struct {
 
 func (v *valueSize) Element(e *rdb.Element) error {
 	const number, id = 8, 16
-	name, value := usedBytes(v.typ, e)
+	name, value := element.UsedBytes(v.typ, e)
 	size := len(name) + len(value)
 	switch {
 	case e.Kind == rdb.ElementStreamEntry:

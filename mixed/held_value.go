@@ -1,6 +1,9 @@
 package mixed
 
-import "github.com/redisx/redisx/rdb"
+import (
+	"github.com/redisx/redisx/internal/element"
+	"github.com/redisx/redisx/rdb"
+)
 
 // heldValue keeps copies of the elements of one value, reusing its memory.
 type heldValue struct {
@@ -25,7 +28,7 @@ func (h *heldValue) reset() { h.text, h.items, h.others = h.text[:0], h.items[:0
 
 func (h *heldValue) add(t rdb.Type, e *rdb.Element) {
 	item := heldItem{score: e.Score, expireAt: e.ExpireAt, index: e.Index, isOther: e.Kind != rdb.ElementItem}
-	name, value := usedBytes(t, e)
+	name, value := element.UsedBytes(t, e)
 	h.text = append(h.text, name...)
 	item.nameEnd = len(h.text)
 	h.text = append(h.text, value...)
@@ -58,25 +61,4 @@ func (h *heldValue) replay(take func(*rdb.Element) error) error {
 		}
 	}
 	return nil
-}
-
-// usedBytes leaves out the leftovers in the fields that an element does not use.
-func usedBytes(t rdb.Type, e *rdb.Element) (name, value []byte) {
-	switch e.Kind {
-	case rdb.ElementItem:
-		switch t {
-		case rdb.TypeSet, rdb.TypeZSet:
-			return e.Name, nil
-		case rdb.TypeHash, rdb.TypePathHash:
-			return e.Name, e.Value
-		default:
-			return nil, e.Value
-		}
-	case rdb.ElementListpack, rdb.ElementIntset, rdb.ElementStreamNode, rdb.ElementOpaque, rdb.ElementRaw:
-		return nil, e.Value
-	case rdb.ElementGroup, rdb.ElementConsumer, rdb.ElementProducer, rdb.ElementIdempotentID, rdb.ElementPath:
-		return e.Name, nil
-	default:
-		return nil, nil
-	}
 }

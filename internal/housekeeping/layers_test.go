@@ -23,7 +23,7 @@ var layers = [][]string{
 	{"internal/engine"},
 	{"internal/commandform", "internal/script"},
 	{"internal/keyspace"},
-	{"internal/datadir", "internal/fingerprint", "internal/footprint", "internal/jsonl", "internal/logscan", "internal/relay", "internal/repeats", "internal/target"},
+	{"internal/datadir", "internal/element", "internal/fingerprint", "internal/footprint", "internal/jsonl", "internal/logscan", "internal/relay", "internal/repeats", "internal/target"},
 	{"rdb", "aof"},
 }
 

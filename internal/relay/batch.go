@@ -1,12 +1,15 @@
 package relay
 
-import "github.com/redisx/redisx/rdb"
+import (
+	"github.com/redisx/redisx/internal/element"
+	"github.com/redisx/redisx/rdb"
+)
 
 type method uint8
 
 const (
 	beginKey method = iota
-	element
+	nextElement
 	endKey
 )
 
@@ -35,22 +38,21 @@ func (b *batch) addKey(key *rdb.Key) {
 
 // addElement declines an element that is large, or that has fields which a call lacks.
 func (b *batch) addElement(t rdb.Type, e *rdb.Element) bool {
-	// An unused field holds leftovers, whose bytes may be large or gone.
-	var name, value []byte
-	switch item := e.Kind == rdb.ElementItem; {
-	case item && t == rdb.TypeHash:
-		name, value = e.Name, e.Value
-	case item && (t == rdb.TypeSet || t == rdb.TypeZSet):
-		name = e.Name
-	case item && (t == rdb.TypeString || t == rdb.TypeList), e.Kind == rdb.ElementListpack, e.Kind == rdb.ElementIntset:
-		value = e.Value
-	default:
+	if !fitsCall(t, e.Kind) {
 		return false
 	}
+	name, value := element.UsedBytes(t, e)
 	if len(name)+len(value) > batchBytes {
 		return false
 	}
-	b.calls = append(b.calls, call{element, e.Kind, len(name), len(value), e.Score, e.ExpireAt})
+	b.calls = append(b.calls, call{nextElement, e.Kind, len(name), len(value), e.Score, e.ExpireAt})
 	b.data = append(append(b.data, name...), value...)
 	return true
+}
+
+func fitsCall(t rdb.Type, kind rdb.ElementKind) bool {
+	if kind != rdb.ElementItem {
+		return kind == rdb.ElementListpack || kind == rdb.ElementIntset
+	}
+	return t == rdb.TypeString || t == rdb.TypeList || t == rdb.TypeSet || t == rdb.TypeZSet || t == rdb.TypeHash
 }

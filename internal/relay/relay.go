@@ -109,7 +109,7 @@ func (r *receiver) take(b *batch) {
 		case beginKey:
 			r.key, keys = keys[0], keys[1:]
 			r.err = r.begin(name, value)
-		case element:
+		case nextElement:
 			e := &r.element
 			e.Kind, e.Name, e.Value, e.Score, e.ExpireAt = c.kind, name, value, c.score, c.expireAt
 			r.err = r.dst.Element(e)
