@@ -24,7 +24,7 @@ linters:
         - (net.Conn).Close
         - (net.Listener).Close
         - (io.ReadCloser).Close
-        - (github.com/redisx/redisx/internal/durable.File).Close
+        - (github.com/redisx/redisx/internal/base/durable.File).Close
         - (*github.com/redisx/redisx/mixed.Input).Close
         - golang.org/x/sys/unix.Close
         # Messages and reports; a command that writes data checks its writer.

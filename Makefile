@@ -3,7 +3,7 @@ PREFIX ?= /usr/local
 
 export CGO_ENABLED := 0
 
-.PHONY: build install test lint race bench dist fuzz promise
+.PHONY: build install servers test lint race bench dist fuzz promise
 .PHONY: differential huge-key test-commands test-damage test-forks test-slabcheck
 
 build:
@@ -12,6 +12,10 @@ build:
 install: build
 	mkdir -p '$(DESTDIR)$(PREFIX)/bin'
 	install -m 755 bin/redisx '$(DESTDIR)$(PREFIX)/bin/redisx'
+
+# Installs the real servers that judge the tests, under $REDISX_SERVERS.
+servers:
+	bash .ci/servers
 
 test:
 	go test ./...
@@ -31,12 +35,12 @@ lint:
 
 # Compares with Redis. BENCH takes flags, such as BENCH='-only check -scale 10'.
 bench: build
-	go run ./internal/bench $(BENCH)
+	go run ./internal/dev/bench $(BENCH)
 
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null || echo "0.0.0+git.$$(git rev-parse --short HEAD)")
 
 dist:
-	go run ./internal/dist -version '$(VERSION)' $(DIST)
+	go run ./internal/dev/dist -version '$(VERSION)' $(DIST)
 
 # Runs each fuzz target in turn.
 FUZZTIME ?= 1m
@@ -56,7 +60,7 @@ huge-key:
 # Compares the engine and Lua with redis-server on many more random commands.
 REDISX_ROUNDS ?= 200
 differential:
-	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/engine ./internal/script -timeout 1h -run 'Differential|RandomPrograms'
+	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/db/engine ./internal/db/script -timeout 1h -run 'Differential|RandomPrograms'
 
 # Forks 10,000 times under load and forced collections, and checks every dump.
 test-forks:
@@ -64,12 +68,12 @@ test-forks:
 
 # Adds new exported names, commands, flags and JSON fields to the lists that may only grow.
 promise:
-	REDISX_PROMISE=1 go test ./cmd ./internal/promise -count=1 -run 'TestExportedAPI|TestCommandsAndFlags|TestJSONFields'
+	REDISX_PROMISE=1 go test ./cmd ./internal/dev/promise -count=1 -run 'TestExportedAPI|TestCommandsAndFlags|TestJSONFields'
 
 # Tests the users of manual memory with freed memory poisoned and double frees caught.
 test-slabcheck:
-	go test -tags slabcheck ./internal/slab ./internal/keyspace ./internal/engine ./internal/commandform ./internal/replay ./mixed
+	go test -tags slabcheck ./internal/base/slab ./internal/db/keyspace ./internal/db/engine ./internal/db/commandform ./internal/db/replay ./mixed
 
 # Runs many more rounds of random commands with edge arguments, on checked memory.
 test-commands:
-	REDISX_ROUNDS=$(REDISX_ROUNDS) go test -tags slabcheck ./internal/engine -count 1 -timeout 1h -run TestAnyCommands
+	REDISX_ROUNDS=$(REDISX_ROUNDS) go test -tags slabcheck ./internal/db/engine -count 1 -timeout 1h -run TestAnyCommands

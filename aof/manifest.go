@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
 // A manifest has one line for each file of an AOF directory:
@@ -63,7 +63,7 @@ type Manifest struct {
 // [*FormatError] at the start of the faulty line.
 func ParseManifest(data []byte) (*Manifest, error) {
 	m := &Manifest{}
-	text, encoding := words.Decode(data)
+	text, encoding := confline.Decode(data)
 	if encoding != "" {
 		m.Refusal = "it is saved as " + encoding + ", and a server reads only plain text"
 	}
@@ -96,7 +96,7 @@ func ParseManifest(data []byte) (*Manifest, error) {
 
 func parsePart(line []byte) (Part, error) {
 	var part Part
-	tokens, ok := words.Split(string(line))
+	tokens, ok := confline.Split(string(line))
 	switch {
 	case len(line) > maxManifestLine:
 		return part, fmt.Errorf("longer than %d bytes", maxManifestLine)
@@ -185,9 +185,9 @@ func (m *Manifest) LastSeq(kind PartType) int64 {
 func (m *Manifest) MarshalText() ([]byte, error) {
 	var text []byte
 	for _, part := range m.Parts {
-		text = fmt.Appendf(text, "file %s seq %d type %c", words.Quote(part.Name), part.Seq, part.Type)
+		text = fmt.Appendf(text, "file %s seq %d type %c", confline.Quote(part.Name), part.Seq, part.Type)
 		for _, word := range part.Extra {
-			text = append(append(text, ' '), words.Quote(word)...)
+			text = append(append(text, ' '), confline.Quote(word)...)
 		}
 		text = append(text, '\n')
 	}

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 const line = "file a seq 1 type b\n"

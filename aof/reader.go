@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/redisx/redisx/internal/headroom"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"strconv"
 )
 
@@ -163,7 +163,7 @@ func (r *Reader) fill(n int) bool {
 		unread := r.buf[r.pos:]
 		if len(unread) == cap(r.buf) {
 			var err error
-			if r.buf, err = headroom.Grow(r.buf, len(unread)); err != nil {
+			if r.buf, err = memcheck.Grow(r.buf, len(unread)); err != nil {
 				r.srcErr = fmt.Errorf("offset %d: %w", r.base, err)
 				return false
 			}

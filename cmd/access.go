@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/live"
+	"github.com/redisx/redisx/internal/remote/live"
 )
 
 const urlHelp = `URL is redis://[USER@]HOST[:PORT], rediss://... for TLS, or unix://[USER@]/PATH.

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -101,7 +101,7 @@ func runAOFCheck(cmd *cobra.Command, path string, opts aofCheckOptions) error {
 }
 
 func (c *aofCheck) say(format string, args ...any) {
-	fmt.Fprintln(c.text, screen.Clean(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.text, terminal.Clean(fmt.Sprintf(format, args...)))
 }
 
 func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
@@ -175,7 +175,7 @@ func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 	c.say("This would cut %s with %s. 'redisx repair' keeps them.", units.Plural(tail.Size, "byte"), units.Plural(tail.Commands, "sound command"))
 	fmt.Fprint(c.text, "Continue? [y/N]: ")
 	answer, _ := bufio.NewReader(c.cmd.InOrStdin()).ReadString('\n') // no answer is a no
-	if screen.Width(c.text) == 0 || answer == "" {
+	if terminal.Width(c.text) == 0 || answer == "" {
 		fmt.Fprintln(c.text)
 	}
 	return strings.HasPrefix(strings.ToLower(answer), "y")

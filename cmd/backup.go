@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/live"
-	"github.com/redisx/redisx/internal/progress"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/progress"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/remote/live"
+	"github.com/redisx/redisx/internal/report/jsonout"
 )
 
 type backupReport struct {
@@ -111,7 +111,7 @@ func (r backupReport) print(out io.Writer) error {
 		if f.Checked {
 			keys = units.Plural(f.Keys, "key")
 		}
-		text.WriteString(screen.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.File, keys, units.Size(f.Bytes), f.Address)) + "\n")
+		text.WriteString(terminal.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.File, keys, units.Size(f.Bytes), f.Address)) + "\n")
 	}
 	_, err := io.WriteString(out, text.String())
 	return err

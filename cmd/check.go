@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -72,7 +72,7 @@ func verdict(printErr error, good bool) error {
 }
 
 func printCheck(w io.Writer, path, target string, r *verify.Report) {
-	say := func(format string, args ...any) { fmt.Fprintln(w, screen.Clean(fmt.Sprintf(format, args...))) }
+	say := func(format string, args ...any) { fmt.Fprintln(w, terminal.Clean(fmt.Sprintf(format, args...))) }
 	for _, part := range r.Parts {
 		say("%s: %s", part.Path, describeChecked(part))
 	}
@@ -131,13 +131,13 @@ func printFindings(w io.Writer, r *verify.Report) {
 		if text += f.Message; f.Count > 1 {
 			text += " (" + units.Count(f.Count) + " times)"
 		}
-		fmt.Fprintln(w, screen.Clean(text))
+		fmt.Fprintln(w, terminal.Clean(text))
 	}
 	if r.Tail != nil && !r.Tail.Torn() {
 		fmt.Fprintf(w, "The damage is followed by %s, which cutting the log would lose.\n", units.Plural(r.Tail.Commands, "sound command"))
 	}
 	if len(r.Modules) > 0 {
-		fmt.Fprintln(w, "Needs the modules of:", screen.Clean(strings.Join(r.Modules, ", ")))
+		fmt.Fprintln(w, "Needs the modules of:", terminal.Clean(strings.Join(r.Modules, ", ")))
 	}
 }
 
@@ -148,7 +148,7 @@ func nextCommand(path, target string, r *verify.Report) string {
 	if len(damage) > 0 && r.Location != "" && !strings.HasPrefix(damage[0].File, r.Location) && r.Location != "." {
 		path = damage[0].File
 	}
-	switch input := screen.ShellWord(path); {
+	switch input := terminal.ShellWord(path); {
 	case len(damage) == 1 && r.Tail != nil && r.Tail.Torn():
 		return "redisx aof-check --fix " + input
 	case len(damage) > 0 && !r.Unrepairable:
@@ -156,9 +156,9 @@ func nextCommand(path, target string, r *verify.Report) string {
 	case len(damage) > 0 || r.Count(verify.SeverityTarget) == 0:
 		return ""
 	case slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor }):
-		return "redisx convert " + input + " -o OUT --target " + screen.ShellWord(target) + " --allow-loss"
+		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target) + " --allow-loss"
 	default:
-		return "redisx convert " + input + " -o OUT --target " + screen.ShellWord(target)
+		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target)
 	}
 }
 

@@ -1,7 +1,7 @@
 package cmd
 
 import (
-	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )

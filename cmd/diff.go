@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/verify"
 )
 
@@ -79,7 +79,7 @@ func printDiff(dst io.Writer, r *verify.DiffReport) error {
 		fmt.Fprintln(out, diffSigns[change.Kind], change)
 	}
 	for _, d := range r.Differences {
-		fmt.Fprintf(out, "%s db%d %v %s\n", diffSigns[d.Kind], d.DB, d.Type, screen.Escape(d.Key))
+		fmt.Fprintf(out, "%s db%d %v %s\n", diffSigns[d.Kind], d.DB, d.Type, terminal.Escape(d.Key))
 		for _, change := range d.Changes {
 			fmt.Fprintln(out, "   ", diffSigns[change.Kind], change)
 		}

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/repeats"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
@@ -39,17 +39,17 @@ expires but not when, and no consumer group, function or module content:
 				return err
 			}
 			var digester verify.Digester
-			watch := &repeats.Watch{Sink: &digester}
+			watch := &repeatedkeys.Watch{Sink: &digester}
 			if err := w.feed(args[0], func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return watch, nil }); err != nil {
 				return err
 			}
 			if watch.Found() {
-				return refusedError{fmt.Errorf("%s has a repeated key, so no server loads it and it has no digest\nRun 'redisx check %s' to see which", args[0], screen.ShellWord(args[0]))}
+				return refusedError{fmt.Errorf("%s has a repeated key, so no server loads it and it has no digest\nRun 'redisx check %s' to see which", args[0], terminal.ShellWord(args[0]))}
 			}
 			if asJSON {
 				return jsonout.Document(cmd.OutOrStdout(), digestReport{digester.Sum().String(), digester.Keys()})
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v  %s\n", digester.Sum(), screen.Clean(args[0]))
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v  %s\n", digester.Sum(), terminal.Clean(args[0]))
 			return err
 		},
 	}

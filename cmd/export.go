@@ -9,14 +9,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/commandform"
-	"github.com/redisx/redisx/internal/footprint"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/outbuf"
-	"github.com/redisx/redisx/internal/relay"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/tabular"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/writebehind"
+	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/offload"
+	"github.com/redisx/redisx/internal/report/memmodel"
+	"github.com/redisx/redisx/internal/report/tabular"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -35,7 +35,7 @@ type exporter struct {
 	paths []string
 }
 
-var exportFormats = map[string]func(*exporter, *outbuf.Buffer) error{
+var exportFormats = map[string]func(*exporter, *writebehind.Buffer) error{
 	"jsonl": (*exporter).jsonl, "csv": (*exporter).csv, "resp": (*exporter).resp, "parquet": (*exporter).parquet,
 }
 
@@ -82,7 +82,7 @@ func (o *exportOptions) check(cmd *cobra.Command) error {
 		return errors.New("--raw is for --format csv")
 	case o.server.targetName != "" && o.format == "jsonl":
 		return errors.New("JSON Lines are the same for every server; give --target to 'redisx convert' instead")
-	case (o.format == "resp" || o.format == "parquet") && isStdout(o.output) && screen.Width(cmd.OutOrStdout()) > 0:
+	case (o.format == "resp" || o.format == "parquet") && isStdout(o.output) && terminal.Width(cmd.OutOrStdout()) > 0:
 		return fmt.Errorf("%s is binary, and standard output is a terminal; pipe it, or give -o OUT", o.format)
 	}
 	return nil
@@ -106,14 +106,14 @@ func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
 	})
 }
 
-func (e *exporter) jsonl(out *outbuf.Buffer) error {
+func (e *exporter) jsonl(out *writebehind.Buffer) error {
 	w := jsonl.NewWriter(out)
 	for _, path := range e.paths {
 		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 			if out.Eager {
 				return w, w.Header(h)
 			}
-			return relay.New(w, rdb.FormItems), w.Header(h)
+			return offload.New(w, rdb.FormItems), w.Header(h)
 		})
 		if err == nil {
 			err = w.End()
@@ -125,11 +125,11 @@ func (e *exporter) jsonl(out *outbuf.Buffer) error {
 	return nil
 }
 
-func (e *exporter) meter(h rdb.Header, row func(*rdb.Key, *footprint.Usage) error) rdb.Sink {
-	return &footprint.Meter{Model: e.server.modelFor(h), FindLargest: true, Report: row}
+func (e *exporter) meter(h rdb.Header, row func(*rdb.Key, *memmodel.Usage) error) rdb.Sink {
+	return &memmodel.Meter{Model: e.server.modelFor(h), FindLargest: true, Report: row}
 }
 
-func (e *exporter) csv(out *outbuf.Buffer) error {
+func (e *exporter) csv(out *writebehind.Buffer) error {
 	var w *tabular.CSV
 	return e.walk.feedAll(e.paths, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 		if w == nil {
@@ -139,7 +139,7 @@ func (e *exporter) csv(out *outbuf.Buffer) error {
 	})
 }
 
-func (e *exporter) parquet(out *outbuf.Buffer) error {
+func (e *exporter) parquet(out *writebehind.Buffer) error {
 	var file *tabular.Parquet
 	var sinkFor func(rdb.Header) rdb.Sink
 	if e.rows == "keys" {
@@ -150,7 +150,7 @@ func (e *exporter) parquet(out *outbuf.Buffer) error {
 		file, sinkFor = &w.Parquet, func(rdb.Header) rdb.Sink { return w }
 	}
 	err := e.walk.feedAll(e.paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-		file.Source = screen.Clean(in.Path)
+		file.Source = terminal.Clean(in.Path)
 		return sinkFor(h), nil
 	})
 	if err != nil {
@@ -159,7 +159,7 @@ func (e *exporter) parquet(out *outbuf.Buffer) error {
 	return file.Close()
 }
 
-func (e *exporter) resp(out *outbuf.Buffer) error {
+func (e *exporter) resp(out *writebehind.Buffer) error {
 	commands := aof.NewWriter(out)
 	for _, path := range e.paths {
 		var w *commandform.Writer

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/listing"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/listing"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -56,10 +56,10 @@ func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
 		case err != nil:
 			return err
 		case len(finder.Found) == 0:
-			return refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, screen.Escape(key), screen.ShellWord(path))}
+			return refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, terminal.Escape(key), terminal.ShellWord(path))}
 		case opts.raw && len(finder.Found) > 1:
 			out.B = out.B[:0]
-			return fmt.Errorf("%s: key %s is in the databases %v; choose one with --db", path, screen.Escape(key), finder.Found)
+			return fmt.Errorf("%s: key %s is in the databases %v; choose one with --db", path, terminal.Escape(key), finder.Found)
 		}
 		return nil
 	})

@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 	"github.com/redisx/redisx/rdb"
 )
 

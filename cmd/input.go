@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/progress"
+	"github.com/redisx/redisx/internal/base/progress"
 	"github.com/redisx/redisx/mixed"
 )
 

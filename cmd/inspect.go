@@ -10,9 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
@@ -94,7 +95,7 @@ func describeHeader(h rdb.Header) string {
 }
 
 func printSummary(w io.Writer, in *mixed.Input, s *verify.Summary, whole bool) error {
-	field := func(name, value string) { fmt.Fprintf(w, "%-10s%s\n", name, screen.Clean(value)) }
+	field := func(name, value string) { fmt.Fprintf(w, "%-10s%s\n", name, terminal.Clean(value)) }
 	field("Input", in.Location)
 	if in.Shape == mixed.ShapeDir {
 		field("Kind", shapeNames[in.Shape]+", "+units.Size(in.Size))
@@ -152,7 +153,7 @@ func printSummary(w io.Writer, in *mixed.Input, s *verify.Summary, whole bool) e
 	}
 	if s.Log != nil && s.Log.FlushCount > 0 {
 		fmt.Fprintf(w, "The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s\n",
-			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, screen.ShellWord(in.Path))
+			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, terminal.ShellWord(in.Path))
 	}
 	return nil
 }
@@ -190,7 +191,7 @@ func biggestTable(data *verify.DataSummary) *screen.Table {
 	const longest = 200
 	table := screen.NewTable(">SIZE", ">DB", "TYPE", "BIGGEST KEYS")
 	for _, key := range data.Biggest[:min(len(data.Biggest), shownBiggest)] {
-		name := screen.Escape(key.Name[:min(len(key.Name), longest)])
+		name := terminal.Escape(key.Name[:min(len(key.Name), longest)])
 		if len(key.Name) > longest {
 			name += "…"
 		}
@@ -204,7 +205,7 @@ func commandsTable(log *verify.LogSummary) *screen.Table {
 	var rest verify.CommandCount
 	for i, command := range log.ByName {
 		if i < shownCommands {
-			table.Add(screen.Escape(command.Name), units.Count(command.Count), units.Size(command.Bytes))
+			table.Add(terminal.Escape(command.Name), units.Count(command.Count), units.Size(command.Bytes))
 		} else {
 			rest.Count, rest.Bytes = rest.Count+command.Count, rest.Bytes+command.Bytes
 		}

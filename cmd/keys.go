@@ -3,9 +3,9 @@ package cmd
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/footprint"
-	"github.com/redisx/redisx/internal/listing"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/report/listing"
+	"github.com/redisx/redisx/internal/report/memmodel"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -53,13 +53,13 @@ func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 		return err
 	}
 	out := bufferOutput(cmd.OutOrStdout())
-	details := &listing.Details{Out: out, Width: screen.Width(cmd.OutOrStdout())}
+	details := &listing.Details{Out: out, Width: terminal.Width(cmd.OutOrStdout())}
 	sinkFor := func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 		switch {
 		case opts.asJSON:
-			return &footprint.Meter{Model: opts.server.modelFor(h), Report: details.JSON}, nil
+			return &memmodel.Meter{Model: opts.server.modelFor(h), Report: details.JSON}, nil
 		case opts.long:
-			return &footprint.Meter{Model: opts.server.modelFor(h), Report: details.Row}, nil
+			return &memmodel.Meter{Model: opts.server.modelFor(h), Report: details.Row}, nil
 		case opts.null:
 			return &listing.Names{Out: out, Raw: true}, nil
 		}

@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 // runLive runs redisx, demands an exit status, and returns all that it said.

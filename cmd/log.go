@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/listing"
-	"github.com/redisx/redisx/internal/logview"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/report/listing"
+	"github.com/redisx/redisx/internal/report/logview"
 )
 
 type logOptions struct {
@@ -87,7 +87,7 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 	}
 	printer := &logview.Printer{
 		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: opts.asJSON,
-		Brief: !opts.full && screen.Width(cmd.OutOrStdout()) > 0,
+		Brief: !opts.full && terminal.Width(cmd.OutOrStdout()) > 0,
 		Warn:  func(text string) { bar.Clear(); warn(cmd, text) },
 	}
 	return flushAfter(printer.Out, func() error {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 // TestManualExamples runs the console blocks that use the samples, page by page,

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/memreport"
-	"github.com/redisx/redisx/internal/memreport/prefixtree"
-	"github.com/redisx/redisx/internal/relay"
+	"github.com/redisx/redisx/internal/pipeline/offload"
+	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/memreport"
+	"github.com/redisx/redisx/internal/report/memreport/prefixtree"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -98,7 +98,7 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 	analysis, now := memreport.New(opts.Options), time.Now()
 	err = walk.feedAll(paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 		source := memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: now, Snapshot: in.Shape == mixed.ShapeRDB}
-		return relay.New(analysis.Sink(source), rdb.FormBlocks), nil
+		return offload.New(analysis.Sink(source), rdb.FormBlocks), nil
 	})
 	if err != nil {
 		return nil, err

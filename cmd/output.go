@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -67,7 +67,7 @@ func openInputs(cmd *cobra.Command, paths []string) (inputs []*mixed.Input, done
 
 // convert writes the inputs to the output, or the only one in place, and reports.
 func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) error {
-	if f.path == "-" && !f.opts.DryRun && screen.Width(cmd.OutOrStdout()) > 0 {
+	if f.path == "-" && !f.opts.DryRun && terminal.Width(cmd.OutOrStdout()) > 0 {
 		return errors.New("the output is binary, and standard output is a terminal; redirect it, or name a file")
 	}
 	inputs, done, err := openInputs(cmd, paths)
@@ -110,7 +110,7 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 	if f.opts.DryRun {
 		verb = "Would write"
 	}
-	lines := []string{fmt.Sprintf("%s: %s, %s, format %s for %s", strings.TrimSpace(verb+" "+screen.Clean(f.path)),
+	lines := []string{fmt.Sprintf("%s: %s, %s, format %s for %s", strings.TrimSpace(verb+" "+terminal.Clean(f.path)),
 		units.Plural(r.Keys, "key"), units.Size(r.Size), r.Shape, r.Target)}
 	if r.Format.Version != 0 {
 		lines[0] += fmt.Sprintf(" (%v)", r.Format)
@@ -122,10 +122,10 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 	}
 	add(r.Commands > 0, "Replayed %s of an input of %s", units.Plural(r.Commands, "command"), units.Size(r.InputSize))
 	if r.Stop != nil {
-		add(true, "Stopped at offset %d of %s%s", r.Stop.Offset, screen.Clean(r.Stop.File), sayTime(", after ", r.StopTime))
+		add(true, "Stopped at offset %d of %s%s", r.Stop.Offset, terminal.Clean(r.Stop.File), sayTime(", after ", r.StopTime))
 	}
 	for _, s := range r.Skipped {
-		add(true, "Skipped %s at offset %d of %s%s", screen.Escape(s.Name), s.Offset, screen.Clean(s.File), sayTime(", ", s.Time))
+		add(true, "Skipped %s at offset %d of %s%s", terminal.Escape(s.Name), s.Offset, terminal.Clean(s.File), sayTime(", ", s.Time))
 	}
 	more := r.SkippedCount - int64(len(r.Skipped))
 	add(more > 0, "Skipped %s more", units.Count(more))
@@ -137,7 +137,7 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 		add(!loss.Minor, "Lost: %v", loss)
 		add(loss.Minor, "Reset: %v", loss)
 	}
-	add(len(r.Kept) > 0, "Kept the old data in %s", screen.Clean(strings.Join(r.Kept, ", ")))
+	add(len(r.Kept) > 0, "Kept the old data in %s", terminal.Clean(strings.Join(r.Kept, ", ")))
 	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
 	return err
 }

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/memreport"
-	"github.com/redisx/redisx/internal/promise"
+	"github.com/redisx/redisx/internal/dev/promise"
+	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/memreport"
 )
 
 // manual returns the text of the pages that describe commands.

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -47,7 +47,7 @@ func runRDBCheck(cmd *cobra.Command, path string, asJSON bool) error {
 	}
 	if len(dumps) == 0 && report.Sound() {
 		// A dump that has become empty or all zeros opens as a log.
-		return refusedError{fmt.Errorf("%s holds no dump: it does not start with REDIS or VALKEY\nRun 'redisx check %s'", path, screen.ShellWord(path))}
+		return refusedError{fmt.Errorf("%s holds no dump: it does not start with REDIS or VALKEY\nRun 'redisx check %s'", path, terminal.ShellWord(path))}
 	}
 	if asJSON {
 		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", report))
@@ -60,9 +60,9 @@ func runRDBCheck(cmd *cobra.Command, path string, asJSON bool) error {
 func printRDBCheck(w io.Writer, path string, r *verify.Report, dumps []*verify.PartReport) {
 	var total verify.PartReport
 	for _, dump := range dumps {
-		fmt.Fprintf(w, "[offset 0] Checking RDB file %s\n", screen.Clean(dump.Path))
+		fmt.Fprintf(w, "[offset 0] Checking RDB file %s\n", terminal.Clean(dump.Path))
 		if dump.Header.Format.Version != 0 {
-			fmt.Fprintf(w, "[info] %s\n", screen.Clean(describeHeader(dump.Header)))
+			fmt.Fprintf(w, "[info] %s\n", terminal.Clean(describeHeader(dump.Header)))
 		}
 		if dump.Checksummed {
 			fmt.Fprintf(w, "[offset %d] Checksum OK\n", dump.LastGood)

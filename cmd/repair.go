@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -68,7 +68,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 }
 
 func printRepair(w io.Writer, path string, opts repairOptions, r *mixed.RepairReport) {
-	say := func(format string, args ...any) { fmt.Fprintln(w, screen.Clean(fmt.Sprintf(format, args...))) }
+	say := func(format string, args ...any) { fmt.Fprintln(w, terminal.Clean(fmt.Sprintf(format, args...))) }
 	for _, change := range r.Manifest {
 		say("manifest: %s", change)
 	}
@@ -113,8 +113,8 @@ func describeGap(gap mixed.Gap) (details []string) {
 			details = append(details, fmt.Sprintf(format, args...))
 		}
 	}
-	add(gap.Key != nil && gap.KeptItems == 0, "starts in key %s", screen.Escape(gap.Key))
-	add(gap.KeptItems > 0, "kept the first %s of key %s", units.Plural(gap.KeptItems, "item"), screen.Escape(gap.Key))
+	add(gap.Key != nil && gap.KeptItems == 0, "starts in key %s", terminal.Escape(gap.Key))
+	add(gap.KeptItems > 0, "kept the first %s of key %s", units.Plural(gap.KeptItems, "item"), terminal.Escape(gap.Key))
 	add(gap.TimeBefore != 0 && gap.TimeAfter != 0, "written from %s to %s", units.Time(gap.TimeBefore), units.Time(gap.TimeAfter))
 	add(gap.TimeBefore != 0 && gap.TimeAfter == 0, "written from %s on", units.Time(gap.TimeBefore))
 	add(gap.TimeBefore == 0 && gap.TimeAfter != 0, "written by %s", units.Time(gap.TimeAfter))
@@ -131,7 +131,7 @@ func describeGap(gap mixed.Gap) (details []string) {
 
 	var names []string
 	for _, key := range gap.SuspectKeys {
-		names = append(names, screen.Escape(key))
+		names = append(names, terminal.Escape(key))
 	}
 	if int64(len(names)) < gap.Suspects {
 		names = append(names, "…")

@@ -9,11 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/live"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/target"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/remote/live"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -194,9 +194,9 @@ func (r *restoreReport) note(cmd *cobra.Command, failure live.Failure, asJSON bo
 	case asJSON:
 		r.Failures = append(r.Failures, restoreFailure{failure.DB, &key, failure.Reason})
 	case key == nil:
-		fmt.Fprintf(cmd.OutOrStdout(), "failed: %s\n", screen.Clean(failure.Reason))
+		fmt.Fprintf(cmd.OutOrStdout(), "failed: %s\n", terminal.Clean(failure.Reason))
 	default:
-		fmt.Fprintf(cmd.OutOrStdout(), "failed: key %s in database %d: %s\n", screen.Escape(failure.Key), failure.DB, screen.Clean(failure.Reason))
+		fmt.Fprintf(cmd.OutOrStdout(), "failed: key %s in database %d: %s\n", terminal.Escape(failure.Key), failure.DB, terminal.Clean(failure.Reason))
 	}
 }
 
@@ -204,7 +204,7 @@ func (r *restoreReport) print(cmd *cobra.Command, asJSON bool) error {
 	if asJSON {
 		return jsonout.Document(cmd.OutOrStdout(), r)
 	}
-	text := fmt.Sprintf("Restored %s of %s into %s (%s)\n", units.Count(r.Restored), units.Plural(r.Keys, "key"), screen.Clean(r.Address), r.Target)
+	text := fmt.Sprintf("Restored %s of %s into %s (%s)\n", units.Count(r.Restored), units.Plural(r.Keys, "key"), terminal.Clean(r.Address), r.Target)
 	for _, line := range []struct {
 		count int64
 		what  string

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/slab"
+	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/internal/base/terminal"
 )
 
 // The groups of commands in help.
@@ -115,7 +115,7 @@ func warnAll(cmd *cobra.Command, warnings []string) {
 func printMessage(cmd *cobra.Command, text string) {
 	prefix := "redisx: "
 	for line := range strings.SplitSeq(strings.TrimSpace(text), "\n") {
-		fmt.Fprintln(cmd.ErrOrStderr(), prefix+screen.Clean(strings.ReplaceAll(line, "\t", "  ")))
+		fmt.Fprintln(cmd.ErrOrStderr(), prefix+terminal.Clean(strings.ReplaceAll(line, "\t", "  ")))
 		prefix = ""
 	}
 }

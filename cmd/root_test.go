@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
 var callOfRedisx = regexp.MustCompile(`(^|[|&])\s*redisx `)
@@ -31,7 +31,7 @@ func parseExample(call string) error {
 	for _, operator := range []string{" | ", " > ", " < ", " && ", " || ", " # "} {
 		call, _, _ = strings.Cut(call, operator)
 	}
-	args, ok := words.Split(strings.TrimSpace(call))
+	args, ok := confline.Split(strings.TrimSpace(call))
 	if !ok {
 		return errors.New("unbalanced quotes")
 	}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
 )
 
 // ownSignals, as a key of a command's Annotations, says that the command
@@ -33,7 +33,7 @@ func handleSignals(cmd *cobra.Command) {
 	go func() {
 		number, _ := (<-interrupts).(syscall.Signal)
 		durable.Abandon()
-		if screen.Width(os.Stderr) > 0 {
+		if terminal.Width(os.Stderr) > 0 {
 			fmt.Fprintln(os.Stderr) // to leave the progress bar's line
 		}
 		os.Exit(exitSignal + int(number))

@@ -8,9 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -92,9 +93,9 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 			shard.Slots, slots = append(shard.Slots, [2]int{r.First, r.Last}), append(slots, r.String())
 		}
 		if doc.Shards = append(doc.Shards, shard); w.Address != "" {
-			slots = append(slots, "on", screen.Clean(w.Address))
+			slots = append(slots, "on", terminal.Clean(w.Address))
 		}
-		table.Add(screen.Clean(w.Path), units.Count(w.Keys), units.Size(w.Size), strings.Join(slots, " "))
+		table.Add(terminal.Clean(w.Path), units.Count(w.Keys), units.Size(w.Size), strings.Join(slots, " "))
 	}
 	if output.asJSON {
 		return jsonout.Document(out, doc)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/jsonout"
+	"github.com/redisx/redisx/internal/report/jsonout"
 )
 
 // release is set by the linker in a packaged build.

@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/footprint"
-	"github.com/redisx/redisx/internal/outbuf"
-	"github.com/redisx/redisx/internal/relay"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/writebehind"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/offload"
+	"github.com/redisx/redisx/internal/report/memmodel"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -77,7 +77,7 @@ func (w *walker) feed(path string, sinkFor sinkMaker) error {
 	}
 	// Where a base streams, the log is replayed only now.
 	err = data.Feed(w.filter.Wrap(sink))
-	if relayed, ok := sink.(*relay.Sink); ok {
+	if relayed, ok := sink.(*offload.Sink); ok {
 		err = cmp.Or(relayed.Flush(), err)
 	}
 	bar.Clear()
@@ -86,15 +86,15 @@ func (w *walker) feed(path string, sinkFor sinkMaker) error {
 }
 
 // bufferOutput buffers results, but for a terminal, which shows each as it is found.
-func bufferOutput(dst io.Writer) *outbuf.Buffer {
-	out := outbuf.New(dst)
-	out.Eager = screen.Width(dst) > 0
+func bufferOutput(dst io.Writer) *writebehind.Buffer {
+	out := writebehind.New(dst)
+	out.Eager = terminal.Width(dst) > 0
 	return out
 }
 
 // flushAfter runs work and flushes out. What was read before damage is printed
 // too, and the error that ended the work comes first.
-func flushAfter(out *outbuf.Buffer, work func() error) error {
+func flushAfter(out *writebehind.Buffer, work func() error) error {
 	err := work()
 	if flushErr := out.Flush(); err == nil {
 		return flushErr
@@ -107,16 +107,16 @@ type serverFlags struct {
 	targetName, allocatorName string
 
 	target    target.Target
-	allocator footprint.Allocator
+	allocator memmodel.Allocator
 }
 
 func (f *serverFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.targetName, "target", "", "the `TARGET` server, such as redis-7.2 or valkey-8 (default: the one that wrote INPUT)")
-	cmd.Flags().StringVar(&f.allocatorName, "allocator", footprint.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, jemalloc-bundled or libc")
+	cmd.Flags().StringVar(&f.allocatorName, "allocator", memmodel.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, jemalloc-bundled or libc")
 }
 
 func (f *serverFlags) parse(cmd *cobra.Command) (err error) {
-	if f.allocator, err = footprint.ParseAllocator(f.allocatorName); err == nil && f.targetName != "" {
+	if f.allocator, err = memmodel.ParseAllocator(f.allocatorName); err == nil && f.targetName != "" {
 		f.target, err = target.Parse(f.targetName)
 	}
 	if err != nil {
@@ -133,6 +133,6 @@ func (f *serverFlags) targetFor(h rdb.Header) target.Target {
 	return target.Of(h)
 }
 
-func (f *serverFlags) modelFor(h rdb.Header) *footprint.Model {
-	return footprint.NewModel(f.targetFor(h), f.allocator)
+func (f *serverFlags) modelFor(h rdb.Header) *memmodel.Model {
+	return memmodel.NewModel(f.targetFor(h), f.allocator)
 }

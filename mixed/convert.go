@@ -8,9 +8,9 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -90,7 +90,7 @@ func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error)
 	if err != nil {
 		return nil, err
 	}
-	result, err := j.write(pack.Suffix(path), func() (*destination, error) {
+	result, err := j.write(compression.Suffix(path), func() (*destination, error) {
 		fsys := inputs[0].fsys
 		if j.layout.shape == ShapeDir {
 			return toDir(fsys, path, inputs[0].logName(), !j.layout.commands, j.fileOptions())
@@ -105,9 +105,9 @@ func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error)
 
 // misleads reports a name under which a server or a person expects another shape.
 func misleads(path string, shape Shape) bool {
-	suffix := filepath.Ext(strings.TrimSuffix(path, pack.Suffix(path)))
+	suffix := filepath.Ext(strings.TrimSuffix(path, compression.Suffix(path)))
 	return suffix == ".rdb" && shape != ShapeRDB || suffix == ".aof" && (shape == ShapeRDB || shape == ShapeDir) ||
-		shape == ShapeDir && pack.Suffix(path) != ""
+		shape == ShapeDir && compression.Suffix(path) != ""
 }
 
 // ConvertTo is Convert to a writer, which gets nothing until the output has
@@ -156,7 +156,7 @@ func (in *Input) checkReplaceable(shape Shape) error {
 		cause = "it is a pipe"
 	case in.isLoneIncr():
 		return fmt.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
-			in.Path, screen.ShellWord(filepath.Dir(in.Location)))
+			in.Path, terminal.ShellWord(filepath.Dir(in.Location)))
 	case in.Shape == ShapeJSONL:
 		cause = "it is a JSON Lines export"
 	case shape != "" && (shape == ShapeDir) != (in.Shape == ShapeDir):

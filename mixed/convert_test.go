@@ -13,11 +13,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redisx/redisx/internal/crc64"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/redistest"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/crc64"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 

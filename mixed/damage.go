@@ -6,10 +6,10 @@ import (
 	"io/fs"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/headroom"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -38,7 +38,7 @@ type DamageError struct {
 }
 
 func (e *DamageError) Error() string {
-	text, input := e.Err.Error(), screen.ShellWord(e.Input)
+	text, input := e.Err.Error(), terminal.ShellWord(e.Input)
 	if e.final {
 		return text
 	}
@@ -79,10 +79,10 @@ func (in *Input) explain(part *Part, err error) error {
 	if errors.As(err, new(*aof.FormatError)) {
 		return in.damage(part, err)
 	}
-	if packing, ok := errors.AsType[*pack.DamageError](err); ok {
+	if packing, ok := errors.AsType[*compression.DamageError](err); ok {
 		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
 	}
-	if errors.Is(err, pack.ErrUnsupported) || errors.Is(err, headroom.ErrExhausted) {
+	if errors.Is(err, compression.ErrUnsupported) || errors.Is(err, memcheck.ErrExhausted) {
 		return fmt.Errorf("%s: %w", part.Path, err)
 	}
 	if line, ok := errors.AsType[*jsonl.LineError](err); ok {

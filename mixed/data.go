@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/replay"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -121,7 +121,7 @@ func (d *Data) Warnings() (warnings []string) {
 	if d.last != nil && d.last.loader.Failed > 0 {
 		first := d.last.loader.FirstFailed
 		warnings = append(warnings, fmt.Sprintf("%s: offset %d: %s fails on the data before it, and is passed over as on a server (%s in all)",
-			first.File, first.Offset, screen.Escape(first.Command), units.Plural(d.last.loader.Failed, "such command")))
+			first.File, first.Offset, terminal.Escape(first.Command), units.Plural(d.last.loader.Failed, "such command")))
 	}
 	return warnings
 }

@@ -8,10 +8,10 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/replay"
-	"github.com/redisx/redisx/internal/sniff"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/filetype"
+	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -60,7 +60,7 @@ func (in *Input) head(part *Part) ([]byte, error) {
 
 // headerOf leaves a fault for the walk to report.
 func headerOf(part *Part, head []byte) rdb.Header {
-	if part.sniffed.Kind == sniff.JSONL {
+	if part.sniffed.Kind == filetype.JSONL {
 		if r, err := jsonl.NewReader(bytes.NewReader(head)); err == nil {
 			return r.Header()
 		}

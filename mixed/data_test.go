@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 

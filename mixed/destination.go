@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
-	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/datadir"
 )
 
 // destination is where an output is made, and how it appears. Defer abort.

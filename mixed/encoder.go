@@ -9,12 +9,12 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/commandform"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -22,7 +22,7 @@ import (
 type layout struct {
 	form
 	shape Shape
-	// compression is a pack.Suffix.
+	// compression is a compression.Suffix.
 	compression string
 	// release is the version that a dump claims for its server.
 	release string
@@ -44,9 +44,9 @@ func (l *layout) inEnvelope() bool {
 
 func (l *layout) compress(dst io.Writer) (io.WriteCloser, error) {
 	if l.inEnvelope() {
-		return pack.NewValkeyWriter(dst)
+		return compression.NewValkeyWriter(dst)
 	}
-	return pack.NewWriter(dst, l.compression)
+	return compression.NewWriter(dst, l.compression)
 }
 
 // encoder is the sink that writes one file, while another goroutine reads it

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/redisx/redisx/internal/element"
-	"github.com/redisx/redisx/internal/glob"
+	"github.com/redisx/redisx/internal/encoding/glob"
+	"github.com/redisx/redisx/internal/pipeline/element"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 

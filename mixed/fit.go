@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/redisx/redisx/internal/commandform"
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 

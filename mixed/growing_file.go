@@ -3,7 +3,7 @@ package mixed
 import (
 	"sync"
 
-	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/base/durable"
 )
 
 // growingFile is written by one goroutine and followed by another, which reads

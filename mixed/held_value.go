@@ -1,7 +1,7 @@
 package mixed
 
 import (
-	"github.com/redisx/redisx/internal/element"
+	"github.com/redisx/redisx/internal/pipeline/element"
 	"github.com/redisx/redisx/rdb"
 )
 

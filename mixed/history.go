@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/replay"
+	"github.com/redisx/redisx/internal/db/replay"
 )
 
 // Position is a place in a log.

@@ -7,9 +7,9 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/filetype"
 )
 
 // Shape is the form that data has on disk.
@@ -62,10 +62,10 @@ type Part struct {
 	// "+", or empty.
 	Compression string
 
-	sniffed sniff.Result
-	before  int64        // the size of the parts before this one
-	file    durable.File // nil for a pipe
-	pipe    *pack.Reader // nil once it has been read
+	sniffed filetype.Result
+	before  int64               // the size of the parts before this one
+	file    durable.File        // nil for a pipe
+	pipe    *compression.Reader // nil once it has been read
 	piped   bool
 	// unpacked says that file is a spooled pipe, decompressed on the way.
 	unpacked bool
@@ -116,9 +116,9 @@ func (in *Input) Spool() error {
 func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.unpacked) }
 
 // content starts a pass over a part. The caller closes the result.
-func (in *Input) content(part *Part) (*pack.Reader, error) {
+func (in *Input) content(part *Part) (*compression.Reader, error) {
 	if part.file != nil {
-		return pack.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
+		return compression.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
 	}
 	pipe := part.pipe
 	if part.pipe = nil; pipe == nil {

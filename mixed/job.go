@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/repeats"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/target"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -88,7 +88,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
 	fit.sameServer = len(j.data) == 1 && hasDump && j.layout.target == target.Of(j.data[0].header)
 	merge := newMerger(fit, j.opts.OnConflict)
-	watch := &repeats.Watch{Sink: fit}
+	watch := &repeatedkeys.Watch{Sink: fit}
 	var sink rdb.Sink = fit
 	if j.mayRepeatKeys() {
 		sink = merge
@@ -182,7 +182,7 @@ func (j *job) carriedTail() (tail []byte, err error) {
 	if len(use.Carried) > 0 && !j.layout.target.Meets(use.Needs) {
 		return nil, refusef("%s: the log has commands on module data that must be kept as they are, and %v does not know them all\n"+
 			"Choose a newer --target, or run 'redisx convert %s -o OUT --drop-modules' to leave out module data",
-			d.in.Path, j.layout.target, screen.ShellWord(d.in.Path))
+			d.in.Path, j.layout.target, terminal.ShellWord(d.in.Path))
 	}
 	for _, c := range use.Carried {
 		if c.DB != db {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 

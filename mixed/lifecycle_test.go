@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/target"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // Loss is one kind of data that an output cannot hold.
@@ -30,7 +30,7 @@ func (l Loss) String() string {
 	}
 	const longest = 100
 	return fmt.Sprintf("%s (%s, first %s in database %d): %s",
-		l.What, units.Plural(l.Count, "key"), screen.Escape(l.Key[:min(len(l.Key), longest)]), l.DB, l.Effect)
+		l.What, units.Plural(l.Count, "key"), terminal.Escape(l.Key[:min(len(l.Key), longest)]), l.DB, l.Effect)
 }
 
 // ErrRefused matches each refusal to write an output that would lose data: a

@@ -6,9 +6,9 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/script"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -73,7 +73,7 @@ func recordName(rec *rdb.Record) string {
 	switch {
 	case rec.Kind == rdb.RecordFunction:
 		name, _ := script.LibraryName(string(rec.Value)) // those without one conflict
-		return "function library " + screen.Escape(name)
+		return "function library " + terminal.Escape(name)
 	case keyspace.FollowsKeys(rec):
 		return "closing aux data of module type " + rdb.ModuleOf(rec.Value).Name()
 	case rec.Kind == rdb.RecordModuleAux:
@@ -132,7 +132,7 @@ func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		m.keys[id] = 1
 		return m.Sink.BeginKey(key)
 	}
-	return rdb.FormSkip, m.conflict(fmt.Sprintf("key %.200s of database %d would be written twice", screen.Escape(key.Name), key.DB))
+	return rdb.FormSkip, m.conflict(fmt.Sprintf("key %.200s of database %d would be written twice", terminal.Escape(key.Name), key.DB))
 }
 
 // refuseRepeat reads the data again to name the key that it has twice, unless it

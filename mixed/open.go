@@ -11,10 +11,10 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/format/filetype"
 )
 
 // OpenOptions adjust Open.
@@ -36,7 +36,7 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 	err := in.locate(opts.Stdin)
 	if err == nil && in.Shape == ShapeDir {
 		err = in.openDir()
-	} else if err == nil && in.Parts[0].sniffed.Kind == sniff.Unknown {
+	} else if err == nil && in.Parts[0].sniffed.Kind == filetype.Unknown {
 		err = notRecognized(in.Parts[0])
 	}
 	if err != nil {
@@ -74,7 +74,7 @@ func (in *Input) locate(stdin io.Reader) error {
 	}
 	// Content decides, unless damage has left none to go by.
 	kind := part.sniffed.Kind
-	if kind != sniff.Manifest && (!strings.HasSuffix(part.Path, aof.ManifestSuffix) || kind == sniff.Dump || part.startsAsLog()) {
+	if kind != filetype.Manifest && (!strings.HasSuffix(part.Path, aof.ManifestSuffix) || kind == filetype.Dump || part.startsAsLog()) {
 		in.Shape = part.Shape
 		return nil
 	}
@@ -123,7 +123,7 @@ func (in *Input) openListed() error {
 		if err := in.openPart(part, nil); err != nil {
 			return err
 		}
-		if part.sniffed.Kind != sniff.Dump {
+		if part.sniffed.Kind != filetype.Dump {
 			part.Shape = ShapeAOF
 		}
 	}
@@ -154,7 +154,7 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 	if part.piped = part.file == nil; part.piped {
 		src = in.meter(src, part)
 	}
-	content, err := pack.NewReader(src)
+	content, err := compression.NewReader(src)
 	if err != nil {
 		return in.explain(part, err)
 	}
@@ -167,7 +167,7 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 	if err != nil {
 		return in.explain(part, err)
 	}
-	part.Compression, part.sniffed, part.before = content.Compression(), sniff.Identify(head), in.Size
+	part.Compression, part.sniffed, part.before = content.Compression(), filetype.Identify(head), in.Size
 	part.considerName(len(head) == 0)
 	part.Shape = part.guessShape()
 	in.Parts, in.Size = append(in.Parts, part), in.Size+part.Size
@@ -180,9 +180,9 @@ func (p *Part) considerName(empty bool) {
 	switch {
 	case !p.namedAsDump():
 	case empty:
-		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: "the file is empty, and even a dump of no keys has a header", Hopeless: p.Type == 0}
+		p.sniffed = filetype.Result{Kind: filetype.Dump, Harm: "the file is empty, and even a dump of no keys has a header", Hopeless: p.Type == 0}
 	case p.sniffed.HeadLost:
-		p.sniffed = sniff.Result{Kind: sniff.Dump, Harm: sniff.HeaderOverwritten}
+		p.sniffed = filetype.Result{Kind: filetype.Dump, Harm: filetype.HeaderOverwritten}
 	}
 }
 
@@ -196,9 +196,9 @@ func (p *Part) namedAsDump() bool {
 
 func (p *Part) guessShape() Shape {
 	switch {
-	case p.sniffed.Kind == sniff.JSONL:
+	case p.sniffed.Kind == filetype.JSONL:
 		return ShapeJSONL
-	case p.sniffed.Kind != sniff.Dump:
+	case p.sniffed.Kind != filetype.Dump:
 		return ShapeAOF
 	case p.sniffed.Preamble:
 		return ShapeMixed

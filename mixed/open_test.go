@@ -15,9 +15,9 @@ import (
 	"github.com/pierrec/lz4/v4"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/durable/crashfs"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/durable/crashfs"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/rdb"
 )
 

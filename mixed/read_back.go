@@ -13,12 +13,12 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/headroom"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/slab"
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -42,7 +42,7 @@ func startReadBack(file io.Reader, f form) *readBack {
 	go func() {
 		defer close(b.done)
 		defer b.recoverMemory()
-		src, err := pack.NewReader(file)
+		src, err := compression.NewReader(file)
 		if b.err = err; err != nil {
 			return
 		}
@@ -74,7 +74,7 @@ func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
 	switch {
 	case errors.As(cause, new(*fs.PathError)), errors.As(cause, new(*slab.OutOfMemory)):
 		return cause
-	case errors.Is(cause, headroom.ErrExhausted):
+	case errors.Is(cause, memcheck.ErrExhausted):
 		return fmt.Errorf("cannot read the output back: %w", cause)
 	case cause != nil:
 	case got.Keys != want.Keys:

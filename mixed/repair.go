@@ -11,10 +11,10 @@ import (
 	"path/filepath"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/pack"
-	"github.com/redisx/redisx/internal/sniff"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -136,7 +136,7 @@ func (r *repairer) file(output string) error {
 		return err
 	}
 	defer out.Abort()
-	content, err := pack.NewWriter(out, pack.Suffix(output))
+	content, err := compression.NewWriter(out, compression.Suffix(output))
 	if err != nil {
 		return err
 	}
@@ -208,7 +208,7 @@ func (r *repairer) part(part *Part, dst io.Writer) error {
 	if !part.plain() {
 		var err error
 		file, size, err = r.in.unpackToScratch(part)
-		if packing, ok := errors.AsType[*pack.DamageError](err); ok {
+		if packing, ok := errors.AsType[*compression.DamageError](err); ok {
 			p.note("%v; all after that is lost, and what comes just before may be wrong", packing)
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", part.Path, err)
@@ -219,7 +219,7 @@ func (r *repairer) part(part *Part, dst io.Writer) error {
 	}
 	switch {
 	case p.Keys+p.Commands > 0 || part.Type != 0:
-	case part.sniffed.Kind == sniff.Unknown:
+	case part.sniffed.Kind == filetype.Unknown:
 		return notRecognized(part)
 	case len(p.Gaps) > 0:
 		return &DamageError{Input: r.in.Path, File: part.Path, final: true, Err: fmt.Errorf("%s: no key and no command can be read, so nothing was written", part.Path)}
@@ -241,7 +241,7 @@ func (p *partRepairer) note(format string, args ...any) {
 func (p *partRepairer) tick(offset int64) error { return p.in.tick(p.part.before + offset) }
 
 func (p *partRepairer) content(data []byte) error {
-	if p.part.sniffed.Harm == sniff.TextTransfer {
+	if p.part.sniffed.Harm == filetype.TextTransfer {
 		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
 		p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
 	}

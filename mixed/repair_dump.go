@@ -6,10 +6,10 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/logscan"
-	"github.com/redisx/redisx/internal/repeats"
-	"github.com/redisx/redisx/internal/sniff"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/format/filetype"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/repair/logscan"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -62,8 +62,8 @@ func salvagedHeader(data []byte, salvage func(rdb.Sink) (*rdb.SalvageReport, err
 // hasDump looks for keys in a file whose start is lost.
 func (p *partRepairer) hasDump(data []byte, src io.ReaderAt) (bool, error) {
 	sniffed := p.part.sniffed
-	if sniffed.Kind == sniff.Dump || p.part.Type == aof.Incr || sniffed.Kind == sniff.Log && !sniffed.HeadLost {
-		return sniffed.Kind == sniff.Dump, nil
+	if sniffed.Kind == filetype.Dump || p.part.Type == aof.Incr || sniffed.Kind == filetype.Log && !sniffed.HeadLost {
+		return sniffed.Kind == filetype.Dump, nil
 	}
 	// That search is slow, and need not go on into a long run of commands.
 	const longRun = 1 << 20
@@ -88,7 +88,7 @@ func soundDump(src io.Reader) (end, keys int64) {
 	if err != nil {
 		return 0, 0
 	}
-	var ledger repeats.Ledger
+	var ledger repeatedkeys.Ledger
 	keys = countKeys(r, func(key *rdb.Key) { ledger.Add(key.DB, key.Name, key.Offset) })
 	_, repeated := ledger.Find(0)
 	if _, err := r.Next(); !errors.Is(err, io.EOF) || repeated > 0 {

@@ -6,9 +6,9 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/logged"
-	"github.com/redisx/redisx/internal/logscan"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/repair/logscan"
 )
 
 // log repairs the commands of data, from start on.

@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/durable/crashfs"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/durable/crashfs"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 func repairBytes(t *testing.T, content string) (string, *RepairReport, error) {

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/durable/crashfs"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/durable/crashfs"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 func TestRewriteInPlaceSurvivesEveryCrashAndFailure(t *testing.T) {

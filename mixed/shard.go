@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/redisx/redisx/internal/slot"
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
+	"github.com/redisx/redisx/internal/encoding/slot"
 )
 
 // maxShards is the size that Redis Cluster is designed for. Each shard takes
@@ -69,7 +69,7 @@ func EvenShards(count int) ([]Shard, error) {
 func ParseNodes(text []byte) ([]Shard, error) {
 	const fixedFields = 8 // id, address, flags, master, ping, pong, epoch, link
 	var shards []Shard
-	text, _ = words.Decode(text)
+	text, _ = confline.Decode(text)
 	for i, line := range strings.Split(string(text), "\n") {
 		fields := strings.Fields(line)
 		if len(fields) == 0 || fields[0] == "vars" {

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/slot"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -138,7 +138,7 @@ func (r *router) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	s := slot.Of(key.Name)
 	if r.owners[s] == 0 {
 		return rdb.FormSkip, refusef("%s: key %.200s is in slot %d, which no node serves\nUse a nodes.conf that covers all slots, or --shards",
-			r.input, screen.Escape(key.Name), s)
+			r.input, terminal.Escape(key.Name), s)
 	}
 	if key.DB != 0 {
 		r.strays++

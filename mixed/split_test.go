@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 func libraryLog(name, function string) string {

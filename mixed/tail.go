@@ -9,10 +9,10 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/logscan"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/repair/logscan"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -163,7 +163,7 @@ func (in *Input) CutPoint(unixSeconds int64) (*Part, int64, error) {
 	case !earlier:
 		return nil, 0, refuse(at.Path + " holds nothing from before then")
 	case in.canCut(at) != nil:
-		return nil, 0, refuse(fmt.Sprintf("%v\nRun 'redisx rewrite %s --until %d -o OUT'", in.canCut(at), screen.ShellWord(in.Path), unixSeconds))
+		return nil, 0, refuse(fmt.Sprintf("%v\nRun 'redisx rewrite %s --until %d -o OUT'", in.canCut(at), terminal.ShellWord(in.Path), unixSeconds))
 	}
 	return at, offset, nil
 }

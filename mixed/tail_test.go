@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/durable/crashfs"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/durable/crashfs"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 // fixTail does what aof-check --fix does, and reports whether the input is then sound.

@@ -1,8 +1,8 @@
 package rdb
 
 import (
-	"github.com/redisx/redisx/internal/intset"
-	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/encoding/intset"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
 // blockShape says which entries of a listpack make up one item, in this order.

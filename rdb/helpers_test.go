@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
 // transcript is a Sink that writes down each key as one line of text.

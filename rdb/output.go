@@ -6,14 +6,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/redisx/redisx/internal/crc64"
-	"github.com/redisx/redisx/internal/lzf"
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/encoding/crc64"
+	"github.com/redisx/redisx/internal/encoding/lzf"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
 const (
 	// maxField is the most that one append after room may add.
-	maxField = 1 + num.MaxFloatLen
+	maxField = 1 + numtext.MaxFloatLen
 
 	minCompressed = 21 // as in Redis
 	minSaving     = 4
@@ -128,7 +128,7 @@ func (o *output) integer(text []byte) bool {
 	if len(text) == 0 || text[0] > '9' {
 		return false
 	}
-	n, ok := num.ParseInt(text)
+	n, ok := numtext.ParseInt(text)
 	if !ok || n != int64(int32(n)) {
 		return false
 	}

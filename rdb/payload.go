@@ -3,7 +3,7 @@ package rdb
 import (
 	"encoding/binary"
 
-	"github.com/redisx/redisx/internal/crc64"
+	"github.com/redisx/redisx/internal/encoding/crc64"
 )
 
 // A payload is what DUMP returns and RESTORE takes:

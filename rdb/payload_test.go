@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/crc64"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/crc64"
 )
 
 // sealed gives a type code and value their version and checksum.

@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"math"
 
-	"github.com/redisx/redisx/internal/intset"
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/ziplist"
+	"github.com/redisx/redisx/internal/encoding/intset"
+	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/ziplist"
 )
 
 // The blocks without entries, each behind its string length.

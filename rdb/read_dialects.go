@@ -3,8 +3,8 @@ package rdb
 import (
 	"encoding/binary"
 
-	"github.com/redisx/redisx/internal/num"
-	"github.com/redisx/redisx/internal/roaring"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/encoding/roaring"
 )
 
 // unsupportedCode names a code that is known, yet has no known length.
@@ -179,7 +179,7 @@ func (r *Reader) findKeyDBExpiries() {
 func (r *Reader) readKeyDBTime() int64 {
 	at := r.offset()
 	if r.byte() == opAux && string(r.string()) == auxKeyDBWhen {
-		if when, ok := num.ParseInt(r.string()); ok {
+		if when, ok := numtext.ParseInt(r.string()); ok {
 			return max(when, 1)
 		}
 	}

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"math"
 
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
 // itemLayout describes a collection that is stored as a count and its items:
@@ -94,7 +94,7 @@ func (r *Reader) trailingExpiry() int64 {
 	at, when, ok := r.offset(), int64(0), true
 	if r.items.expiry == expiryValkey {
 		when = r.int64()
-	} else if when, ok = num.ParseInt(r.string()); when >= 0 {
+	} else if when, ok = numtext.ParseInt(r.string()); when >= 0 {
 		ok, when = ok && when <= math.MaxUint32, (when+dragonflyEpoch)*1000
 	}
 	switch {
@@ -129,7 +129,7 @@ func (r *Reader) textScore() float64 {
 
 // parseScore returns NaN for text that is no score.
 func parseScore(text []byte) float64 {
-	if score, ok := num.ParseBound(text); ok && len(text) > 0 {
+	if score, ok := numtext.ParseBound(text); ok && len(text) > 0 {
 		return score
 	}
 	return math.NaN()
@@ -184,7 +184,7 @@ func (r *Reader) stepArrayItem() {
 // appendArrayFloat gives the text that the item was set with. A whole number is
 // stored as a float only if it was written with ".0".
 func appendArrayFloat(dst []byte, f float64) []byte {
-	dst = num.AppendFloat(dst, f)
+	dst = numtext.AppendFloat(dst, f)
 	if !bytes.ContainsAny(dst, ".en") {
 		dst = append(dst, ".0"...)
 	}

@@ -6,7 +6,7 @@ import (
 	"io"
 	"math"
 
-	"github.com/redisx/redisx/internal/crc64"
+	"github.com/redisx/redisx/internal/encoding/crc64"
 )
 
 // ReaderOptions configure a Reader.

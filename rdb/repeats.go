@@ -8,7 +8,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
 // repeatFinder finds a repeated name by 128-bit digests, so it needs no copy of

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
 func TestSieveNeverClearsARepeat(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/redisx/redisx/internal/headroom"
+	"github.com/redisx/redisx/internal/base/memcheck"
 )
 
 // place is a position between two records, and the state there.
@@ -227,7 +227,7 @@ func (c *chain) add(rec *Record, end int64, firstDB int) {
 }
 
 func (s *salvager) stopChain(c *chain, err error) {
-	if c.fault = err; errors.Is(err, headroom.ErrExhausted) {
+	if c.fault = err; errors.Is(err, memcheck.ErrExhausted) {
 		s.ioErr, s.size = err, 0 // no damage, so no gap may hide it
 	}
 	reached := s.r.offset()

@@ -5,10 +5,10 @@ import (
 	"encoding/binary"
 	"errors"
 
-	"github.com/redisx/redisx/internal/intset"
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/num"
-	"github.com/redisx/redisx/internal/ziplist"
+	"github.com/redisx/redisx/internal/encoding/intset"
+	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/encoding/ziplist"
 )
 
 // head is the start of what may be a key: all that stands before its value.
@@ -274,7 +274,7 @@ func (s *salvager) logLine(at int64, mark byte) (n, next int64, err error) {
 	if !whole && len(p) < maxLine && (len(p) == 0 || len(bytes.TrimRight(p[1:], "0123456789\r")) == 0) {
 		return 0, s.size, ErrTruncated
 	}
-	if n, ok := num.ParseInt(line[1:]); whole && ok && n >= 0 && n <= maxString {
+	if n, ok := numtext.ParseInt(line[1:]); whole && ok && n >= 0 && n <= maxString {
 		return n, at + int64(len(line)) + 2, nil
 	}
 	return 0, at, ErrCorrupt

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 func salvage(t testing.TB, file []byte, opts SalvageOptions) (*transcript, *SalvageReport) {

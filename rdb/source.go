@@ -7,9 +7,9 @@ import (
 	"io"
 	"strconv"
 
-	"github.com/redisx/redisx/internal/crc64"
-	"github.com/redisx/redisx/internal/headroom"
-	"github.com/redisx/redisx/internal/lzf"
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/encoding/crc64"
+	"github.com/redisx/redisx/internal/encoding/lzf"
 )
 
 const (
@@ -155,7 +155,7 @@ func (s *source) relocate(n int) bool {
 
 // grow makes room for n more bytes, unless the system has none to give.
 func (s *source) grow(buf *[]byte, n int) bool {
-	grown, err := headroom.Grow(*buf, n)
+	grown, err := memcheck.Grow(*buf, n)
 	if *buf = grown; err != nil && s.err == nil {
 		s.abort(fmt.Errorf("offset %d: %w", s.offset(), err))
 	}

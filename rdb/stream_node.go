@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"github.com/redisx/redisx/internal/listpack"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
 // A stream node is a master id and a listpack of

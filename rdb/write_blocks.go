@@ -3,8 +3,8 @@ package rdb
 import (
 	"encoding/binary"
 
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/ziplist"
+	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/ziplist"
 )
 
 // maxBufferedZiplist is the largest ziplist that is built in memory, where it

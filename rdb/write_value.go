@@ -3,9 +3,9 @@ package rdb
 import (
 	"math"
 
-	"github.com/redisx/redisx/internal/intset"
-	"github.com/redisx/redisx/internal/listpack"
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/encoding/intset"
+	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
 // valueWriter is the state of the value being written.
@@ -280,7 +280,7 @@ func (w *Writer) score(score float64) {
 	default:
 		w.room()
 		start := len(w.buf)
-		w.buf = num.AppendFloat(append(w.buf, 0), score)
+		w.buf = numtext.AppendFloat(append(w.buf, 0), score)
 		w.buf[start] = byte(len(w.buf) - start - 1)
 	}
 }
@@ -303,7 +303,7 @@ func (w *Writer) arrayElement(e *Element) {
 	w.add(&w.parts)
 	w.nextIndex = e.Index + 1
 	w.length(e.Index)
-	if n, ok := num.ParseInt(e.Value); ok {
+	if n, ok := numtext.ParseInt(e.Value); ok {
 		w.length(arrayInt)
 		w.int64(n)
 		return

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/intset"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/intset"
 )
 
 func writableFormats() []Format {

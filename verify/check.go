@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/repeats"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -116,7 +116,7 @@ var errDumpRead = errors.New("the dump has been read")
 func (c *checker) part(in *mixed.Input, part *mixed.Part) error {
 	p := &PartReport{Part: part, Line: 1}
 	c.Parts = append(c.Parts, p)
-	var keys repeats.Ledger
+	var keys repeatedkeys.Ledger
 	err := in.WalkPart(part, mixed.Visitor{
 		Deep:  true,
 		Dump:  func(_ *mixed.Part, r *rdb.Reader) error { return c.dump(p, r, &keys) },

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/redisx/redisx/internal/repeats"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -14,7 +14,7 @@ import (
 // defaultDatabases is a server's default for the setting "databases".
 const defaultDatabases = 16
 
-func (c *checker) dump(p *PartReport, r *rdb.Reader, keys *repeats.Ledger) error {
+func (c *checker) dump(p *PartReport, r *rdb.Reader, keys *repeatedkeys.Ledger) error {
 	var module rdb.ModuleID
 	highestDB := 0
 	for {
@@ -56,7 +56,7 @@ func (c *checker) databases(p *PartReport, highest int) {
 	}
 }
 
-func (c *checker) repeatedKeys(in *mixed.Input, p *PartReport, keys *repeats.Ledger) {
+func (c *checker) repeatedKeys(in *mixed.Input, p *PartReport, keys *repeatedkeys.Ledger) {
 	found, total := keys.Find(maxAlike + 1)
 	names := keyNames(in, p.Part, found)
 	for i, r := range found {
@@ -71,7 +71,7 @@ func (c *checker) repeatedKeys(in *mixed.Input, p *PartReport, keys *repeats.Led
 
 // keyNames reads the dump again for the names that the ledger does not keep.
 // They stay nil for a pipe.
-func keyNames(in *mixed.Input, part *mixed.Part, found []repeats.Repeat) [][]byte {
+func keyNames(in *mixed.Input, part *mixed.Part, found []repeatedkeys.Repeat) [][]byte {
 	names := make([][]byte, len(found))
 	if len(found) == 0 {
 		return names

@@ -5,9 +5,9 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/logged"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/logged"
-	"github.com/redisx/redisx/internal/replay"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

@@ -8,9 +8,9 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/script"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

@@ -6,10 +6,10 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/redisx/redisx/internal/fingerprint"
-	"github.com/redisx/redisx/internal/num"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -40,17 +40,17 @@ func (c Change) compare(other Change) int {
 func (c Change) String() string {
 	text := c.What
 	if len(c.Name) > 0 || c.fact == fingerprint.Field || c.fact == fingerprint.Member {
-		text += " " + screen.Escape(c.Name)
+		text += " " + terminal.Escape(c.Name)
 	}
 	if len(c.Within) > 0 {
-		text += " of " + screen.Escape(c.Within)
+		text += " of " + terminal.Escape(c.Within)
 	}
 	isData := c.fact == fingerprint.Value || c.fact == fingerprint.Item || c.fact == fingerprint.Field
 	show := func(value []byte) string {
 		if isData {
-			return screen.Escape(value)
+			return terminal.Escape(value)
 		}
-		return screen.Clean(string(value))
+		return terminal.Clean(string(value))
 	}
 	switch {
 	case !isData && len(c.Old)+len(c.New) == 0:
@@ -103,7 +103,7 @@ func (w *factWriter) render(key *rdb.Key, f fingerprint.Fact) storedFact {
 		s.name, s.position, s.text = w.name, f.Position, e.Value
 	case fingerprint.Member:
 		if s.name = e.Name; key.Type == rdb.TypeZSet {
-			w.text = num.AppendFloat(w.text, e.Score)
+			w.text = numtext.AppendFloat(w.text, e.Score)
 			s.text = w.text
 		}
 	case fingerprint.Field:
@@ -137,7 +137,7 @@ func (w *factWriter) renderStream(s *storedFact, f fingerprint.Fact) {
 	switch f.Kind {
 	case fingerprint.Entry:
 		for _, field := range e.Fields[:min(len(e.Fields), maxChangeValue)] {
-			w.text = append(screen.AppendEscaped(w.text, field[:min(len(field), maxChangeValue+1)]), ' ')
+			w.text = append(terminal.AppendEscaped(w.text, field[:min(len(field), maxChangeValue+1)]), ' ')
 		}
 		s.text = bytes.TrimSuffix(w.text, []byte(" "))
 	case fingerprint.LastID:
@@ -152,7 +152,7 @@ func (w *factWriter) renderStream(s *storedFact, f fingerprint.Fact) {
 		w.printf("delivery %d at ", e.Pending.Deliveries)
 		s.text = w.time(e.Pending.DeliveredAt)
 	case fingerprint.Owner:
-		s.text = w.printf("%s", screen.Escape(f.Holder))
+		s.text = w.printf("%s", terminal.Escape(f.Holder))
 	case fingerprint.Released:
 		s.text = w.printf("turn %d", f.Position+1)
 	case fingerprint.SeenTime:

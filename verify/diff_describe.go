@@ -6,7 +6,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

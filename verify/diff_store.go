@@ -5,8 +5,8 @@ import (
 	"io"
 	"os"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/fingerprint"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 )
 
 // storedFact is a fact of one side, in words.

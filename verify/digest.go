@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -131,7 +131,7 @@ func (d *Digester) item(e *rdb.Element) {
 			foldPair(&d.current, Digest{}, e.Name, nil, true)
 		}
 	case rdb.TypeZSet:
-		d.text = num.AppendDigestFloat(d.text[:0], e.Score)
+		d.text = numtext.AppendDigestFloat(d.text[:0], e.Score)
 		foldPair(&d.current, Digest{}, e.Name, d.text, false)
 		if d.packable = d.packable && len(e.Name) <= packedZSetName; d.packable && string(d.text) == "-0" {
 			foldPair(&d.zeroes, Digest{}, e.Name, d.text, false)

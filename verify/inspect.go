@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/jsonl"
-	"github.com/redisx/redisx/internal/logged"
+	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

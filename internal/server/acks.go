@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/resp"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/resp"
 )
 
 // ackWait is a WAIT or a WAITAOF for the writes that its client has made.

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server/config"
 )
 

@@ -7,8 +7,8 @@ import (
 	"crypto/subtle"
 	"fmt"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
 const (
@@ -76,7 +76,7 @@ func (s *server) helloOptions(c *engine.Call) string {
 	version, name := int64(s.current.protocol()), s.current.name
 	if len(c.Args) > 1 {
 		var ok bool
-		if version, ok = num.ParseInt(c.Args[1]); !ok {
+		if version, ok = numtext.ParseInt(c.Args[1]); !ok {
 			return "ERR Protocol version is not an integer or out of range"
 		}
 		if version != 2 && version != 3 {

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/num"
-	"github.com/redisx/redisx/internal/resp"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/encoding/resp"
 	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
 )
@@ -131,7 +131,7 @@ func describeObject(c *engine.Call) {
 }
 
 func sleep(c *engine.Call) {
-	seconds, _ := num.ParseFloat(c.Args[2])
+	seconds, _ := numtext.ParseFloat(c.Args[2])
 	time.Sleep(time.Duration(seconds * float64(time.Second)))
 	c.OK()
 }

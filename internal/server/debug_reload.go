@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/script"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/script"
 )
 
 func (s *server) debugReload(c *engine.Call) {

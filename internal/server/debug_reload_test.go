@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/db/keyspace"
 )
 
 func TestReloadWithoutFlushKeepsWhatTheDumpLacks(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/resp"
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/confline"
+	"github.com/redisx/redisx/internal/encoding/resp"
 )
 
 const (
@@ -76,7 +76,7 @@ func (s *server) tellMonitors(session *engine.Session, args [][]byte) {
 	}
 	line := fmt.Appendf(nil, "+%d.%06d [%d %s]", s.unixSeconds(), s.unixMicros()%1e6, session.DB, source)
 	for _, arg := range redacted(args) {
-		line = words.AppendQuoted(append(line, ' '), arg)
+		line = confline.AppendQuoted(append(line, ' '), arg)
 	}
 	line = append(line, "\r\n"...)
 	for _, monitor := range s.monitors {

@@ -13,11 +13,11 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/remote/upstream"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/store"
-	"github.com/redisx/redisx/internal/upstream"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 )
 
 // flagsOf gives EXEC the flags of what it is about to run.

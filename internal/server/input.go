@@ -7,7 +7,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/request"
 )

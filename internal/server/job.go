@@ -7,9 +7,9 @@ import (
 	"os"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
-	"github.com/redisx/redisx/internal/units"
 )
 
 type jobKind int

@@ -12,12 +12,12 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/replay"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
-	"github.com/redisx/redisx/internal/units"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )

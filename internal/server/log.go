@@ -7,10 +7,10 @@ import (
 	"io"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
-	"github.com/redisx/redisx/internal/target"
 )
 
 func (s *server) logPosition() int64 {

@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/redisx/redisx/internal/screen"
+	"github.com/redisx/redisx/internal/base/terminal"
 )
 
 const (
@@ -65,7 +65,7 @@ func (l *logger) print(level int, message string) {
 	if l.replica.Load() {
 		role = 'S'
 	}
-	message = screen.Clean(strings.ReplaceAll(message, "\n", ". "))
+	message = terminal.Clean(strings.ReplaceAll(message, "\n", ". "))
 	// A full disk must not stop the server through its messages.
 	_ = l.write(fmt.Sprintf("%d:%c %s %c %s\n", os.Getpid(), role, time.Now().Format("02 Jan 2006 15:04:05.000"), ".-*#"[level], message))
 }

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server/poll"
 )
 

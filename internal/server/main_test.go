@@ -14,8 +14,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/redisx/redisx/internal/fork/forktest"
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/base/fork/forktest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/server"
 	"github.com/redisx/redisx/internal/server/config"
 )

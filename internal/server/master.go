@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
 type replicaState int
@@ -65,7 +65,7 @@ func (s *server) replconf(call *engine.Call) {
 	}
 	for i := 1; i < len(call.Args); i += 2 {
 		value := string(call.Args[i+1])
-		n, isNumber := num.ParseInt(call.Args[i+1])
+		n, isNumber := numtext.ParseInt(call.Args[i+1])
 		switch option := strings.ToLower(string(call.Args[i])); {
 		case option == "ack":
 			s.noteAck(call, c.replica)
@@ -92,13 +92,13 @@ func (s *server) replconf(call *engine.Call) {
 
 // noteAck takes REPLCONF ACK offset [FACK offset], which has no reply.
 func (s *server) noteAck(call *engine.Call, r *replica) {
-	offset, ok := num.ParseInt(call.Args[2])
+	offset, ok := numtext.ParseInt(call.Args[2])
 	if r == nil || !ok {
 		return
 	}
 	r.acked, r.ackedAt = max(r.acked, offset), s.uptime
 	if call.ArgIs(3, "fack") {
-		r.logged, _ = num.ParseInt(call.Args[4])
+		r.logged, _ = numtext.ParseInt(call.Args[4])
 	}
 }
 
@@ -132,7 +132,7 @@ func (s *server) attachReplica(call *engine.Call) {
 // resumeReplica sends what a replica has missed, if the backlog has it all.
 // next is the first byte that it wants, counted from 1.
 func (s *server) resumeReplica(c *client, id string, next []byte) bool {
-	offset, _ := num.ParseInt(next)
+	offset, _ := numtext.ParseInt(next)
 	offset--
 	sameData := id == s.streamID || s.formerID != "" && id == s.formerID && offset <= s.formerEnd
 	if !sameData || !s.stream.Has(offset) {

@@ -5,7 +5,7 @@ package server
 import (
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 )
 
 // baseMemory stands for what a server without data needs.

@@ -6,8 +6,8 @@ import (
 	"net"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/upstream"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/remote/upstream"
 )
 
 // migrationPeer is the other end of a MIGRATE.

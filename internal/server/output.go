@@ -5,7 +5,7 @@ package server
 import (
 	"math"
 
-	"github.com/redisx/redisx/internal/resp"
+	"github.com/redisx/redisx/internal/encoding/resp"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
 )

@@ -10,11 +10,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
-	"github.com/redisx/redisx/internal/target"
 )
 
 // retryDelay follows a failed save or rewrite.

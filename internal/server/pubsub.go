@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/glob"
-	"github.com/redisx/redisx/internal/resp"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/glob"
+	"github.com/redisx/redisx/internal/encoding/resp"
 )
 
 // topicKind is what can be subscribed to.

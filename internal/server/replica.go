@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/num"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/request"
 )
@@ -35,7 +35,7 @@ type following struct {
 
 func (s *server) replicaOf(c *engine.Call) {
 	host := string(c.Args[1])
-	port, ok := num.ParseInt(c.Args[2])
+	port, ok := numtext.ParseInt(c.Args[2])
 	switch {
 	case c.ArgIs(1, "no") && c.ArgIs(2, "one"):
 		s.promote()

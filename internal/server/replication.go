@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/server/backlog"
 	"github.com/redisx/redisx/internal/server/store"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 // node starts redisx or redis-server on loopback.

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/snapshot"
 )

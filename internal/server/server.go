@@ -11,11 +11,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
-	"github.com/redisx/redisx/internal/slab"
 )
 
 // redisVersion is the release whose commands the server answers to.

@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/server/poll"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 )
 
 // stats is what CONFIG RESETSTAT clears.

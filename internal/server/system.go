@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/slab"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/slab"
 )
 
 // enterDir claims a data directory, and makes it the working directory.

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/resp"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/resp"
 )
 
 // tracking tells clients that cache values when a key changes. It learns of

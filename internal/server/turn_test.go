@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/redisx/redisx/internal/redistest"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/server/config"
 )
 

@@ -2,7 +2,7 @@
 
 package server
 
-import "github.com/redisx/redisx/internal/engine"
+import "github.com/redisx/redisx/internal/db/engine"
 
 const (
 	errNoCluster = "ERR This instance has cluster support disabled"

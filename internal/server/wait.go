@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 )
 
 func byDeadline(a, b *client) int {

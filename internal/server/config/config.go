@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/glob"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/glob"
 )
 
 // Config is a value: a copy can be changed without touching the original.

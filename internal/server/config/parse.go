@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
 const (
@@ -88,7 +88,7 @@ func (p *parser) read(name string, src io.Reader) error {
 	if len(data) > maxFileSize {
 		return fmt.Errorf("%s: over 16 MB, so it cannot be a redis.conf", name)
 	}
-	data, _ = words.Decode(data)
+	data, _ = confline.Decode(data)
 	for i, line := range strings.Split(string(data), "\n") {
 		directive, ok := splitLine(line)
 		if !ok {
@@ -107,7 +107,7 @@ func splitLine(line string) ([]string, bool) {
 	if line = strings.TrimSpace(line); strings.HasPrefix(line, "#") {
 		return nil, true
 	}
-	return words.Split(line)
+	return confline.Split(line)
 }
 
 // apply never quotes the value in an error: it may be a password.

@@ -3,13 +3,13 @@ package config
 import (
 	"strings"
 
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
 // Rewrite returns a redis.conf that gives the current settings. It keeps the
 // comments, order and foreign directives of the old one.
 func (c *Config) Rewrite(old []byte) []byte {
-	old, _ = words.Decode(old)
+	old, _ = confline.Decode(old)
 	var out strings.Builder
 	written := map[string]bool{}
 	write := func(s setting) {
@@ -44,7 +44,7 @@ func (s setting) line() string {
 		values = strings.Split(values[0], " ")
 	}
 	for i, v := range values {
-		values[i] = words.Quote(v)
+		values[i] = confline.Quote(v)
 	}
 	return name + " " + strings.Join(values, " ") + "\n"
 }

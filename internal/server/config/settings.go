@@ -3,7 +3,7 @@ package config
 import (
 	"math"
 
-	"github.com/redisx/redisx/internal/engine"
+	"github.com/redisx/redisx/internal/db/engine"
 )
 
 // access says when a setting may be changed.

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // value converts one field to and from text. set changes nothing if it fails.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/words"
+	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
 const (
@@ -130,7 +130,7 @@ func inline(args [][]byte, buf []byte) ([][]byte, int, error) {
 	case end < 0:
 		return args, 0, nil
 	}
-	split, ok := words.Split(string(buf[:end]))
+	split, ok := confline.Split(string(buf[:end]))
 	if !ok {
 		return args, 0, Error("unbalanced quotes in request")
 	}

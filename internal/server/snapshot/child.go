@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/redisx/redisx/internal/fork"
+	"github.com/redisx/redisx/internal/base/fork"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/redisx/redisx/internal/engine"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // everyEncoding has each type, both small and large.

@@ -7,9 +7,9 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/commandform"
-	"github.com/redisx/redisx/internal/keyspace"
-	"github.com/redisx/redisx/internal/target"
+	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/redisx/redisx/internal/fork"
-	"github.com/redisx/redisx/internal/keyspace"
+	"github.com/redisx/redisx/internal/base/fork"
+	"github.com/redisx/redisx/internal/db/keyspace"
 )
 
 // Job says where a child writes.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/base/durable"
 )
 
 // Policy is appendfsync.

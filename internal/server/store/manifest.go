@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
-	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/datadir"
 )
 
 func (s Store) nextManifestPath() string {

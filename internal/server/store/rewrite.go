@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/datadir"
+	"github.com/redisx/redisx/internal/format/datadir"
 )
 
 // Rewrite replaces a log by a snapshot and the writes made since. It goes:

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
-	"github.com/redisx/redisx/internal/screen"
-	"github.com/redisx/redisx/internal/units"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -85,7 +85,7 @@ func (s Store) hasLog() (bool, error) {
 		return false, err
 	case !s.Single && len(s.partsOnDisk()) > 0:
 		return false, fmt.Errorf("%s is missing, but parts of a log are there: %w\nRun 'redisx repair %s -o OUT' to rebuild it",
-			s.manifestPath(), mixed.ErrDamaged, screen.ShellWord(s.partsDir()))
+			s.manifestPath(), mixed.ErrDamaged, terminal.ShellWord(s.partsDir()))
 	}
 	return false, nil
 }

@@ -18,7 +18,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/durable"
+	"github.com/redisx/redisx/internal/base/durable"
 )
 
 // Store says where the files are.

@@ -1,0 +1,5 @@
+//go:build !unix
+
+package memcheck
+
+func canMap(int) bool { return true }

@@ -1,0 +1,137 @@
+package engine
+
+import (
+	"bytes"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/glob"
+)
+
+var anyKey = KeySpec{Open: true}
+
+var databaseCommands = []Command{
+	{Name: "dbsize", Arity: 1, Flags: ReadOnly | Fast, Run: func(c *Call) { c.Int(c.db.Len()) }},
+	{Name: "keys", Arity: 2, Flags: ReadOnly | Unordered, Run: listKeys},
+	{Name: "scan", Arity: -2, Flags: ReadOnly, Run: scanDatabase},
+	{Name: "randomkey", Arity: 1, Flags: ReadOnly, Run: randomKey},
+	{Name: "flushdb", Arity: -1, Flags: Write, Keys: anyKey, Run: flushDatabase},
+	{Name: "flushall", Arity: -1, Flags: Write, Keys: anyKey, Run: flushAll},
+	{Name: "swapdb", Arity: 3, Flags: Write | Fast, Keys: anyKey, Run: swapDatabases},
+}
+
+func listKeys(c *Call) {
+	mark, count := c.Mark(), 0
+	for entry := range c.db.All {
+		if glob.Match(c.Args[1], entry.Key()) && !c.expired(entry) {
+			c.Bulk(entry.Key())
+			count++
+		}
+	}
+	c.ArrayAt(mark, count)
+}
+
+func scanDatabase(c *Call) {
+	cursor, ok := c.cursorArg(1)
+	if !ok {
+		return
+	}
+	s, ok := c.scanOptions(2, scanKeys)
+	if !ok {
+		return
+	}
+	var expired [][]byte
+	visit := func(entry keyspace.Entry) {
+		switch {
+		case c.expired(entry):
+			s.seen++
+			expired = append(expired, bytes.Clone(entry.Key()))
+		case s.typeName != nil && !isWord(s.typeName, entry.Type().String()):
+			s.seen++
+		case s.take(entry.Key()):
+			c.Bulk(entry.Key())
+		}
+	}
+	c.scan(s, cursor, func(cursor uint64) uint64 { return c.db.Scan(cursor, visit) })
+	for _, key := range expired {
+		c.Peek(key)
+	}
+	c.logExpiriesSingly()
+}
+
+// logExpiriesSingly keeps the deletions of unrelated keys out of one transaction.
+func (c *Call) logExpiriesSingly() {
+	if !c.Nested() {
+		c.engine.flushEffects(false)
+	}
+}
+
+func randomKey(c *Call) {
+	// A replica deletes nothing, so it might never find a live key.
+	const replicaTries = 100
+	defer c.logExpiriesSingly()
+	for tries := 1; c.db.Len() > 0; tries++ {
+		key := bytes.Clone(c.db.Random().Key())
+		if c.Peek(key).Exists() || c.engine.Replica && tries == replicaTries {
+			c.Bulk(key)
+			return
+		}
+	}
+	c.Null()
+}
+
+// endsWithFlushMode reports whether the arguments from i on are none, SYNC or
+// ASYNC. Both modes free memory at once.
+func (c *Call) endsWithFlushMode(i int) bool {
+	return len(c.Args) == i || len(c.Args) == i+1 && (c.ArgIs(i, "sync") || c.ArgIs(i, "async"))
+}
+
+func flushDatabase(c *Call) {
+	if !c.endsWithFlushMode(1) {
+		c.Error(errSyntax)
+		return
+	}
+	c.engine.replacing(c.db.Index())
+	c.MarkDirty(c.db.Len())
+	c.db.Flush()
+	c.OK()
+}
+
+func flushAll(c *Call) {
+	if !c.endsWithFlushMode(1) {
+		c.Error(errSyntax)
+		return
+	}
+	e := c.engine
+	e.replacingAll()
+	c.MarkDirty(e.ks.Len())
+	e.ks.Flush()
+	e.host.Flushed()
+	c.OK()
+}
+
+func swapDatabases(c *Call) {
+	var indexes [2]int
+	for i, text := range [...]string{"ERR invalid first DB index", "ERR invalid second DB index"} {
+		n, ok := c.intArgOr(1+i, text)
+		if !ok {
+			return
+		}
+		if indexes[i] = int(n); n != int64(int32(n)) {
+			c.Error(text)
+			return
+		}
+	}
+	e, a, b := c.engine, indexes[0], indexes[1]
+	if min(a, b) < 0 || max(a, b) >= e.databases {
+		c.Error(errDBIndex)
+		return
+	}
+	if a != b {
+		swapped := func(db int) bool { return db == a || db == b }
+		e.signalExisting(swapped)
+		e.ks.Swap(a, b)
+		e.signalExisting(swapped)
+	}
+	c.MarkDirty(1)
+	c.OK()
+}

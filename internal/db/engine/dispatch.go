@@ -1,0 +1,130 @@
+package engine
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/resp"
+)
+
+// Run executes one command of a session that is not blocked, and appends the
+// reply to s.Reply, unless the command blocks. args are borrowed and not empty.
+// Blocked sessions that the command has served are passed to Host.Unblocked.
+func (e *Engine) Run(s *Session, args [][]byte) {
+	command, err := e.commands.resolve(args)
+	if err != nil {
+		e.reject(s, command, rejection(command, args, err))
+		return
+	}
+	e.accept(s, command, args)
+}
+
+// Replay executes one command of a log, and drops the reply. A command that
+// fails on the data is passed over, as Redis does on loading; the error is for
+// one whose effect cannot be known.
+func (e *Engine) Replay(s *Session, args [][]byte) error {
+	command, err := e.commands.resolve(args)
+	if err != nil {
+		return err
+	}
+	s.Replaying, s.fromLog, s.refusal = true, true, nil
+	e.accept(s, command, args)
+	s.Reply.Rewind(0)
+	return s.refusal
+}
+
+func (e *Engine) accept(s *Session, command *Command, args [][]byte) {
+	if !s.Replaying {
+		if text := e.host.Admit(s, command, args); text != "" {
+			e.reject(s, command, text)
+			return
+		}
+	}
+	if s.transaction.open && !command.Is(Immediate) {
+		e.enqueue(s, command, args)
+		return
+	}
+	e.execute(s, command, args)
+	if len(e.ready) > 0 && e.depth == 0 {
+		e.ServeBlocked()
+	}
+}
+
+// reject answers a command that does not run, which dooms an open transaction.
+func (e *Engine) reject(s *Session, command *Command, text string) {
+	e.Stats.Errors++
+	s.transaction.doomed = s.transaction.open
+	if command != nil && command.Name == "exec" {
+		e.endTransaction(s)
+		text = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(text, "ERR ")
+	}
+	s.Reply.Error(text)
+}
+
+// execute runs a resolved command, by itself or inside EXEC or a script.
+func (e *Engine) execute(s *Session, command *Command, args [][]byte) {
+	if e.depth == len(e.calls) {
+		e.calls = append(e.calls, &Call{engine: e})
+	}
+	c := e.calls[e.depth]
+	c.Writer, c.Session, c.Command, c.Args = &s.Reply, s, command, args
+	c.db, c.logged, c.dirty, c.blocked = e.ks.DB(s.DB), false, false, false
+	c.dbIndex = s.DB
+
+	e.depth++
+	command.Run(c)
+	e.depth--
+
+	if !c.blocked {
+		e.Stats.Commands++
+		e.host.Ran(s, command, args)
+	}
+	if e.Logging {
+		c.finishLog()
+	}
+	c.Args = nil
+}
+
+// Idle reports whether no command is running, as in Host.Ran after an outermost one.
+func (e *Engine) Idle() bool { return e.depth == 0 }
+
+// Call is one run of a command. Its embedded Writer takes the reply.
+type Call struct {
+	*resp.Writer
+	Session *Session
+	Command *Command
+	// Args are borrowed, and may not be changed.
+	Args [][]byte
+
+	engine *Engine
+	db     *keyspace.DB
+	// dbIndex is the number that db had when the command began.
+	dbIndex int
+	// logged says that the command has given its own log, dirty that it changed data.
+	logged, dirty, blocked bool
+}
+
+// Engine returns the engine that runs the call.
+func (c *Call) Engine() *Engine { return c.engine }
+
+// Nested reports whether the call is part of a transaction or a script.
+func (c *Call) Nested() bool { return c.engine.depth > 1 }
+
+// Error replies with an error, whose text starts with its code.
+func (c *Call) Error(text string) {
+	c.engine.Stats.Errors++
+	c.Writer.Error(text)
+	if c.Session.fromLog {
+		c.failedInLog(text)
+	}
+}
+
+// refuse ends the replay of a log, because the command's effect cannot be known.
+// A client just gets the error.
+func (c *Call) refuse(err error) {
+	if c.Session.refusal == nil {
+		c.Session.refusal = fmt.Errorf("%s: %w", c.Command.Name, err)
+	}
+	c.Error("ERR " + err.Error())
+}

@@ -1,0 +1,205 @@
+package engine
+
+import (
+	"strconv"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/longdouble"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/rdb"
+)
+
+var hashCommands = []Command{
+	{Name: "hset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hset},
+	{Name: "hmset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hmset},
+	{Name: "hsetnx", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hsetnx},
+	{Name: "hincrby", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hincrby},
+	{Name: "hincrbyfloat", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hincrbyfloat},
+	{Name: "hdel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: removeNamed(rdb.TypeHash, EventHash, "hdel")},
+	{Name: "hget", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hget},
+	{Name: "hmget", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hmget},
+	{Name: "hlen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeHash)},
+	{Name: "hstrlen", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hstrlen},
+	{Name: "hexists", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyHas(rdb.TypeHash)},
+	{Name: "hkeys", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, false) }},
+	{Name: "hvals", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(false, true) }},
+	{Name: "hgetall", Arity: 2, Flags: ReadOnly, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, true) }},
+	{Name: "hscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeHash)},
+	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeHash, "withvalues", withValues)},
+}
+
+func hset(c *Call) {
+	if added, ok := c.putFields(); ok {
+		c.Int(added)
+	}
+}
+
+func hmset(c *Call) {
+	if _, ok := c.putFields(); ok {
+		c.OK()
+	}
+}
+
+func (c *Call) putFields() (added int, ok bool) {
+	if len(c.Args)%2 != 0 {
+		c.ArityError()
+		return 0, false
+	}
+	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return 0, false
+	}
+	for i := 2; i < len(c.Args); i += 2 {
+		if entry.Hash().Put(c.Args[i], c.Args[i+1]) {
+			added++
+		}
+	}
+	c.changedItems(EventHash, "hset", c.Args[1], len(c.Args)/2-1)
+	return added, true
+}
+
+func hsetnx(c *Call) {
+	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	_, found := entry.Hash().Get(c.Args[2])
+	if !found {
+		entry.Hash().Put(c.Args[2], c.Args[3])
+		c.changed(EventHash, "hset", c.Args[1])
+	}
+	c.Flag(!found)
+}
+
+// The increments can fail only on a field that exists, so neither leaves an
+// empty hash behind.
+
+func hincrby(c *Call) {
+	increment, ok := c.IntArg(3)
+	if !ok {
+		return
+	}
+	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	var old int64
+	if text, found := entry.Hash().Get(c.Args[2]); found {
+		if old, ok = numtext.ParseInt(text); !ok {
+			c.Error("ERR hash value is not an integer")
+			return
+		}
+	}
+	sum := old + increment
+	if (sum < old) != (increment < 0) {
+		c.Error("ERR increment or decrement would overflow")
+		return
+	}
+	var text [numtext.MaxIntLen]byte
+	entry.Hash().Update(c.Args[2], strconv.AppendInt(text[:0], sum, 10))
+	c.changed(EventHash, "hincrby", c.Args[1])
+	c.Int64(sum)
+}
+
+func hincrbyfloat(c *Call) {
+	increment, ok := longdouble.Parse(c.Args[3])
+	if !ok {
+		c.Error(errNotFloat)
+		return
+	}
+	if increment.IsInf() {
+		c.Error("ERR value is NaN or Infinity")
+		return
+	}
+	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	var old longdouble.Float
+	field := c.Args[2]
+	if text, found := entry.Hash().Get(field); found {
+		if old, ok = longdouble.Parse(text); !ok {
+			c.Error("ERR hash value is not a float")
+			return
+		}
+	}
+	sum, finite := longdouble.Add(old, increment)
+	if !finite {
+		c.Error("ERR increment would produce NaN or Infinity")
+		return
+	}
+	var room [64]byte
+	text := sum.Append(room[:0])
+	entry.Hash().Update(field, text)
+	c.changed(EventHash, "hincrbyfloat", c.Args[1])
+	c.Bulk(text)
+	// Another machine may round differently, so the log has the result.
+	c.logAs("HSET").arg(c.Args[1], field, text)
+	hashFields.logKeptExpiry(c, entry, field)
+}
+
+func hget(c *Call) {
+	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash); ok {
+		c.fieldValue(entry, c.Args[2])
+	}
+}
+
+func hmget(c *Call) {
+	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash); ok {
+		c.Array(len(c.Args) - 2)
+		for _, field := range c.Args[2:] {
+			c.fieldValue(entry, field)
+		}
+	}
+}
+
+// fieldValue replies with the value of a field, and reports whether there is one.
+func (c *Call) fieldValue(entry keyspace.Entry, field []byte) bool {
+	el, found := c.visibleElement(entry, field)
+	if found {
+		c.Bulk(el.value)
+	} else {
+		c.Null()
+	}
+	return found
+}
+
+func hstrlen(c *Call) {
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	if el, found := c.visibleElement(entry, c.Args[2]); found {
+		c.Int(len(el.value))
+	} else {
+		c.Int(0)
+	}
+}
+
+func (c *Call) wholeHash(fields, values bool) {
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	length := 0
+	if entry.Exists() {
+		length = c.visibleLen(entry)
+	}
+	if fields && values {
+		c.Map(length)
+	} else {
+		c.Array(length)
+	}
+	eachElement(entry, func(el element) bool {
+		if c.hidden(entry, el.name) {
+			return true
+		}
+		if fields {
+			c.Bulk(el.name)
+		}
+		if values {
+			c.Bulk(el.value)
+		}
+		return true
+	})
+}

@@ -1,0 +1,162 @@
+package engine
+
+import (
+	"bytes"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+)
+
+var keyCommands = []Command{
+	{Name: "del", Arity: -2, Flags: Write, Keys: allKeys, Run: deleteKeys},
+	{Name: "unlink", Arity: -2, Flags: Write | Fast, Keys: allKeys, Run: deleteKeys},
+	{Name: "exists", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: countKeys(false)},
+	{Name: "touch", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: countKeys(true)},
+	{Name: "type", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellType},
+	{Name: "rename", Arity: 3, Flags: Write, Keys: twoKeys, Run: renameKey},
+	{Name: "renamenx", Arity: 3, Flags: Write | Fast, Keys: twoKeys, Run: renameIfAbsent},
+	{Name: "move", Arity: 3, Flags: Write | Fast, Keys: KeySpec{First: 1, Last: 1, Step: 1, Open: true}, Run: moveKey},
+	{Name: "copy", Arity: -3, Flags: Write | DenyOOM, Keys: KeySpec{First: 1, Last: 2, Step: 1, Open: true}, Run: copyKey},
+	{Name: "dump", Arity: 2, Flags: ReadOnly, Keys: oneKey, Run: dumpKey},
+	{Name: "restore", Arity: -4, Flags: Write | DenyOOM, Keys: oneKey, Run: restoreKey},
+	{Name: "restore-asking", Arity: -4, Flags: Write | DenyOOM, Keys: oneKey, Run: restoreKey},
+	{Name: "sort", Arity: -2, Flags: Write | DenyOOM, Keys: KeySpec{First: 1, Last: 1, Step: 1, Find: sortDestination, Open: true}, Run: sortKey},
+	{Name: "sort_ro", Arity: -2, Flags: ReadOnly, Keys: KeySpec{First: 1, Last: 1, Step: 1, Open: true}, Run: sortKey},
+}
+
+const errSameObject = "ERR source and destination objects are the same"
+
+// inspect is lookup for a command that asks about a key without using it.
+func (c *Call) inspect(key []byte) keyspace.Entry {
+	noTouch := c.Session.NoTouch
+	c.Session.NoTouch = true
+	entry := c.lookup(key)
+	c.Session.NoTouch = noTouch
+	return entry
+}
+
+// deleteAndLog deletes a key for a command that is logged as DEL.
+func (c *Call) deleteAndLog(entry keyspace.Entry, key []byte) {
+	entry.Delete()
+	c.changed(EventGeneric, "del", key)
+	c.logAs("DEL").arg(key)
+}
+
+func deleteKeys(c *Call) {
+	deleted := 0
+	for _, key := range c.Args[1:] {
+		if entry := c.Peek(key); entry.Exists() {
+			entry.Delete()
+			c.changed(EventGeneric, "del", key)
+			deleted++
+		}
+	}
+	c.Int(deleted)
+}
+
+func countKeys(touch bool) func(*Call) {
+	return func(c *Call) {
+		count := 0
+		for _, key := range c.Args[1:] {
+			if entry := c.inspect(key); entry.Exists() {
+				if count++; touch {
+					entry.Touch()
+				}
+			}
+		}
+		c.Int(count)
+	}
+}
+
+func tellType(c *Call) {
+	if entry := c.inspect(c.Args[1]); entry.Exists() {
+		c.Status(entry.Type().String())
+	} else {
+		c.Status("none")
+	}
+}
+
+func renameKey(c *Call) {
+	if _, ok := c.rename(true); ok {
+		c.OK()
+	}
+}
+
+func renameIfAbsent(c *Call) {
+	if renamed, ok := c.rename(false); ok {
+		c.Flag(renamed)
+	}
+}
+
+func (c *Call) rename(replace bool) (renamed, ok bool) {
+	from, to := c.Args[1], c.Args[2]
+	entry := c.lookup(from)
+	if !entry.Exists() {
+		c.Error(errNoSuchKey)
+		return false, false
+	}
+	if bytes.Equal(from, to) || c.Peek(to).Exists() && !replace {
+		return false, true
+	}
+	entry.Move(c.db, to)
+	c.created(c.db, to)
+	c.changed(EventGeneric, "rename_from", from)
+	c.changed(EventGeneric, "rename_to", to)
+	return true, true
+}
+
+func moveKey(c *Call) {
+	key := c.Args[1]
+	index, ok := c.dbArg(2)
+	if !ok {
+		return
+	}
+	to := c.engine.ks.DB(index)
+	if to == c.db {
+		c.Error(errSameObject)
+		return
+	}
+	entry := c.lookup(key)
+	moves := entry.Exists() && !c.peekIn(to, key).Exists()
+	if c.Flag(moves); moves {
+		entry.Move(to, key)
+		c.created(to, key)
+		c.changed(EventGeneric, "move_from", key)
+		c.changedIn(to, EventGeneric, "move_to", key)
+	}
+}
+
+func copyKey(c *Call) {
+	source, key, to, replace := c.Args[1], c.Args[2], c.db, false
+	for i := 3; i < len(c.Args); i++ {
+		switch {
+		case c.ArgIs(i, "replace"):
+			replace = true
+		case c.ArgIs(i, "db") && i+1 < len(c.Args):
+			i++
+			index, ok := c.dbArg(i)
+			if !ok {
+				return
+			}
+			to = c.engine.ks.DB(index)
+		default:
+			c.Error(errSyntax)
+			return
+		}
+	}
+	if to == c.db && bytes.Equal(source, key) {
+		c.Error(errSameObject)
+		return
+	}
+	entry := c.lookup(source)
+	if !entry.Exists() || c.peekIn(to, key).Exists() && !replace {
+		c.Int(0)
+		return
+	}
+	if _, err := entry.CopyTo(to, key); err != nil {
+		c.refuse(err)
+		return
+	}
+	c.created(to, key)
+	c.changedIn(to, EventGeneric, "copy_to", key)
+	c.Int(1)
+}

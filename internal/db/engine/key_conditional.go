@@ -1,0 +1,92 @@
+package engine
+
+import (
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/rdb"
+)
+
+// conditionalCommands came with Redis 8.4 and Valkey 9. They are logged as the
+// SET or DEL that they came down to.
+var conditionalCommands = []Command{
+	{Name: "msetex", Arity: -4, Flags: Write | DenyOOM, Keys: KeySpec{Find: countedPairKeys}, Run: msetex},
+	{Name: "delex", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: delex},
+	{Name: "delifeq", Arity: 3, Flags: Write | Fast, Keys: oneKey, Run: func(c *Call) { c.deleteIf(ifEqual, c.Args[2]) }},
+	{Name: "digest", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellDigest},
+}
+
+func countedPairKeys(indexes []int, args [][]byte) []int {
+	count, _ := numtext.ParseInt(args[1])
+	for i := 2; count > 0 && i+1 < len(args); i, count = i+2, count-1 {
+		indexes = append(indexes, i)
+	}
+	return indexes
+}
+
+func msetex(c *Call) {
+	pairs, ok := c.countedArgs(1, 2, "ERR invalid numkeys value")
+	if !ok {
+		return
+	}
+	o, ok := c.stringOptionsArg(2+len(pairs), true)
+	if !ok {
+		return
+	}
+	if o.get || o.condition.comparesValue() {
+		c.Error(errSyntax)
+		return
+	}
+	at, ok := c.stringExpiryArg(&o)
+	if !ok {
+		return
+	}
+	for i := 0; o.condition != setAlways && i < len(pairs); i += 2 {
+		if !o.condition.holds(c.lookup(pairs[i]), nil) {
+			c.Int(0)
+			return
+		}
+	}
+	for i := 0; i < len(pairs); i += 2 {
+		key, value := pairs[i], pairs[i+1]
+		old, keyAt := c.lookup(key), at
+		if o.untimed {
+			keyAt, _ = expiryOf(old)
+		}
+		if c.replaceString(old, key, value, keyAt); keyAt == 0 {
+			c.logAs("SET").arg(key, value)
+		}
+	}
+	c.Int(1)
+}
+
+func delex(c *Call) {
+	switch len(c.Args) {
+	case 2:
+		c.deleteIf(setAlways, nil)
+	case 4:
+		if condition := setConditionNamed(c.Args[2]); condition.comparesValue() {
+			c.deleteIf(condition, c.Args[3])
+		} else {
+			c.Error("ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE")
+		}
+	default:
+		c.ArityError()
+	}
+}
+
+func (c *Call) deleteIf(condition setCondition, operand []byte) {
+	entry := c.Peek(c.Args[1])
+	if entry.Exists() && condition.comparesValue() && entry.Type() != rdb.TypeString {
+		c.Error(errWrongType)
+		return
+	}
+	deletes := entry.Exists() && condition.holds(entry, operand)
+	if c.Flag(deletes); deletes {
+		c.deleteAndLog(entry, c.Args[1])
+	}
+}
+
+func tellDigest(c *Call) {
+	if entry, ok := c.existing(rdb.TypeString, replyNull); ok {
+		c.Bulk(stringDigest(entry.Bytes()))
+	}
+}

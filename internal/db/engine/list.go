@@ -1,0 +1,253 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+var listCommands = []Command{
+	{Name: "lpush", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listHead.push},
+	{Name: "rpush", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listTail.push},
+	{Name: "lpushx", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listHead.pushIfExists},
+	{Name: "rpushx", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listTail.pushIfExists},
+	{Name: "linsert", Arity: 5, Flags: Write | DenyOOM, Keys: oneKey, Run: linsert},
+	{Name: "lset", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: lset},
+	{Name: "lrem", Arity: 4, Flags: Write, Keys: oneKey, Run: lrem},
+	{Name: "ltrim", Arity: 4, Flags: Write, Keys: oneKey, Run: ltrim},
+	{Name: "llen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeList)},
+	{Name: "lindex", Arity: 3, Flags: ReadOnly, Keys: oneKey, Run: lindex},
+	{Name: "lrange", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: lrange},
+	{Name: "lpos", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: lpos},
+}
+
+// listEnd is the head or the tail, with the words that go with it.
+type listEnd struct {
+	head                      bool
+	pushEvent, popEvent, pops string
+}
+
+var (
+	listHead = &listEnd{true, "lpush", "lpop", "LPOP"}
+	listTail = &listEnd{false, "rpush", "rpop", "RPOP"}
+)
+
+func (end *listEnd) push(c *Call) {
+	if entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeList); ok {
+		end.pushArgs(c, entry.List())
+	}
+}
+
+func (end *listEnd) pushIfExists(c *Call) {
+	if entry, ok := c.existing(rdb.TypeList, replyZero); ok {
+		end.pushArgs(c, entry.List())
+	}
+}
+
+func (end *listEnd) pushArgs(c *Call, list keyspace.List) {
+	for _, item := range c.Args[2:] {
+		list.Push(end.head, item)
+	}
+	c.changedItems(EventList, end.pushEvent, c.Args[1], len(c.Args)-2)
+	c.Int(list.Len())
+}
+
+func linsert(c *Call) {
+	after, ok := c.eitherArg(2, "after", "before")
+	if !ok {
+		return
+	}
+	entry, ok := c.existing(rdb.TypeList, replyZero)
+	if !ok {
+		return
+	}
+	index := 0
+	for item := range entry.List().All {
+		if string(item) == string(c.Args[3]) {
+			break
+		}
+		index++
+	}
+	if index == entry.Len() {
+		c.Int(-1)
+		return
+	}
+	if after {
+		index++
+	}
+	entry.List().Insert(index, c.Args[4])
+	c.changed(EventList, "linsert", c.Args[1])
+	c.Int(entry.Len())
+}
+
+// listIndex resolves an index that may count from the end.
+func listIndex(index int64, length int) (int, bool) {
+	if index < 0 {
+		index += int64(length)
+	}
+	return int(index), index >= 0 && index < int64(length)
+}
+
+func lset(c *Call) {
+	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.Error(errNoSuchKey) })
+	if !ok {
+		return
+	}
+	given, ok := c.IntArg(2)
+	if !ok {
+		return
+	}
+	index, ok := listIndex(given, entry.Len())
+	if !ok {
+		c.Error("ERR index out of range")
+		return
+	}
+	entry.List().Replace(index, c.Args[3])
+	c.changed(EventList, "lset", c.Args[1])
+	c.OK()
+}
+
+func lindex(c *Call) {
+	entry, ok := c.existing(rdb.TypeList, replyNull)
+	if !ok {
+		return
+	}
+	given, ok := c.IntArg(2)
+	if !ok {
+		return
+	}
+	if index, ok := listIndex(given, entry.Len()); ok {
+		c.Bulk(entry.List().At(index))
+	} else {
+		c.Null()
+	}
+}
+
+func lrem(c *Call) {
+	count, ok := c.signedCountArg(2)
+	if !ok {
+		return
+	}
+	entry, ok := c.existing(rdb.TypeList, replyZero)
+	if !ok {
+		return
+	}
+	limit := entry.Len()
+	if count != 0 {
+		limit = int(min(max(count, -count), int64(limit)))
+	}
+	c.removedItems(entry, EventList, "lrem", entry.List().RemoveEqual(c.Args[3], limit, count < 0))
+}
+
+func ltrim(c *Call) {
+	start, stop, ok := c.indexArgs(2)
+	if !ok {
+		return
+	}
+	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.OK() })
+	if !ok {
+		return
+	}
+	length := entry.Len()
+	first, count := clampRange(start, stop, length)
+	entry.List().RemoveRange(first+count, length-first-count)
+	entry.List().RemoveRange(0, first)
+	// Redis announces a trim that removes nothing, but does not log it.
+	c.changedItems(EventList, "ltrim", c.Args[1], length-count)
+	c.deleteIfEmpty(entry)
+	c.OK()
+}
+
+func lrange(c *Call) {
+	start, stop, ok := c.indexArgs(2)
+	if !ok {
+		return
+	}
+	if entry, ok := c.existing(rdb.TypeList, replyEmptyArray); ok {
+		first, count := clampRange(start, stop, entry.Len())
+		c.Array(count)
+		c.listItems(entry.List(), first, count, false)
+	}
+}
+
+// listItems replies with count items from an index on, without a header.
+func (c *Call) listItems(list keyspace.List, index, count int, backwards bool) {
+	if count > 0 {
+		list.Walk(index, backwards, func(item []byte) bool {
+			c.Bulk(item)
+			count--
+			return count > 0
+		})
+	}
+}
+
+// lposOptions has a count of -1 where none was given. A count or maxLen of 0 is no limit.
+type lposOptions struct{ rank, count, maxLen int64 }
+
+func (c *Call) lposOptions() (lposOptions, bool) {
+	options := lposOptions{rank: 1, count: -1}
+	for i := 3; i < len(c.Args); i += 2 {
+		var ok bool
+		switch more := i+1 < len(c.Args); {
+		case more && c.ArgIs(i, "rank"):
+			if options.rank, ok = c.signedCountArg(i + 1); ok && options.rank == 0 {
+				c.Error("ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start from the end of the list")
+				ok = false
+			}
+		case more && c.ArgIs(i, "count"):
+			options.count, ok = c.atLeastArg(i+1, 0, "ERR COUNT can't be negative")
+		case more && c.ArgIs(i, "maxlen"):
+			options.maxLen, ok = c.atLeastArg(i+1, 0, "ERR MAXLEN can't be negative")
+		default:
+			c.Error(errSyntax)
+		}
+		if !ok {
+			return options, false
+		}
+	}
+	return options, true
+}
+
+func lpos(c *Call) {
+	options, ok := c.lposOptions()
+	if !ok {
+		return
+	}
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeList)
+	if !ok {
+		return
+	}
+	mark, found := c.Mark(), 0
+	if entry.Exists() {
+		found = c.positions(entry.List(), c.Args[2], options)
+	}
+	if options.count >= 0 {
+		c.ArrayAt(mark, found)
+	} else if found == 0 {
+		c.Null()
+	}
+}
+
+// positions replies with the indexes of an item, and returns their number.
+func (c *Call) positions(list keyspace.List, want []byte, options lposOptions) (found int) {
+	index, step, skip := 0, 1, options.rank-1
+	if options.rank < 0 {
+		index, step, skip = list.Len()-1, -1, -options.rank-1
+	}
+	wanted, left := max(options.count, -options.count), options.maxLen
+	if left == 0 {
+		left = math.MaxInt64
+	}
+	list.Walk(index, step < 0, func(item []byte) bool {
+		if string(item) == string(want) {
+			if skip--; skip < 0 {
+				c.Int(index)
+				found++
+			}
+		}
+		index, left = index+step, left-1
+		return left > 0 && (wanted == 0 || int64(found) < wanted)
+	})
+	return found
+}

@@ -1,0 +1,135 @@
+package engine
+
+import (
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+var listPopCommands = []Command{
+	{Name: "lpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: listHead.pop},
+	{Name: "rpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: listTail.pop},
+	{Name: "blpop", Arity: -3, Flags: Write | Blocking, Keys: keysBeforeTimeout, Run: listHead.blockingPop},
+	{Name: "brpop", Arity: -3, Flags: Write | Blocking, Keys: keysBeforeTimeout, Run: listTail.blockingPop},
+	{Name: "lmpop", Arity: -4, Flags: Write, Keys: KeySpec{CountAt: 1}, Run: lmpop},
+	{Name: "blmpop", Arity: -5, Flags: Write | Blocking, Keys: KeySpec{CountAt: 2}, Run: lmpop},
+	{Name: "lmove", Arity: 5, Flags: Write | DenyOOM, Keys: twoKeys, Run: lmove},
+	{Name: "blmove", Arity: 6, Flags: Write | DenyOOM | Blocking, Keys: twoKeys, Run: lmove},
+	{Name: "rpoplpush", Arity: 3, Flags: Write | DenyOOM, Keys: twoKeys, Run: rpoplpush},
+	{Name: "brpoplpush", Arity: 4, Flags: Write | DenyOOM | Blocking, Keys: twoKeys, Run: rpoplpush},
+}
+
+func listEndOf(head bool) *listEnd {
+	if head {
+		return listHead
+	}
+	return listTail
+}
+
+// index returns where the count items at this end of a list begin.
+func (end *listEnd) index(list keyspace.List, count int) int {
+	if end.head {
+		return 0
+	}
+	return list.Len() - count
+}
+
+// take replies with count items, without a header, and removes them.
+func (end *listEnd) take(c *Call, list keyspace.List, count int) {
+	c.listItems(list, end.index(list, 1), count, !end.head)
+	list.RemoveRange(end.index(list, count), count)
+	c.tookItems(list.Entry, EventList, end.popEvent, count)
+}
+
+func (end *listEnd) pop(c *Call) {
+	switch len(c.Args) {
+	case 2:
+		if entry, ok := c.existing(rdb.TypeList, replyNull); ok {
+			end.take(c, entry.List(), 1)
+		}
+	case 3:
+		count, ok := c.atLeastArg(2, 0, errNotPositive)
+		if !ok {
+			return
+		}
+		if entry, ok := c.existing(rdb.TypeList, replyNullArray); ok {
+			c.Array(atMost(count, entry))
+			end.take(c, entry.List(), atMost(count, entry))
+		}
+	default:
+		c.ArityError()
+	}
+}
+
+func (end *listEnd) blockingPop(c *Call) {
+	if entry, ok := c.blockingPopSource(rdb.TypeList); ok {
+		c.logAs(end.pops).arg(entry.Key())
+		c.Array(2)
+		c.Bulk(entry.Key())
+		end.take(c, entry.List(), 1)
+	}
+}
+
+func lmpop(c *Call) {
+	request, ok := c.multiPopArgs("left", "right")
+	if !ok {
+		return
+	}
+	if entry, ok := c.popSource(request.keys, rdb.TypeList, request.deadline); ok {
+		end := listEndOf(request.first)
+		end.take(c, entry.List(), c.beginMultiPop(entry, end.pops, request.count))
+	}
+}
+
+// listEndArgs parses arguments 3 and 4 as the ends that a move takes from and adds to.
+func (c *Call) listEndArgs() (from, to *listEnd, ok bool) {
+	fromHead, ok := c.eitherArg(3, "left", "right")
+	if !ok {
+		return nil, nil, false
+	}
+	toHead, ok := c.eitherArg(4, "left", "right")
+	return listEndOf(fromHead), listEndOf(toHead), ok
+}
+
+func lmove(c *Call) {
+	if from, to, ok := c.listEndArgs(); ok {
+		c.moveListItem(from, to, "LMOVE")
+	}
+}
+
+func rpoplpush(c *Call) { c.moveListItem(listTail, listHead, "RPOPLPUSH") }
+
+// moveListItem serves the blocking forms too, which end in a timeout and are
+// logged under the plain name.
+func (c *Call) moveListItem(from, to *listEnd, plainName string) {
+	last, blocking := len(c.Args)-1, c.Command.Is(Blocking)
+	var deadline int64
+	if blocking {
+		var ok bool
+		if deadline, ok = c.timeoutArg(last); !ok {
+			return
+		}
+	}
+	source, ok := c.lookupAs(c.Args[1], rdb.TypeList)
+	if !ok {
+		return
+	}
+	if !source.Exists() {
+		if !blocking || !c.block(blockRequest{keys: c.Args[1:2], needs: rdb.TypeList, deadline: deadline}) {
+			c.Null()
+		}
+		return
+	}
+	destination, ok := c.lookupOrCreate(c.Args[2], rdb.TypeList)
+	if !ok {
+		return
+	}
+	if blocking {
+		c.logAs(plainName).arg(c.Args[1:last]...)
+	}
+	index := from.index(source.List(), 1)
+	item := c.keptBulk(source.List().At(index))
+	source.List().RemoveRange(index, 1)
+	destination.List().Push(to.head, item)
+	c.changedItems(EventList, to.pushEvent, c.Args[2], 0)
+	c.tookItems(source, EventList, from.popEvent, 1)
+}

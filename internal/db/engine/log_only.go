@@ -1,0 +1,146 @@
+package engine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/rdb"
+)
+
+// logOnlyCommands are what other servers write to their logs about things that
+// do not exist here: native bitmaps, cluster slots, and KeyDB's member expiry.
+var logOnlyCommands = []Command{
+	logOnly(Command{Name: "bitconvert", Arity: 2, Keys: oneKey, Run: bitconvert}),
+	logOnly(Command{Name: "bitroarop", Arity: -4, Keys: KeySpec{First: 2, Last: -1, Step: 1}, Run: bitroarop}),
+	logOnly(Command{Name: "trimslots", Arity: -5, Keys: KeySpec{Open: true}, Run: trimslots}),
+	logOnly(Command{Name: "pexpirememberat", Arity: 4, Keys: oneKey, Run: pexpirememberat}),
+	{Name: "cluster", Arity: -2, Run: cluster},
+}
+
+func logOnly(command Command) Command {
+	run := command.Run
+	command.Flags = Write | LogOnly
+	command.Run = func(c *Call) {
+		if c.Session.Replaying {
+			run(c)
+		} else {
+			c.Error(rejection(nil, c.Args, ErrUnknownCommand))
+		}
+	}
+	return command
+}
+
+// bitconvert makes a native bitmap in Redis. Here every bitmap is a string.
+func bitconvert(c *Call) {
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeString)
+	if !ok {
+		return
+	}
+	if !entry.Exists() {
+		c.replaceString(entry, c.Args[1], nil, 0)
+		c.logAs("SET").arg(c.Args[1], nil)
+	}
+	c.OK()
+}
+
+func bitroarop(c *Call) {
+	if combineBits(c); c.dirty && !c.logged {
+		c.logAs("BITOP").arg(c.Args[1:]...)
+	}
+}
+
+var errScoredExpiry = errors.New("a member of a sorted set expires, which only KeyDB can hold")
+
+func pexpirememberat(c *Call) {
+	at, ok := c.IntArg(3)
+	if !ok {
+		return
+	}
+	entry, kind := c.lookup(c.Args[1]), hashFields
+	if !entry.Exists() {
+		c.Int(0)
+		return
+	}
+	switch entry.Type() {
+	case rdb.TypeHash:
+	case rdb.TypeSet:
+		kind = setMembers
+	case rdb.TypeZSet:
+		c.refuse(errScoredExpiry)
+		return
+	default:
+		c.Error(errWrongType)
+		return
+	}
+	_, found := findElement(entry, c.Args[2])
+	if c.Flag(found); found {
+		at = min(max(at, 1), maxMemberExpiry)
+		c.expireMember(entry, c.Args[2], at)
+		kind.expiryChanged(c, entry, c.Args[2:3], at)
+	}
+}
+
+type slotSet [slot.Count]bool
+
+// addArgs adds the range in arguments at and at+1. On false it has replied with the error.
+func (s *slotSet) addArgs(c *Call, at int) bool {
+	first, last, ok := c.indexArgs(at)
+	if ok && (first < 0 || first > last || last >= slot.Count) {
+		c.Error("ERR Invalid or out of range slot")
+		return false
+	}
+	for i := first; ok && i <= last; i++ {
+		s[i] = true
+	}
+	return ok
+}
+
+func trimslots(c *Call) {
+	ends, ok := c.countedArgs(2, 2, "ERR invalid number of ranges")
+	if !ok {
+		return
+	}
+	if !c.ArgIs(1, "ranges") || 3+len(ends) != len(c.Args) {
+		c.Error(errSyntax)
+		return
+	}
+	var slots slotSet
+	for i := 3; i < len(c.Args); i += 2 {
+		if !slots.addArgs(c, i) {
+			return
+		}
+	}
+	c.deleteSlots(&slots)
+}
+
+// deleteSlots deletes the keys of slots in every database.
+func (c *Call) deleteSlots(slots *slotSet) {
+	for db := range c.engine.ks.DBs {
+		var keys [][]byte
+		for entry := range db.All {
+			if slots[slot.Of(entry.Key())] {
+				keys = append(keys, bytes.Clone(entry.Key()))
+			}
+		}
+		for _, key := range keys {
+			c.engine.evict(db.Find(key), EventGeneric, "del")
+		}
+		c.engine.Stats.Changes += int64(len(keys))
+	}
+	c.OK()
+}
+
+// cluster takes what Valkey logs around a slot migration. SYNCSLOTS only tracks
+// the migration: its keys come and go by commands of their own.
+func cluster(c *Call) {
+	switch {
+	case !c.Session.Replaying:
+		c.Error("ERR This instance has cluster support disabled")
+	case c.ArgIs(1, "syncslots") && (c.ArgIs(2, "establish") || c.ArgIs(2, "finish")):
+		c.OK()
+	default:
+		c.refuse(fmt.Errorf("the effect of %.40q is not known", c.Args[1:min(len(c.Args), 3)]))
+	}
+}

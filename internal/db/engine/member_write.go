@@ -1,0 +1,228 @@
+package engine
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+// memberWriteCommands came with Redis 8 and Valkey 9. Those for hashes are logged
+// in forms that Redis 7.4 understands.
+var memberWriteCommands = []Command{
+	{Name: "hsetex", Arity: -6, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hashFields.setExpiring},
+	{Name: "saddex", Arity: -5, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: setMembers.setExpiring},
+	{Name: "hgetex", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: hgetex},
+	{Name: "hgetdel", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: hgetdel},
+}
+
+// memberRequest is the request of HSETEX, SADDEX or HGETEX.
+type memberRequest struct {
+	// items are names, for HSETEX each with its value.
+	items [][]byte
+	width int
+	// at is 0 if no time was given. untimed is KEEPTTL, or PERSIST for HGETEX.
+	at      int64
+	untimed bool
+	// onKey is Valkey's NX or XX; onMembers must hold for every member.
+	onKey, onMembers setCondition
+}
+
+func (r *memberRequest) names() [][]byte {
+	if r.width == 1 {
+		return r.items
+	}
+	names := make([][]byte, 0, len(r.items)/r.width)
+	for i := 0; i < len(r.items); i += r.width {
+		names = append(names, r.items[i])
+	}
+	return names
+}
+
+// countedArgs parses "n item..." from argument i on, for items of a width.
+func (c *Call) countedArgs(i, width int, countError string) ([][]byte, bool) {
+	if i >= len(c.Args) {
+		c.ArityError()
+		return nil, false
+	}
+	count, ok := c.atLeastArg(i, 1, countError)
+	if !ok {
+		return nil, false
+	}
+	if count > int64((len(c.Args)-i-1)/width) {
+		c.ArityError()
+		return nil, false
+	}
+	return c.Args[i+1:][:int(count)*width], true
+}
+
+// requestArgs parses options and the list of members, which come in any order.
+func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok bool) {
+	untimedName := "persist"
+	if r.width = 1; setting {
+		untimedName, r.width = "keepttl", kind.width
+	}
+	ok = true
+	for i := 2; ok && i < len(c.Args); i++ {
+		switch unit, isUnit := timeUnitNamed(c.Args[i]); {
+		case r.items == nil && kind.isKeyword(c.Args[i]):
+			r.items, ok = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun)
+			i += 1 + len(r.items)
+		case (isUnit || c.ArgIs(i, untimedName)) && (r.at != 0 || r.untimed):
+			c.Error("ERR Only one of EX, PX, EXAT, PXAT or " + strings.ToUpper(untimedName) + " arguments can be specified")
+			ok = false
+		case isUnit && i+1 < len(c.Args):
+			i++
+			r.at, ok = c.memberTimeArg(i, unit)
+		case c.ArgIs(i, untimedName):
+			r.untimed = true
+		case !setting || !r.takeCondition(c.Args[i], kind.keyword[0]):
+			c.Error(fmt.Sprintf("ERR unknown argument: %.128s", c.Args[i]))
+			ok = false
+		}
+	}
+	if ok && r.items == nil {
+		c.Error("ERR missing " + kind.keyword + " argument")
+		return r, false
+	}
+	return r, ok
+}
+
+// takeCondition takes NX or XX, which after the initial of FIELDS or MEMBERS is
+// about those.
+func (r *memberRequest) takeCondition(arg []byte, initial byte) bool {
+	condition := &r.onKey
+	if len(arg) > 0 && arg[0]|0x20 == initial|0x20 {
+		condition, arg = &r.onMembers, arg[1:]
+	}
+	named := setConditionNamed(arg)
+	if *condition != setAlways || (named != ifAbsent && named != ifPresent) {
+		return false
+	}
+	*condition = named
+	return true
+}
+
+func (r *memberRequest) conditionsHold(entry keyspace.Entry) bool {
+	for i := 0; r.onMembers != setAlways && i < len(r.items); i += r.width {
+		if _, found := findElement(entry, r.items[i]); found != (r.onMembers == ifPresent) {
+			return false
+		}
+	}
+	return r.onKey.holds(entry, nil)
+}
+
+func (kind *memberKind) setExpiring(c *Call) {
+	r, ok := kind.requestArgs(c, true)
+	if !ok {
+		return
+	}
+	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
+	if !ok {
+		return
+	}
+	applies := r.conditionsHold(entry)
+	switch c.Flag(applies); {
+	case !applies:
+	case r.at != 0 && c.isPast(r.at):
+		kind.removeAll(c, entry, r.names())
+	default:
+		if !entry.Exists() {
+			entry = c.create(c.Args[1], kind.valueType)
+		}
+		kind.putAll(c, entry, &r)
+	}
+}
+
+func (kind *memberKind) putAll(c *Call, entry keyspace.Entry, r *memberRequest) {
+	for i := 0; i < len(r.items); i += r.width {
+		if kind.valueType == rdb.TypeHash {
+			entry.Hash().Update(r.items[i], r.items[i+1])
+		} else {
+			entry.Set().Add(r.items[i])
+		}
+		if !r.untimed {
+			entry.SetMemberExpiry(r.items[i], r.at)
+		}
+	}
+	c.changedItems(kind.class, kind.putEvent, c.Args[1], len(r.items)/r.width)
+	if r.at != 0 {
+		c.engine.notify(kind.class, kind.expireEvent, c.db.Index(), c.Args[1])
+	}
+	if c.engine.Logging {
+		kind.logPut(c, entry, r)
+	}
+}
+
+// logPut allows for HSET clearing the expiry of a field, where SADD keeps that of a member.
+func (kind *memberKind) logPut(c *Call, entry keyspace.Entry, r *memberRequest) {
+	c.logAs(kind.putCommand).arg(c.Args[1]).arg(r.items...)
+	switch isHash := kind.valueType == rdb.TypeHash; {
+	case r.at != 0:
+		kind.logExpiry(c, r.at, r.names()...)
+	case isHash && r.untimed:
+		for _, name := range r.names() {
+			kind.logKeptExpiry(c, entry, name)
+		}
+	case !isHash && !r.untimed && entry.MayHaveMemberExpiry():
+		kind.logPersist(c, r.items)
+	}
+}
+
+// removeAll removes those of the names that exist.
+func (kind *memberKind) removeAll(c *Call, entry keyspace.Entry, names [][]byte) {
+	var removed [][]byte
+	for _, name := range names {
+		if entry.Exists() && removeElement(entry, name) {
+			removed = append(removed, name)
+		}
+	}
+	kind.removed(c, entry, removed)
+}
+
+func hgetex(c *Call) {
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash)
+	if !ok {
+		return
+	}
+	r, ok := hashFields.requestArgs(c, false)
+	if !ok {
+		return
+	}
+	c.Array(len(r.items))
+	var changed [][]byte
+	for _, field := range r.items {
+		switch {
+		case !c.fieldValue(entry, field):
+		case r.at != 0:
+			c.expireMember(entry, field, r.at)
+			changed = append(changed, field)
+		case r.untimed && entry.MemberExpiry(field) != 0:
+			entry.SetMemberExpiry(field, 0)
+			changed = append(changed, field)
+		}
+	}
+	if r.untimed && len(changed) > 0 {
+		hashFields.logPersist(c, changed)
+		c.changed(EventHash, hashFields.persistEvent, c.Args[1])
+	} else {
+		hashFields.expiryChanged(c, entry, changed, r.at)
+	}
+}
+
+func hgetdel(c *Call) {
+	entry, fields, ok := hashFields.lookupMembers(c)
+	if !ok {
+		return
+	}
+	c.Array(len(fields))
+	var removed [][]byte
+	for _, field := range fields {
+		if c.fieldValue(entry, field) {
+			entry.Hash().Remove(field)
+			removed = append(removed, field)
+		}
+	}
+	hashFields.removed(c, entry, removed)
+}

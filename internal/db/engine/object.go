@@ -1,0 +1,93 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/rdb"
+)
+
+var keyAfterSubcommand = KeySpec{First: 2, Last: 2, Step: 1}
+
+var objectCommands = []Command{
+	{Name: "object", Arity: -2, Subcommands: []Command{
+		objectProperty("encoding", func(c *Call, entry keyspace.Entry) { c.BulkString(entry.Encoding()) }),
+		objectProperty("refcount", tellReferences),
+		objectProperty("idletime", tellIdleTime),
+		objectProperty("freq", tellFrequency),
+		Help("object",
+			"ENCODING <key>", "    The name that Redis gives to the nearest encoding of the value.",
+			"FREQ <key>", "    The key's access counter, under an LFU policy.",
+			"IDLETIME <key>", "    The seconds since the key was used, under any other policy.",
+			"REFCOUNT <key>", "    The references to the value that Redis would count."),
+	}},
+	{Name: "memory", Arity: -2, Subcommands: []Command{
+		{Name: "memory|usage", Arity: -3, Flags: ReadOnly, Keys: keyAfterSubcommand, Run: tellMemory},
+		Help("memory", "USAGE <key> [SAMPLES <count>]", "    The bytes that a key and its value take. All items are counted."),
+	}},
+}
+
+func objectProperty(name string, tell func(*Call, keyspace.Entry)) Command {
+	return Command{Name: "object|" + name, Arity: 3, Flags: ReadOnly, Keys: keyAfterSubcommand, Run: func(c *Call) {
+		if entry := c.inspect(c.Args[2]); entry.Exists() {
+			tell(c, entry)
+		} else {
+			c.Null()
+		}
+	}}
+}
+
+// tellReferences answers as Redis, which shares small integers among all keys.
+func tellReferences(c *Call, entry keyspace.Entry) {
+	const sharedIntegers = 10000
+	if entry.Type() == rdb.TypeString {
+		if n, ok := numtext.ParseInt(entry.Bytes()); ok && 0 <= n && n < sharedIntegers {
+			c.Int(math.MaxInt32)
+			return
+		}
+	}
+	c.Int(1)
+}
+
+const policySwitchNote = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
+
+func tellIdleTime(c *Call, entry keyspace.Entry) {
+	if c.engine.ks.Access.Policy == keyspace.AccessFrequency {
+		c.Error("ERR An LFU maxmemory policy is selected, idle time not tracked." + policySwitchNote)
+		return
+	}
+	seconds, _ := entry.Idle()
+	c.Int64(int64(seconds))
+}
+
+func tellFrequency(c *Call, entry keyspace.Entry) {
+	if c.engine.ks.Access.Policy != keyspace.AccessFrequency {
+		c.Error("ERR An LFU maxmemory policy is not selected, access frequency not tracked." + policySwitchNote)
+		return
+	}
+	counter, _ := entry.Freq()
+	c.Int(int(counter))
+}
+
+func tellMemory(c *Call) {
+	for i := 3; i < len(c.Args); i += 2 {
+		if !c.ArgIs(i, "samples") || i+1 == len(c.Args) {
+			c.Error(errSyntax)
+			return
+		}
+		samples, ok := c.IntArg(i + 1)
+		if !ok {
+			return
+		}
+		if samples < 0 {
+			c.Error(errSyntax)
+			return
+		}
+	}
+	if entry := c.Peek(c.Args[2]); entry.Exists() {
+		c.Int(entry.Memory())
+	} else {
+		c.Null()
+	}
+}

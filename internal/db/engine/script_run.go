@@ -1,0 +1,274 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/redisx/redisx/internal/db/script"
+)
+
+// DefaultReplayLimit is how long one script of a log may run.
+const DefaultReplayLimit = 20 * time.Second
+
+// Scripting is the state of Lua in an engine. The zero Scripting suits replay.
+type Scripting struct {
+	// Yield is called every few milliseconds once a client's script has run for
+	// BusyAfter. It may Run commands that are AllowBusy, and must answer all
+	// others with BusyError. It must leave the script's client and the data alone.
+	Yield     func()
+	BusyAfter time.Duration
+	// ReplayLimit replaces DefaultReplayLimit if it is not 0.
+	ReplayLimit time.Duration
+	// Log takes what scripts pass to redis.log, at a level from 0 (debug) to 3.
+	Log func(level int, message string)
+	// Rejected hears of a command that a script may not call, unless Host.Admit said so.
+	Rejected func(command *Command, text string)
+	// AllowNoScript lets scripts call commands that are NoScript, for tests.
+	AllowNoScript bool
+
+	// Scripts in logs follow older rules, and so have a cache of their own.
+	cache, replayCache script.Cache
+	libraries          librarySet
+	// run is the current run, if its program is set.
+	run scriptRun
+}
+
+// Owns reports whether a session is that of the running script. It has the ID
+// of the script's client.
+func (s *Scripting) Owns(session *Session) bool { return session == &s.run.session }
+
+// BusyError returns the reply to other clients while a script runs, or else "".
+func (s *Scripting) BusyError() string {
+	switch p := s.run.program; {
+	case p == nil:
+		return ""
+	case p.IsFunction:
+		return "BUSY Redis is busy running a script. You can only call FUNCTION KILL or SHUTDOWN NOSAVE."
+	}
+	return "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
+}
+
+// CachedScripts returns the number of scripts that EVALSHA knows.
+func (s *Scripting) CachedScripts() int { return s.cache.Len() }
+
+// Preload remembers a script from the aux field "lua" of a dump, for the EVALSHA
+// of a log that follows. One that does not compile is refused when it is called.
+func (s *Scripting) Preload(body []byte) { _, _ = s.cacheFor(true).Load(body, true) }
+
+func (s *Scripting) cacheFor(replaying bool) *script.Cache {
+	if !replaying {
+		return &s.cache
+	}
+	s.replayCache.Legacy = true
+	return &s.replayCache
+}
+
+func (s *Scripting) replayLimit() time.Duration { return cmp.Or(s.ReplayLimit, DefaultReplayLimit) }
+
+const errScriptKilled = script.Error("Script killed by user with SCRIPT KILL...")
+
+// scriptRun is the script.Host of one run.
+type scriptRun struct {
+	engine  *Engine
+	program *script.Program
+	// command is the EVAL or FCALL.
+	command [][]byte
+	session Session
+	started time.Time
+	// limit, if not 0, ends the run with the error of timeout.
+	limit   time.Duration
+	timeout func(time.Duration) error
+
+	readOnly, unlogged bool
+	wrote, killed      bool
+}
+
+func replayTimeout(limit time.Duration) error {
+	return fmt.Errorf("the script has not ended after %v", limit)
+}
+
+// runScript runs a script or function whose keys are counted by argument 2.
+func (c *Call) runScript(p *script.Program, keyCount int) {
+	e, s := c.engine, c.Session
+	readOnly := c.Command.Is(ReadOnly)
+	if text := c.admitScript(p.Flags, readOnly); text != "" {
+		c.Error(text)
+		return
+	}
+	run := &e.Scripting.run
+	reply := run.session.Reply.Buf[:0]
+	*run = scriptRun{
+		engine: e, program: p, command: c.Args, started: time.Now(),
+		session:  Session{ID: s.ID, DB: s.DB, Replaying: s.Replaying, NoTouch: s.NoTouch},
+		readOnly: readOnly || p.Flags&script.NoWrites != 0,
+	}
+	if cap(reply) <= 1<<20 {
+		run.session.Reply.Buf = reply
+	}
+	if s.Replaying {
+		run.limit, run.timeout = e.Scripting.replayLimit(), replayTimeout
+	}
+	mark := c.Mark()
+	outcome := p.Run(run, c.Args[3:3+keyCount], c.Args[3+keyCount:], c.Writer)
+	run.program, run.command = nil, nil
+	switch {
+	case outcome.Stopped != nil && s.Replaying:
+		c.Rewind(mark)
+		c.refuse(outcome.Stopped)
+	case c.Buf[mark] == '-' && !outcome.PassedOn:
+		e.Stats.Errors++
+	}
+}
+
+// admitScript asks the host about a script as if it were a command with the
+// flags that the script declares.
+func (c *Call) admitScript(flags script.Flags, readOnly bool) string {
+	if c.engine.Scripting.run.program != nil {
+		return "ERR scripts cannot be nested"
+	}
+	if c.Session.Replaying {
+		return ""
+	}
+	declared := *c.Command
+	declared.Flags &^= MayReplicate
+	if flags&script.AllowStale == 0 {
+		declared.Flags &^= Stale
+	}
+	if flags&(script.Undeclared|script.NoWrites) == 0 {
+		if readOnly {
+			return "ERR Can not execute a script with write flag using *_ro command."
+		}
+		if declared.Flags |= Write; flags&script.AllowOOM == 0 {
+			declared.Flags |= DenyOOM
+		}
+	}
+	return c.engine.host.Admit(c.Session, &declared, c.Args)
+}
+
+// Call implements script.Host.
+func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
+	e, s := r.engine, &r.session
+	s.Reply.Rewind(0)
+	s.Reply.RESP3 = resp3
+	command, err := e.commands.resolve(args)
+	if s.Replaying && errors.Is(err, ErrUnknownCommand) {
+		return nil, fmt.Errorf("the script calls %.64q: %w", args[0], err)
+	}
+	text := r.objection(command, err)
+	if text == "" {
+		text = r.admit(command, args)
+	} else if command != nil && e.Scripting.Rejected != nil {
+		e.Scripting.Rejected(command, text)
+	}
+	if text != "" {
+		e.reject(s, command, text)
+		return s.Reply.Buf, nil
+	}
+	r.wrote = r.wrote || command.Is(Write)
+	logging := e.Logging
+	if r.unlogged && logging {
+		r.expireKeys(command, args)
+		e.Logging = false
+	}
+	e.execute(s, command, args)
+	if e.Logging = logging; s.Replaying {
+		return s.Reply.Buf, s.refusal
+	}
+	return s.Reply.Buf, nil
+}
+
+// expireKeys lets the log have the expiries that an unlogged command would cause.
+func (r *scriptRun) expireKeys(command *Command, args [][]byte) {
+	db := r.engine.ks.DB(r.session.DB)
+	for _, i := range command.Keys.Append(nil, args) {
+		if entry := db.Find(args[i]); entry.Exists() && !r.session.Replaying {
+			r.engine.expire(entry, false)
+		}
+	}
+}
+
+// objection says why the script may not call a command.
+func (r *scriptRun) objection(command *Command, resolveErr error) string {
+	switch {
+	case errors.Is(resolveErr, ErrUnknownCommand):
+		return "ERR Unknown Redis command called from script"
+	case resolveErr != nil:
+		return "ERR Wrong number of args calling Redis command from script"
+	case command.Is(NoScript) && !r.engine.Scripting.AllowNoScript:
+		return "ERR This Redis command is not allowed from script"
+	case r.readOnly && command.Is(Write|MayReplicate):
+		return "ERR Write commands are not allowed from read-only scripts."
+	}
+	return ""
+}
+
+// admit asks the host about a command.
+func (r *scriptRun) admit(command *Command, args [][]byte) string {
+	switch {
+	case r.session.Replaying || r.wrote:
+		// A script that has begun to write must be able to finish.
+		return ""
+	case r.program.Flags&script.Undeclared == 0 && command.Is(DenyOOM):
+		// Memory was judged when the script began.
+		lenient := *command
+		lenient.Flags &^= DenyOOM
+		command = &lenient
+	}
+	return r.engine.host.Admit(&r.session, command, args)
+}
+
+// Knows implements script.Host.
+func (r *scriptRun) Knows(args [][]byte) bool {
+	_, err := r.engine.commands.resolve(args)
+	return !errors.Is(err, ErrUnknownCommand)
+}
+
+// Propagate implements script.Host. The log and the replicas share one stream,
+// which gets what either is to get.
+func (r *scriptRun) Propagate(log, replicas bool) { r.unlogged = !log && !replicas }
+
+// Log implements script.Host.
+func (r *scriptRun) Log(level int, message string) {
+	if log := r.engine.Scripting.Log; log != nil {
+		log(level, message)
+	}
+}
+
+// Poll implements script.Host.
+func (r *scriptRun) Poll() error {
+	e, elapsed := r.engine, time.Since(r.started)
+	switch s := &e.Scripting; {
+	case r.limit > 0:
+		if elapsed > r.limit {
+			return r.timeout(r.limit)
+		}
+	case s.Yield != nil && s.BusyAfter > 0 && elapsed >= s.BusyAfter:
+		now := e.Now
+		s.Yield()
+		e.Now = now
+	}
+	if r.killed {
+		return errScriptKilled
+	}
+	return nil
+}
+
+// killScript is SCRIPT KILL or FUNCTION KILL.
+func killScript(function bool) func(*Call) {
+	return func(c *Call) {
+		switch run := &c.engine.Scripting.run; {
+		case run.program == nil:
+			c.Error("NOTBUSY No scripts in execution right now.")
+		case run.wrote:
+			c.Error("UNKILLABLE Sorry the script already executed write commands against the dataset. " +
+				"You can either wait the script termination or kill the server in a hard way using the SHUTDOWN NOSAVE command.")
+		case run.program.IsFunction != function:
+			c.Error(c.engine.Scripting.BusyError())
+		default:
+			run.killed = true
+			c.OK()
+		}
+	}
+}

@@ -1,0 +1,59 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/redisx/redisx/internal/encoding/resp"
+)
+
+// Session is the state of one client, or of one log being replayed. The zero
+// Session is a new client. Engine.Reset ends one.
+type Session struct {
+	// ID is the host's to set, so that it can find its client.
+	ID    uint64
+	DB    int
+	Reply resp.Writer
+	// Replaying marks the commands of a log or of a master. They have happened
+	// already, so nothing expires, blocks or is refused for them.
+	Replaying bool
+	// NoTouch keeps the session's reads from counting as uses of a key.
+	NoTouch bool
+
+	transaction transaction
+	watched     []watchedKey
+	wait        *wait
+	// fromLog marks the session of Replay, but not that of a script in it.
+	fromLog bool
+	// refusal is why the last command could not be replayed.
+	refusal error
+}
+
+// Reset ends a session's transaction, watches and wait. Call it when a client
+// goes away.
+func (e *Engine) Reset(s *Session) {
+	e.endTransaction(s)
+	e.endWait(s)
+}
+
+// dbKey names a key in a database by number, so it stays put under SWAPDB.
+type dbKey struct {
+	db  int
+	key string
+}
+
+// sessionsByKey lists, in order of arrival, the sessions that care about a key.
+type sessionsByKey map[dbKey][]*Session
+
+func (m sessionsByKey) add(k dbKey, s *Session) { m[k] = append(m[k], s) }
+
+func (m sessionsByKey) remove(k dbKey, s *Session) {
+	sessions := m[k]
+	switch {
+	case len(sessions) == 1 && sessions[0] == s:
+		delete(m, k)
+	case len(sessions) > 1 && sessions[0] == s:
+		m[k] = sessions[1:]
+	case len(sessions) > 1:
+		m[k] = slices.DeleteFunc(sessions, func(other *Session) bool { return other == s })
+	}
+}

@@ -1,0 +1,252 @@
+package engine
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+// addOptions are the options of XADD, of which XTRIM takes those for trimming.
+type addOptions struct {
+	trim                          keyspace.Trim
+	trims, hasLimit, hasReference bool
+
+	noCreate bool
+	// producerAt and producerEnd span the IDMP or IDMPAUTO option, if there is one.
+	producerAt, producerEnd int
+}
+
+var referenceWords = [...]string{
+	keyspace.KeepReferences:    "keepref",
+	keyspace.DropReferences:    "delref",
+	keyspace.RespectReferences: "acked",
+}
+
+func referencesOf(arg []byte) (keyspace.References, bool) {
+	for references, word := range referenceWords {
+		if isWord(arg, word) {
+			return keyspace.References(references), true
+		}
+	}
+	return keyspace.KeepReferences, false
+}
+
+// parse returns the index of the first argument that is no option. On false it
+// has replied with the error.
+func (o *addOptions) parse(c *Call, adding bool) (i int, ok bool) {
+	for i, ok = 2, true; ok && i < len(c.Args); {
+		more := len(c.Args) - i - 1
+		switch references, isReference := referencesOf(c.Args[i]); {
+		case more > 0 && (c.ArgIs(i, "maxlen") || c.ArgIs(i, "minid")):
+			i, ok = o.parseThreshold(c, i)
+		case more > 0 && c.ArgIs(i, "limit"):
+			o.trim.Limit, ok = c.notNegativeArg(i+1, "ERR The LIMIT argument must be >= 0.")
+			o.hasLimit, i = true, i+2
+		case isReference && !o.hasReference:
+			o.trim.References, o.hasReference, i = references, true, i+1
+		case !adding:
+			c.Error(errSyntax)
+			return i, false
+		case c.ArgIs(i, "nomkstream"):
+			o.noCreate, i = true, i+1
+		case more > 0 && c.ArgIs(i, "idmpauto"):
+			i, ok = o.parseProducer(c, i, i+2, "IDMPAUTO")
+		case more > 1 && c.ArgIs(i, "idmp"):
+			i, ok = o.parseProducer(c, i, i+3, "IDMP")
+		default:
+			return i, true
+		}
+	}
+	return i, ok
+}
+
+func (o *addOptions) parseThreshold(c *Call, i int) (next int, ok bool) {
+	if o.trims {
+		c.Error("ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
+		return i, false
+	}
+	o.trims, o.trim.ByID = true, c.ArgIs(i, "minid")
+	if i++; i+1 < len(c.Args) && (c.ArgIs(i, "~") || c.ArgIs(i, "=")) {
+		o.trim.WholeNodes, i = c.ArgIs(i, "~"), i+1
+	}
+	if o.trim.ByID {
+		o.trim.MinID, ok = c.idArg(i)
+		return i + 1, ok
+	}
+	length, ok := c.notNegativeArg(i, "ERR The MAXLEN argument must be >= 0.")
+	o.trim.MaxLen = uint64(length)
+	return i + 1, ok
+}
+
+func (o *addOptions) parseProducer(c *Call, i, end int, option string) (next int, ok bool) {
+	switch {
+	case o.producerAt != 0:
+		c.Error("ERR syntax error, IDMP/IDMPAUTO specified multiple times")
+	case len(c.Args[i+1]) == 0:
+		c.Error("ERR syntax error, " + option + " requires a non-empty producer ID")
+	case len(c.Args[end-1]) == 0:
+		c.Error("ERR syntax error, IDMP requires a non-empty idempotent ID")
+	default:
+		o.producerAt, o.producerEnd = i, end
+		return end, true
+	}
+	return i, false
+}
+
+// settle checks the options as a whole, and bounds the work of trimming.
+func (o *addOptions) settle(c *Call, adding bool) bool {
+	const nodesPerTrim, usualLimit, highestLimit = 100, 10_000, 1_000_000
+	switch perNode := int64(c.engine.ks.Limits.StreamEntries); {
+	case !o.trims && o.trim.Limit > 0:
+		c.Error("ERR syntax error, LIMIT cannot be used without specifying a trimming strategy")
+		return false
+	case !o.trims && !adding:
+		c.Error("ERR syntax error, XTRIM must be called with a trimming strategy")
+		return false
+	case c.Session.Replaying:
+		// Redis logs the exact threshold, and leaves the LIMIT beside it.
+		o.trim.Limit = 0
+	case o.hasLimit && !o.trim.WholeNodes:
+		c.Error("ERR syntax error, LIMIT cannot be used without the special ~ option")
+		return false
+	case o.hasLimit || !o.trim.WholeNodes:
+	case perNode <= 0:
+		o.trim.Limit = usualLimit
+	default:
+		o.trim.Limit = min(perNode, highestLimit/nodesPerTrim) * nodesPerTrim
+	}
+	return true
+}
+
+// logTrim adds options that remove just what a trim did, wherever nodes end.
+func (o *addOptions) logTrim(log *effectArgs, s *keyspace.Stream, lastRemoved rdb.StreamID) {
+	if o.trim.References != keyspace.KeepReferences {
+		log.word(referenceWords[o.trim.References])
+		if above, ok := nextID(lastRemoved); ok {
+			log.word("MINID").id(above)
+			return
+		}
+	}
+	log.word("MAXLEN").number(int64(s.Length))
+}
+
+func xtrim(c *Call) {
+	var o addOptions
+	if _, ok := o.parse(c, false); !ok || !o.settle(c, false) {
+		return
+	}
+	s, ok := c.lookupStream(c.Args[1])
+	if s == nil {
+		if ok {
+			c.Int(0)
+		}
+		return
+	}
+	removed, last := s.Trim(o.trim)
+	if c.entriesDeleted(removed, "xtrim"); removed > 0 {
+		o.logTrim(c.logAs("XTRIM").arg(c.Args[1]), s, last)
+	}
+	c.Int(removed)
+}
+
+// wantedID is the id argument of XADD: "*", "ms-*" or a whole id.
+type wantedID struct {
+	id            rdb.StreamID
+	anyMs, anySeq bool
+}
+
+func (c *Call) wantedIDArg(i int) (w wantedID, ok bool) {
+	if i == len(c.Args) || string(c.Args[i]) == "*" {
+		return wantedID{anyMs: true, anySeq: true}, true
+	}
+	text := c.Args[i]
+	if ms, cut := bytes.CutSuffix(text, []byte("-*")); cut && !bytes.Contains(ms, []byte("-")) {
+		text, w.anySeq = ms, true
+	}
+	w.id, ok = c.checkedID(text, 0)
+	return w, ok
+}
+
+// after returns the id for an entry that follows last, and whether it can.
+func (w wantedID) after(last rdb.StreamID, now int64) (rdb.StreamID, bool) {
+	switch {
+	case w.anyMs && uint64(now) > last.Ms:
+		return rdb.StreamID{Ms: uint64(now)}, true
+	case w.anyMs, w.anySeq && w.id.Ms == last.Ms && last.Seq < math.MaxUint64:
+		return nextID(last)
+	}
+	return w.id, w.id.Compare(last) > 0
+}
+
+func xadd(c *Call) {
+	var o addOptions
+	idAt, ok := o.parse(c, true)
+	if !ok {
+		return
+	}
+	wanted, ok := c.wantedIDArg(idAt)
+	if !ok || !o.settle(c, true) {
+		return
+	}
+	fields, size := c.Args[min(idAt+1, len(c.Args)):], 0
+	for _, field := range fields {
+		size += len(field)
+	}
+	switch {
+	case o.producerAt != 0 && !wanted.anyMs && !c.Session.Replaying:
+		c.Error("ERR syntax error, IDMP/IDMPAUTO can be used only with auto-generated IDs")
+	case len(fields) == 0 || len(fields)%2 != 0:
+		c.ArityError()
+	case !wanted.anySeq && wanted.id == zeroID:
+		c.Error("ERR The ID specified in XADD must be greater than 0-0")
+	case size > keyspace.MaxStreamEntrySize:
+		c.Error("ERR Elements are too large to be stored")
+	default:
+		c.addEntry(&o, wanted, fields)
+	}
+}
+
+func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
+	key := c.Args[1]
+	s, ok := c.lookupStream(key)
+	switch {
+	case !ok:
+		return
+	case s == nil && o.noCreate:
+		c.Null()
+		return
+	case s == nil:
+		s = c.create(key, rdb.TypeStream).Stream()
+	}
+	idempotence := c.Args[o.producerAt:o.producerEnd]
+	producer, name := idempotentID(idempotence, fields)
+	if producer != nil && wanted.anyMs && c.isRepeat(s, producer, name) {
+		return
+	}
+	id, ok := wanted.after(s.LastID, c.engine.Now)
+	if s.LastID == keyspace.MaxStreamID {
+		c.Error("ERR The stream has exhausted the last possible ID, unable to add more items")
+		return
+	} else if !ok {
+		c.Error("ERR The ID specified in XADD is equal or smaller than the target stream top item")
+		return
+	}
+	s.Append(id, fields)
+	if producer != nil {
+		s.Remember(producer, name, id)
+		s.ForgetOutlived(id.Ms)
+	}
+	c.changed(EventStream, "xadd", key)
+	c.replyID(id)
+
+	log := c.logAs("XADD").arg(key).arg(idempotence...)
+	if o.trims {
+		if removed, last := s.Trim(o.trim); removed > 0 {
+			o.logTrim(log, s, last)
+			c.engine.notify(EventStream, "xtrim", c.db.Index(), key)
+		}
+	}
+	log.id(id).arg(fields...)
+}

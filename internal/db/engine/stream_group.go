@@ -1,0 +1,214 @@
+package engine
+
+import (
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+// lookupGroup finds a group, which may not exist. On false it has replied with
+// the error.
+func (c *Call) lookupGroup(key, name []byte) (s *keyspace.Stream, g keyspace.Group, ok bool) {
+	if s, ok = c.lookupStream(key); s != nil {
+		g = s.FindGroup(name)
+	}
+	return s, g, ok
+}
+
+// needGroup has replied with an error if the group does not exist.
+func (c *Call) needGroup(key, name []byte, errorSuffix string) (*keyspace.Stream, keyspace.Group) {
+	s, g, ok := c.lookupGroup(key, name)
+	if ok && !g.Exists() {
+		c.Error("NOGROUP No such key '" + string(key) + "' or consumer group '" + string(name) + "'" + errorSuffix)
+	}
+	return s, g
+}
+
+// namedGroup is needGroup for subcommands, whose stream is nil after an error.
+func (c *Call) namedGroup(s *keyspace.Stream) (g keyspace.Group) {
+	if s != nil {
+		if g = s.FindGroup(c.Args[3]); !g.Exists() {
+			c.Error("NOGROUP No such consumer group '" + string(c.Args[3]) + "' for key name '" + string(c.Args[2]) + "'")
+		}
+	}
+	return g
+}
+
+// xgroupStream returns the stream of an XGROUP, or nil after an error.
+func (c *Call) xgroupStream() *keyspace.Stream {
+	s, ok := c.lookupStream(c.Args[2])
+	if ok && s == nil {
+		c.Error("ERR The XGROUP subcommand requires the key to exist. " +
+			"Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
+	}
+	return s
+}
+
+// xgroupOptions parses what follows the id.
+func (c *Call) xgroupOptions(creating bool) (entriesRead int64, makeStream, ok bool) {
+	entriesRead, ok = keyspace.UnknownEntriesRead, true
+	for i := 5; ok && i < len(c.Args); i++ {
+		switch {
+		case creating && c.ArgIs(i, "mkstream"):
+			makeStream = true
+		case c.ArgIs(i, "entriesread") && i+1 < len(c.Args):
+			i++
+			if entriesRead, ok = c.IntArg(i); ok && entriesRead < keyspace.UnknownEntriesRead {
+				c.Error("ERR value for ENTRIESREAD must be positive or -1")
+				ok = false
+			}
+		default:
+			c.SubcommandError()
+			ok = false
+		}
+	}
+	return entriesRead, makeStream, ok
+}
+
+func xgroupCreate(c *Call) {
+	key, name := c.Args[2], c.Args[3]
+	entriesRead, makeStream, ok := c.xgroupOptions(true)
+	var s *keyspace.Stream
+	if ok && makeStream {
+		s, ok = c.lookupStream(key)
+	} else if ok {
+		s = c.xgroupStream()
+		ok = s != nil
+	}
+	var id rdb.StreamID
+	switch {
+	case !ok:
+	case len(c.Args) > 8:
+		c.SubcommandError()
+		return
+	case !c.ArgIs(4, "$"):
+		id, ok = c.idArg(4)
+	case s != nil:
+		id = s.LastID
+	}
+	if !ok {
+		return
+	}
+	if s == nil {
+		s = c.create(key, rdb.TypeStream).Stream()
+		c.engine.signal(c.db.Index(), key)
+	}
+	if s.FindGroup(name).Exists() {
+		c.Error("BUSYGROUP Consumer Group name already exists")
+		return
+	}
+	s.AddGroup(name, id, entriesRead)
+	c.streamStateChanged("xgroup-create", key)
+	c.OK()
+}
+
+func xgroupSetID(c *Call) {
+	entriesRead, _, ok := c.xgroupOptions(false)
+	if !ok {
+		return
+	}
+	s := c.xgroupStream()
+	g := c.namedGroup(s)
+	if !g.Exists() {
+		return
+	}
+	if len(c.Args) > 7 {
+		c.SubcommandError()
+		return
+	}
+	id := s.LastID
+	if !c.ArgIs(4, "$") {
+		id, ok = c.edgeArg(4, 0)
+	}
+	if ok {
+		g.LastID, g.EntriesRead = id, entriesRead
+		c.streamStateChanged("xgroup-setid", c.Args[2])
+		c.OK()
+	}
+}
+
+func xgroupDestroy(c *Call) {
+	if s := c.xgroupStream(); s != nil {
+		g := s.FindGroup(c.Args[3])
+		if c.Flag(g.Exists()); g.Exists() {
+			s.RemoveGroup(g)
+			// Its blocked readers have to hear of it.
+			c.changed(EventStream, "xgroup-destroy", c.Args[2])
+		}
+	}
+}
+
+func xgroupCreateConsumer(c *Call) {
+	if g := c.namedGroup(c.xgroupStream()); g.Exists() {
+		isNew := !g.FindConsumer(c.Args[4]).Exists()
+		if c.Flag(isNew); isNew {
+			c.consumerOf(c.Args[2], g, c.Args[4], c.engine.Now)
+		}
+	}
+}
+
+func xgroupDelConsumer(c *Call) {
+	g := c.namedGroup(c.xgroupStream())
+	if !g.Exists() {
+		return
+	}
+	pending := 0
+	if consumer := g.FindConsumer(c.Args[4]); consumer.Exists() {
+		pending = consumer.Pending().Len()
+		g.RemoveConsumer(consumer)
+		c.streamStateChanged("xgroup-delconsumer", c.Args[2])
+	}
+	c.Int(pending)
+}
+
+// consumerOf finds or makes a consumer that has just been seen. Unlike Redis
+// 7.4, it always logs a new one, which may never get an entry to be logged with.
+func (c *Call) consumerOf(key []byte, g keyspace.Group, name []byte, now int64) keyspace.Consumer {
+	consumer := g.FindConsumer(name)
+	if consumer.Exists() {
+		consumer.SeenAt = now
+		return consumer
+	}
+	c.streamStateChanged("xgroup-createconsumer", key)
+	c.logAs("XGROUP").word("CREATECONSUMER").arg(key, g.Name(), name)
+	return g.AddConsumer(name, now)
+}
+
+// logGroupPosition logs how far a group has read.
+func (c *Call) logGroupPosition(key []byte, g keyspace.Group) {
+	c.MarkDirty(1)
+	// An overflow, or a restored payload, can leave a count that no command takes.
+	g.EntriesRead = max(g.EntriesRead, keyspace.UnknownEntriesRead)
+	c.logAs("XGROUP").word("SETID").arg(key, g.Name()).id(g.LastID).word("ENTRIESREAD").number(g.EntriesRead)
+}
+
+// hasGapFrom reports whether an entry from an id on was deleted out of turn, so
+// that counting on from there would go wrong.
+func hasGapFrom(s *keyspace.Stream, id rdb.StreamID) bool {
+	deleted := s.MaxDeletedID
+	return s.Length > 0 && deleted != zeroID && deleted.Compare(s.FirstID) >= 0 && deleted.Compare(id) >= 0
+}
+
+// entriesUpTo returns how many entries were ever added up to an id, where the
+// counters tell: at either end of a stream.
+func entriesUpTo(s *keyspace.Stream, id rdb.StreamID) int64 {
+	added, fromLast, fromFirst := int64(s.EntriesAdded), id.Compare(s.LastID), id.Compare(s.FirstID)
+	switch {
+	case added == 0, fromLast == 0, fromLast < 0 && s.Length == 0:
+		return added
+	case fromLast > 0, fromFirst > 0, hasGapFrom(s, zeroID):
+		return keyspace.UnknownEntriesRead
+	case fromFirst == 0:
+		return added - int64(s.Length) + 1
+	default:
+		return added - int64(s.Length)
+	}
+}
+
+// entriesReadAt returns the count of a group that stands at an id, having read
+// more entries since it was last counted.
+func entriesReadAt(s *keyspace.Stream, g keyspace.Group, id rdb.StreamID, more int64) int64 {
+	if g.EntriesRead != keyspace.UnknownEntriesRead && !hasGapFrom(s, id) {
+		return g.EntriesRead + more
+	}
+	return entriesUpTo(s, id)
+}

@@ -1,0 +1,130 @@
+package engine
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"math/bits"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+)
+
+// idempotentID returns what an IDMP or IDMPAUTO option names, or nil for none.
+func idempotentID(option, fields [][]byte) (producer, name []byte) {
+	switch len(option) {
+	case 0:
+		return nil, nil
+	case 2:
+		return option[1], contentID(fields)
+	default:
+		return option[1], option[2]
+	}
+}
+
+// contentID is the id that Redis derives from an entry, whatever the order of
+// its fields. Dumps hold such ids, so it has to agree bit for bit.
+func contentID(fields [][]byte) []byte {
+	var sum, xor xxh3.Uint128
+	var text []byte
+	for i := 0; i < len(fields); i += 2 {
+		text = binary.LittleEndian.AppendUint64(append(text[:0], fields[i]...), uint64(len(fields[i])))
+		text = append(text, fields[i+1]...)
+		pair := xxh3.Hash128(text)
+		sum = xxh3.Uint128{Hi: sum.Hi + pair.Hi, Lo: sum.Lo + pair.Lo}
+		xor = xxh3.Uint128{Hi: xor.Hi ^ pair.Hi, Lo: xor.Lo ^ pair.Lo}
+	}
+	text = binary.LittleEndian.AppendUint64(text[:0], sum.Lo^bits.RotateLeft64(xor.Hi, 1))
+	return binary.LittleEndian.AppendUint64(text, sum.Hi^bits.RotateLeft64(xor.Lo, 1))
+}
+
+// isRepeat answers an XADD that has been seen before. In a log, an id that is
+// still "*" marks such a one, even if the first is no longer remembered.
+func (c *Call) isRepeat(s *keyspace.Stream, producer, name []byte) bool {
+	first, known := s.Recall(producer, name)
+	if !c.Session.Replaying && (!known || s.Outlived(first, uint64(c.engine.Now))) {
+		return false
+	}
+	s.Idempotence.Duplicates++
+	c.MarkDirty(1)
+	c.replyID(first)
+	return true
+}
+
+func xidmprecord(c *Call) {
+	producer, name := c.Args[2], c.Args[3]
+	id, ok := c.idArg(4)
+	switch {
+	case !ok:
+		return
+	case len(producer) == 0:
+		c.Error("ERR producer ID must be non-empty")
+		return
+	case len(name) == 0:
+		c.Error("ERR idempotent ID must be non-empty")
+		return
+	}
+	s := c.needStream(c.Args[1])
+	if s == nil {
+		return
+	}
+	switch recorded, known := s.Recall(producer, name); {
+	case !s.Has(id):
+		c.Error("ERR No such message in stream")
+	case known && recorded != id:
+		c.Error("ERR IID already exists for this producer with a different stream ID")
+	case known:
+		c.OK()
+	default:
+		s.Remember(producer, name, id)
+		c.MarkDirty(1)
+		c.OK()
+	}
+}
+
+func xcfgset(c *Call) {
+	const longestDuration, largestSize = 86_400, 10_000
+	s := c.needStream(c.Args[1])
+	var duration, size uint64
+	ok := s != nil
+	for i := 2; ok && i < len(c.Args); i += 2 {
+		switch hasValue := i+1 < len(c.Args); {
+		case hasValue && c.ArgIs(i, "idmp-duration"):
+			ok = c.settingArg(i+1, &duration, "IDMP-DURATION", longestDuration, "seconds")
+		case hasValue && c.ArgIs(i, "idmp-maxsize"):
+			ok = c.settingArg(i+1, &size, "IDMP-MAXSIZE", largestSize, "entries")
+		default:
+			c.Error(errSyntax)
+			return
+		}
+	}
+	if !ok {
+		return
+	}
+	if duration == 0 && size == 0 {
+		c.Error("ERR At least one parameter must be specified")
+		return
+	}
+	before := s.Idempotence
+	s.Idempotence.Duration, s.Idempotence.MaxEntries = cmp.Or(duration, before.Duration), cmp.Or(size, before.MaxEntries)
+	if s.Idempotence != before {
+		s.ForgetProducers()
+		c.MarkDirty(1)
+	}
+	c.OK()
+}
+
+func (c *Call) settingArg(i int, setting *uint64, name string, highest int64, unit string) bool {
+	if *setting != 0 {
+		c.Error("ERR " + name + " specified multiple times")
+		return false
+	}
+	n, ok := c.IntArg(i)
+	if ok && (n < 1 || n > highest) {
+		c.Error(fmt.Sprintf("ERR %s must be between 1 and %d %s", name, highest, unit))
+		return false
+	}
+	*setting = uint64(n)
+	return ok
+}

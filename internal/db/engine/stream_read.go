@@ -1,0 +1,254 @@
+package engine
+
+import (
+	"slices"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+// streamReadKeys finds the keys of XREAD and XREADGROUP: the first half of what
+// follows STREAMS.
+func streamReadKeys(indexes []int, args [][]byte) []int {
+	for i := 1; i < len(args); i++ {
+		switch {
+		case isWord(args[i], "group"):
+			i += 2
+		case isWord(args[i], "streams"):
+			for key := range (len(args) - i - 1) / 2 {
+				indexes = append(indexes, i+1+key)
+			}
+			return indexes
+		}
+	}
+	return indexes
+}
+
+// streamRead is a parsed XREAD or XREADGROUP.
+type streamRead struct {
+	grouped, noAck, blocks bool
+	// groupAt is the index of the group's name, which the consumer's follows.
+	groupAt         int
+	limit, deadline int64
+	keys            [][]byte
+}
+
+// streamSource is one of the streams of a read.
+type streamSource struct {
+	key    []byte
+	stream *keyspace.Stream
+	group  keyspace.Group
+	// after is the last id that is not wanted; MaxStreamID stands for ">".
+	after rdb.StreamID
+}
+
+func (r *streamRead) parse(c *Call) (ok bool) {
+	r.grouped, ok = c.Command.Is(Write), true
+	for i := 1; ok && i < len(c.Args); i++ {
+		switch more := len(c.Args) - i - 1; {
+		case more > 0 && c.ArgIs(i, "streams"):
+			return r.parseStreams(c, i+1)
+		case more > 0 && c.ArgIs(i, "block"):
+			r.blocks, i = true, i+1
+			if r.deadline, ok = c.intArgOr(i, "ERR timeout is not an integer or out of range"); ok {
+				r.deadline, ok = c.DeadlineIn(r.deadline)
+			}
+		case more > 0 && c.ArgIs(i, "count"):
+			i++
+			r.limit, ok = c.IntArg(i)
+		case more > 1 && c.ArgIs(i, "group"):
+			r.groupAt, i, ok = i+1, i+2, r.allows(c, "GROUP")
+		case c.ArgIs(i, "noack"):
+			r.noAck, ok = true, r.allows(c, "NOACK")
+		default:
+			c.Error(errSyntax)
+			return false
+		}
+	}
+	if ok {
+		c.Error(errSyntax)
+	}
+	return false
+}
+
+func (r *streamRead) allows(c *Call, option string) bool {
+	if !r.grouped {
+		c.Error("ERR The " + option + " option is only supported by XREADGROUP. You called XREAD instead.")
+	}
+	return r.grouped
+}
+
+func (r *streamRead) parseStreams(c *Call, first int) bool {
+	switch rest := c.Args[first:]; {
+	case len(rest)%2 != 0:
+		newest := "$"
+		if r.grouped {
+			newest = ">"
+		}
+		c.Error("ERR Unbalanced '" + c.Command.Name + "' list of streams: for each stream key an ID or '" + newest + "' must be specified.")
+	case r.grouped && r.groupAt == 0:
+		c.Error("ERR Missing GROUP option for XREADGROUP")
+	default:
+		r.keys = rest[:len(rest)/2]
+		return true
+	}
+	return false
+}
+
+// idAt returns the index of the id for a key.
+func (r *streamRead) idAt(c *Call, key int) int { return len(c.Args) - len(r.keys) + key }
+
+func (r *streamRead) source(c *Call, key int) (from streamSource, ok bool) {
+	if from.key = r.keys[key]; r.grouped {
+		from.stream, from.group = c.needGroup(from.key, c.Args[r.groupAt], " in XREADGROUP with GROUP option")
+		ok = from.group.Exists()
+	} else {
+		from.stream, ok = c.lookupStream(from.key)
+	}
+	if ok {
+		from.after, ok = r.position(c, r.idAt(c, key), from.stream)
+	}
+	return from, ok
+}
+
+func (r *streamRead) position(c *Call, i int, s *keyspace.Stream) (after rdb.StreamID, ok bool) {
+	switch {
+	case c.ArgIs(i, ">") && r.grouped:
+		return keyspace.MaxStreamID, true
+	case c.ArgIs(i, ">"):
+		c.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
+		return after, false
+	case !c.ArgIs(i, "$") && !c.ArgIs(i, "+"):
+		return c.idArg(i)
+	case r.grouped:
+		symbol := string(c.Args[i])
+		c.Error("ERR The " + symbol + " ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer " +
+			"by specifying a proper ID, or use the > ID to get new messages. The " + symbol + " ID would just return an empty result set.")
+		return after, false
+	case s == nil:
+		return zeroID, true
+	case c.ArgIs(i, "$"):
+		return s.LastID, true
+	}
+	if after, ok = previousID(s.LastID); !ok {
+		c.Error("ERR the stream last element ID is 0-0")
+	}
+	return after, ok
+}
+
+func xread(c *Call) {
+	var r streamRead
+	if !r.parse(c) {
+		return
+	}
+	sources := make([]streamSource, 0, 4)
+	for key := range r.keys {
+		from, ok := r.source(c, key)
+		if !ok {
+			return
+		}
+		sources = append(sources, from)
+	}
+	mark, served := c.Mark(), 0
+	for _, from := range sources {
+		if from.stream != nil && r.serve(c, from) {
+			served++
+		}
+	}
+	switch {
+	case served > 0 && c.RESP3:
+		c.MapAt(mark, served)
+	case served > 0:
+		c.ArrayAt(mark, served)
+	case !r.blocks || !r.wait(c, sources):
+		c.NullArray()
+	}
+}
+
+func (r *streamRead) wait(c *Call, sources []streamSource) bool {
+	args := slices.Clone(c.Args)
+	for key, from := range sources {
+		// Run again, "$" would always lie behind what has arrived.
+		if i := r.idAt(c, key); c.ArgIs(i, "$") {
+			args[i] = keyspace.AppendStreamID(nil, from.after)
+		}
+	}
+	return c.block(blockRequest{keys: r.keys, needs: rdb.TypeStream, deadline: r.deadline, onLoss: r.grouped, args: args})
+}
+
+// serve replies for one stream, unless that has nothing new.
+func (r *streamRead) serve(c *Call, from streamSource) bool {
+	var consumer keyspace.Consumer
+	history := r.grouped && from.after != keyspace.MaxStreamID
+	if r.grouped {
+		consumer = c.consumerOf(from.key, from.group, c.Args[r.groupAt+1], c.engine.Now)
+		if !history {
+			from.after = from.group.LastID
+		}
+	}
+	if top, _ := from.stream.Edge(true); !history && top.ID.Compare(from.after) <= 0 {
+		return false
+	}
+	if !c.RESP3 {
+		c.Array(2)
+	}
+	c.Bulk(from.key)
+	switch start, _ := nextID(from.after); {
+	case history:
+		r.redeliver(c, from, consumer, start)
+	case r.grouped:
+		r.deliver(c, from, consumer, start)
+	default:
+		c.replyEntries(from.stream, start, keyspace.MaxStreamID, false, r.limit)
+	}
+	return true
+}
+
+// deliver gives a consumer entries that are new to its group.
+func (r *streamRead) deliver(c *Call, from streamSource, consumer keyspace.Consumer, start rdb.StreamID) {
+	s, g, delivery := from.stream, from.group, rdb.Pending{DeliveredAt: c.engine.Now, Deliveries: 1}
+	var log *effectArgs
+	if !r.noAck {
+		consumer.ActiveAt, log = c.engine.Now, c.beginClaimLog(from.key, g, consumer)
+	}
+	mark, count := c.Mark(), 0
+	s.Range(start, keyspace.MaxStreamID, false, func(e keyspace.StreamEntry) bool {
+		g.LastID, g.EntriesRead = e.ID, entriesReadAt(s, g, e.ID, 1)
+		if !r.noAck {
+			// It is pending already if the group was set back.
+			p := g.FindPending(e.ID)
+			if !p.Exists() {
+				p = g.AddPending(e.ID)
+			}
+			p.Pending = delivery
+			g.Assign(p, consumer)
+			log.id(e.ID)
+		}
+		c.replyEntry(e)
+		count++
+		return int64(count) != r.limit
+	})
+	c.ArrayAt(mark, count)
+	endClaimLog(log, delivery)
+	c.logGroupPosition(from.key, g)
+}
+
+// redeliver gives a consumer its pending entries again. Redis logs nothing for
+// this, and so forgets the deliveries on a restart.
+func (r *streamRead) redeliver(c *Call, from streamSource, consumer keyspace.Consumer, start rdb.StreamID) {
+	mark, count, pending := c.Mark(), 0, consumer.Pending()
+	pending.Walk(pending.Rank(start), func(p keyspace.Pending) bool {
+		if e, found := from.stream.Find(p.ID()); found {
+			p.Pending = rdb.Pending{DeliveredAt: c.engine.Now, Deliveries: oneMoreDelivery(p)}
+			c.logClaim(from.key, from.group, p)
+			c.replyEntry(e)
+		} else {
+			c.Array(2)
+			c.replyID(p.ID())
+			c.NullArray()
+		}
+		count++
+		return int64(count) != r.limit
+	})
+	c.ArrayAt(mark, count)
+}

@@ -1,0 +1,186 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+)
+
+// What XDELEX and XACKDEL reply for each id.
+const (
+	outcomeMissing    = -1
+	outcomeDeleted    = 1
+	outcomeReferenced = 2
+)
+
+// countedIDs parses "IDS n id..." at argument i. On nil it has replied with one
+// of the two errors.
+func (c *Call) countedIDs(i int, notPositive, tooFew string) [][]byte {
+	count, ok := c.atLeastArg(i+1, 1, notPositive)
+	if !ok {
+		return nil
+	}
+	if count > int64(len(c.Args)-i-2) {
+		c.Error(tooFew)
+		return nil
+	}
+	return c.Args[i+2:][:count]
+}
+
+// deletionArgs parses the arguments from i on. It has replied with the error if
+// there are no ids.
+func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References) {
+	for hasReference := false; i < len(c.Args); i++ {
+		switch given, isReference := referencesOf(c.Args[i]); {
+		case isReference && !hasReference:
+			references, hasReference = given, true
+		case c.ArgIs(i, "ids") && i+1 < len(c.Args):
+			ids = c.countedIDs(i, "ERR Number of IDs must be a positive integer", "ERR The `numids` parameter must match the number of arguments")
+			if ids == nil {
+				return nil, references
+			}
+			i += 1 + len(ids)
+		default:
+			c.Error(errSyntax)
+			return nil, references
+		}
+	}
+	if ids == nil {
+		c.Error("ERR IDS option is required")
+	}
+	return ids, references
+}
+
+// beginDeletion opens the reply, or gives all of it and returns false.
+func (c *Call) beginDeletion(ids [][]byte, exists bool) bool {
+	if ids == nil || exists && !c.checkIDs(ids) {
+		return false
+	}
+	c.Array(len(ids))
+	for i := 0; !exists && i < len(ids); i++ {
+		c.Int(outcomeMissing)
+	}
+	return exists
+}
+
+func xdelex(c *Call) {
+	s, ok := c.lookupStream(c.Args[1])
+	if !ok {
+		return
+	}
+	ids, references := c.deletionArgs(2)
+	if !c.beginDeletion(ids, s != nil) {
+		return
+	}
+	deleted := 0
+	for id := range streamIDs(ids) {
+		switch {
+		case !s.Resolve(id, references):
+			c.Int(outcomeReferenced)
+		case s.Delete(id):
+			deleted++
+			c.Int(outcomeDeleted)
+		default:
+			c.Int(outcomeMissing)
+		}
+	}
+	if c.entriesDeleted(deleted, "xdel"); references == keyspace.DropReferences {
+		// An entry that was gone already may have been pending until now.
+		c.MarkDirty(0)
+	}
+}
+
+func xackdel(c *Call) {
+	s, g, ok := c.lookupGroup(c.Args[1], c.Args[2])
+	if !ok {
+		return
+	}
+	ids, references := c.deletionArgs(3)
+	if !c.beginDeletion(ids, g.Exists()) {
+		return
+	}
+	deleted := 0
+	for id := range streamIDs(ids) {
+		if !g.Acknowledge(id) {
+			c.Int(outcomeMissing)
+			continue
+		}
+		if c.MarkDirty(1); !s.Resolve(id, references) {
+			c.Int(outcomeReferenced)
+			continue
+		}
+		if s.Delete(id) {
+			deleted++
+		}
+		c.Int(outcomeDeleted)
+	}
+	c.entriesDeleted(deleted, "xdel")
+}
+
+// release is a parsed XNACK.
+type release struct {
+	ids   [][]byte
+	force bool
+	// deliveries replaces the count of deliveries, unless it is negative.
+	deliveries int64
+	// uncount takes back the last delivery.
+	uncount bool
+}
+
+func (r *release) parse(c *Call) (ok bool) {
+	switch r.deliveries, r.uncount = -1, c.ArgIs(3, "silent"); {
+	case c.ArgIs(3, "fatal"):
+		r.deliveries = math.MaxInt64
+	case !r.uncount && !c.ArgIs(3, "fail"):
+		c.Error("ERR mode must be SILENT, FAIL, or FATAL")
+		return false
+	}
+	ok = true
+	for i := 4; ok && i < len(c.Args); i++ {
+		switch hasValue := i+1 < len(c.Args); {
+		case hasValue && c.ArgIs(i, "ids"):
+			r.ids = c.countedIDs(i, "ERR numids must be a positive integer", "ERR number of IDs doesn't match numids")
+			ok, i = r.ids != nil, i+1+len(r.ids)
+		case hasValue && c.ArgIs(i, "retrycount"):
+			i++
+			r.deliveries, ok = c.notNegativeArg(i, "ERR Invalid RETRYCOUNT value, must be >= 0")
+		case c.ArgIs(i, "force"):
+			r.force = true
+		default:
+			c.Error("ERR Unrecognized XNACK option '" + string(c.Args[i]) + "'")
+			return false
+		}
+	}
+	if ok && r.ids == nil {
+		c.Error("ERR syntax error, expected IDS keyword")
+		return false
+	}
+	return ok && c.checkIDs(r.ids)
+}
+
+func xnack(c *Call) {
+	var r release
+	s, g := c.needGroup(c.Args[1], c.Args[2], "")
+	if !g.Exists() || !r.parse(c) {
+		return
+	}
+	released := 0
+	for id := range streamIDs(r.ids) {
+		p := g.FindPending(id)
+		if !p.Exists() {
+			if !r.force || !s.Has(id) {
+				continue
+			}
+			p = g.AddPending(id)
+		}
+		if p.DeliveredAt = 0; r.deliveries >= 0 {
+			p.Deliveries = uint64(r.deliveries)
+		} else if r.uncount && p.Deliveries > 0 {
+			p.Deliveries--
+		}
+		g.Release(p)
+		c.MarkDirty(1)
+		released++
+	}
+	c.Int(released)
+}

@@ -1,0 +1,260 @@
+package engine
+
+import (
+	"errors"
+	"math"
+	"strconv"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/longdouble"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/rdb"
+)
+
+var keysWithValues = KeySpec{First: 1, Last: -1, Step: 2}
+
+var stringCommands = []Command{
+	{Name: "get", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: func(c *Call) { c.replyWithString() }},
+	{Name: "mget", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: getStrings},
+	{Name: "strlen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: stringLength},
+	{Name: "getrange", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: getRange},
+	{Name: "substr", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: getRange},
+	{Name: "lcs", Arity: -3, Flags: ReadOnly, Keys: twoKeys, Run: commonSubsequence},
+	{Name: "getdel", Arity: 2, Flags: Write | Fast, Keys: oneKey, Run: getAndDelete},
+	{Name: "getex", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: getAndExpire},
+	{Name: "set", Arity: -3, Flags: Write | DenyOOM, Keys: oneKey, Run: setString},
+	{Name: "setnx", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: setIfAbsent},
+	{Name: "setex", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setExpiring(inSeconds)},
+	{Name: "psetex", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setExpiring(inMilliseconds)},
+	{Name: "getset", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: getAndSet},
+	{Name: "mset", Arity: -3, Flags: Write | DenyOOM, Keys: keysWithValues, Run: setStrings},
+	{Name: "msetnx", Arity: -3, Flags: Write | DenyOOM, Keys: keysWithValues, Run: setStringsIfAbsent},
+	{Name: "append", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: appendToString},
+	{Name: "setrange", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setRange},
+	{Name: "incr", Arity: 2, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addToString(1) }},
+	{Name: "decr", Arity: 2, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addToString(-1) }},
+	{Name: "incrby", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: incrementBy},
+	{Name: "decrby", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: decrementBy},
+	{Name: "incrbyfloat", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: incrementByFloat},
+}
+
+// lookupString is lookupAs for a string, whose bytes are nil if it is missing.
+func (c *Call) lookupString(key []byte) (entry keyspace.Entry, value []byte, ok bool) {
+	if entry, ok = c.lookupAs(key, rdb.TypeString); entry.Exists() {
+		value = entry.Bytes()
+	}
+	return entry, value, ok
+}
+
+// updateString is putString that keeps the expiry.
+func (c *Call) updateString(old keyspace.Entry, key, value []byte) {
+	at, has := expiryOf(old)
+	c.putString(old, key, value, at, has)
+}
+
+// growString makes sure that a string exists and has at least a size.
+func (c *Call) growString(entry keyspace.Entry, key []byte, size int) (value []byte, grown bool) {
+	if !entry.Exists() {
+		entry, grown = c.putString(entry, key, nil, 0, false), true
+	}
+	if entry.Len() < size {
+		entry, grown = entry.ResizeString(size), true
+	}
+	return entry.Bytes(), grown
+}
+
+var errStringTooLong = errors.New("string exceeds maximum allowed size (proto-max-bulk-len)")
+
+// maxStringLen is higher in replay, since the server that wrote the log may have allowed more.
+func (c *Call) maxStringLen() int64 {
+	if c.Session.Replaying {
+		return keyspace.MaxValueLen
+	}
+	return min(int64(c.engine.MaxStringLen), keyspace.MaxValueLen)
+}
+
+// mayWriteAt checks that so many bytes fit in a string at an offset.
+func (c *Call) mayWriteAt(offset int64, size int) bool {
+	fits := offset <= c.maxStringLen()-int64(size)
+	if !fits {
+		c.refuse(errStringTooLong)
+	}
+	return fits
+}
+
+// replyWithString answers as GET does. On false, the reply is an error.
+func (c *Call) replyWithString() (keyspace.Entry, bool) {
+	entry, value, ok := c.lookupString(c.Args[1])
+	if entry.Exists() {
+		c.Bulk(value)
+	} else if ok {
+		c.Null()
+	}
+	return entry, ok
+}
+
+func getStrings(c *Call) {
+	c.Array(len(c.Args) - 1)
+	for _, key := range c.Args[1:] {
+		if entry := c.lookup(key); entry.Exists() && entry.Type() == rdb.TypeString {
+			c.Bulk(entry.Bytes())
+		} else {
+			c.Null()
+		}
+	}
+}
+
+func getAndDelete(c *Call) {
+	if entry, _ := c.replyWithString(); entry.Exists() {
+		c.deleteAndLog(entry, c.Args[1])
+	}
+}
+
+func stringLength(c *Call) {
+	if _, value, ok := c.lookupString(c.Args[1]); ok {
+		c.Int(len(value))
+	}
+}
+
+// clampOffsets resolves inclusive offsets into a string. Unlike an index of a
+// list, an end before the first offset means the first.
+func clampOffsets(start, end, length int64) (first, last int64) {
+	if start < 0 {
+		start = max(start+length, 0)
+	}
+	if end < 0 {
+		end = max(end+length, 0)
+	}
+	return start, min(end, length-1)
+}
+
+// reversedFromEnd spots an empty range that clamping would hide.
+func reversedFromEnd(start, end int64) bool { return end < start && start < 0 }
+
+// intArgs parses arguments i and i+1.
+func (c *Call) intArgs(i int) (a, b int64, ok bool) {
+	if a, ok = c.IntArg(i); ok {
+		b, ok = c.IntArg(i + 1)
+	}
+	return a, b, ok
+}
+
+func getRange(c *Call) {
+	start, end, ok := c.intArgs(2)
+	if !ok {
+		return
+	}
+	_, value, ok := c.lookupString(c.Args[1])
+	if !ok {
+		return
+	}
+	if first, last := clampOffsets(start, end, int64(len(value))); first > last || reversedFromEnd(start, end) {
+		c.Bulk(nil)
+	} else {
+		c.Bulk(value[first : last+1])
+	}
+}
+
+func appendToString(c *Call) {
+	key, tail := c.Args[1], c.Args[2]
+	entry, value, ok := c.lookupString(key)
+	if !ok || !c.mayWriteAt(int64(len(value)), len(tail)) {
+		return
+	}
+	c.Int(c.overwrite(entry, key, len(value), tail))
+	c.changed(EventString, "append", key)
+}
+
+// overwrite puts bytes into a string at an offset, and returns its length.
+func (c *Call) overwrite(entry keyspace.Entry, key []byte, offset int, patch []byte) int {
+	if !entry.Exists() && offset == 0 {
+		return c.putString(entry, key, patch, 0, false).Len()
+	}
+	value, _ := c.growString(entry, key, offset+len(patch))
+	copy(value[offset:], patch)
+	return len(value)
+}
+
+func setRange(c *Call) {
+	key, patch := c.Args[1], c.Args[3]
+	offset, ok := c.IntArg(2)
+	if !ok {
+		return
+	}
+	if offset < 0 {
+		c.Error("ERR offset is out of range")
+		return
+	}
+	switch entry, value, ok := c.lookupString(key); {
+	case !ok:
+	case len(patch) == 0:
+		c.Int(len(value))
+	case c.mayWriteAt(offset, len(patch)):
+		c.Int(c.overwrite(entry, key, int(offset), patch))
+		c.changed(EventString, "setrange", key)
+	}
+}
+
+func incrementBy(c *Call) {
+	if delta, ok := c.IntArg(2); ok {
+		c.addToString(delta)
+	}
+}
+
+func decrementBy(c *Call) {
+	switch delta, ok := c.IntArg(2); {
+	case !ok:
+	case delta == math.MinInt64:
+		c.Error("ERR decrement would overflow")
+	default:
+		c.addToString(-delta)
+	}
+}
+
+func (c *Call) addToString(delta int64) {
+	key := c.Args[1]
+	entry, value, ok := c.lookupString(key)
+	if !ok {
+		return
+	}
+	old, isInteger := numtext.ParseInt(value)
+	if !entry.Exists() {
+		old = 0
+	} else if !isInteger {
+		c.Error(errNotInteger)
+		return
+	}
+	sum := old + delta
+	if (sum > old) != (delta > 0) {
+		c.Error("ERR increment or decrement would overflow")
+		return
+	}
+	var text [numtext.MaxIntLen]byte
+	c.updateString(entry, key, strconv.AppendInt(text[:0], sum, 10))
+	c.changed(EventString, "incrby", key)
+	c.Int64(sum)
+}
+
+func incrementByFloat(c *Call) {
+	key := c.Args[1]
+	entry, value, ok := c.lookupString(key)
+	if !ok {
+		return
+	}
+	old, isNumber := longdouble.Parse(value)
+	delta, ok := longdouble.Parse(c.Args[2])
+	if !ok || entry.Exists() && !isNumber {
+		c.Error(errNotFloat)
+		return
+	}
+	sum, finite := longdouble.Add(old, delta)
+	if !finite {
+		c.Error("ERR increment would produce NaN or Infinity")
+		return
+	}
+	text := sum.Append(make([]byte, 0, 64))
+	c.updateString(entry, key, text)
+	c.changed(EventString, "incrbyfloat", key)
+	c.logAs("SET").arg(key, text).word("KEEPTTL")
+	c.Bulk(text)
+}

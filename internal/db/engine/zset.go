@@ -1,0 +1,290 @@
+package engine
+
+import (
+	"math"
+
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+var zsetCommands = []Command{
+	{Name: "zadd", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addScores(zaddOptions{}) }},
+	{Name: "zincrby", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addScores(zaddOptions{increment: true}) }},
+	{Name: "zrem", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: removeNamed(rdb.TypeZSet, EventZSet, "zrem")},
+	{Name: "zcard", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeZSet)},
+	{Name: "zscore", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zscore},
+	{Name: "zmscore", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zmscore},
+	{Name: "zrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetLow.rank},
+	{Name: "zrevrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetHigh.rank},
+	{Name: "zscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeZSet)},
+	{Name: "zrandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeZSet, "withscores", withScores)},
+
+	{Name: "zpopmin", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: zsetLow.pop},
+	{Name: "zpopmax", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: zsetHigh.pop},
+	{Name: "bzpopmin", Arity: -3, Flags: Write | Fast | Blocking, Keys: keysBeforeTimeout, Run: zsetLow.blockingPop},
+	{Name: "bzpopmax", Arity: -3, Flags: Write | Fast | Blocking, Keys: keysBeforeTimeout, Run: zsetHigh.blockingPop},
+	{Name: "zmpop", Arity: -4, Flags: Write, Keys: KeySpec{CountAt: 1}, Run: zmpop},
+	{Name: "bzmpop", Arity: -5, Flags: Write | Blocking, Keys: KeySpec{CountAt: 2}, Run: zmpop},
+}
+
+type zaddOptions struct{ onlyNew, onlyOld, onlyGreater, onlyLess, countChanged, increment bool }
+
+// parse reads the options and returns the index of the first score. On false it
+// has replied with the error.
+func (o *zaddOptions) parse(c *Call) (first int, ok bool) {
+	for first = 2; first < len(c.Args) && o.take(c.Args[first]); {
+		first++
+	}
+	switch left := len(c.Args) - first; {
+	case left == 0 || left%2 != 0:
+		c.Error(errSyntax)
+	case o.onlyNew && o.onlyOld:
+		c.Error("ERR XX and NX options at the same time are not compatible")
+	case (o.onlyGreater && o.onlyLess) || (o.onlyNew && (o.onlyGreater || o.onlyLess)):
+		c.Error("ERR GT, LT, and/or NX options at the same time are not compatible")
+	case o.increment && left > 2:
+		c.Error("ERR INCR option supports a single increment-element pair")
+	default:
+		return first, true
+	}
+	return 0, false
+}
+
+func (o *zaddOptions) take(arg []byte) bool {
+	switch {
+	case isWord(arg, "nx"):
+		o.onlyNew = true
+	case isWord(arg, "xx"):
+		o.onlyOld = true
+	case isWord(arg, "gt"):
+		o.onlyGreater = true
+	case isWord(arg, "lt"):
+		o.onlyLess = true
+	case isWord(arg, "ch"):
+		o.countChanged = true
+	case isWord(arg, "incr"):
+		o.increment = true
+	default:
+		return false
+	}
+	return true
+}
+
+// decide returns the score that a member is to have, and whether the options
+// let it be set. An increment may give NaN.
+func (o *zaddOptions) decide(z keyspace.ZSet, member []byte, score float64) (float64, bool) {
+	if *o == (zaddOptions{countChanged: o.countChanged}) {
+		return score, true
+	}
+	old, exists := z.Score(member)
+	if !exists {
+		return score, !o.onlyOld
+	}
+	if o.increment {
+		score += old
+	}
+	refused := o.onlyNew || (o.onlyGreater && score <= old) || (o.onlyLess && score >= old)
+	return score, !refused
+}
+
+func (c *Call) addScores(options zaddOptions) {
+	first, ok := options.parse(c)
+	if !ok {
+		return
+	}
+	// A rewritten log has up to 64 members in a command.
+	var room [64]float64
+	scores := room[:0]
+	for i := first; i < len(c.Args); i += 2 {
+		score, ok := c.floatArg(i)
+		if !ok {
+			return
+		}
+		scores = append(scores, score)
+	}
+	entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet)
+	switch {
+	case !ok:
+		return
+	case entry.Exists():
+	case !options.onlyOld:
+		entry = c.create(c.Args[1], rdb.TypeZSet)
+	case options.increment:
+		c.Null()
+		return
+	default:
+		c.Int(0)
+		return
+	}
+	if options.increment {
+		c.incrementScore(entry.ZSet(), &options, c.Args[first+1], scores[0])
+	} else {
+		c.putScores(entry.ZSet(), &options, c.Args[first:], scores)
+	}
+}
+
+func (c *Call) putScores(z keyspace.ZSet, options *zaddOptions, pairs [][]byte, scores []float64) {
+	z.Reserve(len(scores), len(pairs[1]))
+	length, changed := z.Len(), 0
+	for i, score := range scores {
+		member := pairs[2*i+1]
+		if _, allowed := options.decide(z, member, score); allowed && z.Change(member, score) {
+			changed++
+		}
+	}
+	if changed > 0 {
+		c.changedItems(EventZSet, "zadd", c.Args[1], changed)
+	}
+	if options.countChanged {
+		c.Int(changed)
+	} else {
+		c.Int(z.Len() - length)
+	}
+}
+
+func (c *Call) incrementScore(z keyspace.ZSet, options *zaddOptions, member []byte, increment float64) {
+	switch score, allowed := options.decide(z, member, increment); {
+	case !allowed:
+		c.Null()
+	case math.IsNaN(score):
+		c.Error("ERR resulting score is not a number (NaN)")
+	default:
+		if z.Change(member, score) {
+			c.changed(EventZSet, "zincr", c.Args[1])
+		}
+		c.Double(score)
+	}
+}
+
+func zscore(c *Call) {
+	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet); ok {
+		c.memberScore(entry, c.Args[2])
+	}
+}
+
+func zmscore(c *Call) {
+	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet); ok {
+		c.Array(len(c.Args) - 2)
+		for _, member := range c.Args[2:] {
+			c.memberScore(entry, member)
+		}
+	}
+}
+
+func (c *Call) memberScore(entry keyspace.Entry, member []byte) {
+	if el, found := findElement(entry, member); found {
+		c.Double(el.score)
+	} else {
+		c.Null()
+	}
+}
+
+// zsetEnd is the low or the high end of a sorted set, with the words that go with it.
+type zsetEnd struct {
+	high           bool
+	popEvent, pops string
+}
+
+var (
+	zsetLow  = &zsetEnd{false, "zpopmin", "ZPOPMIN"}
+	zsetHigh = &zsetEnd{true, "zpopmax", "ZPOPMAX"}
+)
+
+func (end *zsetEnd) rank(c *Call) {
+	withScore, missing := len(c.Args) == 4, replyNull
+	switch {
+	case len(c.Args) > 4:
+		c.ArityError()
+		return
+	case withScore && !c.ArgIs(3, "withscore"):
+		c.Error(errSyntax)
+		return
+	case withScore:
+		missing = replyNullArray
+	}
+	entry, ok := c.existing(rdb.TypeZSet, missing)
+	if !ok {
+		return
+	}
+	rank, score, found := entry.ZSet().Rank(c.Args[2])
+	if end.high {
+		rank = entry.Len() - 1 - rank
+	}
+	switch {
+	case !found:
+		missing(c)
+	case withScore:
+		c.Array(2)
+		c.Int(rank)
+		c.Double(score)
+	default:
+		c.Int(rank)
+	}
+}
+
+// span returns the count members at this end.
+func (end *zsetEnd) span(z keyspace.ZSet, count int) rankSpan {
+	if end.high {
+		return rankSpan{first: z.Len() - count, count: count, down: true}
+	}
+	return rankSpan{count: count}
+}
+
+// take replies with count members and scores, without a header, and removes them.
+func (end *zsetEnd) take(c *Call, z keyspace.ZSet, count int, nested bool) {
+	span := end.span(z, count)
+	span.each(z, func(el element) {
+		if nested {
+			c.Array(2)
+		}
+		c.Bulk(el.name)
+		c.Double(el.score)
+	})
+	z.RemoveRange(span.first, count)
+	c.tookItems(z.Entry, EventZSet, end.popEvent, count)
+}
+
+func (end *zsetEnd) pop(c *Call) {
+	wanted, ok := c.popCountArg()
+	if !ok {
+		return
+	}
+	entry, ok := c.existing(rdb.TypeZSet, replyEmptyArray)
+	if !ok {
+		return
+	}
+	count, counted := atMost(wanted, entry), len(c.Args) == 3
+	if counted {
+		c.elementArray(count, withScores)
+	} else {
+		c.Array(2)
+	}
+	end.take(c, entry.ZSet(), count, counted && c.RESP3)
+}
+
+func (end *zsetEnd) blockingPop(c *Call) {
+	if entry, ok := c.blockingPopSource(rdb.TypeZSet); ok {
+		c.logAs(end.pops).arg(entry.Key())
+		c.Array(3)
+		c.Bulk(entry.Key())
+		end.take(c, entry.ZSet(), 1, false)
+	}
+}
+
+func zsetEndOf(low bool) *zsetEnd {
+	if low {
+		return zsetLow
+	}
+	return zsetHigh
+}
+
+func zmpop(c *Call) {
+	request, ok := c.multiPopArgs("min", "max")
+	if !ok {
+		return
+	}
+	if entry, ok := c.popSource(request.keys, rdb.TypeZSet, request.deadline); ok {
+		end := zsetEndOf(request.first)
+		end.take(c, entry.ZSet(), c.beginMultiPop(entry, end.pops, request.count), true)
+	}
+}

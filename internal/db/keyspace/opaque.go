@@ -1,0 +1,36 @@
+package keyspace
+
+import (
+	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/rdb"
+)
+
+// opaque is a value that is carried and never read, such as a module's.
+type opaque struct {
+	heap     *slab.Heap
+	kind     rdb.Type
+	encoding rdb.Encoding
+	data     slab.Ref
+	size     int
+}
+
+func (o *opaque) valueType() rdb.Type { return o.kind }
+func (o *opaque) length() int         { return o.size }
+func (o *opaque) memory() int         { return o.size }
+func (o *opaque) free()               { o.heap.Free(o.data) }
+func (o *opaque) loaded() error       { return nil }
+
+func (o *opaque) load(key *rdb.Key, element *rdb.Element) error {
+	o.free()
+	o.encoding, o.data, o.size = key.Encoding, o.heap.Clone(element.Value), len(element.Value)
+	return nil
+}
+
+func (o *opaque) describe(key *rdb.Key) { key.Len, key.Encoding = 1, o.encoding }
+
+func (o *opaque) save(s *saver) error {
+	if s.form == rdb.FormRaw {
+		return s.emitValue(rdb.ElementRaw, o.data.Bytes(o.size))
+	}
+	return s.emitValue(rdb.ElementOpaque, o.data.Bytes(o.size))
+}

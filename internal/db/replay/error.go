@@ -1,0 +1,63 @@
+package replay
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/db/engine"
+)
+
+// ErrRefused matches every *Error, and every refusal of a History.
+var ErrRefused = errors.New("the log cannot be replayed")
+
+// Position is a place in one file of an input.
+type Position struct {
+	File   string
+	Offset int64
+}
+
+// Error names a command whose effect cannot be known.
+type Error struct {
+	Input string
+	Position
+	Command []byte
+	Err     error
+}
+
+func (e *Error) Error() string {
+	input, name := terminal.ShellWord(e.Input), terminal.Escape(e.Command)
+	text := fmt.Sprintf("%s: offset %d: cannot replay %s: %v\n", e.File, e.Offset, name, e.Err)
+	module, isModule := errors.AsType[*moduleError](e.Err)
+	switch {
+	case isModule && module.carriable:
+		return text + fmt.Sprintf("Run 'redisx rewrite %s -o OUT' to compact the log around the module's commands, "+
+			"or 'redisx convert %[1]s -o OUT --drop-modules' to leave out module data", input)
+	case isModule && module.droppable:
+		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
+			"or 'redisx convert %s -o OUT --drop-modules' to leave out module data", input)
+	case errors.Is(e.Err, engine.ErrUnknownCommand) && name == string(e.Command):
+		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that knows the command, "+
+			"or 'redisx rewrite %s -o OUT --skip-command %s' to go without it", input, terminal.ShellWord(name))
+	}
+	at := strconv.FormatInt(e.Offset, 10)
+	if e.File != e.Input {
+		at = filepath.Base(e.File) + ":" + at
+	}
+	return text + fmt.Sprintf("Run 'redisx rewrite %s -o OUT --skip-offset %s' to go without this command", input, terminal.ShellWord(at))
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Is makes the error match ErrRefused.
+func (e *Error) Is(target error) bool { return target == ErrRefused }
+
+// refusal is an ErrRefused that no single command is behind.
+type refusal string
+
+func refusef(format string, args ...any) error { return refusal(fmt.Sprintf(format, args...)) }
+
+func (r refusal) Error() string        { return string(r) }
+func (r refusal) Is(target error) bool { return target == ErrRefused }

@@ -1,0 +1,154 @@
+// Package replay is the one loader: it puts dumps and logs into a keyspace
+// through the engine, as a server does at its start.
+//
+// Each log starts in database 0, nothing expires, a command that fails is
+// passed over, and a transaction is applied only once its EXEC has been read. A
+// command whose effect cannot be known ends the replay with an [*Error].
+package replay
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strconv"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Options adjust a Loader.
+type Options struct {
+	// Input is the path that the user gave, for the advice in errors.
+	Input string
+	// Size is that of the input, or 0 if unknown. It bounds the memory that is
+	// reserved on the word of a count in a dump.
+	Size int64
+	// Record is shown each record of a dump that is not a key.
+	Record func(*rdb.Record)
+	// History chooses among the commands; nil takes all.
+	History *History
+	Modules ModulePolicy
+}
+
+// Loader replays the parts of one input, in load order.
+type Loader struct {
+	Traits
+	// Commands counts those that were applied or carried, without MULTI and EXEC.
+	Commands int64
+	// Failed counts those that were passed over because they failed on the data.
+	// FirstFailed is the first, and has no Err.
+	Failed      int64
+	FirstFailed *Error
+
+	opts    Options
+	engine  *engine.Engine
+	session engine.Session
+	keys    *keyspace.Loader
+	warmer  keyspace.Warmer
+	modules moduleState
+}
+
+// New returns a loader into the engine's keyspace. The caller sets the engine's
+// clock, from which the relative expiry times of old logs count.
+func New(e *engine.Engine, opts Options) *Loader {
+	l := &Loader{opts: opts, engine: e, keys: keyspace.NewLoader(e.Keyspace())}
+	if opts.Size > 0 {
+		l.keys.Credit = opts.Size / 4
+	}
+	return l
+}
+
+// Dump loads a dump, a preamble or a base.
+func (l *Loader) Dump(_ string, r *rdb.Reader) error {
+	return l.Data(func(sink rdb.Sink) error { return rdb.Copy(sink, r) })
+}
+
+// Data loads whatever feed gives to its sink.
+func (l *Loader) Data(feed func(rdb.Sink) error) error {
+	defer l.keys.Abort()
+	l.keys.Batched = true
+	err := feed(dataSink{l.keys, l})
+	// A repeated key among those that wait comes before whatever ended the feed.
+	return cmp.Or(l.keys.Flush(), err)
+}
+
+type dataSink struct {
+	*keyspace.Loader
+	owner *Loader
+}
+
+func (s dataSink) Record(r *rdb.Record) error {
+	opts := &s.owner.opts
+	if opts.Record != nil {
+		opts.Record(r)
+	}
+	switch {
+	case r.Kind != rdb.RecordAux:
+	case string(r.Name) == "lua": // a later EVALSHA may name it
+		s.owner.engine.Scripting.Preload(r.Value)
+	case string(r.Name) == "ctime" && opts.History != nil:
+		opts.History.baseTime, _ = strconv.ParseInt(string(r.Value), 10, 64) // 0 is unknown
+	}
+	return s.Loader.Record(r)
+}
+
+// Log applies the commands of one file. If the reader fails, all before its
+// LastGood has been applied, and its error is returned. The error is ErrStopped
+// where the History ends.
+func (l *Loader) Log(file string, r *aof.Reader) error {
+	l.session = engine.Session{}
+	defer l.engine.Reset(&l.session)
+	p := startParser(l, file, r)
+	defer p.stop()
+	for b := range p.full {
+		if err := l.apply(file, b); err != nil {
+			return err
+		}
+		p.free <- b
+	}
+	return p.err
+}
+
+func (l *Loader) apply(file string, b *batch) error {
+	for group := range slices.Chunk(b.steps, keyspace.WarmGroup) {
+		db := l.engine.Keyspace().DB(l.session.DB)
+		for i := range group {
+			l.warmer.Add(db, group[i].args)
+		}
+		l.warmer.Warm()
+		for i := range group {
+			if err := l.applyStep(file, &group[i]); err != nil {
+				return err
+			}
+		}
+	}
+	l.Commands += int64(len(b.steps))
+	return nil
+}
+
+func (l *Loader) applyStep(file string, s *step) (err error) {
+	errorsBefore := l.engine.Stats.Errors
+	if s.command == nil || l.modules.active {
+		err = l.applyAmongModules(s)
+	} else {
+		err = l.engine.Replay(&l.session, s.args)
+	}
+	if err != nil {
+		return l.locate(file, s.offset, s.args, err)
+	}
+	// A script may have met its errors on the server too, and a stand-in causes some.
+	if l.engine.Stats.Errors != errorsBefore && !isScript(s.command) && l.modules.Dropped == 0 {
+		if l.Failed++; l.Failed == 1 {
+			l.FirstFailed = l.locate(file, s.offset, s.args, nil)
+		}
+	}
+	return nil
+}
+
+func (l *Loader) locate(file string, offset int64, args [][]byte, err error) *Error {
+	const longestName = 64
+	name := bytes.Clone(args[0][:min(len(args[0]), longestName)])
+	return &Error{Input: l.opts.Input, Position: Position{file, offset}, Command: name, Err: err}
+}

@@ -1,0 +1,111 @@
+package redistest
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// Judge is a real release, spelled as --target spells it. `make servers`
+// installs each under $REDISX_SERVERS, by default ~/.cache/redisx-servers.
+// A server on the PATH serves too, if it is of the right release.
+type Judge string
+
+// The releases that judge the project.
+const (
+	Redis62  Judge = "redis-6.2"
+	Redis70  Judge = "redis-7.0"
+	Redis74  Judge = "redis-7.4"
+	Redis88  Judge = "redis-8.8"
+	Valkey91 Judge = "valkey-9.1"
+)
+
+// Judges lists them all.
+var Judges = []Judge{Redis62, Redis70, Redis74, Redis88, Valkey91}
+
+// EachJudge runs test as a subtest for every release.
+func EachJudge(t *testing.T, test func(*testing.T, Judge)) {
+	for _, judge := range Judges {
+		t.Run(string(judge), func(t *testing.T) {
+			judge.Program(t, "server")
+			test(t, judge)
+		})
+	}
+}
+
+// Find returns the path of one of the release's programs, such as "server" or
+// "check-aof", and whether it is installed.
+func (j Judge) Find(program string) (string, bool) {
+	product, version, _ := strings.Cut(string(j), "-")
+	home := os.Getenv("REDISX_SERVERS")
+	if home == "" {
+		user, _ := os.UserHomeDir() // without one, only the PATH is left
+		home = filepath.Join(user, ".cache", "redisx-servers")
+	}
+	if path, err := exec.LookPath(filepath.Join(home, string(j), "bin", product+"-"+program)); err == nil {
+		return path, true
+	}
+	banner, err := exec.Command(product+"-server", "--version").Output()
+	if err != nil || !strings.Contains(string(banner), " v="+version+".") {
+		return "", false
+	}
+	path, err := exec.LookPath(product + "-" + program)
+	return path, err == nil
+}
+
+// Program is Find for a test, which is skipped (or fails, under CI) without it.
+func (j Judge) Program(t testing.TB, program string) string {
+	t.Helper()
+	path, found := j.Find(program)
+	if !found {
+		missing(t, string(j)+" is not installed (make servers)")
+	}
+	return path
+}
+
+// Start runs the release with no save points and with DEBUG enabled.
+func (j Judge) Start(t testing.TB, args ...string) *Server {
+	t.Helper()
+	return j.StartWith(t, Options{Args: args})
+}
+
+// StartWith is Start with more options; their Command is replaced.
+func (j Judge) StartWith(t testing.TB, opts Options) *Server {
+	t.Helper()
+	opts.Command = []string{j.Program(t, "server")}
+	if j != Redis62 { // which has DEBUG always, and lacks the setting
+		opts.Command = append(opts.Command, "--enable-debug-command", "yes")
+	}
+	return StartWith(t, opts)
+}
+
+// Load starts the release on a copy of a dump, a log or an AOF directory.
+func (j Judge) Load(t testing.TB, path string, args ...string) *Client {
+	t.Helper()
+	c, err := j.TryLoad(t, path, args...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
+// TryLoad is Load for an input that may be refused, as the function TryLoad is.
+func (j Judge) TryLoad(t testing.TB, path string, args ...string) (*Client, error) {
+	t.Helper()
+	s := j.Start(t, append([]string{"--aof-load-truncated", "no"}, args...)...)
+	if j == Redis62 {
+		return s.load(stageSingleLog, path)
+	}
+	return s.load(stage, path)
+}
+
+// stageSingleLog places a file where servers before 7.0 look for their log.
+func stageSingleLog(dataDir, path string) error {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dataDir, "appendonly.aof"), content, 0o600)
+}

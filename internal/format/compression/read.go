@@ -1,0 +1,178 @@
+package compression
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
+)
+
+const (
+	// HeadSize is how much of the content Head returns.
+	HeadSize = 64 << 10
+
+	maxLayers     = 2         // a compressed Valkey dump, compressed again for a backup
+	maxZstdWindow = 128 << 20 // what the zstd tool takes unasked
+	envelopeSize  = 7         // "VCS", version, codec, flags, kind
+)
+
+// ErrUnsupported marks compression that is recognised but not read.
+var ErrUnsupported = errors.New("unsupported compression")
+
+// DamageError says that the compressed stream itself is damaged or cut short.
+type DamageError struct {
+	Codec string
+	// Offset counts the bytes that came out before the damage.
+	Offset int64
+	Reason string
+}
+
+func (e *DamageError) Error() string {
+	return fmt.Sprintf("offset %d of the content: %s data is %s", e.Offset, e.Codec, e.Reason)
+}
+
+// Reader yields the content of a file, compressed or not.
+type Reader struct {
+	*bufio.Reader
+	source  *sticky
+	codecs  []string
+	closers []func()
+}
+
+// NewReader looks at the start of src, and unpacks it if need be.
+func NewReader(src io.Reader) (*Reader, error) {
+	source := &sticky{src: src}
+	r := &Reader{Reader: bufio.NewReaderSize(source, HeadSize), source: source}
+	for {
+		magic, _ := r.Peek(envelopeSize) // an error comes again on reading
+		codec := codecOf(magic)
+		if codec == "" {
+			return r, nil
+		}
+		if err := r.push(codec, magic); err != nil {
+			r.Close()
+			return nil, err
+		}
+	}
+}
+
+func codecOf(magic []byte) string {
+	has := func(prefix string) bool { return bytes.HasPrefix(magic, []byte(prefix)) }
+	switch {
+	case has("\x1f\x8b"):
+		return "gzip"
+	case has("\x28\xb5\x2f\xfd"):
+		return "zstd"
+	case len(magic) >= 4 && magic[0]&0xf0 == 0x50 && string(magic[1:4]) == "\x2a\x4d\x18":
+		return "zstd" // a skippable frame, with which pzstd starts
+	case has("\x04\x22\x4d\x18"), has("\x02\x21\x4c\x18"):
+		return "lz4"
+	case has("VCS") && len(magic) == envelopeSize && magic[3] < ' ':
+		return "valkey-lz4"
+	}
+	return ""
+}
+
+func (r *Reader) push(codec string, magic []byte) error {
+	if len(r.codecs) == maxLayers {
+		return fmt.Errorf("%w: more than %d layers; decompress the file first", ErrUnsupported, maxLayers)
+	}
+	if codec == "valkey-lz4" {
+		if magic[3] != 1 || magic[4] != 1 {
+			return fmt.Errorf("%w: Valkey envelope version %d, codec %d", ErrUnsupported, magic[3], magic[4])
+		}
+		_, _ = r.Discard(envelopeSize) // it was peeked
+	}
+	l := &layer{codec: codec, under: &sticky{src: r.Reader}}
+	var err error
+	switch codec {
+	case "gzip":
+		l.decoder, err = newGzipMembers(l.under)
+	case "zstd":
+		// One goroutine: the source must not be read after Close.
+		var d *zstd.Decoder
+		if d, err = zstd.NewReader(l.under, zstd.WithDecoderMaxWindow(maxZstdWindow), zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(false)); err == nil {
+			l.decoder, r.closers = d, append(r.closers, d.Close)
+		}
+	default:
+		l.decoder = lz4.NewReader(l.under)
+	}
+	if err != nil {
+		return l.explain(err)
+	}
+	r.codecs = append(r.codecs, codec)
+	r.Reader = bufio.NewReaderSize(&sticky{src: l}, HeadSize)
+	return nil
+}
+
+// Compression names the codecs, outermost first; it is empty for a plain file.
+func (r *Reader) Compression() string { return strings.Join(r.codecs, "+") }
+
+// Consumed returns the bytes taken from the source.
+func (r *Reader) Consumed() int64 { return r.source.count }
+
+// Head returns the start of the content without consuming it. It fails only if
+// nothing can be read.
+func (r *Reader) Head() ([]byte, error) {
+	head, err := r.Peek(HeadSize)
+	if len(head) > 0 || errors.Is(err, io.EOF) {
+		return head, nil
+	}
+	return nil, err
+}
+
+// Close frees the decoders. It does not close the source.
+func (r *Reader) Close() {
+	for _, release := range r.closers {
+		release()
+	}
+}
+
+// sticky repeats the first error, which bufio reports only once.
+type sticky struct {
+	src   io.Reader
+	err   error
+	count int64
+}
+
+func (s *sticky) Read(p []byte) (n int, err error) {
+	if s.err == nil {
+		n, s.err = s.src.Read(p)
+		s.count += int64(n)
+	}
+	return n, s.err
+}
+
+// layer tells a decoder's own errors from those of its source.
+type layer struct {
+	codec   string
+	under   *sticky
+	decoder io.Reader
+	offset  int64
+}
+
+func (l *layer) Read(p []byte) (int, error) {
+	n, err := l.decoder.Read(p)
+	l.offset += int64(n)
+	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a stream cut short
+		err = l.explain(err)
+	}
+	return n, err
+}
+
+func (l *layer) explain(err error) error {
+	switch {
+	case l.under.err != nil && !errors.Is(l.under.err, io.EOF):
+		return l.under.err
+	case errors.Is(err, zstd.ErrWindowSizeExceeded), errors.Is(err, zstd.ErrDecoderSizeExceeded):
+		return fmt.Errorf("%w: the zstd window is over 128 MB; decompress the file first with 'zstd -d --long=31'", ErrUnsupported)
+	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
+		return &DamageError{l.codec, l.offset, "cut short"}
+	}
+	return &DamageError{l.codec, l.offset, "damaged (" + err.Error() + ")"}
+}

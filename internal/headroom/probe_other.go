@@ -1,5 +1,0 @@
-//go:build !unix
-
-package headroom
-
-func canMap(int) bool { return true }

@@ -1,4 +1,0 @@
-// Package pack reads and writes compressed files: gzip, zstd, LZ4 and Valkey's
-// envelope. An input is recognised by its content, and an output is compressed
-// as the suffix of its name asks.
-package pack

@@ -1,0 +1,112 @@
+// Package listing prints keys and values as they stream past, for people and
+// for scripts.
+package listing
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/writebehind"
+	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/memmodel"
+	"github.com/redisx/redisx/internal/report/screen"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Names is the rdb.Sink that prints the name of each key, and reads no value.
+type Names struct {
+	Out *writebehind.Buffer
+	// Raw leaves names unescaped, and End follows each.
+	Raw bool
+	End byte
+}
+
+// BeginKey implements rdb.Sink.
+func (n *Names) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if n.Raw {
+		n.Out.B = append(append(n.Out.B, key.Name...), n.End)
+	} else {
+		n.Out.B = append(terminal.AppendEscaped(n.Out.B, key.Name), n.End)
+	}
+	return rdb.FormSkip, n.Out.Spill()
+}
+
+// Record implements rdb.Sink.
+func (*Names) Record(*rdb.Record) error { return nil }
+
+// Element implements rdb.Sink.
+func (*Names) Element(*rdb.Element) error { return nil }
+
+// EndKey implements rdb.Sink.
+func (*Names) EndKey() error { return nil }
+
+// Details prints a line about each key. Its methods suit memmodel.Meter's Report.
+type Details struct {
+	Out *writebehind.Buffer
+	// Width, unless it is 0, is that of the terminal, to which names are shortened.
+	Width  int
+	headed bool
+}
+
+// The columns are fixed, as no row waits for a later one.
+const detailsHeading = "DB  TYPE        LENGTH       BYTES  EXPIRES               KEY\n"
+
+// Row prints a row of a table.
+func (d *Details) Row(key *rdb.Key, u *memmodel.Usage) error {
+	row := d.Out.B
+	if !d.headed {
+		row, d.headed = append(row, detailsHeading...), true
+	}
+	start := len(row)
+	row = append(append(appendRight(row, int64(key.DB), 2), "  "...), key.Type.String()...)
+	row = appendRight(append(appendRight(padTo(row, start+12), u.Length, 10), ' '), u.Bytes, 11)
+	if row = append(row, "  "...); key.HasExpiry {
+		row = time.UnixMilli(key.ExpireAt).UTC().AppendFormat(row, time.RFC3339)
+	} else {
+		row = append(row, '-')
+	}
+	row = append(padTo(row, start+len(detailsHeading)-len(" KEY\n")), ' ')
+	if d.Width == 0 {
+		row = terminal.AppendEscaped(row, key.Name)
+	} else {
+		row = append(row, screen.Shorten(terminal.Escape(key.Name), d.Width-(len(row)-start))...)
+	}
+	d.Out.B = append(row, '\n')
+	return d.Out.Spill()
+}
+
+func padTo(row []byte, length int) []byte {
+	for len(row) < length {
+		row = append(row, ' ')
+	}
+	return row
+}
+
+func appendRight(row []byte, n int64, width int) []byte {
+	var digits [20]byte
+	text := strconv.AppendInt(digits[:0], n, 10)
+	return append(padTo(row, len(row)+width-len(text)), text...)
+}
+
+// JSON prints a line of JSON.
+func (d *Details) JSON(key *rdb.Key, u *memmodel.Usage) error {
+	line := jsonl.AppendInt(append(d.Out.B, `{"db":`...), int64(key.DB))
+	line = jsonl.AppendBytes(append(line, `,"key":`...), key.Name)
+	line = append(append(line, `,"type":"`...), key.Type.String()...)
+	line = append(append(line, `","encoding":"`...), u.Encoding...)
+	line = jsonl.AppendInt(append(line, `","length":`...), u.Length)
+	line = jsonl.AppendInt(append(line, `,"bytes":`...), u.Bytes)
+	line = appendOptional(append(line, `,"expire_at":`...), key.ExpireAt, key.HasExpiry)
+	line = appendOptional(append(line, `,"idle":`...), int64(key.Idle), key.HasIdle)
+	line = appendOptional(append(line, `,"freq":`...), int64(key.Freq), key.HasFreq)
+	d.Out.B = append(line, "}\n"...)
+	return d.Out.Spill()
+}
+
+func appendOptional(line []byte, n int64, present bool) []byte {
+	if !present {
+		return append(line, "null"...)
+	}
+	return jsonl.AppendInt(line, n)
+}

@@ -1,0 +1,94 @@
+package logview
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/encoding/glob"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+)
+
+// Filter chooses commands. One must pass every test that is set.
+type Filter struct {
+	// A command passes if one of its keys is among Keys or fits a glob of Match,
+	// fits none of Exclude, and has a match of Regex.
+	Keys, Match, Exclude []string
+	Regex                *regexp.Regexp
+	// Commands are names in any letter case.
+	Commands []string
+	DBs      []int
+	// Since and Until are included. A command without a time passes neither.
+	Since, Until time.Time
+
+	indexes []int
+}
+
+func (f *Filter) hasTimes() bool { return !f.Since.IsZero() || !f.Until.IsZero() }
+
+func (f *Filter) passes(c *aof.Command) bool {
+	return f.passesTime(c.Time) && f.passesCommand(c) && f.passesDB(c) && f.passesKeys(c)
+}
+
+func (f *Filter) passesTime(at int64) bool {
+	return (f.Since.IsZero() || at != 0 && at >= f.Since.Unix()) && (f.Until.IsZero() || at != 0 && at <= f.Until.Unix())
+}
+
+func (f *Filter) passesCommand(c *aof.Command) bool {
+	return len(f.Commands) == 0 || slices.ContainsFunc(f.Commands, func(name string) bool {
+		return len(name) == len(c.Args[0]) && strings.EqualFold(name, string(c.Args[0]))
+	})
+}
+
+// passesDB also passes a command that reaches into a database from another.
+func (f *Filter) passesDB(c *aof.Command) bool {
+	names := func(i int) bool {
+		if i >= len(c.Args) {
+			return false
+		}
+		db, ok := numtext.ParseInt(c.Args[i])
+		return ok && slices.Contains(f.DBs, int(db))
+	}
+	switch {
+	case len(f.DBs) == 0, c.Is("FLUSHALL"), c.Is("MOVE") && names(2):
+		return true
+	case c.Is("SWAPDB"):
+		return names(1) || names(2)
+	case c.Is("COPY"):
+		for i := 3; i < len(c.Args); i++ {
+			if strings.EqualFold(string(c.Args[i]), "DB") && names(i+1) {
+				return true
+			}
+		}
+	}
+	return slices.Contains(f.DBs, c.DB)
+}
+
+// passesKeys errs towards showing: whatever may have changed a key belongs to its history.
+func (f *Filter) passesKeys(c *aof.Command) bool {
+	if len(f.Keys)+len(f.Match)+len(f.Exclude) == 0 && f.Regex == nil {
+		return true
+	}
+	var spec engine.KeySpec
+	if command, err := engine.Resolve(c.Args); err == nil {
+		spec = command.Keys
+	} else if module, ok := logged.FindModule(c.Args); ok && module.Bounded {
+		spec = module.Keys
+	} else {
+		return slices.ContainsFunc(c.Args[1:], f.passesKey)
+	}
+	f.indexes = spec.Append(f.indexes[:0], c.Args)
+	// FLUSHDB, say, names no key and changes any.
+	return spec.Open && len(f.indexes) == 0 || slices.ContainsFunc(f.indexes, func(i int) bool { return f.passesKey(c.Args[i]) })
+}
+
+func (f *Filter) passesKey(key []byte) bool {
+	is := func(name string) bool { return name == string(key) }
+	fits := func(pattern string) bool { return glob.Match(pattern, key) }
+	return (len(f.Keys)+len(f.Match) == 0 || slices.ContainsFunc(f.Keys, is) || slices.ContainsFunc(f.Match, fits)) &&
+		!slices.ContainsFunc(f.Exclude, fits) && (f.Regex == nil || f.Regex.Match(key))
+}

@@ -1,0 +1,151 @@
+package logview
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/mixed"
+)
+
+// Follow prints the commands of an input, or with onlyNew none of them, and then
+// those that a server adds, across rewrites. It ends with an error, or with ctx.
+func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) error {
+	last := in.Parts[len(in.Parts)-1]
+	switch {
+	case in.Piped() || last.Compression != "":
+		return fmt.Errorf("%s: --follow needs the files that a server is writing, not a pipe or a compressed copy", in.Path)
+	case in.Shape == mixed.ShapeJSONL:
+		return fmt.Errorf("%s is a JSON Lines export, and has no commands to follow", in.Path)
+	case in.Shape == mixed.ShapeRDB && filepath.Ext(last.Path) != ".aof": // a rewrite may have left no tail yet
+		return fmt.Errorf("%s is a dump, and has no commands to follow", in.Path)
+	}
+	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx)}
+	// Opened first, so that a rewrite cannot take it while the others are printed.
+	log, err := f.open(last.Path)
+	if err != nil {
+		return err
+	}
+	if onlyNew {
+		log.showFrom = last.Size
+	} else if err := p.printParts(in, in.Parts[:len(in.Parts)-1]); err != nil {
+		return errors.Join(err, log.file.Close())
+	}
+	if in.Shape != mixed.ShapeDir {
+		return f.followFile(log)
+	}
+	order := in.Manifest.LoadOrder()
+	return f.followDir(in, order[len(order)-1], log)
+}
+
+type follower struct {
+	*Printer
+	ctx  context.Context
+	fsys durable.FS
+}
+
+// followDir relies on a server never writing to an incr file once the manifest
+// lists a later one.
+func (f *follower) followDir(in *mixed.Input, current aof.Part, log *liveLog) error {
+	if current.Type != aof.Incr {
+		current.Seq = 0
+	}
+	for {
+		var next *liveLog
+		var listed aof.Part
+		err := f.drain(log, func() (_ bool, err error) {
+			next, listed, err = f.nextIncr(in, current, log)
+			return next != nil, err
+		})
+		if _ = log.file.Close(); err != nil {
+			if next != nil {
+				_ = next.file.Close()
+			}
+			return err
+		}
+		if listed.Seq != current.Seq+1 {
+			f.warn(fmt.Sprintf("%s follows %s: what lay between them was rewritten before it could be read", listed.Name, current.Name))
+		}
+		current, log = listed, next
+	}
+}
+
+// nextIncr opens the file that takes over from the current one, or returns nil.
+func (f *follower) nextIncr(in *mixed.Input, current aof.Part, log *liveLog) (*liveLog, aof.Part, error) {
+	manifest, err := datadir.ReadManifest(f.fsys, in.ManifestPath)
+	if err != nil {
+		return nil, aof.Part{}, ignoreMissing(err)
+	}
+	incrs := slices.DeleteFunc(manifest.LoadOrder(), func(part aof.Part) bool { return part.Type != aof.Incr })
+	at := slices.IndexFunc(incrs, func(part aof.Part) bool { return part.Seq > current.Seq })
+	if at < 0 && len(incrs) > 0 {
+		// A directory that was made anew counts from the start.
+		if same, err := log.isAt(filepath.Join(in.Location, incrs[len(incrs)-1].Name)); err == nil && !same {
+			at = 0
+		}
+	}
+	if at < 0 {
+		return nil, aof.Part{}, nil
+	}
+	next, err := f.open(filepath.Join(in.Location, incrs[at].Name))
+	return next, incrs[at], ignoreMissing(err)
+}
+
+// ignoreMissing is for files that a rewrite may be renaming or removing. The next
+// look finds the new state.
+func ignoreMissing(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}
+
+// followFile follows the single file of a server before 7.0, whose rewrite
+// renames another file over it.
+func (f *follower) followFile(log *liveLog) error {
+	for {
+		var next *liveLog
+		err := f.drain(log, func() (bool, error) {
+			same, err := log.isAt(log.path)
+			if err == nil && !same {
+				next, err = f.open(log.path)
+			}
+			return next != nil, ignoreMissing(err)
+		})
+		if err == nil && !next.resumeAfter(log) {
+			f.warn(log.path + " was rewritten without a preamble; commands written at that moment may be missing here")
+		}
+		if _ = log.file.Close(); err != nil {
+			if next != nil {
+				_ = next.file.Close()
+			}
+			return err
+		}
+		log = next
+	}
+}
+
+// drain prints a log as it grows, until isOver says that it will grow no more.
+func (f *follower) drain(log *liveLog, isOver func() (bool, error)) error {
+	f.beginPart(log.path)
+	for {
+		src := &growing{log: log, at: log.start, isOver: isOver, idle: f.idle}
+		err := each(aof.NewReader(src, aof.ReaderOptions{File: log.path, Offset: log.start}), func(c *aof.Command) error {
+			if log.note(c); log.end <= log.showFrom {
+				return nil
+			}
+			return f.print(c)
+		})
+		if !errors.Is(err, errShrunk) {
+			return err
+		}
+		f.warn(fmt.Sprintf("%s was cut back to %d bytes", log.path, log.size))
+		log.showFrom, log.selects = min(log.size, log.end), nil
+	}
+}

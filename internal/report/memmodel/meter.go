@@ -1,0 +1,136 @@
+package memmodel
+
+import (
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Usage is what one key takes.
+type Usage struct {
+	// Bytes covers the name, the value, the expiry and their table slots.
+	Bytes int64
+	// Encoding is what OBJECT ENCODING would say.
+	Encoding string
+	// Length counts the bytes of a string or a module value, the entries of a
+	// stream, and the items of anything else.
+	Length int64
+	// Largest is the length of the longest name or value in the key. It is set
+	// only if the Meter is asked to find it.
+	Largest int64
+}
+
+// Meter is the rdb.Sink that sizes each key as it streams past, without allocating.
+type Meter struct {
+	// Model may be changed between keys.
+	Model *Model
+	// FindLargest makes the meter look inside every block.
+	FindLargest bool
+	// Report takes each key when it ends. Both arguments are borrowed.
+	Report func(*rdb.Key, *Usage) error
+
+	key      *rdb.Key
+	usage    Usage
+	items    collection
+	stream   stream
+	expander rdb.Expander
+}
+
+// Record implements rdb.Sink.
+func (m *Meter) Record(*rdb.Record) error { return nil }
+
+// BeginKey implements rdb.Sink.
+func (m *Meter) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	m.key, m.usage = key, Usage{Bytes: m.Model.key(len(key.Name), key.HasExpiry)}
+	switch key.Type {
+	case rdb.TypeString:
+	case rdb.TypeStream:
+		m.stream = stream{}
+	default:
+		m.items = collection{}
+	}
+	return rdb.FormBlocks, nil
+}
+
+// Element implements rdb.Sink.
+func (m *Meter) Element(e *rdb.Element) error {
+	switch m.key.Type {
+	case rdb.TypeString:
+		m.string(e.Value)
+	case rdb.TypeList:
+		m.listElement(e)
+	case rdb.TypeSet, rdb.TypeZSet, rdb.TypeHash:
+		if e.Kind == rdb.ElementItem {
+			m.member(e)
+		} else if !m.keepBlock(e) {
+			return m.expander.Expand(m, m.key.Type, e)
+		}
+	case rdb.TypeStream:
+		return m.streamElement(e)
+	default:
+		m.unmodelled(e)
+	}
+	return nil
+}
+
+// EndKey implements rdb.Sink.
+func (m *Meter) EndKey() error {
+	switch m.key.Type {
+	case rdb.TypeString:
+		return m.Report(m.key, &m.usage)
+	case rdb.TypeList:
+		m.endList()
+	case rdb.TypeSet, rdb.TypeZSet, rdb.TypeHash:
+		m.endMembers()
+	case rdb.TypeStream:
+		m.usage.Encoding = "stream"
+	default:
+		m.usage.Encoding = m.key.Type.String()
+	}
+	m.add(objectSize)
+	return m.Report(m.key, &m.usage)
+}
+
+// add counts one allocation.
+func (m *Meter) add(size int64) { m.usage.Bytes += m.Model.alloc(size) }
+
+func (m *Meter) saw(length int) { m.usage.Largest = max(m.usage.Largest, int64(length)) }
+
+func (m *Meter) string(value []byte) {
+	const sharedIntegers, longestEmbedded, embeddedHeader = 10000, 44, 3
+	u := &m.usage
+	u.Length, u.Largest = int64(len(value)), int64(len(value))
+	switch n, isInt := numtext.ParseInt(value); {
+	case isInt:
+		if u.Encoding = "int"; n < 0 || n >= sharedIntegers || m.key.HasIdle || m.key.HasFreq {
+			m.add(objectSize) // a server that tracks access shares no objects
+		}
+	case len(value) <= longestEmbedded:
+		u.Encoding = "embstr"
+		m.add(objectSize + embeddedHeader + u.Length + 1)
+	default:
+		u.Encoding = "raw"
+		m.add(objectSize)
+		m.add(sdsSize(len(value)))
+	}
+}
+
+// unmodelled sizes a type whose layout is not known by the bytes that it holds.
+func (m *Meter) unmodelled(e *rdb.Element) {
+	switch e.Kind {
+	case rdb.ElementOpaque:
+		m.usage.Length = int64(len(e.Value))
+	case rdb.ElementItem:
+		m.usage.Length++
+	case rdb.ElementPath:
+		m.usage.Bytes += m.Model.sds(len(e.Name)) + m.Model.table(int64(e.Count))
+		return
+	default:
+		return
+	}
+	if m.key.Type == rdb.TypePathHash {
+		m.saw(len(e.Name))
+		m.usage.Bytes += m.Model.sds(len(e.Name))
+	}
+	m.saw(len(e.Value))
+	m.usage.Bytes += pointerSize + m.Model.sds(len(e.Value))
+}

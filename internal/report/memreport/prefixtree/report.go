@@ -1,0 +1,58 @@
+package prefixtree
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/redisx/redisx/internal/report/jsonout"
+)
+
+// Prefix is a node of the finished tree. What its children do not add up to is
+// in keys that end here, or under prefixes too small to be listed.
+type Prefix struct {
+	// Prefix is the whole prefix, from the start of the key.
+	Prefix jsonout.Bytes `json:"prefix"`
+	Totals
+	// Children come largest first.
+	Children jsonout.List[*Prefix] `json:"children"`
+}
+
+// Largest returns the tree of at most limit prefixes, the largest ones, under a
+// root with the empty prefix. A prefix whose keys all go on alike is joined
+// with what follows.
+func (t *Tree) Largest(limit int) *Prefix {
+	t.settle()
+	order := make([]int32, len(t.nodes)-1)
+	for i := range order {
+		order[i] = int32(i + 1)
+	}
+	// A parent is no smaller than its child and has a lower index, so it comes first.
+	slices.SortFunc(order, func(a, b int32) int {
+		return cmp.Or(cmp.Compare(t.nodes[b].Bytes, t.nodes[a].Bytes), cmp.Compare(a, b))
+	})
+	root := &Prefix{Totals: t.nodes[0].Totals}
+	made := map[int32]*Prefix{0: root}
+	for _, i := range order {
+		n := &t.nodes[i]
+		parent, name := made[n.parent], t.nameOf(n)
+		if n.literal != 0 {
+			name = t.literalOf(n)
+		}
+		switch {
+		case parent == nil:
+		case parent != root && parent.Keys == n.Keys:
+			parent.Prefix, made[i] = append(parent.Prefix, name...), parent
+		case limit > 0:
+			limit--
+			made[i] = &Prefix{Prefix: slices.Concat([]byte(parent.Prefix), name), Totals: n.Totals}
+			parent.Children = append(parent.Children, made[i])
+		}
+	}
+	for _, p := range made {
+		slices.SortFunc(p.Children, func(a, b *Prefix) int {
+			return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), bytes.Compare(a.Prefix, b.Prefix))
+		})
+	}
+	return root
+}

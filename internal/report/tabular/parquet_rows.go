@@ -1,0 +1,168 @@
+package tabular
+
+import (
+	"io"
+
+	"github.com/parquet-go/parquet-go"
+
+	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/memmodel"
+	"github.com/redisx/redisx/rdb"
+)
+
+// keyColumns start the rows of both kinds of file.
+type keyColumns struct {
+	Source   string  `parquet:"source,dict"`
+	DB       int64   `parquet:"db"`
+	Key      *string `parquet:"key"`
+	KeyBytes []byte  `parquet:"key_bytes,optional"`
+	Type     string  `parquet:"type,dict"`
+	ExpireAt *int64  `parquet:"expire_at"`
+}
+
+type keyRow struct {
+	keyColumns
+	Slot     int64  `parquet:"slot"`
+	Size     int64  `parquet:"size_in_bytes"`
+	Encoding string `parquet:"encoding,dict"`
+	Length   int64  `parquet:"num_elements"`
+	Largest  int64  `parquet:"len_largest_element"`
+	Idle     *int64 `parquet:"idle"`
+	Freq     *int64 `parquet:"freq"`
+}
+
+type elementRow struct {
+	keyColumns
+	Index          *uint64  `parquet:"index"`
+	Parent         *string  `parquet:"parent"`
+	ParentBytes    []byte   `parquet:"parent_bytes,optional"`
+	Name           *string  `parquet:"name"`
+	NameBytes      []byte   `parquet:"name_bytes,optional"`
+	Value          *string  `parquet:"value"`
+	ValueBytes     []byte   `parquet:"value_bytes,optional"`
+	Score          *float64 `parquet:"score"`
+	MemberExpireAt *int64   `parquet:"member_expire_at"`
+}
+
+// Parquet is what both kinds of file share.
+type Parquet struct {
+	// Source names the input of the rows that follow. It must be UTF-8.
+	Source string
+	table  *table
+}
+
+// Close ends the file.
+func (p *Parquet) Close() error { return p.table.close() }
+
+func (p *Parquet) beginRow(key *rdb.Key) *table {
+	t := p.table
+	t.word(p.Source)
+	t.int(int64(key.DB), true)
+	t.textOrBytes(key.Name, true)
+	t.word(key.Type.String())
+	t.int(key.ExpireAt, key.HasExpiry)
+	return t
+}
+
+// ParquetKeys writes one row for each key.
+type ParquetKeys struct{ Parquet }
+
+// NewParquetKeys starts a file.
+func NewParquetKeys(dst io.Writer) *ParquetKeys {
+	return &ParquetKeys{Parquet{table: newTable[keyRow](dst)}}
+}
+
+// Key writes a row. It suits memmodel.Meter's Report.
+func (p *ParquetKeys) Key(key *rdb.Key, u *memmodel.Usage) error {
+	t := p.beginRow(key)
+	t.int(int64(slot.Of(key.Name)), true)
+	t.int(u.Bytes, true)
+	t.word(u.Encoding)
+	t.int(u.Length, true)
+	t.int(u.Largest, true)
+	t.int(int64(key.Idle), key.HasIdle)
+	t.int(int64(key.Freq), key.HasFreq)
+	return t.endRow()
+}
+
+// ParquetElements is the rdb.Sink that writes one row for each string, item,
+// member or field. A key with none has one row of nulls.
+type ParquetElements struct {
+	Parquet
+	key *rdb.Key
+	// parent is the id of the current stream entry, or the current path.
+	parent []byte
+	rows   uint64
+}
+
+// NewParquetElements starts a file.
+func NewParquetElements(dst io.Writer) *ParquetElements {
+	return &ParquetElements{Parquet: Parquet{table: newTable[elementRow](dst)}}
+}
+
+// Record implements rdb.Sink.
+func (p *ParquetElements) Record(*rdb.Record) error { return nil }
+
+// BeginKey implements rdb.Sink.
+func (p *ParquetElements) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	p.key, p.rows = key, 0
+	return rdb.FormItems, nil
+}
+
+// Element implements rdb.Sink.
+func (p *ParquetElements) Element(e *rdb.Element) error {
+	switch e.Kind {
+	case rdb.ElementItem, rdb.ElementOpaque:
+		index := p.rows
+		if p.key.Type == rdb.TypeArray {
+			index = e.Index
+		}
+		return p.row(p.key.Type, index, e.Name, e.Value, e)
+	case rdb.ElementPath:
+		p.parent = append(p.parent[:0], e.Name...)
+	case rdb.ElementStreamEntry:
+		p.parent = jsonl.AppendID(p.parent[:0], e.ID)
+		for i := 0; i+1 < len(e.Fields); i += 2 {
+			if err := p.row(rdb.TypeStream, uint64(i/2), e.Fields[i], e.Fields[i+1], e); err != nil {
+				return err
+			}
+		}
+	default:
+	}
+	return nil
+}
+
+// EndKey implements rdb.Sink.
+func (p *ParquetElements) EndKey() error {
+	if p.rows > 0 {
+		return nil
+	}
+	return p.row(0, 0, nil, nil, &rdb.Element{})
+}
+
+// filled says which columns the elements of a type have.
+var filled = [...]struct{ index, parent, name, value, expiry bool }{
+	rdb.TypeString:   {value: true},
+	rdb.TypeList:     {index: true, value: true},
+	rdb.TypeSet:      {name: true, expiry: true},
+	rdb.TypeZSet:     {name: true},
+	rdb.TypeHash:     {name: true, value: true, expiry: true},
+	rdb.TypeStream:   {index: true, parent: true, name: true, value: true},
+	rdb.TypeModule:   {value: true},
+	rdb.TypeArray:    {index: true, value: true},
+	rdb.TypePathHash: {parent: true, name: true, value: true},
+	rdb.TypeOpaque:   {value: true},
+}
+
+func (p *ParquetElements) row(kind rdb.Type, index uint64, name, value []byte, e *rdb.Element) error {
+	p.rows++
+	t, has := p.beginRow(p.key), filled[kind]
+	t.int(int64(index), has.index)
+	t.textOrBytes(p.parent, has.parent)
+	t.textOrBytes(name, has.name)
+	t.textOrBytes(value, has.value)
+	t.add(parquet.DoubleValue(e.Score), kind == rdb.TypeZSet)
+	t.int(e.ExpireAt, has.expiry && e.ExpireAt != 0)
+	return t.endRow()
+}
