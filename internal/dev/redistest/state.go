@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 )
 
 // Load starts redis-server on a copy of a dump, a log or an AOF directory.
@@ -83,23 +84,92 @@ func (c *Client) KeyCount() int {
 	return total
 }
 
-// State returns a sorted line for each live key: database, name, type, exact
-// expiry and value, with consumer groups. Reading deletes expired keys, so
-// call Digest and KeyCount first. It leaves database 0 selected.
-func (c *Client) State() []string {
+// Key is what a server holds under one name, in a form that is the same on
+// every release.
+type Key struct {
+	DB, Name, Type string
+	// Expiry is in Unix milliseconds, or -1.
+	Expiry int64
+	Value  string
+	// FieldExpiry lists the fields of a hash that expire.
+	FieldExpiry string
+	// EntriesAdded is a stream's counter, which Redis 6.2 lacks.
+	EntriesAdded string
+}
+
+// Keys describes each live key. Reading deletes expired keys, so call Digest
+// and KeyCount first. It leaves database 0 selected.
+func (c *Client) Keys() []Key {
 	c.t.Helper()
-	var lines []string
+	var keys []Key
 	for db := range c.Info("keyspace") {
 		c.Must("SELECT", strings.TrimPrefix(db, "db"))
-		for _, key := range c.Must("KEYS", "*").Strings() {
-			if kind := c.Must("TYPE", key).Str; kind != "none" {
-				lines = append(lines, fmt.Sprintf("%s %q %s %d %s", db, key, kind, c.Must("PEXPIRETIME", key).Int, c.value(key, kind)))
+		for _, name := range c.Must("KEYS", "*").Strings() {
+			key := Key{DB: db, Name: name, Type: c.Must("TYPE", name).Str}
+			switch key.Type {
+			case "none":
+				continue
+			case "hash":
+				key.FieldExpiry = c.fieldExpiry(name)
+			case "stream":
+				key.EntriesAdded = c.Must("XINFO", "STREAM", name).Field("entries-added").Str
 			}
+			key.Expiry, key.Value = c.expiry(name), c.value(name, key.Type)
+			keys = append(keys, key)
 		}
 	}
 	c.Must("SELECT", "0")
+	return keys
+}
+
+// State returns the Lines of all Keys.
+func (c *Client) State() []string {
+	c.t.Helper()
+	return Lines(c.Keys())
+}
+
+// Lines returns a sorted line for each key, for SameState.
+func Lines(keys []Key) []string {
+	lines := make([]string, len(keys))
+	for i, k := range keys {
+		lines[i] = fmt.Sprintf("%s %q %s %d %s%s", k.DB, k.Name, k.Type, k.Expiry, k.Value, k.FieldExpiry)
+		if k.EntriesAdded != "" {
+			lines[i] += " added " + k.EntriesAdded
+		}
+	}
 	slices.Sort(lines)
 	return lines
+}
+
+func (c *Client) expiry(key string) int64 {
+	c.t.Helper()
+	if reply := c.Do("PEXPIRETIME", key); reply.Kind != Error {
+		return reply.Int
+	}
+	// Redis 6.2 tells only the time left, which is exact while the clock stands still.
+	for {
+		before, left := time.Now().UnixMilli(), c.Must("PTTL", key).Int
+		if left < 0 {
+			return left
+		}
+		if time.Now().UnixMilli() == before {
+			return before + left
+		}
+	}
+}
+
+func (c *Client) fieldExpiry(key string) (text string) {
+	c.t.Helper()
+	fields := c.Must("HKEYS", key).Strings()
+	slices.Sort(fields)
+	// A release without field expiry gives an error, which has no items.
+	times := c.Do(append([]string{"HPEXPIRETIME", key, "FIELDS", strconv.Itoa(len(fields))}, fields...)...)
+	for i, at := range times.Elems {
+		if at.Int >= 0 {
+			text += fmt.Sprintf(" %q@%d", fields[i], at.Int)
+		}
+	}
+	return text
 }
 
 func (c *Client) value(key, kind string) string {
@@ -112,6 +182,8 @@ func (c *Client) value(key, kind string) string {
 		return c.Must("LRANGE", key, "0", "-1").String()
 	case "stream":
 		return c.stream(key)
+	case "array":
+		return c.Must("ARSCAN", key, "0", "18446744073709551614").String() + " next " + c.Must("ARNEXT", key).String()
 	case "set":
 		items = c.Must("SMEMBERS", key).Strings()
 		slices.Sort(items)
@@ -139,7 +211,7 @@ func (c *Client) value(key, kind string) string {
 func (c *Client) stream(key string) string {
 	c.t.Helper()
 	info := c.Must("XINFO", "STREAM", key, "FULL", "COUNT", "0")
-	text := fmt.Append(nil, info.Field("entries"), info.Field("last-generated-id"), info.Field("entries-added"))
+	text := fmt.Append(nil, info.Field("entries"), info.Field("last-generated-id"))
 	for _, group := range info.Field("groups").Elems {
 		text = fmt.Append(text, " group ", group.Field("name"), group.Field("last-delivered-id"), group.Field("pending"))
 		for _, consumer := range group.Field("consumers").Elems {
