@@ -64,7 +64,7 @@ differential:
 
 # Forks 10,000 times under load and forced collections, and checks every dump.
 test-forks:
-	REDISX_FORKS=10000 go test ./internal/server -run TestForksUnderLoad -count 1 -timeout 2h
+	REDISX_FORKS=10000 go test -tags redisx_try_fork ./internal/server -run TestForksUnderLoad -count 1 -timeout 2h
 
 # Adds new exported names, commands, flags and JSON fields to the lists that may only grow.
 promise:

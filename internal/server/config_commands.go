@@ -14,7 +14,9 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/config"
+	"github.com/redisx/redisx/internal/server/snapshot"
 )
 
 func (s *server) configCommands() []engine.Command {
@@ -84,18 +86,32 @@ func (s *server) changeConfig(next config.Config) error {
 	if next.AppendOnly != old.AppendOnly && s.loading != nil {
 		return errors.New("appendonly cannot change while data is loading")
 	}
+	capacity := s.engine.Capacity
+	if next.Target != old.Target {
+		release, _ := target.Parse(next.Target)
+		limited := snapshot.NewCapacity(s.engine.Keyspace(), release)
+		if !release.IsZero() {
+			if err := limited.Check(); err != nil {
+				return fmt.Errorf("the data could not be saved for this rdb-target: %w", err)
+			}
+		}
+		capacity = limited
+	}
 	if next.Dir != old.Dir {
 		if old.AppendOnly || s.child != nil || s.loading != nil || s.isReplica() {
 			return errors.New("dir cannot change with appendonly on, on a replica, or during a save or a load")
 		}
-		dir, lock, err := enterDir(next.Dir)
+		dir, lock, warning, err := enterDir(next.Dir)
 		if err != nil {
 			return err
+		}
+		if warning != "" {
+			s.logger.warn("%s", warning)
 		}
 		s.dirLock.Close()
 		next.Dir, s.dirLock = dir, lock
 	}
-	s.config = next
+	s.config, s.engine.Capacity = next, capacity
 	if next.MaxClients != old.MaxClients {
 		s.fitClientsToFileLimit()
 	}

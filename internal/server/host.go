@@ -54,7 +54,7 @@ func (s *server) objection(c *client, command *engine.Command, flags engine.Flag
 		return "OOM command not allowed when used memory > 'maxmemory'."
 	}
 	if flags&engine.Write != 0 {
-		if text := s.writeObjection(); text != "" {
+		if text := s.writeObjection(flags); text != "" {
 			return text
 		}
 	}
@@ -71,8 +71,8 @@ func (s *server) objection(c *client, command *engine.Command, flags engine.Flag
 	return ""
 }
 
-func (s *server) writeObjection() string {
-	switch text := s.diskError(); {
+func (s *server) writeObjection(flags engine.Flags) string {
+	switch text := s.diskError(flags&engine.DenyOOM != 0); {
 	case text != "":
 		return text
 	case s.isReplica() && s.config.ReadOnly:

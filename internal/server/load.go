@@ -16,6 +16,7 @@ import (
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
 	"github.com/redisx/redisx/mixed"
@@ -123,6 +124,15 @@ func (s *server) replaceKeyspace(ks *keyspace.Keyspace) {
 	s.engine.SetKeyspace(ks)
 	old.Close()
 	s.invalidateAll()
+	release, _ := target.Parse(s.config.Target)
+	capacity := snapshot.NewCapacity(ks, release)
+	s.engine.Capacity = capacity
+	// The walk over all keys is made only where it is likely to find something.
+	if !release.IsZero() || ks.HasObjectOf(rdb.TypePathHash, rdb.TypeOpaque) {
+		if err := capacity.Check(); err != nil {
+			s.noteSave(0, err)
+		}
+	}
 }
 
 // install replaces the data by what was loaded.
@@ -196,7 +206,7 @@ func (s *server) completeLog() error {
 	if s.log == nil {
 		return nil
 	}
-	if s.log.Flush(time.Now()) == nil && s.log.Live() && s.log.Sync() == nil {
+	if s.log.Secure() == nil && s.log.Live() {
 		return nil
 	}
 	err := s.rewriteNow()

@@ -21,7 +21,8 @@ import (
 )
 
 // roleVariable makes the test binary a server; "collecting" adds constant
-// allocation and forced collections, and under "forkless" every fork fails.
+// allocation and forced collections, under "forkless" every fork fails, and under
+// "lockless" every flock.
 const roleVariable = "REDISX_TEST_SERVER"
 
 var garbage atomic.Pointer[[]byte]
@@ -45,6 +46,9 @@ func TestMain(m *testing.M) {
 	settings, err := config.Parse(os.Args[1:], os.Stdin)
 	if err == nil && role == "forkless" {
 		err = forktest.RefuseForks()
+	}
+	if err == nil && role == "lockless" {
+		err = forktest.RefuseLocks()
 	}
 	if err == nil {
 		err = server.Run(settings, server.Options{Version: "test", Output: os.Stdout})

@@ -3,6 +3,7 @@
 package server
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -15,6 +16,7 @@ import (
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
+	"github.com/redisx/redisx/rdb"
 )
 
 // retryDelay follows a failed save or rewrite.
@@ -95,14 +97,21 @@ func (s *server) snapshotOptions(aux ...string) snapshot.Options {
 }
 
 // diskError returns the reply to writes while they could be lost, or else "".
-func (s *server) diskError() string {
+func (s *server) diskError(adds bool) string {
 	switch {
-	case s.log != nil && s.log.Err() != nil:
+	case s.log != nil && s.log.Err() != nil && bars(s.log.Err(), adds):
 		return logErrorText(s.log.Err())
-	case s.save.err != nil && s.config.StopWritesOnError && len(s.config.SavePoints) > 0:
+	case s.save.err != nil && s.config.StopWritesOnError && len(s.config.SavePoints) > 0 && bars(s.save.err, adds):
 		return fmt.Sprintf("MISCONF The last snapshot could not be saved: %v. Writes are refused until one is (stop-writes-on-bgsave-error).", s.save.err)
 	}
 	return ""
+}
+
+// bars reports whether a failure rules a write out. Where the data itself cannot
+// be saved, deleting some is the way out, so only writes that add are barred.
+func bars(failure error, adds bool) bool {
+	_, ofTheData := errors.AsType[*rdb.CannotHoldError](failure)
+	return adds || !ofTheData
 }
 
 func (s *server) persistenceCron() {

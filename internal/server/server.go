@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/fork"
 	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -103,7 +104,11 @@ func (s *server) commands() []engine.Command {
 }
 
 func (s *server) start() (err error) {
-	if s.config.Dir, s.dirLock, err = enterDir(s.config.Dir); err != nil {
+	if err := fork.Available(); err != nil {
+		return err
+	}
+	var warning string
+	if s.config.Dir, s.dirLock, warning, err = enterDir(s.config.Dir); err != nil {
 		return err
 	}
 	if err := s.logger.open(s.config.LogFile, s.Output); err != nil {
@@ -111,6 +116,9 @@ func (s *server) start() (err error) {
 	}
 	s.applyConfig()
 	s.logger.notice("redisx %s is starting in %s", s.Version, s.config.Dir)
+	if warning != "" {
+		s.logger.warn("%s", warning)
+	}
 	if ignored := s.config.Ignored(); len(ignored) > 0 {
 		s.logger.notice("These directives have no effect here: %s", strings.Join(ignored, ", "))
 	}

@@ -3,6 +3,7 @@
 package server
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"os/signal"
@@ -68,6 +69,9 @@ func (s *server) shutDown() {
 		return // it waits for the end of the script
 	}
 	s.shutdown = nil
+	if !request.has("now") {
+		s.drainReplicas()
+	}
 	if err := s.secureData(request); err != nil && !request.has("force") {
 		s.logger.warn("The server stays up, so as not to lose data: %v", err)
 		if c := request.client; c != nil {
@@ -76,9 +80,6 @@ func (s *server) shutDown() {
 			s.wake(c)
 		}
 		return
-	}
-	if !request.has("now") {
-		s.drainReplicas()
 	}
 	s.chores.Lock()
 	s.logger.warn("redisx is shut down")
@@ -91,15 +92,14 @@ func (s *server) secureData(request *shutdownRequest) error {
 	case s.loading != nil:
 		return nil // the files are all that there is
 	case s.busy != nil && s.log != nil:
-		return s.log.Sync() // the data is in the middle of a script
+		return s.log.Secure() // the data is in the middle of a script
 	}
-	logErr := s.completeLog()
+	var saveErr error
 	if request.has("save") || len(s.config.SavePoints) > 0 && !request.has("nosave") {
-		if err := s.saveNow(); err != nil {
-			return err
-		}
+		saveErr = s.saveNow()
 	}
-	return logErr
+	// The log comes last, so that no time is left for its files to get lost in.
+	return cmp.Or(saveErr, s.completeLog())
 }
 
 // drainReplicas gives the replicas shutdown-timeout to take the rest of the

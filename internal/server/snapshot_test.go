@@ -274,12 +274,8 @@ func TestFormatFollowsTheData(t *testing.T) {
 	c.Must("CONFIG", "SET", "rdb-target", "redis-6.2")
 	savesAs("REDIS0009")
 	c.Must("HSET", "fields", "f", "v")
-	c.Must("HEXPIRE", "fields", "10000", "FIELDS", "1", "f")
-	c.Must("BGSAVE")
-	await(t, c, "rdb_last_bgsave_status:err")
-	if !strings.Contains(s.Log(), `"fields"`) {
-		t.Error("the log does not name the key")
-	}
+	expect(t, c, "HEXPIRE fields 10000 FIELDS 1 f", unsaveable)
 	c.Must("CONFIG", "SET", "rdb-target", "")
+	expect(t, c, "HEXPIRE fields 10000 FIELDS 1 f", "1")
 	savesAs("REDIS0012")
 }

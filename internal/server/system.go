@@ -17,8 +17,9 @@ import (
 	"github.com/redisx/redisx/internal/base/slab"
 )
 
-// enterDir claims a data directory, and makes it the working directory.
-func enterDir(dir string) (absolute string, lock io.Closer, err error) {
+// enterDir claims a data directory, and makes it the working directory. On a file
+// system without locks it goes on without one, and returns a warning.
+func enterDir(dir string) (absolute string, lock io.Closer, warning string, err error) {
 	if absolute, err = filepath.Abs(dir); err == nil {
 		lock, err = durable.OS.Lock(absolute)
 	}
@@ -27,15 +28,19 @@ func enterDir(dir string) (absolute string, lock io.Closer, err error) {
 		time.Sleep(20 * time.Millisecond)
 		lock, err = durable.OS.Lock(absolute)
 	}
+	if errors.Is(err, durable.ErrNoLocks) {
+		warning = fmt.Sprintf("Nothing keeps a second server out of the data directory, and two would destroy each other's files: %v", err)
+		lock, err = io.NopCloser(nil), nil
+	}
 	if err == nil {
 		if err = os.Chdir(absolute); err != nil {
 			lock.Close()
 		}
 	}
 	if err != nil {
-		return "", nil, fmt.Errorf("dir: %w", err)
+		return "", nil, "", fmt.Errorf("dir: %w", err)
 	}
-	return absolute, lock, nil
+	return absolute, lock, warning, nil
 }
 
 // hostHugePages returns the host's setting: always, madvise or never.

@@ -28,7 +28,8 @@ type FS interface {
 	// Resolve follows the symbolic links in the path of an existing file.
 	Resolve(name string) (string, error)
 	// Lock claims a directory for one server, until Close or the end of the
-	// process. It fails with ErrLocked if the directory is claimed.
+	// process. It fails with ErrLocked if the directory is claimed, and with
+	// ErrNoLocks if the file system cannot tell.
 	Lock(dir string) (io.Closer, error)
 	// CheckIdle returns a *BusyError if a running process is writing the file.
 	CheckIdle(name string) error
@@ -47,6 +48,9 @@ type File interface {
 
 // ErrLocked says that another server has the directory.
 var ErrLocked = errors.New("the directory is in use by another redisx server")
+
+// ErrNoLocks says that a lock failed for another reason than that it is taken.
+var ErrNoLocks = errors.New("the file system gives no lock")
 
 // BusyError says that a file belongs to a running process.
 type BusyError struct {

@@ -4,6 +4,7 @@ package durable
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -18,12 +19,15 @@ func (osFS) Lock(dir string) (io.Closer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
-		_ = f.Close()
+	err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if err == nil {
+		return f, nil
+	}
+	_ = f.Close()
+	if errors.Is(err, unix.EWOULDBLOCK) {
 		return nil, &fs.PathError{Op: "lock", Path: dir, Err: ErrLocked}
 	}
-	// Any other failure is of a file system without locks, which stays usable.
-	return f, nil
+	return nil, &fs.PathError{Op: "lock", Path: dir, Err: fmt.Errorf("%w: %w", ErrNoLocks, err)}
 }
 
 func owner(info fs.FileInfo) (uid, gid int, ok bool) {

@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && (!go1.27 || redisx_try_fork)
 
 package fork
 
@@ -33,13 +33,8 @@ var writeBarrier struct {
 	_       uint64
 }
 
-// Options describe a child.
-type Options struct {
-	// Name is shown by ps and top, up to 15 bytes.
-	Name string
-	// Keep lists the descriptors that stay open, beside the three standard ones.
-	Keep []int
-}
+// Available returns why Start cannot work in this build, or nil.
+func Available() error { return nil }
 
 // Start forks, and returns the child's process id. The child calls run and exits
 // with its result. It dies with its parent, and is the first choice of the OOM

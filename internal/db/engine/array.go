@@ -40,6 +40,9 @@ func (c *Call) checkedIndex(i int) uint64 {
 
 // arrayToFill returns nil after an error.
 func (c *Call) arrayToFill() *keyspace.Array {
+	if !c.canSave(rdb.FeatureArrays) {
+		return nil
+	}
 	if entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeArray); ok {
 		return entry.Array()
 	}

@@ -67,8 +67,10 @@ type Engine struct {
 	MaxStringLen int
 	// HLLSparseLimit is hll-sparse-max-bytes.
 	HLLSparseLimit int
-	Scripting      Scripting
-	Stats          Stats
+	// Capacity, if set, may refuse data that the host could not save.
+	Capacity  Capacity
+	Scripting Scripting
+	Stats     Stats
 
 	ks        *keyspace.Keyspace
 	host      Host

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/redisx/redisx/internal/db/keyspace"
+import (
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
+)
 
 // blessCommands, of Redis 8.12, exempt a key from eviction. The mark outlasts a
 // new value, and ends with the key.
@@ -27,7 +30,7 @@ func (c *Call) bless(exempt bool, event string) {
 		return
 	}
 	entry, ok := c.blessedEntry()
-	if !ok {
+	if !ok || exempt && !c.canSave(rdb.FeatureNoEvict) {
 		return
 	}
 	changes := entry.NoEvict() != exempt

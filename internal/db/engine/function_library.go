@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/rdb"
 )
 
 // library is a function library. Replay and loading keep only the code, which
@@ -125,6 +126,9 @@ func (c *Call) commitLibraries(all []*library) bool {
 			}
 			seen[name] = true
 		}
+	}
+	if len(all) > len(c.engine.ks.Libraries) && !c.canSave(rdb.FeatureFunctions) {
+		return false
 	}
 	c.engine.setLibraries(all)
 	c.MarkDirty(1)

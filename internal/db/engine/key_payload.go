@@ -150,7 +150,7 @@ func restoreKey(c *Call) {
 	if ttl > 0 {
 		o.key.ExpireAt, o.key.HasExpiry = c.origin(o.unit)+ttl, true
 	}
-	if !c.loadPayload(&o.key, old) {
+	if !c.canSavePayload(c.Args[3]) || !c.loadPayload(&o.key, old) {
 		return
 	}
 	c.OK()

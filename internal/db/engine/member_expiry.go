@@ -133,7 +133,7 @@ func (kind *memberKind) expire(c *Call, unit timeUnit) {
 		return
 	}
 	condition, names, ok := kind.conditionalMembersArg(c)
-	if !ok {
+	if !ok || !kind.canExpireAt(c, at) {
 		return
 	}
 	c.Array(len(names))
@@ -151,6 +151,21 @@ func (kind *memberKind) expire(c *Call, unit timeUnit) {
 		}
 	}
 	kind.expiryChanged(c, entry, changed, at)
+}
+
+// canExpireAt reports whether members with this expiry could be saved. On false it
+// has replied with the error.
+func (kind *memberKind) canExpireAt(c *Call, at int64) bool {
+	const firstFarExpiry = 1 << 48
+	switch {
+	case at == 0 || c.isPast(at):
+		return true
+	case kind.valueType == rdb.TypeSet:
+		return c.canSave(rdb.FeatureMemberExpiry)
+	case at >= firstFarExpiry:
+		return c.canSave(rdb.FeatureFarExpiry)
+	}
+	return c.canSave(rdb.FeatureFieldExpiry)
 }
 
 // expireMember gives a member a time, or removes it for a time that has passed.

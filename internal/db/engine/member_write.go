@@ -119,7 +119,7 @@ func (kind *memberKind) setExpiring(c *Call) {
 		return
 	}
 	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
-	if !ok {
+	if !ok || !kind.canExpireAt(c, r.at) {
 		return
 	}
 	applies := r.conditionsHold(entry)
@@ -187,7 +187,7 @@ func hgetex(c *Call) {
 		return
 	}
 	r, ok := hashFields.requestArgs(c, false)
-	if !ok {
+	if !ok || !hashFields.canExpireAt(c, r.at) {
 		return
 	}
 	c.Array(len(r.items))

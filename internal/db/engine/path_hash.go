@@ -59,6 +59,9 @@ func phset(c *Call) {
 }
 
 func (c *Call) putPathFields(path []byte, fields [][]byte) bool {
+	if !c.canSave(rdb.FeaturePathHashes) {
+		return false
+	}
 	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypePathHash)
 	if ok {
 		for i := 0; i < len(fields); i += 2 {

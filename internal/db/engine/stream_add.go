@@ -212,10 +212,12 @@ func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
 	key := c.Args[1]
 	s, ok := c.lookupStream(key)
 	switch {
-	case !ok:
+	case !ok, o.producerAt != 0 && !c.canSave(rdb.FeatureIdempotence):
 		return
 	case s == nil && o.noCreate:
 		c.Null()
+		return
+	case s == nil && !c.canSave(rdb.FeatureStreams):
 		return
 	case s == nil:
 		s = c.create(key, rdb.TypeStream).Stream()

@@ -85,7 +85,7 @@ func xgroupCreate(c *Call) {
 	case s != nil:
 		id = s.LastID
 	}
-	if !ok {
+	if !ok || !c.canSave(rdb.FeatureStreams) {
 		return
 	}
 	if s == nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
 )
 
 // idempotentID returns what an IDMP or IDMPAUTO option names, or nil for none.
@@ -66,7 +67,7 @@ func xidmprecord(c *Call) {
 		return
 	}
 	s := c.needStream(c.Args[1])
-	if s == nil {
+	if s == nil || !c.canSave(rdb.FeatureIdempotence) {
 		return
 	}
 	switch recorded, known := s.Recall(producer, name); {
@@ -99,7 +100,7 @@ func xcfgset(c *Call) {
 			return
 		}
 	}
-	if !ok {
+	if !ok || !c.canSave(rdb.FeatureIdempotence) {
 		return
 	}
 	if duration == 0 && size == 0 {

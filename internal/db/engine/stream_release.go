@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/rdb"
 )
 
 // What XDELEX and XACKDEL reply for each id.
@@ -161,7 +162,7 @@ func (r *release) parse(c *Call) (ok bool) {
 func xnack(c *Call) {
 	var r release
 	s, g := c.needGroup(c.Args[1], c.Args[2], "")
-	if !g.Exists() || !r.parse(c) {
+	if !g.Exists() || !r.parse(c) || !c.canSave(rdb.FeatureReleasedEntries) {
 		return
 	}
 	released := 0

@@ -29,9 +29,11 @@ type Options struct {
 
 // fallbacks are the formats that a snapshot may have, in order of preference.
 var fallbacks = []rdb.Format{
-	{Version: 10}, {Version: 12}, {Version: 13}, {Version: 14}, {Version: 17},
-	{Dialect: rdb.Valkey, Version: 80}, {Dialect: rdb.Valkey, Version: 81},
+	{Version: 10}, {Version: 12}, {Version: 13}, {Version: 14}, newestOfRedis,
+	{Dialect: rdb.Valkey, Version: 80}, newestOfValkey,
 }
+
+var newestOfRedis, newestOfValkey = rdb.Format{Version: 17}, rdb.Format{Dialect: rdb.Valkey, Version: 81}
 
 // encoder writes one keyspace. It allocates all that it needs in newEncoder, so
 // that a child can use it.

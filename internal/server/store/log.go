@@ -2,7 +2,6 @@ package store
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"sync/atomic"
 	"time"
@@ -36,6 +35,8 @@ type Log struct {
 	store Store
 	// parts are those of the manifest.
 	parts []aof.Part
+	// finished has, by name, the state of each part before the last.
+	finished map[string]fs.FileInfo
 	// file takes the writes. It is nil while the log waits for a rewrite.
 	file *appendFile
 	// earlierSize is that of the other parts, and baseSize that of the whole log
@@ -275,39 +276,17 @@ func (l *Log) Tick(now time.Time) {
 	}
 }
 
-// Verify notices a log that was deleted, replaced or cut under the server.
-func (l *Log) Verify() {
-	if !l.Live() {
-		return
+// Secure writes and syncs what is left, and makes sure that the files are still there.
+func (l *Log) Secure() error {
+	if l.Flush(time.Now()) == nil && l.Sync() == nil {
+		l.Verify()
 	}
-	fsys := l.store.FS
-	open, openErr := l.file.Stat()
-	named, err := fsys.Stat(l.file.path)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && openErr == nil && (!fsys.SameFile(open, named) || open.Size() != l.file.size.Load()) {
-		l.fail(fmt.Errorf("%s was deleted or changed by another process", l.file.path))
-		return
-	}
-	if l.store.Single || l.rewrite != nil {
-		return
-	}
-	paths := []string{l.store.manifestPath()}
-	for _, part := range l.parts {
-		paths = append(paths, l.store.partPath(part.Name))
-	}
-	for _, path := range paths {
-		if _, err := fsys.Stat(path); errors.Is(err, fs.ErrNotExist) {
-			l.fail(fmt.Errorf("%s was deleted by another process", path))
-			return
-		}
-	}
+	return l.Err()
 }
 
 // Close writes and syncs what is left.
 func (l *Log) Close() error {
-	err := l.Flush(time.Time{})
-	if err == nil {
-		err = l.Sync()
-	}
+	err := l.Secure()
 	l.Detach()
 	return err
 }

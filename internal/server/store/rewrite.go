@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"io"
+	"io/fs"
 	"slices"
 	"time"
 
@@ -100,6 +101,7 @@ func (l *Log) addIncr() error {
 		l.earlierSize += l.file.size.Load()
 	}
 	l.parts = parts
+	l.noteFinished()
 	l.switchTo(&appendFile{File: draft.File, path: l.store.partPath(incr.Name)})
 	return nil
 }
@@ -108,6 +110,12 @@ func (l *Log) planParts(r *Rewrite, isDump bool) {
 	s := l.store
 	if onDisk, err := datadir.ReadManifest(s.FS, s.manifestPath()); err == nil {
 		r.former = onDisk.Parts
+	}
+	// A manifest that was deleted or replaced no longer lists the log's own files.
+	for _, part := range l.parts {
+		if !lists(r.former, part.Name) {
+			r.former = append(r.former, part)
+		}
 	}
 	r.parts = []aof.Part{aof.NewBase(s.LogName, s.nextSeq(r.former, aof.Base), isDump)}
 	if r.early {
@@ -205,7 +213,7 @@ func (l *Log) takeOver(r *Rewrite) error {
 		l.markSynced()
 	}
 	_ = r.Base.Close() // it is synced
-	l.parts, l.earlierSize = r.parts, info.Size()
+	l.parts, l.earlierSize, l.finished = r.parts, info.Size(), map[string]fs.FileInfo{r.parts[0].Name: info}
 	l.store.removeAllBut(r.parts, r.former)
 	return nil
 }

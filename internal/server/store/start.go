@@ -193,6 +193,7 @@ func (s Store) resume(start Startup) (*Log, error) {
 		return nil, err
 	}
 	if in.Manifest != nil {
+		l.noteFinished()
 		s.removeAllBut(l.parts, in.Manifest.Parts)
 		for _, part := range slices.DeleteFunc(s.partsOnDisk(), func(p aof.Part) bool { return p.Seq <= in.Manifest.LastSeq(p.Type) || lists(l.parts, p.Name) }) {
 			start.Warn(s.partPath(part.Name) + " is newer than the manifest, and is not loaded; see 'redisx check'")
