@@ -19,9 +19,10 @@ type Command struct {
 	// Args holds the name, in the client's letter case, and the arguments. It
 	// is empty for an annotation.
 	Args [][]byte
-	// Raw is the entry as the file holds it, from Offset on.
-	Raw    []byte
-	Offset int64
+	// Raw is the entry as the server wrote it. The file holds it from Offset to
+	// End, in another size only if its line ends were converted.
+	Raw         []byte
+	Offset, End int64
 	// Time is the latest #TS annotation in Unix seconds, or 0 before the first.
 	Time int64
 	// DB is the database of the latest SELECT, this command included.

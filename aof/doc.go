@@ -7,7 +7,8 @@
 //	command    = "*" count CRLF { "$" length CRLF bytes CRLF }
 //	annotation = "#" text CRLF        the only kind is #TS:<Unix seconds>
 //
-// Arguments are binary, so a log cannot be read by lines.
+// Arguments are binary, so a log cannot be read by lines. One whose line ends
+// were converted can still be read by its lengths; see [ReaderOptions].Restore.
 //
 //	Server        Files
 //	up to 3.2     one file of commands

@@ -4,9 +4,10 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"strconv"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"strconv"
+	"github.com/redisx/redisx/internal/encoding/lineends"
 )
 
 // bufferSize keeps the bytes in the processor's cache between read and parse.
@@ -23,6 +24,9 @@ type ReaderOptions struct {
 	Size int64
 	// Annotations makes Next return annotations too.
 	Annotations bool
+	// Restore also takes a log whose line ends were converted or that got a byte
+	// order mark, where the declared lengths leave one reading. See [Reader.Conversion].
+	Restore bool
 }
 
 // Reader reads the commands of a log in place, with no allocation for each. It
@@ -40,6 +44,9 @@ type Reader struct {
 	lastGood int64
 	multiAt  int64 // offset of the open MULTI, or -1
 	cmd      Command
+
+	change   lineends.Change
+	restored []byte // holds the latest command that had to be rebuilt
 }
 
 // NewReader returns a Reader that buffers src.
@@ -62,30 +69,40 @@ func (r *Reader) Next() (*Command, error) {
 	c := &r.cmd
 	for r.err == nil {
 		var size int
-		if c.Args, size = ParseCommand(c.Args[:0], r.buf[r.pos:]); size > 0 {
-			r.lines += int64(1 + 2*len(c.Args))
+		unread := r.buf[r.pos:]
+		c.Args, size = ParseCommand(c.Args[:0], unread)
+		switch {
+		case size > 0 && (startsCommand(unread[size:]) || !r.opts.Restore || !lineends.MayHaveGrown(c.Args)):
 			r.take(size)
+		case len(unread) > 0 && unread[0] == '#':
+			r.err = r.annotation()
+		default:
+			var taken bool
+			if taken, r.err = r.slowCommand(size); !taken {
+				continue
+			}
+		}
+		if len(c.Args) > 0 {
+			r.lines += int64(1 + 2*len(c.Args))
 			// Only MULTI, EXEC and SELECT change the reader's state.
 			if name := c.Args[0]; len(name) >= 4 && stateful[name[0]&31]&(1<<(name[2]&31)) != 0 {
-				if r.err = r.track(); r.err != nil {
-					break
-				}
+				r.err = r.track()
 			}
-		} else if r.pos == len(r.buf) || r.buf[r.pos] != '#' {
-			r.err = r.bufferCommand()
-			continue
-		} else if r.err = r.annotation(); r.err != nil {
+		}
+		if r.err != nil {
 			break
 		}
 		if r.multiAt < 0 {
 			r.lastGood = r.Offset()
 		}
-		if size > 0 || r.opts.Annotations {
+		if len(c.Args) > 0 || r.opts.Annotations {
 			return c, nil
 		}
 	}
 	return nil, r.err
 }
+
+func startsCommand(b []byte) bool { return len(b) > 1 && b[0] == '*' && b[1]-'0' <= 9 }
 
 // stateful has, by a name's first letter, a bit for its third.
 var stateful = [32]uint32{'M' & 31: 1 << ('L' & 31), 'E' & 31: 1 << ('E' & 31), 'S' & 31: 1 << ('L' & 31)}
@@ -105,6 +122,7 @@ func (r *Reader) take(size int) {
 	c := &r.cmd
 	c.Offset, c.Raw, c.InMulti = r.Offset(), r.buf[r.pos:r.pos+size], r.multiAt >= 0
 	r.pos += size
+	c.End = r.Offset()
 }
 
 func (r *Reader) track() error {

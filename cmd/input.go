@@ -14,6 +14,10 @@ import (
 // and clear the bar before printing.
 func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, error) {
 	opts, bar := inputOptions(cmd, path)
+	opts.Warn = func(warning string) {
+		bar.Clear()
+		warn(cmd, warning)
+	}
 	in, err := mixed.Open(cmd.Context(), path, opts)
 	if err != nil {
 		return nil, nil, err

@@ -42,7 +42,7 @@ func (e *DamageError) Error() string {
 	if e.final {
 		return text
 	}
-	if errors.Is(e.Err, aof.ErrTruncated) && e.part != nil && e.part.plain() && !e.part.piped {
+	if errors.Is(e.Err, aof.ErrTruncated) && e.part != nil && e.part.plain() && !e.part.piped && e.part.Conversion == "" {
 		return fmt.Sprintf("%s\nRun 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[2]s -o OUT' to keep all that can be read", text, input)
 	}
 	return fmt.Sprintf("%s\nRun 'redisx repair %s -o OUT' to keep all that can be read", text, input)

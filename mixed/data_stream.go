@@ -65,9 +65,25 @@ func headerOf(part *Part, head []byte) rdb.Header {
 			return r.Header()
 		}
 	} else if r, err := rdb.NewReader(bytes.NewReader(head), rdb.ReaderOptions{}); err == nil {
+		// An old Dragonfly shows only in what follows its header.
+		if later := headerAfter(head); later.Format.Dialect == rdb.Dragonfly {
+			return later
+		}
 		return r.Header()
 	}
 	return rdb.Header{}
+}
+
+// headerAfter returns what is known of a dump's writer once these bytes are read.
+func headerAfter(dump []byte) rdb.Header {
+	r, err := rdb.NewReader(bytes.NewReader(dump), rdb.ReaderOptions{})
+	if err != nil {
+		return rdb.Header{}
+	}
+	for err == nil {
+		_, err = r.Next()
+	}
+	return r.Header()
 }
 
 // mayHaveTail reports whether commands may follow the dump in a part. The end of

@@ -44,6 +44,8 @@ type Input struct {
 	ctx      context.Context
 	fsys     durable.FS
 	progress func(done, total int64)
+	warn     func(string)
+	exact    bool
 	cleanup  []func()
 }
 
@@ -58,9 +60,13 @@ type Part struct {
 	Shape Shape
 	// Size is the bytes on disk, or 0 for a pipe.
 	Size int64
-	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", two of them joined by
-	// "+", or empty.
+	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", "valkey-zstd", two of
+	// them joined by "+", or empty.
 	Compression string
+	// Conversion says what was done to the part's log as text, such as that its
+	// line ends became LF. It is read all the same, but a server would not load it.
+	// A walk may find what the start of the file does not show.
+	Conversion string
 
 	sniffed filetype.Result
 	before  int64               // the size of the parts before this one

@@ -23,6 +23,10 @@ type OpenOptions struct {
 	Stdin io.Reader
 	// Progress is told the bytes read from disk in a walk, and Input.Size.
 	Progress func(done, total int64)
+	// Warn is told each warning that a walk adds to Input.Warnings.
+	Warn func(warning string)
+	// Exact makes a walk report a log with a Part.Conversion as damage.
+	Exact bool
 }
 
 // Open opens any input, for reading only. In a data directory it takes what a
@@ -43,11 +47,12 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 		_ = in.Close()
 		return nil, err
 	}
+	in.warn = opts.Warn
 	return in, nil
 }
 
 func newInput(ctx context.Context, path string, opts OpenOptions) *Input {
-	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress}
+	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, exact: opts.Exact}
 }
 
 // locate opens an input of one file, or finds an AOF directory and its manifest.
@@ -102,6 +107,9 @@ func (in *Input) openDir() error {
 		return in.directoryDamage(in.Location, "the manifest is missing, so a server would start empty")
 	}
 	if in.Manifest, err = datadir.ReadManifest(in.fsys, in.ManifestPath); errors.Is(err, aof.ErrCorrupt) {
+		if err := in.refusePointer(in.ManifestPath); err != nil {
+			return err
+		}
 		return &DamageError{Input: in.Path, File: in.ManifestPath, Directory: true, Err: err}
 	} else if err != nil {
 		return err
@@ -168,6 +176,10 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 		return in.explain(part, err)
 	}
 	part.Compression, part.sniffed, part.before = content.Compression(), filetype.Identify(head), in.Size
+	if part.sniffed.Pointer {
+		return lfsPointerError(part.Path)
+	}
+	in.noteConversion(part, part.sniffed.Change.String())
 	part.considerName(len(head) == 0)
 	part.Shape = part.guessShape()
 	in.Parts, in.Size = append(in.Parts, part), in.Size+part.Size

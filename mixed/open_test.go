@@ -153,6 +153,7 @@ func TestOpenDirectories(t *testing.T) {
 }
 
 func TestOpenDiagnoses(t *testing.T) {
+	const lfsPointer = "version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n"
 	log := logText("SET a 1", "SET b 2")
 	packed := compressed(t, "gzip", dumpText("a")+strings.Repeat(log, 100))
 	for _, tc := range []struct {
@@ -163,9 +164,10 @@ func TestOpenDiagnoses(t *testing.T) {
 		{tree{"in": "<html>403</html>"}, ErrNotRecognized, "HTML"},
 		{tree{"in": "port 6379\n"}, ErrNotRecognized, `starts with "port 6379\n"`},
 		{tree{"in": strings.ToValidUTF8(dumpText("a"), "\uFFFD")}, ErrDamaged, "saved as text"},
-		{tree{"in": "\xef\xbb\xbf" + log}, ErrDamaged, "byte order mark"},
-		{tree{"in": strings.ReplaceAll(log, "\r\n", "\n")}, ErrDamaged, "CRLF to LF"},
-		{tree{"in": strings.ReplaceAll(log, "\n", "\r\n")}, ErrDamaged, "text-mode transfer"},
+		{tree{"in": lfsPointer}, ErrNotRecognized, "Run 'git lfs pull'"},
+		{tree{"in/a.manifest": lfsPointer, "in/a.1.incr.aof": log}, ErrNotRecognized, "Run 'git -C in lfs pull'"},
+		{tree{"in/a.manifest": "file a.rdb seq 1 type b\n", "in/a.rdb": lfsPointer}, ErrNotRecognized, "in/a.rdb: not a dump"},
+		{tree{"in/a.manifest": "file a seq 1 type i\n", "in/a": lfsPointer}, ErrNotRecognized, "Git LFS pointer"},
 		{tree{"in": "junk" + log}, aof.ErrCorrupt, "in: offset 0"},
 		{tree{"in": dumpText("a")[:14]}, rdb.ErrTruncated, "in: offset"},
 		{tree{"in": packed[:len(packed)-12]}, ErrDamaged, "gzip data is cut short"},

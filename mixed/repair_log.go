@@ -9,10 +9,14 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/logged"
 	"github.com/redisx/redisx/internal/repair/logscan"
+	"github.com/redisx/redisx/rdb"
 )
 
 // log repairs the commands of data, from start on.
 func (p *partRepairer) log(data []byte, start int) error {
+	if p.part.isDragonflyPadding(func() rdb.Header { return headerAfter(data[:start]) }, int64(start), data[start:]) {
+		return nil
+	}
 	plan, err := logscan.Scan(data, start, func(args [][]byte) error {
 		_, _, err := logged.Identify(args)
 		return err
@@ -21,7 +25,14 @@ func (p *partRepairer) log(data []byte, start int) error {
 		return err
 	}
 	if plan.Restored > 0 {
-		p.note("the CRLF line ends of %s were restored by their declared lengths", units.Plural(plan.Restored, "command"))
+		p.note("the line ends of %s were restored by their declared lengths", units.Plural(plan.Restored, "command"))
+	}
+	if len(plan.Doubtful) > 0 {
+		p.note("in %s, first at offset %d, each LF of a value was given a CR; the length also fits a value that holds the text after it",
+			units.Plural(len(plan.Doubtful), "command"), plan.Doubtful[0])
+	}
+	if plan.Marked {
+		p.note("a byte order mark was taken out")
 	}
 	suspects := newSuspects(plan, len(data))
 	err = plan.Each(func(c *aof.Command, holesBefore int) error {

@@ -31,8 +31,8 @@ type Tail struct {
 func (t *Tail) Torn() bool { return t.Commands == 0 }
 
 // Tail examines the damage that ended a walk. It returns nil unless cutting the
-// log short would mend it: so not for damage in a dump, in a compressed or piped
-// file, in a part that others follow, or in a file that does not start as a log.
+// log short would mend it: so not for damage in a dump, in a compressed, piped or
+// converted file, in a part that others follow, or in a file that does not start as a log.
 func (in *Input) Tail(walkErr error) (*Tail, error) {
 	damage, _ := errors.AsType[*DamageError](walkErr)
 	format, inLog := errors.AsType[*aof.FormatError](walkErr)
@@ -69,6 +69,8 @@ func (in *Input) canCut(part *Part) error {
 	switch {
 	case part.piped || part.Compression != "":
 		return fmt.Errorf("%s is compressed or piped, and cannot be cut in place", part.Path)
+	case part.Conversion != "":
+		return fmt.Errorf("%s is not cut, as %s", part.Path, part.Conversion)
 	case slices.ContainsFunc(later, func(p *Part) bool { return p.Size > 0 }):
 		return fmt.Errorf("%s is not the last part of the log, and cannot be cut", part.Path)
 	}

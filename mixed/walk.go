@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -49,7 +50,7 @@ func (in *Input) WalkPart(part *Part, v Visitor) error {
 	defer src.Close()
 	switch {
 	case part.Shape == ShapeAOF:
-		err = v.walkLog(part, src, 0)
+		err = in.walkLog(part, src, 0, v)
 	case part.Shape != ShapeJSONL:
 		err = in.walkDump(part, src.Reader, v)
 	case v.JSONL == nil:
@@ -68,8 +69,8 @@ func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
 	if err := readRest(r.Next, err); err != nil {
 		return err
 	}
-	tail := bufio.NewReader(io.MultiReader(bytes.NewReader(r.Buffered()), src))
-	start, err := tail.Peek(replicationMarkSize + 1)
+	tail := bufio.NewReaderSize(io.MultiReader(bytes.NewReader(r.Buffered()), src), dragonflyBlock)
+	start, err := tail.Peek(dragonflyBlock)
 	switch {
 	case len(start) == 0 && errors.Is(err, io.EOF):
 		if !part.sniffed.Preamble {
@@ -78,6 +79,9 @@ func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
 		return nil
 	case len(start) == 0:
 		return err
+	case errors.Is(err, io.EOF) && part.isDragonflyPadding(r.Header, r.Offset(), start):
+		in.setShape(part, ShapeRDB)
+		return nil
 	case errors.Is(err, io.EOF) && part.Type == 0 && isReplicationMark(start):
 		return nil
 	case part.Type == 0 && !part.sniffed.Preamble && part.namedAsDump() && isPadding(start):
@@ -90,7 +94,7 @@ func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
 		}
 	}
 	in.setShape(part, ShapeMixed)
-	return v.walkLog(part, tail, r.Offset())
+	return in.walkLog(part, tail, r.Offset(), v)
 }
 
 func (in *Input) setShape(part *Part, shape Shape) {
@@ -104,6 +108,16 @@ const maxPadding = 1 << 20
 
 func isPadding(tail []byte) bool { return len(bytes.Trim(tail, "\x00\r\n")) == 0 }
 
+// Dragonfly writes whole blocks, and fills the last with what its buffer held before.
+const dragonflyBlock = 4 << 10
+
+// isDragonflyPadding judges all the bytes that follow a dump. Dragonfly writes no
+// log, but one that was joined to its dump must not be lost.
+func (p *Part) isDragonflyPadding(header func() rdb.Header, dumpEnd int64, rest []byte) bool {
+	fills := len(rest) > 0 && len(rest) < dragonflyBlock && (dumpEnd+int64(len(rest)))%dragonflyBlock == 0
+	return fills && p.Type == 0 && !p.sniffed.Preamble && !filetype.StartsEntry(rest) && header().Format.Dialect == rdb.Dragonfly
+}
+
 // A diskless master ends its dump with 40 hex digits, which stay in what
 // 'redis-cli --rdb -' writes to a pipe.
 const replicationMarkSize = 40
@@ -112,8 +126,8 @@ func isReplicationMark(tail []byte) bool {
 	return len(tail) == replicationMarkSize && len(bytes.Trim(tail, "0123456789abcdef")) == 0
 }
 
-func (v Visitor) walkLog(part *Part, src io.Reader, offset int64) error {
-	opts := aof.ReaderOptions{File: part.Path, Offset: offset, Annotations: v.Annotations}
+func (in *Input) walkLog(part *Part, src io.Reader, offset int64, v Visitor) error {
+	opts := aof.ReaderOptions{File: part.Path, Offset: offset, Annotations: v.Annotations, Restore: true}
 	if part.plain() {
 		opts.Size = part.Size
 	}
@@ -122,7 +136,26 @@ func (v Visitor) walkLog(part *Part, src io.Reader, offset int64) error {
 	if v.Log != nil {
 		err = v.Log(part, r)
 	}
-	return readRest(r.Next, err)
+	err = readRest(r.Next, err)
+	in.noteConversion(part, r.Conversion())
+	if in.exact && part.Conversion != "" {
+		return in.damage(part, errors.New(part.Path+": "+part.Conversion))
+	}
+	return err
+}
+
+// noteConversion warns once for each part.
+func (in *Input) noteConversion(part *Part, conversion string) {
+	if conversion == "" || part.Conversion != "" {
+		return
+	}
+	if part.Conversion = conversion; in.exact {
+		return
+	}
+	warning := fmt.Sprintf("%s: %s; it is read by its declared lengths, but a server would not load it", part.Path, conversion)
+	if in.Warnings = append(in.Warnings, warning); in.warn != nil {
+		in.warn(warning)
+	}
 }
 
 // readRest checks what a visitor has left unread, given what it returned. A

@@ -55,13 +55,17 @@ func (h *Header) learn(name, value []byte) {
 	case "valkey-ver":
 		h.Server, h.Release = "valkey", string(release)
 	case auxDragonfly:
-		if h.Format.Dialect != Valkey {
-			h.Format.Dialect, h.Server, h.Release = Dragonfly, "dragonfly", ""
-		}
+		h.becomeDragonfly()
 	case auxKeyDBStamp, auxKeyDBMasters, auxKeyDBMember:
 		h.becomeKeyDB()
 	case auxEnterpriseRAM:
 		h.becomeEnterprise()
+	}
+}
+
+func (h *Header) becomeDragonfly() {
+	if h.Format.Dialect != Valkey {
+		h.Format.Dialect, h.Server, h.Release = Dragonfly, "dragonfly", ""
 	}
 }
 

@@ -36,6 +36,8 @@ type Reader struct {
 	checksummed bool
 	// wary keeps a stray byte from passing for an extension of another dialect.
 	wary bool
+	// mayBeDragonfly says that the file starts as those of an old Dragonfly do.
+	mayBeDragonfly bool
 	// needs is the least that a server must understand; a 0 in it is never.
 	needs since
 
@@ -75,9 +77,12 @@ func (r *Reader) readHeader() {
 	r.setFormat(format)
 	// The leading aux fields name the dialect. They are read again as records.
 	r.lastGood = r.hold()
-	for r.offset()-r.lastGood < bufferSize && r.byte() == opAux {
-		r.readAux()
+	code, preamble := r.byte(), false
+	for ; code == opAux && r.offset()-r.lastGood < bufferSize; code = r.byte() {
+		name, value := r.readAux()
+		preamble = preamble || string(name) == "aof-preamble" && string(value) == "1"
 	}
+	r.suspectDragonfly(code, preamble)
 	r.rewind(r.lastGood)
 }
 
@@ -85,8 +90,8 @@ func (r *Reader) setFormat(f Format) {
 	r.header.Format, r.codes, r.needs = f, f.typeCodes(), shared(1)
 }
 
-// Header describes the file. The dialect of a KeyDB or Redis Enterprise file
-// may read as Redis until their first extension has been met.
+// Header describes the file. The dialect of a file of KeyDB, Redis Enterprise or
+// Dragonfly before 1.26 may read as Redis until their first extension has been met.
 func (r *Reader) Header() Header { return r.header }
 
 // Offset returns the position of the next unread byte. After [io.EOF] it is the
@@ -157,6 +162,9 @@ func (r *Reader) Next() (*Record, error) {
 // was an attribute of the key to come.
 func (r *Reader) readCode(afterAttribute bool) (attribute bool) {
 	code := r.byte()
+	if r.mayBeDragonfly && isDragonflyCode(code) {
+		r.confirmDragonfly()
+	}
 	if encoding := r.codes[code]; encoding != 0 {
 		r.name = append(r.name[:0], r.string()...)
 		r.inKey = r.err == nil
@@ -269,6 +277,9 @@ func (r *Reader) readTrailer() {
 	if r.header.Format.Version >= versionChecksum {
 		at, computed := r.offset(), crc64.Update(r.crc, r.buf[:r.pos])
 		stored := uint64(r.int64())
+		if r.mayBeDragonfly && stored == 0 && r.err == nil {
+			r.confirmDragonfly()
+		}
 		// Zero says that the server was told not to compute one.
 		if r.checksummed = stored != 0; r.checksummed && stored != computed {
 			r.fail(ErrChecksum, at, "wrong checksum: the file says %016x, its bytes give %016x", stored, computed)

@@ -129,6 +129,9 @@ func (c *checker) part(in *mixed.Input, part *mixed.Part) error {
 		},
 	})
 	c.repeatedKeys(in, p, &keys)
+	if part.Conversion != "" && !c.opts.DumpsOnly {
+		c.add(Finding{Severity: SeverityDamage, Code: "line-ends", File: part.Path, Offset: NoOffset, Message: part.Conversion + "; a server would not load it"})
+	}
 	if p.Whole = err == nil || errors.Is(err, errDumpRead); p.Whole {
 		return nil
 	}

@@ -92,7 +92,7 @@ func (h *History) admit(file string, c *aof.Command) (bool, error) {
 				file, c.Offset, units.Time(h.Until), units.Time(c.Time))
 		}
 		return false, h.stopAt(start)
-	case h.UntilOffset.File == file && c.Offset+int64(len(c.Raw)) > h.UntilOffset.Offset:
+	case h.UntilOffset.File == file && c.End > h.UntilOffset.Offset:
 		return false, h.stopAt(start)
 	case c.Time != 0:
 		h.LastTime, h.Untimed = c.Time, 0

@@ -3,6 +3,7 @@ package compression
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -19,6 +20,8 @@ const (
 	maxLayers     = 2         // a compressed Valkey dump, compressed again for a backup
 	maxZstdWindow = 128 << 20 // what the zstd tool takes unasked
 	envelopeSize  = 7         // "VCS", version, codec, flags, kind
+
+	envelopeLZ4, envelopeZstd = 1, 2
 )
 
 // ErrUnsupported marks compression that is recognised but not read.
@@ -50,11 +53,17 @@ func NewReader(src io.Reader) (*Reader, error) {
 	r := &Reader{Reader: bufio.NewReaderSize(source, HeadSize), source: source}
 	for {
 		magic, _ := r.Peek(envelopeSize) // an error comes again on reading
-		codec := codecOf(magic)
+		codec, err := codecOf(magic), error(nil)
+		if isSkippable(magic) {
+			codec, err = r.skipFrames()
+		}
 		if codec == "" {
 			return r, nil
 		}
-		if err := r.push(codec, magic); err != nil {
+		if err == nil {
+			err = r.push(codec, magic)
+		}
+		if err != nil {
 			r.Close()
 			return nil, err
 		}
@@ -68,29 +77,58 @@ func codecOf(magic []byte) string {
 		return "gzip"
 	case has("\x28\xb5\x2f\xfd"):
 		return "zstd"
-	case len(magic) >= 4 && magic[0]&0xf0 == 0x50 && string(magic[1:4]) == "\x2a\x4d\x18":
-		return "zstd" // a skippable frame, with which pzstd starts
 	case has("\x04\x22\x4d\x18"), has("\x02\x21\x4c\x18"):
 		return "lz4"
 	case has("VCS") && len(magic) == envelopeSize && magic[3] < ' ':
+		if magic[4] == envelopeZstd {
+			return "valkey-zstd"
+		}
 		return "valkey-lz4"
 	}
 	return ""
+}
+
+func isSkippable(magic []byte) bool {
+	return len(magic) >= 4 && magic[0]&0xf0 == 0x50 && string(magic[1:4]) == "\x2a\x4d\x18"
+}
+
+// skipFrames passes over skippable frames, and names the codec of what follows.
+// Both zstd and LZ4 have them, in one layout: a magic, a size, and any bytes.
+func (r *Reader) skipFrames() (codec string, err error) {
+	const headerSize = 8
+	for {
+		header, err := r.Peek(headerSize)
+		switch {
+		case codecOf(header) == "lz4":
+			return "lz4", nil
+		case !isSkippable(header):
+			return "zstd", nil // whose decoder reports anything else
+		case err == nil:
+			_, err = r.Discard(headerSize + int(binary.LittleEndian.Uint32(header[4:])))
+		}
+		if errors.Is(err, io.EOF) {
+			err = &DamageError{"zstd or lz4", 0, "cut short"}
+		}
+		if err != nil {
+			return "zstd", err
+		}
+	}
 }
 
 func (r *Reader) push(codec string, magic []byte) error {
 	if len(r.codecs) == maxLayers {
 		return fmt.Errorf("%w: more than %d layers; decompress the file first", ErrUnsupported, maxLayers)
 	}
-	if codec == "valkey-lz4" {
-		if magic[3] != 1 || magic[4] != 1 {
+	inner, enveloped := strings.CutPrefix(codec, "valkey-")
+	if enveloped {
+		if magic[3] != 1 || magic[4] != envelopeLZ4 && magic[4] != envelopeZstd {
 			return fmt.Errorf("%w: Valkey envelope version %d, codec %d", ErrUnsupported, magic[3], magic[4])
 		}
 		_, _ = r.Discard(envelopeSize) // it was peeked
 	}
 	l := &layer{codec: codec, under: &sticky{src: r.Reader}}
 	var err error
-	switch codec {
+	switch inner {
 	case "gzip":
 		l.decoder, err = newGzipMembers(l.under)
 	case "zstd":

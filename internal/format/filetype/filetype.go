@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/confline"
+	"github.com/redisx/redisx/internal/encoding/lineends"
 )
 
 // Kind is what a file holds.
@@ -31,6 +32,10 @@ type Result struct {
 	Harm string
 	// Hopeless says that the harm has destroyed bytes all through the file.
 	Hopeless bool
+	// Change is what was done as text to a Log, which may be readable all the same.
+	Change lineends.Change
+	// Pointer says that an Unknown file only stands for one that Git LFS keeps.
+	Pointer bool
 	// Looks says what an Unknown file seems to be.
 	Looks string
 	// HeadLost says that a file taken for a Log does not start as one.
@@ -43,14 +48,19 @@ var (
 	dumpMagic   = regexp.MustCompile(`^(REDIS\d{4}|VALKEY\d{3})`)
 	cutMagic    = regexp.MustCompile(`^(R|RE|RED|REDI|REDIS\d*|VALKEY\d*)$`)
 	logStart    = regexp.MustCompile(`^(#[^\n]*\r\n)*(#TS:|\*\d+\r\n|(#T?S?|\*\d*\r?)(\x00|$))`)
-	lfLogStart  = regexp.MustCompile(`^(#TS:\d+\n)*\*\d+\n`)
-	crLogStart  = regexp.MustCompile(`^(#TS:\d+\r\r\n)*\*\d+\r\r\n`)
+	lfLogStart  = regexp.MustCompile(`^(#[^\r\n]*\n)*\*\d+\n\$\d+\n`)
+	crLogStart  = regexp.MustCompile(`^(#[^\r\n]*\r\r\n)*\*\d+\r\r\n\$\d+\r\r\n`)
+	entryStart  = regexp.MustCompile(`^(#TS:|\*)\d+\r*\n`)
+	lfsPointer  = regexp.MustCompile(`^(\x{FEFF})?version https://(git-lfs|hawser)\.github\.com/spec/`)
 	someCommand = regexp.MustCompile(`\*\d+\r\n\$\d+\r\n[A-Za-z][\w.]*\r\n`)
 	dumpField   = regexp.MustCompile(`\x0aredis-bits|\x08used-mem`)
 )
 
 // Identify classifies a file by its start, once decompressed.
 func Identify(head []byte) Result {
+	if lfsPointer.Match(head) {
+		return Result{Pointer: true}
+	}
 	// One damaged byte can imitate a short magic.
 	if looks := otherFormat(head); looks != "" && (isTar(head) || !startsDamaged(head)) {
 		return Result{Looks: looks}
@@ -61,21 +71,18 @@ func Identify(head []byte) Result {
 		return Result{Kind: Dump, Harm: harm, Hopeless: harm != "" && harm != TextTransfer, Preamble: bytes.Contains(aux, []byte("\x0caof-preamble\xc0\x01"))}
 	}
 	text, encoding := confline.Decode(head)
+	change, isLog := logChange(head)
 	switch {
-	case hasBareLF(head):
-		return Result{Kind: Log, Harm: "its line ends were converted from CRLF to LF, as Git, an editor or a text-mode transfer does"}
-	case crLogStart.Match(head):
-		return Result{Kind: Log, Harm: TextTransfer}
-	case len(head) == 0 || logStart.Match(head):
-		return Result{Kind: Log}
+	case isLog:
+		return Result{Kind: Log, Change: change}
 	case isManifest(text):
 		return Result{Kind: Manifest}
 	case bytes.HasPrefix(bytes.TrimLeft(text, " \t\r\n"), []byte("{")):
 		return Result{Kind: JSONL}
 	case encoding != "" && dumpMagic.Match(text):
 		return Result{Kind: Dump, Harm: "a text editor or a shell saved it as " + encoding + "; find a binary copy", Hopeless: true}
-	case encoding != "" && (logStart.Match(text) || hasBareLF(text)):
-		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding, Hopeless: head[0] != 0xef}
+	case encoding != "" && StartsEntry(text):
+		return Result{Kind: Log, Harm: "a text editor or a shell saved it as " + encoding + "; 'iconv -f utf-16 -t utf-8' undoes that if its values are text", Hopeless: true}
 	case dumpField.Match(head[:min(len(head), 512)]):
 		return Result{Kind: Dump, Harm: HeaderOverwritten}
 	case bytes.HasPrefix(head, make([]byte, min(len(head), 8))) || len(someCommand.FindAll(head, 2)) == 2:
@@ -84,13 +91,29 @@ func Identify(head []byte) Result {
 	return Result{Looks: fmt.Sprintf("it starts with %+.24q", head)}
 }
 
-// hasBareLF reports whether head starts a log whose line ends have become LF.
-func hasBareLF(head []byte) bool { return lfLogStart.Match(head[:min(len(head), 512)]) }
+// logChange reports whether head starts a log, and what was done to that as text.
+func logChange(head []byte) (change lineends.Change, isLog bool) {
+	head, marked := bytes.CutPrefix(head, []byte(lineends.ByteOrderMark))
+	if marked {
+		change = lineends.Marked
+	}
+	switch start := head[:min(len(head), 512)]; {
+	case lfLogStart.Match(start):
+		return change | lineends.ToLF, true
+	case crLogStart.Match(start):
+		return change | lineends.ExtraCR, true
+	}
+	return change, len(head) == 0 || logStart.Match(head) || StartsEntry(head)
+}
+
+// StartsEntry reports whether text starts with the first line of a command or
+// with a timestamp, whatever its line ends.
+func StartsEntry(text []byte) bool { return entryStart.Match(text[:min(len(text), 32)]) }
 
 // HeaderOverwritten is the Harm of a dump with no magic.
 const HeaderOverwritten = "the header of the dump is overwritten"
 
-// TextTransfer is the Harm that taking the CR from each CRLF undoes.
+// TextTransfer is the Harm of a dump that taking the CR from each CRLF undoes.
 const TextTransfer = "a text-mode transfer put a CR before each LF, which changed its line ends and its values"
 
 // dumpHarm looks at what follows the magic, where every real dump has an opcode
@@ -137,7 +160,6 @@ func otherFormat(head []byte) string {
 		{"BZh", "it is compressed with bzip2; pipe it through 'bzip2 -dc' and give - as the input"},
 		{"<", "it is HTML or XML, perhaps the error page of a failed download"},
 		{"[", "it may be a JSON array; if that holds an export, pipe it through \"jq -c '.[]'\""},
-		{"version https://git-lfs", "it is a Git LFS pointer; run 'git lfs pull'"},
 	} {
 		if bytes.HasPrefix(head, []byte(format.magic)) {
 			return format.looks

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/encoding/lineends"
 )
 
 const (
@@ -19,12 +20,13 @@ const (
 
 // parser reads single entries at any offset.
 type parser struct {
-	data     []byte
-	cmd      aof.Command
-	rebuilt  []byte
-	bareLF   bool // an entry with LF line ends has been met
-	spent    int  // on parses that failed
-	failedAt int  // about where the last one did
+	data    []byte
+	cmd     aof.Command
+	rebuilt []byte
+	// converted says that a command with converted line ends has been met.
+	converted bool
+	spent     int // on parses that failed
+	failedAt  int // about where the last one did
 }
 
 // entry is a command, or an annotation if it has no Args. It is valid until the
@@ -33,6 +35,8 @@ type entry struct {
 	*aof.Command
 	size     int
 	restored bool
+	// doubtful says that the restored command has another reading.
+	doubtful bool
 }
 
 // entry parses at pos. trusted says that pos is known to lie between entries.
@@ -44,6 +48,9 @@ func (p *parser) entry(pos int, trusted bool) entry {
 	}
 	var size int
 	if c.Args, size = aof.ParseCommand(c.Args, rest); size > 0 && isName(c.Args[0]) {
+		if trusted && !p.exhausted() && lineends.MayHaveGrown(c.Args) {
+			return p.restore(pos)
+		}
 		c.Raw = rest[:size]
 		return entry{Command: c, size: size}
 	}
@@ -51,7 +58,7 @@ func (p *parser) entry(pos int, trusted bool) entry {
 		p.spent += len("$0\r\n\r\n")
 		p.failedAt += len("$0\r\n\r\n") + len(arg)
 	}
-	if size == 0 && (trusted || p.bareLF) {
+	if size == 0 && (trusted || p.converted) {
 		return p.restore(pos)
 	}
 	return entry{}
@@ -72,17 +79,18 @@ func (p *parser) annotation(rest []byte, trusted bool) entry {
 	c := &p.cmd
 	digits, isTime := bytes.CutPrefix(rest[:min(len(rest), maxLine)], []byte("#TS:"))
 	if !isTime {
-		line, _, found := bytes.Cut(rest[:min(len(rest), maxNote)], []byte("\r\n"))
+		line, _, found := bytes.Cut(rest[:min(len(rest), maxNote)], []byte("\n"))
 		// A '*' with a damaged bit is no annotation, and would hide a command.
-		after := rest[min(len(line)+2, len(rest)):]
-		if !trusted || !found || !isText(line) || bytes.ContainsRune(line, '\n') || len(after) > 0 && after[0] != '*' && after[0] != '#' {
+		after := rest[min(len(line)+1, len(rest)):]
+		if !trusted || !found || !isText(line) || len(after) > 0 && after[0] != '*' && after[0] != '#' {
 			return entry{}
 		}
-		c.Raw = rest[:len(line)+2]
-		return entry{Command: c, size: len(c.Raw)}
+		p.rebuilt = append(append(p.rebuilt[:0], bytes.TrimRight(line, "\r")...), "\r\n"...)
+		c.Raw = p.rebuilt
+		return entry{Command: c, size: len(line) + 1}
 	}
 	digits, _, found := bytes.Cut(digits, []byte("\n"))
-	seconds, err := strconv.ParseUint(string(bytes.TrimSuffix(digits, []byte("\r"))), 10, 63)
+	seconds, err := strconv.ParseUint(string(bytes.TrimRight(digits, "\r")), 10, 63)
 	if !found || err != nil {
 		return entry{}
 	}
@@ -96,9 +104,10 @@ func isText(line []byte) bool {
 	return !bytes.ContainsFunc(line, func(r rune) bool { return r < ' ' && r != '\t' && r != '\n' && r != '\r' || r == '\uFFFD' })
 }
 
-// header reads a line such as "$12" that ends in lineEnd. It returns the number,
+// header reads a line such as "$12". It returns the number,
 // or -1, and where the next line starts.
-func (p *parser) header(pos int, marker byte, lineEnd string) (n, next int) {
+func (p *parser) header(pos int, marker byte) (n, next int) {
+	const lineEnd = "\r\n"
 	if pos >= len(p.data) || p.data[pos] != marker {
 		return -1, 0
 	}
@@ -115,66 +124,24 @@ func (p *parser) has(pos int, text string) bool {
 	return pos+len(text) <= len(p.data) && string(p.data[pos:pos+len(text)]) == text
 }
 
-// restore parses a command in which every CRLF has become LF.
+// restore parses a command whose line ends may have been converted.
 func (p *parser) restore(start int) entry {
-	count, pos := p.header(start, '*', "\n")
-	if count <= 0 || p.exhausted() {
+	c := &p.cmd
+	if p.exhausted() {
 		return entry{}
 	}
-	p.rebuilt = aof.AppendBegin(p.rebuilt[:0], count)
-	for ; count > 0; count-- {
-		size, at := p.header(pos, '$', "\n")
-		if size < 0 {
-			return p.giveUp(start, pos)
+	found := lineends.Restore(p.rebuilt, p.data[start:], true)
+	p.rebuilt, p.converted = found.Command, p.converted || found.Change != 0
+	if found.Verdict == lineends.Whole || found.Verdict == lineends.Doubtful {
+		c.Raw = found.Command
+		if c.Args, _ = aof.ParseCommand(c.Args[:0], c.Raw); isName(c.Args[0]) {
+			return entry{Command: c, size: found.Size, restored: found.Change != 0, doubtful: found.Verdict == lineends.Doubtful}
 		}
-		end, hadCRs := p.valueEnd(at, size, count > 1)
-		if end < 0 {
-			return p.giveUp(start, pos)
-		}
-		value := p.data[at:end]
-		if hadCRs {
-			value = bytes.ReplaceAll(value, []byte("\n"), []byte("\r\n"))
-		}
-		p.rebuilt, pos = aof.AppendArg(p.rebuilt, value), end+1
 	}
-	c := &p.cmd
-	c.Raw = p.rebuilt
-	if c.Args, _ = aof.ParseCommand(c.Args[:0], c.Raw); !isName(c.Args[0]) {
-		return p.giveUp(start, pos)
+	p.spent += max(found.At, len(found.Command))
+	if found.Verdict != lineends.Short {
+		p.spent += found.Reach - found.At
 	}
-	p.bareLF = true
-	return entry{Command: c, size: pos - start, restored: true}
-}
-
-func (p *parser) giveUp(start, pos int) entry {
-	p.spent += pos - start
-	p.failedAt = pos
+	p.failedAt = max(p.failedAt, start+found.At)
 	return entry{}
-}
-
-// valueEnd finds the LF that ends a value of size bytes: either none of the
-// value's own LFs had a CR before it, or all had. For a mix, nothing tells which
-// did, and the result is -1.
-func (p *parser) valueEnd(start, size int, more bool) (end int, hadCRs bool) {
-	ends := func(end int) bool {
-		if more {
-			return p.has(end, "\n$")
-		}
-		return p.has(end, "\n*") || p.has(end, "\n#") || end == len(p.data)-1 && p.data[end] == '\n'
-	}
-	widened, left := start, size
-	for ; left > 0 && widened < len(p.data); widened++ {
-		if left--; p.data[widened] == '\n' {
-			left--
-		}
-	}
-	// If both fit, the longer reading has swallowed the lines after the value.
-	switch {
-	case left == 0 && ends(widened):
-		return widened, widened != start+size
-	case ends(start+size) || p.has(start+size, "\n") && widened == start+size:
-		return start + size, false
-	}
-	p.spent += widened - start
-	return -1, false
 }

@@ -68,9 +68,9 @@ func (p *parser) resync(previous, pos int) Hole {
 
 func (p *parser) dissect(pos int) broken {
 	b := broken{intact: pos}
-	count, next := p.header(pos, '*', "\r\n")
+	count, next := p.header(pos, '*')
 	for ; count > 0; count-- {
-		size, value := p.header(next, '$', "\r\n")
+		size, value := p.header(next, '$')
 		if size < 0 {
 			break
 		}
@@ -85,7 +85,7 @@ func (p *parser) dissect(pos int) broken {
 
 // intactValue returns the end of the argument at pos, if its framing is whole.
 func (p *parser) intactValue(pos int) int {
-	size, value := p.header(pos, '$', "\r\n")
+	size, value := p.header(pos, '$')
 	if size < 0 || !p.endsValue(value+size) {
 		return 0
 	}
@@ -143,7 +143,7 @@ func (p *parser) endsInDamage(c chain) bool {
 	const reach = 4096
 	rest := p.data[c.end:min(len(p.data), c.end+reach)]
 	line, _, _ := bytes.Cut(rest, []byte("\r\n"))
-	count, _ := p.header(c.end, '*', "\r\n")
+	count, _ := p.header(c.end, '*')
 	switch {
 	case c.flushes && c.commands < shortChain:
 		// Being wrong would cost all the data. Binary values have short runs of
@@ -155,7 +155,7 @@ func (p *parser) endsInDamage(c chain) bool {
 		return c.commands >= shortChain
 	}
 	// A header with a wrong or added byte is still followed by a name.
-	size, name := p.header(c.end+len(line)+2, '$', "\r\n")
+	size, name := p.header(c.end+len(line)+2, '$')
 	return len(line) > 0 && (line[0] == '*' || line[0] == '#' || (len(line) <= 4 || bytes.ContainsRune(line, '*')) && size > 0 && p.has(name+size, "\r\n"))
 }
 
@@ -170,7 +170,7 @@ func (p *parser) cause(hole Hole, b broken) string {
 		return "a stretch overwritten with zero bytes"
 	case hole.End == len(p.data) && p.endsFile(hole.Start):
 		return "a command cut short by the end of the file"
-	case p.bareLF:
+	case p.converted:
 		return "a command whose line ends cannot be restored"
 	}
 	return "bytes that are no command"

@@ -6,11 +6,13 @@
 package logscan
 
 import (
+	"bytes"
 	"fmt"
 	"strconv"
 	"strings"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/encoding/lineends"
 )
 
 // Hole is a range of bytes that cannot be kept.
@@ -41,8 +43,13 @@ type Hole struct {
 // Plan is the result of a scan: all but the holes is kept.
 type Plan struct {
 	Holes []Hole
-	// Restored counts commands whose line ends had become LF.
+	// Restored counts commands whose line ends had been converted. Doubtful has
+	// the offsets of those that have another reading, in which a value takes in
+	// what follows it.
 	Restored int
+	Doubtful []int
+	// Marked says that a byte order mark was passed over.
+	Marked bool
 
 	parser
 	start int
@@ -82,7 +89,11 @@ const maxBridge = 1000
 // Scan examines data from start on. With a nil judge, any plausible name passes.
 // tick is told the offset reached now and then, and its error ends the scan.
 func Scan(data []byte, start int, judge Judge, tick func(offset int64) error) (*Plan, error) {
-	s := scanner{Plan: &Plan{parser: parser{data: data}, start: start}, judge: judge}
+	marked := start == 0 && bytes.HasPrefix(data, []byte(lineends.ByteOrderMark))
+	if marked {
+		start = len(lineends.ByteOrderMark)
+	}
+	s := scanner{Plan: &Plan{Marked: marked, parser: parser{data: data}, start: start}, judge: judge}
 	previous := start
 	for pos, n := start, 0; pos < len(data); n++ {
 		if n%4096 == 0 {
@@ -118,6 +129,9 @@ func (s *scanner) take(e entry, pos int) {
 	}
 	if e.restored {
 		s.Restored++
+	}
+	if e.doubtful {
+		s.Doubtful = append(s.Doubtful, pos)
 	}
 	if s.judge != nil {
 		if err := s.judge(e.Args); err != nil {

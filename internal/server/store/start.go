@@ -90,8 +90,9 @@ func (s Store) hasLog() (bool, error) {
 	return false, nil
 }
 
+// open is exact, as commands must not be added to a log whose line ends were converted.
 func (s Store) open(path string, loader Loader) (*mixed.Input, error) {
-	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress})
+	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress, Exact: true})
 	if err == nil {
 		for _, warning := range in.Warnings {
 			loader.Warn(warning)
