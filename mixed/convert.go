@@ -11,6 +11,8 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -25,7 +27,8 @@ type ConvertOptions struct {
 	Target string
 	// AllowLoss accepts an output that cannot hold all the data.
 	AllowLoss bool
-	// Force lets the output replace what exists.
+	// Force lets the output replace what exists. In a directory that is only the
+	// files of the same names, and the parts that a replaced manifest lists.
 	Force bool
 	// DryRun does all but write.
 	DryRun bool
@@ -97,17 +100,19 @@ func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error)
 		}
 		return toFile(fsys, path, j.fileOptions())
 	})
-	if err == nil && opts.Shape == "" && misleads(path, result.Shape) {
-		result.Warnings = append(result.Warnings, fmt.Sprintf("%s has the input's format, %s, whatever its name suggests; --format chooses another", path, result.Shape))
+	if err == nil {
+		result.Warnings = append(result.Warnings, j.nameWarnings(path, filename.Content(result.Shape))...)
 	}
 	return result, err
 }
 
-// misleads reports a name under which a server or a person expects another shape.
-func misleads(path string, shape Shape) bool {
-	suffix := filepath.Ext(strings.TrimSuffix(path, compression.Suffix(path)))
-	return suffix == ".rdb" && shape != ShapeRDB || suffix == ".aof" && (shape == ShapeRDB || shape == ShapeDir) ||
-		shape == ShapeDir && compression.Suffix(path) != ""
+// nameWarnings tells where the name of an output promises something else.
+func (j *job) nameWarnings(path string, content filename.Content) []string {
+	warnings := filename.Warnings(path, content)
+	if j.layout.inEnvelope() {
+		warnings = append(warnings, fmt.Sprintf("%s is compressed in Valkey's envelope, which %v loads as it is, and the lz4 tool does not read", path, j.layout.target))
+	}
+	return warnings
 }
 
 // ConvertTo is Convert to a writer, which gets nothing until the output has
@@ -124,9 +129,9 @@ func ConvertTo(dst io.Writer, inputs []*Input, opts ConvertOptions) (*Result, er
 }
 
 // Rewrite compacts an input in place, and keeps what it replaces beside it. It
-// refuses files that a server is writing. Whenever it is interrupted, the input
-// loads as the old data or the new; for a directory, the switch of the manifest
-// decides.
+// refuses files that a server is writing, or another job is changing. Whenever it
+// is interrupted, the input loads as the old data or the new; for a directory, the
+// switch of the manifest decides.
 func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
 	if err := in.checkReplaceable(opts.Shape); err != nil {
 		return nil, err
@@ -137,6 +142,16 @@ func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
 	}
 	if in.Shape == ShapeDir {
 		j.opts.Shape = ShapeDir
+	}
+	if !opts.DryRun {
+		release, warning, err := in.claim()
+		if err != nil {
+			return nil, err
+		}
+		defer release()
+		if warning != "" {
+			j.warnings = append(j.warnings, warning)
+		}
 	}
 	compression, _, _ := strings.Cut(in.Parts[0].Compression, "+")
 	return j.write(compressionSuffixes[compression], func() (*destination, error) {
@@ -214,14 +229,14 @@ func (j *job) write(compression string, open func() (*destination, error)) (*Res
 	}
 	size, _ := e.file.state()
 	result.Keys, result.Size = e.hasher.Sum().Keys, result.Size+size
-	if result.Kept, err = dst.commit(tail); err != nil {
+	if err := dst.commit(tail, result); err != nil {
 		return nil, err
 	}
 	return result, nil
 }
 
 func (j *job) fileOptions() durable.Options {
-	opts := durable.Options{Force: j.opts.Force}
+	opts := durable.Options{Force: j.opts.Force, Listed: datadir.Listed}
 	for _, in := range j.inputs {
 		opts.Inputs = append(opts.Inputs, in.Files()...)
 	}

@@ -20,14 +20,14 @@ import (
 type destination struct {
 	// file takes the data. It is nil in a dry run.
 	file durable.File
-	// commit makes the output appear, and returns where what it replaces is
-	// kept. A directory puts tail in its incr file.
-	commit func(tail []byte) (kept []string, err error)
+	// commit makes the output appear, and adds to the result what it has kept or
+	// left. A directory puts tail in its incr file.
+	commit func(tail []byte, r *Result) error
 	abort  func()
 }
 
 func nowhere() *destination {
-	return &destination{commit: func([]byte) ([]string, error) { return nil, nil }, abort: func() {}}
+	return &destination{commit: func([]byte, *Result) error { return nil }, abort: func() {}}
 }
 
 // toWriter holds the output back until it has been read back.
@@ -36,9 +36,9 @@ func toWriter(dst io.Writer) (*destination, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &destination{file: scratch, abort: remove, commit: func([]byte) ([]string, error) {
+	return &destination{file: scratch, abort: remove, commit: func([]byte, *Result) error {
 		_, err := io.Copy(dst, io.NewSectionReader(scratch, 0, math.MaxInt64))
-		return nil, err
+		return err
 	}}, nil
 }
 
@@ -47,7 +47,7 @@ func toFile(fsys durable.FS, path string, opts durable.Options) (*destination, e
 	if err != nil {
 		return nil, err
 	}
-	return &destination{file: out, abort: out.Abort, commit: func([]byte) ([]string, error) { return nil, out.Commit() }}, nil
+	return &destination{file: out, abort: out.Abort, commit: func([]byte, *Result) error { return out.Commit() }}, nil
 }
 
 func overFile(in *Input) (*destination, error) {
@@ -55,13 +55,20 @@ func overFile(in *Input) (*destination, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &destination{file: out, abort: out.Abort, commit: func([]byte) ([]string, error) {
+	return &destination{file: out, abort: out.Abort, commit: func(_ []byte, r *Result) error {
 		if err := in.checkUntouched(); err != nil {
-			return nil, err
+			return err
 		}
 		err := out.Commit()
-		return []string{out.Backup()}, err
+		r.Kept = []string{out.Backup()}
+		return err
 	}}, nil
+}
+
+// claim keeps other work in place away from the input until release is called.
+// A job that has come and gone since Open shows in checkUntouched.
+func (in *Input) claim() (release func(), warning string, err error) {
+	return durable.Claim(in.fsys, in.Files()...)
 }
 
 // checkUntouched refuses to replace an input that is not as it was read, or
@@ -104,7 +111,11 @@ func (in *Input) logName() string {
 }
 
 func toDir(fsys durable.FS, path, name string, isDump bool, opts durable.Options) (*destination, error) {
-	base, incr := aof.NewBase(name, 1, isDump), aof.NewIncr(name, 1)
+	if there := datadir.Of(fsys, path); opts.Force && there != nil && there.AOFDir != "" && there.AOFDir != there.Dir {
+		return nil, fmt.Errorf("%s is a data directory, and the output is an AOF directory; to replace the one in it, name %s", path, there.AOFDir)
+	}
+	seq := firstSeq(fsys, path, name)
+	base, incr := aof.NewBase(name, seq, isDump), aof.NewIncr(name, seq)
 	manifest, err := (&aof.Manifest{Parts: []aof.Part{base, incr}}).MarshalText()
 	if err != nil {
 		return nil, err
@@ -113,26 +124,42 @@ func toDir(fsys durable.FS, path, name string, isDump bool, opts durable.Options
 	if err != nil {
 		return nil, err
 	}
-	file, err := dir.Create(base.Name)
-	if err != nil {
+	baseFile, baseErr := dir.Create(base.Name)
+	incrFile, incrErr := dir.Create(incr.Name)
+	manifestFile, manifestErr := dir.Create(name + aof.ManifestSuffix)
+	if err := cmp.Or(baseErr, incrErr, manifestErr); err != nil {
 		dir.Abort()
 		return nil, err
 	}
-	return &destination{file: file, abort: dir.Abort, commit: func(tail []byte) ([]string, error) {
-		for _, small := range []struct {
-			name    string
-			content []byte
-		}{{incr.Name, tail}, {name + aof.ManifestSuffix, manifest}} {
-			file, err := dir.Create(small.name)
-			if err == nil {
-				err = writeChecked(file, small.content)
-			}
-			if err != nil {
-				return nil, err
-			}
+	return &destination{file: baseFile, abort: dir.Abort, commit: func(tail []byte, r *Result) error {
+		if err := cmp.Or(writeChecked(incrFile, tail), writeChecked(manifestFile, manifest)); err != nil {
+			return err
 		}
-		return nil, dir.Commit()
+		err := dir.Commit()
+		r.Warnings = append(r.Warnings, dir.Warnings()...)
+		return err
 	}}, nil
+}
+
+// firstSeq returns the number for the parts of a new log. It is 1, unless they are
+// to join files that stay. Then it is above that of every part there, so that none
+// is overwritten or looks newer, and the manifest alone makes the switch.
+func firstSeq(fsys durable.FS, dir, name string) int64 {
+	manifest := name + aof.ManifestSuffix
+	replaced := append(datadir.Listed(fsys, durable.Join(dir, manifest)), manifest)
+	entries, _ := fsys.ReadDir(dir) // none unless a directory exists
+	var last int64
+	shared := false
+	for _, entry := range entries {
+		shared = shared || !slices.Contains(replaced, entry.Name())
+		if of, part, _ := aof.ParsePartName(entry.Name()); of == name && part.Seq < math.MaxInt64 {
+			last = max(last, part.Seq)
+		}
+	}
+	if !shared {
+		return 1
+	}
+	return last + 1
 }
 
 // writeChecked fills an empty file and reads it back.
@@ -154,10 +181,10 @@ func overDir(in *Input, isDump bool) (*destination, error) {
 	base := in.freePart(aof.Base, func(seq int64) aof.Part { return aof.NewBase(name, seq, isDump) })
 	incr := in.freePart(aof.Incr, func(seq int64) aof.Part { return aof.NewIncr(name, seq) })
 	manifest, err := (&aof.Manifest{Parts: []aof.Part{base, incr}}).MarshalText()
-	if err = cmp.Or(err, in.checkUntouched()); err != nil {
+	if err = cmp.Or(err, in.checkUntouched(), checkManifestReplaceable(in)); err != nil {
 		return nil, err
 	}
-	s := &dirSwitch{in: in, basePath: filepath.Join(in.Location, base.Name), incrPath: filepath.Join(in.Location, incr.Name), manifest: manifest}
+	s := &dirSwitch{in: in, basePath: durable.Join(in.Location, base.Name), incrPath: durable.Join(in.Location, incr.Name), manifest: manifest}
 	s.like = durable.Options{Like: in.Parts[len(in.Parts)-1].Path}
 	if s.base, err = durable.Create(in.fsys, s.basePath, s.like); err != nil {
 		return nil, err
@@ -165,10 +192,19 @@ func overDir(in *Input, isDump bool) (*destination, error) {
 	return &destination{file: s.base, commit: s.commit, abort: s.abort}, nil
 }
 
+// checkManifestReplaceable finds before the work what would stop the switch after it.
+func checkManifestReplaceable(in *Input) error {
+	trial, err := durable.Replace(in.fsys, in.ManifestPath)
+	if err == nil {
+		trial.Abort()
+	}
+	return err
+}
+
 // freePart passes over the names that an interrupted rewrite has left.
 func (in *Input) freePart(kind aof.PartType, numbered func(seq int64) aof.Part) aof.Part {
 	for seq := in.Manifest.LastSeq(kind) + 1; ; seq++ {
-		if part := numbered(seq); !durable.Exists(in.fsys, filepath.Join(in.Location, part.Name)) {
+		if part := numbered(seq); !durable.Exists(in.fsys, durable.Join(in.Location, part.Name)) {
 			return part
 		}
 	}
@@ -184,34 +220,37 @@ type dirSwitch struct {
 	unlisted []string
 }
 
-func (s *dirSwitch) commit(tail []byte) ([]string, error) {
+func (s *dirSwitch) commit(tail []byte, r *Result) error {
 	fsys := s.in.fsys
 	incr, err := durable.Create(fsys, s.incrPath, s.like)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer incr.Abort()
 	manifest, err := durable.Replace(fsys, s.in.ManifestPath)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer manifest.Abort()
 	if err := cmp.Or(writeChecked(incr, tail), writeChecked(manifest, s.manifest), s.in.checkUntouched()); err != nil {
-		return nil, err
+		return err
 	}
 	if err := s.base.Commit(); err != nil {
-		return nil, err
+		return err
 	}
 	s.unlisted = append(s.unlisted, s.basePath)
 	if err := incr.Commit(); err != nil {
-		return nil, err
+		return err
 	}
 	// Even a commit that fails may have switched the manifest.
 	s.unlisted = nil
-	if err := manifest.Commit(); err != nil {
-		return nil, errors.Join(err, fmt.Errorf("%s holds the old data or the new, whole; run 'redisx check' on it", s.in.Location))
+	err = manifest.Commit()
+	if err != nil && !errors.As(err, new(*durable.LateServerError)) {
+		return errors.Join(err, fmt.Errorf("%s holds the old data or the new, whole; run 'redisx check' on it", s.in.Location))
 	}
-	return append([]string{manifest.Backup()}, s.in.Files()[1:]...), nil
+	oldParts := s.in.Files()[1:]
+	r.Kept = append([]string{manifest.Backup()}, oldParts...)
+	return cmp.Or(err, durable.LookAgain(fsys, strings.Join(r.Kept, ", "), oldParts...))
 }
 
 func (s *dirSwitch) abort() {

@@ -4,11 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
+	"slices"
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -22,7 +26,8 @@ type ShardResult struct {
 // Split writes the keys of an input to one file for each shard, by cluster slot,
 // in a new directory at path. Functions and module aux data go to every shard.
 // An input that is a directory becomes dumps. All is read back before any of it
-// appears. The Result has the totals.
+// appears. The files are compressed if path ends in .gz, .zst or .lz4. The Result
+// has the totals.
 func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result, []ShardResult, error) {
 	if opts.Shape == ShapeDir {
 		return nil, nil, errors.New("each shard is one file; use --format rdb, aof or mixed")
@@ -39,19 +44,27 @@ func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result
 	}
 	defer j.close()
 	j.opts.carryModules = false
+	// A destination that cannot be had is to be found before a long replay.
+	written := shardFiles(path, shards, j.wantedShape())
+	files := make([]durable.File, len(shards)) // a dry run has none
 	var dir *durable.Dir
 	if !opts.DryRun {
 		if dir, err = durable.CreateDir(in.fsys, path, j.fileOptions()); err != nil {
 			return nil, nil, err
 		}
 		defer dir.Abort()
+		for i, shard := range written {
+			if files[i], err = dir.Create(filepath.Base(shard.Path)); err != nil {
+				return nil, nil, err
+			}
+		}
 	}
 	if err := j.load(); err != nil {
 		return nil, nil, err
 	}
+	j.layout.compression = compression.Suffix(path)
 	defer r.abort()
-	written, err := r.open(dir, path, shards, j.layout)
-	if err != nil {
+	if err := r.open(files, j.layout); err != nil {
 		return nil, nil, err
 	}
 	result, err := j.feed(withoutHints{r})
@@ -64,7 +77,37 @@ func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result
 	if err != nil {
 		return nil, nil, err
 	}
+	result.Warnings = append(result.Warnings, j.nameWarnings(path, filename.Shards)...)
+	if dir != nil {
+		result.Warnings = append(result.Warnings, dir.Warnings()...)
+		result.Warnings = append(result.Warnings, staleShardWarnings(dir.Others())...)
+	}
 	return result, written, nil
+}
+
+// shardFiles names the file of each shard.
+func shardFiles(dir string, shards []Shard, shape Shape) (files []ShardResult) {
+	suffix := ".aof"
+	if shape == ShapeRDB {
+		suffix = ".rdb"
+	}
+	for _, shard := range shards {
+		files = append(files, ShardResult{Shard: shard, Path: durable.Join(dir, shard.Name+suffix+compression.Suffix(dir))})
+	}
+	return files
+}
+
+// shardName fits the files of a split by count or by nodes, and of a cluster's backup.
+var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?$`)
+
+// staleShardWarnings points out what an earlier split may have left. A name is no
+// proof of that, so the files stay.
+func staleShardWarnings(others []string) []string {
+	stale := slices.DeleteFunc(slices.Clone(others), func(name string) bool { return !shardName.MatchString(name) })
+	if len(stale) == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("stale shards, by their names: %s; they are no part of this split, so move them away before loading or merging the directory's files", durable.Enumerate(stale))}
 }
 
 // router is the sink that hands each key to the encoder of its shard.
@@ -103,26 +146,16 @@ func newRouter(input string, shards []Shard) (*router, error) {
 	return r, nil
 }
 
-// open starts the files, in a dir that is nil in a dry run.
-func (r *router) open(dir *durable.Dir, path string, shards []Shard, l layout) (written []ShardResult, err error) {
-	suffix := ".aof"
-	if l.shape == ShapeRDB {
-		suffix = ".rdb"
-	}
-	for _, shard := range shards {
-		var file durable.File
-		if dir != nil {
-			if file, err = dir.Create(shard.Name + suffix); err != nil {
-				return nil, err
-			}
-		}
+// open starts an encoder on each file.
+func (r *router) open(files []durable.File, l layout) error {
+	for _, file := range files {
 		e, err := newEncoder(file, l)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		r.encoders, written = append(r.encoders, e), append(written, ShardResult{Shard: shard, Path: filepath.Join(path, shard.Name+suffix)})
+		r.encoders = append(r.encoders, e)
 	}
-	return written, nil
+	return nil
 }
 
 func (r *router) Record(rec *rdb.Record) error {

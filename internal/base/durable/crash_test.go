@@ -1,9 +1,9 @@
 package durable_test
 
 import (
-	"errors"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -49,27 +49,91 @@ func TestReplacedFileIsOldOrNewWithABackup(t *testing.T) {
 	})
 }
 
-func TestDirectoryIsWholeOrAbsent(t *testing.T) {
-	fsys := start()
-	fsys.Put("out/old.aof", []byte("old"))
-	work := func(fsys *crashfs.FS) error {
-		dir, err := durable.CreateDir(fsys, "out", durable.Options{Force: true})
-		if err != nil {
-			return err
-		}
-		defer dir.Abort()
-		if err := errors.Join(dir.WriteFile("a", []byte("A")), dir.WriteFile("b", []byte("B"))); err != nil {
-			return err
-		}
-		return dir.Commit()
+// listed takes a file named "index" for a list of names.
+func listed(fsys durable.FS, path string) []string {
+	if filepath.Base(path) != "index" {
+		return nil
 	}
-	crashfs.Explore(t, fsys, work, func(o crashfs.Outcome) {
-		files := o.FS.Files()
-		isNew := string(files["out/a"])+string(files["out/b"])+string(files["out/old.aof"]) == "AB"
-		isOld := string(files["out/old.aof"])+string(files["out.bak/old.aof"]) == "old" && !durable.Exists(o.FS, "out/a")
-		if !isNew && (o.Err == nil || !isOld) {
-			t.Errorf("%s: %q", o.Name, files)
+	text, _ := durable.ReadFile(fsys, path)
+	return strings.Fields(string(text))
+}
+
+type tree = map[string]string
+
+func writeDir(fsys durable.FS, path string, files tree) error {
+	dir, err := durable.CreateDir(fsys, path, durable.Options{Force: true, Listed: listed})
+	if err != nil {
+		return err
+	}
+	defer dir.Abort()
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		if err := dir.WriteFile(name, []byte(files[name])); err != nil {
+			return err
 		}
+	}
+	return dir.Commit()
+}
+
+// exploreDir replaces the directory out, which holds old, with files. check gets
+// what a crash leaves, as a test of whether some files are all there at a prefix
+// and a suffix.
+func exploreDir(t *testing.T, fsys *crashfs.FS, old, files tree, check func(has func(prefix string, want tree, suffix string) bool) bool) {
+	t.Helper()
+	for name, content := range old {
+		fsys.Put("out/"+name, []byte(content))
+	}
+	work := func(fsys *crashfs.FS) error { return writeDir(fsys, "out", files) }
+	crashfs.Explore(t, fsys, work, func(o crashfs.Outcome) {
+		left := o.FS.Files()
+		has := func(prefix string, want tree, suffix string) bool {
+			for name, content := range want {
+				if string(left[prefix+name+suffix]) != content {
+					return false
+				}
+			}
+			return true
+		}
+		if !check(has) || o.Err == nil && !has("out/", files, "") {
+			t.Errorf("%s: %q", o.Name, left)
+		}
+	})
+}
+
+func TestDirectorySwapsInOneStep(t *testing.T) {
+	old, files := tree{"sub/index": "1", "sub/1": "old", "a": "old"}, tree{"sub/index": "2", "sub/2": "new", "a": "new"}
+	exploreDir(t, start(), old, files, func(has func(string, tree, string) bool) bool {
+		return has("out/", old, "") && has("out/", tree{"sub/2": ""}, "") || has("out/", files, "") && has("out/", tree{"sub/1": ""}, "")
+	})
+}
+
+func TestDirectoryWithoutExchangeIsWholeOrBeside(t *testing.T) {
+	fsys := start()
+	fsys.NoExchange = true
+	old, files := tree{"a": "old", "b": "old"}, tree{"a": "new", "b": "new"}
+	exploreDir(t, fsys, old, files, func(has func(string, tree, string) bool) bool {
+		return has("out/", old, "") || has("out/", files, "") || has("out.bak/", old, "") && has("out/", tree{"a": "", "b": ""}, "")
+	})
+}
+
+func TestIndexAloneSwitchesASharedDirectory(t *testing.T) {
+	old, files := tree{"index": "1", "1": "old", "monday": "precious"}, tree{"index": "2", "2": "new"}
+	exploreDir(t, start(), old, files, func(has func(string, tree, string) bool) bool {
+		return has("out/", tree{"monday": "precious"}, "") && (has("out/", old, "") || has("out/", files, ""))
+	})
+}
+
+func TestSharedDirectoryNeverMixesOldAndNew(t *testing.T) {
+	old, files := tree{"index": "a b", "a": "old", "b": "old", "week/monday": "precious"}, tree{"index": "b a", "a": "new", "b": "new"}
+	exploreDir(t, start(), old, files, func(has func(string, tree, string) bool) bool {
+		var someOld, someNew, lost bool
+		for name, content := range files {
+			was := tree{name: old[name]}
+			someOld, someNew = someOld || has("out/", was, ""), someNew || has("out/", tree{name: content}, "")
+			lost = lost || !has("out/", was, "") && !has("out/", was, ".bak")
+		}
+		// Until the new set is whole, an index is there only with its files, and nothing is lost.
+		sound := has("out/", files, "") || !lost && !(someOld && someNew) && (has("out/", old, "") || has("out/", tree{"index": ""}, ""))
+		return sound && has("out/", tree{"week/monday": "precious"}, "")
 	})
 }
 

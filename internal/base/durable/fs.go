@@ -17,6 +17,8 @@ import (
 type FS interface {
 	OpenFile(name string, flag int, perm fs.FileMode) (File, error)
 	Rename(from, to string) error
+	// Exchange swaps two names in one step, or fails with errors.ErrUnsupported.
+	Exchange(a, b string) error
 	Link(from, to string) error
 	Remove(name string) error
 	Mkdir(name string, perm fs.FileMode) error
@@ -31,7 +33,11 @@ type FS interface {
 	// process. It fails with ErrLocked if the directory is claimed, and with
 	// ErrNoLocks if the file system cannot tell.
 	Lock(dir string) (io.Closer, error)
-	// CheckIdle returns a *BusyError if a running process is writing the file.
+	// CheckReplaceable says why no rename could put something at name, as for a
+	// mount point, or why none should, as for a link that leads nowhere.
+	CheckReplaceable(name string) error
+	// CheckIdle returns a *BusyError if a running process is writing the file, or
+	// a server is loading it. For a directory, it does if a server runs there.
 	CheckIdle(name string) error
 }
 
@@ -118,14 +124,3 @@ func Truncate(fsys FS, name string, size int64) error {
 }
 
 func syncAndClose(f File) error { return errors.Join(f.Sync(), f.Close()) }
-
-// removeFlat removes a file, or a directory of files.
-func removeFlat(fsys FS, name string) error {
-	entries, _ := fsys.ReadDir(name) // none for a file
-	for _, entry := range entries {
-		if err := fsys.Remove(filepath.Join(name, entry.Name())); err != nil {
-			return err
-		}
-	}
-	return fsys.Remove(name)
-}

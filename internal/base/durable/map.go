@@ -25,14 +25,19 @@ func View(f File, size int64, use func(data []byte) error) (err error) {
 					err = fmt.Errorf("%s: the file shrank, or the disk could not read it", file.Name())
 				}
 			}()
-			return use(data)
+			err := use(data)
+			// What is cut from the last page reads as zeros, with no fault.
+			if now, statErr := f.Stat(); statErr == nil && now.Size() < size {
+				return ErrShrank
+			}
+			return err
 		}
 	}
 	if err := memcheck.Check(int(size)); err != nil {
 		return err
 	}
 	data := make([]byte, size)
-	if _, err := io.ReadFull(io.NewSectionReader(f, 0, size), data); err != nil {
+	if _, err := io.ReadFull(Section(f, 0, size), data); err != nil {
 		return err
 	}
 	return use(data)

@@ -1,16 +1,19 @@
 package durable
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 )
 
 // Options say how an output is made.
 type Options struct {
-	// Force lets the output replace what exists.
+	// Force lets the output replace what exists, whose mode and owner it keeps.
 	Force bool
 	// Inputs are the files that the output is made from. It is no more readable
 	// than any of them, and never replaces one. With none it is private.
@@ -18,6 +21,9 @@ type Options struct {
 	// Like names a file whose mode and owner the output takes, as a file that
 	// a server is to use in place of another must.
 	Like string
+	// Listed returns the names of the files beside path that belong to it, if it
+	// is an index. A directory that replaces an index replaces those too.
+	Listed func(fsys FS, path string) []string
 }
 
 // ExistsError says that an output would replace something, without Force.
@@ -30,53 +36,76 @@ func (e *ExistsError) Error() string {
 // Is makes the error match fs.ErrExist.
 func (e *ExistsError) Is(target error) bool { return target == fs.ErrExist }
 
-// destination follows links, and refuses a path that may not be replaced.
-func (o Options) destination(fsys FS, path string) (string, error) {
+// destination follows links, and refuses a path that may not be replaced. It
+// describes what is there, if anything is.
+func (o Options) destination(fsys FS, given string) (path string, old fs.FileInfo, err error) {
+	if path, err = Locate(fsys, given); err != nil {
+		return "", nil, cannotWrite(given, err)
+	}
 	path = filepath.Clean(path)
-	info, err := fsys.Stat(path)
+	old, err = fsys.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		if _, err := fsys.Stat(filepath.Dir(path)); err != nil {
-			return "", fmt.Errorf("cannot write %s: %w", path, err)
+		// The directory has to be read, to be synced.
+		dir, err := Open(fsys, filepath.Dir(path))
+		if err != nil {
+			return "", nil, cannotWrite(path, err)
 		}
-		return path, nil
+		return path, nil, errors.Join(dir.Close(), fsys.CheckReplaceable(path))
 	case err != nil:
-		return "", err
-	case !info.Mode().IsRegular() && !info.IsDir():
-		return "", fmt.Errorf("%s is a device or a pipe, and an output must be a file", path)
+		return "", nil, cannotWrite(path, err)
+	case !old.Mode().IsRegular() && !old.IsDir():
+		return "", nil, fmt.Errorf("%s is a device or a pipe, and an output must be a file", path)
+	case !o.Force && !isOneOf(fsys, path, o.Inputs):
+		return "", nil, &ExistsError{path}
 	}
-	replaced := []string{path}
-	entries, _ := fsys.ReadDir(path) // none for a file
-	for _, entry := range entries {
-		replaced = append(replaced, filepath.Join(path, entry.Name()))
+	if path, err = fsys.Resolve(path); err != nil {
+		return "", nil, err
 	}
-	for _, name := range replaced {
-		if o.isInput(fsys, name) {
-			return "", fmt.Errorf("%s is an input, which the output must not replace; choose another name", name)
+	// These have no name of their own, beside which a temporary one could stand.
+	if name := filepath.Base(path); name == "." || name == ".." {
+		if path, err = Abs(path); err == nil {
+			path, err = fsys.Resolve(path)
+		}
+		if err != nil {
+			return "", nil, err
 		}
 	}
-	if !o.Force {
-		return "", &ExistsError{path}
-	}
-	for _, name := range replaced {
-		if err := fsys.CheckIdle(name); err != nil {
-			return "", err
-		}
-	}
-	return fsys.Resolve(path)
+	return path, old, o.checkReplaceable(fsys, path)
 }
 
-func (o Options) isInput(fsys FS, name string) bool {
+func (o Options) checkReplaceable(fsys FS, path string) error {
+	if isOneOf(fsys, path, o.Inputs) {
+		return fmt.Errorf("%s is an input, which the output must not replace; choose another name", path)
+	}
+	if err := fsys.CheckReplaceable(path); err != nil {
+		return err
+	}
+	return fsys.CheckIdle(path)
+}
+
+func (o Options) listedBy(fsys FS, path string) []string {
+	if o.Listed == nil {
+		return nil
+	}
+	return o.Listed(fsys, path)
+}
+
+// cannotWrite leaves out the name of a temporary file, which the user never gave.
+func cannotWrite(path string, err error) error {
+	if failure, ok := err.(*fs.PathError); ok && strings.Contains(failure.Path, tempPrefix) { //nolint:errorlint // a wrapped one has more to say
+		err = &fs.PathError{Op: "create in", Path: filepath.Dir(path), Err: failure.Err}
+	}
+	return fmt.Errorf("cannot write %s: %w", path, err)
+}
+
+// isOneOf reports whether any of paths leads to the file that name does.
+func isOneOf(fsys FS, name string, paths []string) bool {
 	info, err := fsys.Stat(name)
-	if err != nil {
-		return false
-	}
-	for _, input := range o.Inputs {
-		if other, err := fsys.Stat(input); err == nil && fsys.SameFile(info, other) {
-			return true
-		}
-	}
-	return false
+	return err == nil && slices.ContainsFunc(paths, func(path string) bool {
+		other, err := fsys.Stat(path)
+		return err == nil && fsys.SameFile(info, other)
+	})
 }
 
 // perm returns the mode to create with, for a file of the given group.
@@ -130,14 +159,22 @@ func imitate(fsys FS, f File, like string) error {
 	if err != nil {
 		return err
 	}
+	const kept = fs.ModePerm | fs.ModeSetgid | fs.ModeSticky
+	mode := want.Mode() & kept
 	uid, gid, owned := owner(want)
 	if gotUID, gotGID, _ := owner(got); owned && (gotUID != uid || gotGID != gid) {
-		if err := f.Chown(uid, gid); err != nil {
-			return fmt.Errorf("cannot keep the owner of %s; run as that user or as root: %w", like, err)
+		err := f.Chown(uid, gid)
+		// An owner need not be in the file's group. Nobody misses a group that is
+		// root's, or that may do no more than all others.
+		groupMatters := gid != 0 && mode>>3&^mode&0o007 != 0
+		if err != nil && (gotUID != uid || groupMatters) {
+			return fmt.Errorf("cannot keep the owner and group of %s (%d:%d); run as that user or as root, or choose another name: %w", like, uid, gid, cmp.Or(errors.Unwrap(err), err))
+		} else if err != nil {
+			mode &= ^fs.FileMode(0o070) | mode&0o007<<3
 		}
 	}
-	if got.Mode().Perm() == want.Mode().Perm() {
+	if got.Mode()&kept == mode {
 		return nil
 	}
-	return f.Chmod(want.Mode().Perm())
+	return f.Chmod(mode)
 }

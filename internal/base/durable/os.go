@@ -2,6 +2,7 @@ package durable
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -49,6 +50,14 @@ func (osFS) SyncDir(name string) error {
 	return nil
 }
 
+func (osFS) CheckReplaceable(name string) error {
+	target, err := os.Readlink(name)
+	if _, statErr := os.Stat(name); err == nil && errors.Is(statErr, fs.ErrNotExist) {
+		return fmt.Errorf("%s is a link to %s, which does not exist; remove the link, or name its target", name, target)
+	}
+	return checkMovable(name)
+}
+
 // writerOfLogWith describes who appends to the log of which name is the base or
 // the manifest. A server needs those too, though it does not hold them open.
 func writerOfLogWith(name string) string {
@@ -57,10 +66,10 @@ func writerOfLogWith(name string) string {
 	if match == nil {
 		return ""
 	}
-	entries, _ := os.ReadDir(filepath.Clean(dir)) // what cannot be listed cannot be judged
+	entries, _ := os.ReadDir(dir + ".") // what cannot be listed cannot be judged
 	for _, entry := range entries {
 		if other := entry.Name(); strings.HasPrefix(other, match[1]+".") && strings.HasSuffix(other, ".incr.aof") {
-			if writer := writerOf(filepath.Join(dir, other)); writer != "" {
+			if writer := writerOf(dir + other); writer != "" {
 				return writer
 			}
 		}
@@ -71,22 +80,49 @@ func writerOfLogWith(name string) string {
 var logFrame = regexp.MustCompile(`^(.+)\.(manifest|\d+\.base\.(rdb|aof))$`)
 
 func (o osFS) CheckIdle(name string) error {
-	writer := writerOf(name)
-	if writer == "" {
-		writer = writerOfLogWith(name)
+	// The name that a server knows is that of the file, and not of a link to it.
+	path, err := filepath.EvalSymlinks(name)
+	if err != nil {
+		path = name
 	}
-	// A server does not hold its dump open, but replaces it at the next save.
-	if writer == "" && filepath.Ext(name) == ".rdb" {
-		if writer = serverIn(filepath.Dir(name)); writer == "" {
-			if lock, err := o.Lock(filepath.Dir(name)); err == nil {
-				_ = lock.Close()
-			} else if errors.Is(err, ErrLocked) {
-				writer = "a running redisx server"
-			}
-		}
+	var writer string
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		writer = o.userOfDir(path)
+	} else {
+		writer = o.userOfFile(path)
 	}
 	if writer != "" {
 		return &BusyError{Path: name, Writer: writer}
 	}
 	return nil
+}
+
+func (o osFS) userOfFile(name string) string {
+	writer := writerOf(name)
+	if writer == "" {
+		writer = writerOfLogWith(name)
+	}
+	// A server opens its log for writing only once it has loaded all of it.
+	if writer == "" {
+		writer = serverReading(name)
+	}
+	// A server does not hold its dump open, but replaces it at the next save.
+	if writer == "" && filepath.Ext(name) == ".rdb" {
+		writer = o.userOfDir(filepath.Dir(name))
+	}
+	return writer
+}
+
+func (o osFS) userOfDir(dir string) string {
+	if server := serverIn(dir); server != "" {
+		return server
+	}
+	lock, err := o.Lock(dir)
+	if lock != nil {
+		_ = lock.Close()
+	}
+	if errors.Is(err, ErrLocked) {
+		return "a running redisx server"
+	}
+	return ""
 }

@@ -20,12 +20,17 @@ type Output struct {
 
 // Create starts an output at path.
 func Create(fsys FS, path string, opts Options) (*Output, error) {
-	path, err := opts.destination(fsys, path)
-	if err != nil {
+	wantsDir := namesDirectory(path)
+	path, old, err := opts.destination(fsys, path)
+	switch {
+	case err != nil:
 		return nil, err
-	}
-	if info, err := fsys.Stat(path); err == nil && info.IsDir() {
+	case old != nil && old.IsDir():
 		return nil, fmt.Errorf("%s is a directory; name the file to write", path)
+	case wantsDir:
+		return nil, fmt.Errorf("%s/ is the name of a directory, and the output is a file; name the file to write", path)
+	case old != nil && opts.Like == "":
+		opts.Like = path
 	}
 	o := &Output{fsys: fsys, path: path, force: opts.Force}
 	o.temp, err = newTemp(fsys, filepath.Dir(path), func(temp string) (err error) {
@@ -33,7 +38,7 @@ func Create(fsys FS, path string, opts Options) (*Output, error) {
 		return err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("cannot write %s: %w", path, err)
+		return nil, cannotWrite(path, err)
 	}
 	return o, nil
 }
@@ -64,25 +69,32 @@ func (o *Output) TempPath() string { return o.temp }
 // Backup returns where Commit kept the file that Replace replaced.
 func (o *Output) Backup() string { return o.backup }
 
-// Commit makes the output durable under its name.
+// Commit makes the output durable under its name. After Replace, a
+// *LateServerError says that it did, and that a server has come in between.
 func (o *Output) Commit() error {
 	err := syncAndClose(o.File)
-	if err == nil && o.keep {
+	if err == nil && o.force && Exists(o.fsys, o.path) {
 		// A server may have started during the work.
-		if err = o.fsys.CheckIdle(o.path); err == nil {
-			o.backup, err = Keep(o.fsys, o.path)
-		}
+		err = o.fsys.CheckIdle(o.path)
+	}
+	if err == nil && o.keep {
+		o.backup, err = Keep(o.fsys, o.path)
 	}
 	if err != nil {
 		o.Abort()
 		return err
 	}
-	return endTemp(o.temp, func() error {
+	err = endTemp(o.temp, func() error {
 		if o.force {
 			return Rename(o.fsys, o.temp, o.path)
 		}
 		return renameNew(o.fsys, o.temp, o.path)
 	})
+	if err != nil || !o.keep {
+		return err
+	}
+	// The backup is the old file itself, which such a server would have open.
+	return LookAgain(o.fsys, o.backup, o.backup, o.path)
 }
 
 // Abort discards the output. After Commit it does nothing.

@@ -37,12 +37,12 @@ func TestNothingIsReplacedUnasked(t *testing.T) {
 	late, err := durable.Create(durable.OS, "late", durable.Options{})
 	must(t, errors.Join(err, os.WriteFile("late", nil, 0o600), os.Symlink("in", "link")))
 	lateErr := late.Commit()
-	_, dirErr := durable.CreateDir(durable.OS, ".", durable.Options{Force: true})
+	_, dirErr := durable.CreateDir(durable.OS, "late", durable.Options{Force: true})
 	for want, err := range map[string]error{
 		"late already exists": lateErr,
 		"add --force":         write(durable.Create(durable.OS, "in", durable.Options{})),
 		"is an input":         write(durable.Create(durable.OS, "link", durable.Options{Force: true, Inputs: []string{"in"}})),
-		"would delete":        dirErr,
+		"late is a file":      dirErr,
 	} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)

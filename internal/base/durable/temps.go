@@ -21,14 +21,16 @@ var temps = struct {
 func Abandon() {
 	temps.Lock()
 	for path, fsys := range temps.paths {
-		_ = removeFlat(fsys, path)
+		_ = removeAll(fsys, path)
 	}
 }
 
-// newTemp has create make a temporary file or directory in dir. The name starts
-// with "temp-", as those of Redis do.
+// tempPrefix starts with "temp-", as the temporary files of Redis do.
+const tempPrefix = "temp-redisx-"
+
+// newTemp has create make a temporary file or directory in dir.
 func newTemp(fsys FS, dir string, create func(path string) error) (string, error) {
-	path := filepath.Join(dir, "temp-redisx-"+strings.ToLower(rand.Text()[:10]))
+	path := filepath.Join(dir, tempPrefix+strings.ToLower(rand.Text()[:10]))
 	temps.Lock()
 	defer temps.Unlock()
 	if err := create(path); err != nil {
@@ -38,8 +40,21 @@ func newTemp(fsys FS, dir string, create func(path string) error) (string, error
 	return path, nil
 }
 
-// endTemp runs place, if there is one, and removes what is left at path.
+// endTemp runs place, if there is one. Unless that succeeds, it removes path.
 func endTemp(path string, place func() error) error {
+	return handOver(path, func(fsys FS) (err error) {
+		if place != nil {
+			err = place()
+		}
+		if place == nil || err != nil {
+			_ = removeAll(fsys, path)
+		}
+		return err
+	})
+}
+
+// handOver takes path off the list, and leaves it to finish, which no interrupt cuts short.
+func handOver(path string, finish func(FS) error) error {
 	temps.Lock()
 	defer temps.Unlock()
 	fsys, open := temps.paths[path]
@@ -47,14 +62,18 @@ func endTemp(path string, place func() error) error {
 		return os.ErrClosed
 	}
 	delete(temps.paths, path)
-	var err error
-	if place != nil {
-		if err = place(); err == nil {
-			return nil
+	return finish(fsys)
+}
+
+// removeAll removes a temporary file or directory.
+func removeAll(fsys FS, path string) error {
+	entries, _ := fsys.ReadDir(path) // none for a file
+	for _, entry := range entries {
+		if err := removeAll(fsys, filepath.Join(path, entry.Name())); err != nil {
+			return err
 		}
 	}
-	_ = removeFlat(fsys, path)
-	return err
+	return fsys.Remove(path)
 }
 
 // Scratch returns a private file in the system's temporary directory, and a

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -62,17 +63,35 @@ func isRemote(name string) bool {
 	return unix.Statfs(name, &stat) == nil && slices.Contains(remote, uint32(stat.Type))
 }
 
-// serverIn describes a Redis-like server whose data directory is dir, if any.
-func serverIn(dir string) string {
-	links, _ := filepath.Glob("/proc/[0-9]*/cwd")
-	links = slices.DeleteFunc(links, func(link string) bool {
-		return !slices.Contains(serverNames, program(filepath.Dir(link)))
+// servers returns the directories in /proc of other processes that are Redis-like servers.
+func servers() []string {
+	procDirs, _ := filepath.Glob("/proc/[0-9]*")
+	return slices.DeleteFunc(procDirs, func(procDir string) bool {
+		name := program(procDir)
+		if name != "redisx" || filepath.Base(procDir) == strconv.Itoa(os.Getpid()) {
+			return !slices.Contains(serverNames, name)
+		}
+		args, _ := os.ReadFile(filepath.Join(procDir, "cmdline")) // the process may have ended
+		_, rest, _ := strings.Cut(string(args), "\x00")
+		return !strings.HasPrefix(rest, "serve\x00")
 	})
-	if found := linksTo(dir, links); len(found) > 0 {
-		return describe(filepath.Dir(found[0]))
+}
+
+// serverWith describes a server that has name behind a link that fits pattern, if any.
+func serverWith(name, pattern string) string {
+	for _, procDir := range servers() {
+		if links, _ := filepath.Glob(filepath.Join(procDir, pattern)); len(linksTo(name, links)) > 0 {
+			return describe(procDir)
+		}
 	}
 	return ""
 }
+
+// serverIn describes a server whose data directory is dir, if any.
+func serverIn(dir string) string { return serverWith(dir, "cwd") }
+
+// serverReading describes a server that has the file open, if any.
+func serverReading(name string) string { return serverWith(name, "fd/*") }
 
 func linksTo(name string, links []string) []string {
 	want, err := os.Stat(name)

@@ -12,7 +12,7 @@ import (
 
 // Suffix returns the ".gz", ".zst" or ".lz4" that ends a path, or nothing.
 func Suffix(path string) string {
-	if suffix := strings.ToLower(filepath.Ext(path)); suffix == ".gz" || suffix == ".zst" || suffix == ".lz4" {
+	if suffix := strings.ToLower(filepath.Ext(filepath.Base(path))); suffix == ".gz" || suffix == ".zst" || suffix == ".lz4" {
 		return suffix
 	}
 	return ""

@@ -50,8 +50,9 @@ func (f *FS) Files() map[string][]byte {
 }
 
 // SetFault has fault decide the fate of each change, counted from 1 from now
-// on. op is create, write, sync, truncate, chmod, chown, rename, link, remove,
-// mkdir or syncdir. fault must not call the file system; nil ends the faults.
+// on. op is create, write, sync, truncate, chmod, chown, rename, exchange,
+// link, remove, mkdir or syncdir. fault must not call the file system; nil ends
+// the faults.
 func (f *FS) SetFault(fault func(n int, op, path string) error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -92,7 +93,7 @@ func (f *FS) Crash(seed uint64) *FS {
 			}
 		}
 	}
-	return &FS{root: root}
+	return &FS{root: root, NoExchange: f.NoExchange}
 }
 
 type crash struct {

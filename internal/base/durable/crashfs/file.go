@@ -11,12 +11,13 @@ import (
 )
 
 type file struct {
-	fs     *FS
-	node   *node
-	path   string
-	flag   int
-	pos    int64
-	closed bool
+	fs        *FS
+	node      *node
+	path      string
+	flag      int
+	pos       int64
+	closed    bool
+	holdsLock bool
 }
 
 // do runs an operation under the lock, if the file is open.
@@ -91,8 +92,11 @@ func (f *file) Truncate(size int64) error {
 	return f.change("truncate", func() { f.node.resize(int(size)) })
 }
 
-func (f *file) Chmod(mode fs.FileMode) error { return f.change("chmod", func() { f.node.mode = mode }) }
-func (f *file) Chown(int, int) error         { return f.change("chown", func() {}) }
+func (f *file) Chmod(mode fs.FileMode) error {
+	return f.change("chmod", func() { f.node.mode = f.node.mode.Type() | mode })
+}
+
+func (f *file) Chown(int, int) error { return f.change("chown", func() {}) }
 
 func (f *file) Stat() (info fs.FileInfo, err error) {
 	err = f.do("stat", func() error {
@@ -104,7 +108,7 @@ func (f *file) Stat() (info fs.FileInfo, err error) {
 
 func (f *file) Close() error {
 	return f.do("close", func() error {
-		f.closed, f.node.locked = true, false
+		f.closed, f.node.locked = true, f.node.locked && !f.holdsLock
 		return nil
 	})
 }

@@ -2,13 +2,15 @@
 // lose, for tests.
 //
 // In a crash, each change to a directory since its last sync survives or not,
-// whatever became of the others; a rename is one change. What was written to a
-// file since its last sync survives whole, in part, as zeros, or not at all.
+// whatever became of the others; a rename or an exchange is one change. What was
+// written to a file since its last sync survives whole, in part, as zeros, or
+// not at all.
 // Any operation that changes something can be made to fail, and a failed write
 // leaves half of its bytes.
 package crashfs
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"maps"
@@ -29,6 +31,8 @@ type FS struct {
 	pending [][]edit // unsynced directory changes, oldest first
 	ops     int
 	fault   func(n int, op, path string) error
+	// NoExchange makes it a file system that cannot swap two names, as NFS is.
+	NoExchange bool
 }
 
 var _ durable.FS = (*FS)(nil)
@@ -177,6 +181,21 @@ func (f *FS) Rename(from, to string) error {
 	return f.change("rename", to, edit{src.dir, src.name, nil}, edit{dst.dir, dst.name, src.node})
 }
 
+// Exchange implements durable.FS.
+func (f *FS) Exchange(a, b string) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.NoExchange {
+		return pathError("exchange", b, errors.ErrUnsupported)
+	}
+	first, firstErr := f.existing("exchange", a)
+	second, secondErr := f.existing("exchange", b)
+	if err := errors.Join(firstErr, secondErr); err != nil {
+		return err
+	}
+	return f.change("exchange", b, edit{first.dir, first.name, second.node}, edit{second.dir, second.name, first.node})
+}
+
 // Remove implements durable.FS.
 func (f *FS) Remove(name string) error {
 	f.mu.Lock()
@@ -258,6 +277,9 @@ func (f *FS) Resolve(name string) (string, error) {
 	return name, err
 }
 
+// CheckReplaceable implements durable.FS. There are no mount points.
+func (*FS) CheckReplaceable(string) error { return nil }
+
 // CheckIdle implements durable.FS. There are no other processes.
 func (*FS) CheckIdle(string) error { return nil }
 
@@ -273,5 +295,5 @@ func (f *FS) Lock(dir string) (io.Closer, error) {
 		return nil, pathError("lock", dir, durable.ErrLocked)
 	}
 	at.node.locked = true
-	return &file{fs: f, node: at.node, path: dir}, nil
+	return &file{fs: f, node: at.node, path: dir, holdsLock: true}, nil
 }

@@ -1,0 +1,79 @@
+package durable
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Claim keeps other work in place away from the files, until release is called
+// or the process ends. It locks the files and not their directory, so that a job
+// on an AOF directory also excludes one on a single part of it.
+//
+// The warning is empty, unless the files had to go without a lock.
+func Claim(fsys FS, paths ...string) (release func(), warning string, err error) {
+	var locks []io.Closer
+	release = func() {
+		for _, lock := range locks {
+			_ = lock.Close()
+		}
+	}
+	for _, path := range distinctFiles(fsys, paths) {
+		lock, err := fsys.Lock(path)
+		if lock != nil {
+			locks = append(locks, lock)
+		}
+		switch {
+		case errors.Is(err, ErrLocked):
+			release()
+			return nil, "", fmt.Errorf("%s is locked, as another job is changing it in place; wait for that to end, or work on a copy", path)
+		case err != nil:
+			warning = fmt.Sprintf("nothing keeps a second job away from %s during the work: %v", path, err)
+		}
+	}
+	return release, warning, nil
+}
+
+// distinctFiles leaves out second names, on which a job would meet its own lock.
+func distinctFiles(fsys FS, paths []string) (distinct []string) {
+	for _, path := range paths {
+		if !isOneOf(fsys, path, distinct) {
+			distinct = append(distinct, path)
+		}
+	}
+	return distinct
+}
+
+// LateServerError says that the change was made, and that a server had opened
+// the files just before, or has since.
+type LateServerError struct {
+	Busy *BusyError
+	// Kept says where the data from before the change is.
+	Kept string
+}
+
+func (e *LateServerError) Error() string {
+	return fmt.Sprintf("the change was made, but %s has opened %s meanwhile. It may hold the old data, and write to a file that no restart will load\n"+
+		"Have it write its files anew with BGREWRITEAOF or SAVE before it stops; what was there before is in %s", e.Busy.Writer, e.Busy.Path, e.Kept)
+}
+
+func (e *LateServerError) Unwrap() error { return e.Busy }
+
+// LookAgain is for after the last rename or cut. A server takes no lock, so one
+// may have started between the last look and the change.
+func LookAgain(fsys FS, kept string, paths ...string) error {
+	err := checkAllIdle(fsys, paths)
+	if busy, ok := errors.AsType[*BusyError](err); ok {
+		return &LateServerError{busy, kept}
+	}
+	return err
+}
+
+func checkAllIdle(fsys FS, paths []string) error {
+	for _, path := range paths {
+		if err := fsys.CheckIdle(path); err != nil {
+			return err
+		}
+	}
+	return nil
+}
