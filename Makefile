@@ -17,8 +17,9 @@ install: build
 servers:
 	bash .ci/servers
 
+# Ends with the tests that were skipped, and why.
 test:
-	go test ./...
+	go run ./internal/dev/runtests ./...
 
 # The race detector needs cgo, though the product has none. Its shadow memory
 # would be counted by the tests that measure or cap a process's memory.
@@ -57,10 +58,10 @@ test-damage:
 huge-key:
 	REDISX_HUGE_KEY_MB=800 go test ./cmd -count=1 -v -run TestAHugeKeyStreams
 
-# Compares the engine and Lua with redis-server on many more random commands.
+# Compares the engine and Lua with the five releases on many more random commands and logs.
 REDISX_ROUNDS ?= 200
 differential:
-	REDISX_ROUNDS=$(REDISX_ROUNDS) go test ./internal/db/engine ./internal/db/script -timeout 1h -run 'Differential|RandomPrograms'
+	REDISX_ROUNDS=$(REDISX_ROUNDS) go run ./internal/dev/runtests ./internal/db/engine ./internal/db/script -timeout 3h -run 'Differential|RandomPrograms'
 
 # Forks 10,000 times under load and forced collections, and checks every dump.
 test-forks:
