@@ -135,25 +135,32 @@ func TestRedisRebuildsTheData(t *testing.T) {
 }
 
 func TestSamplesSurvive(t *testing.T) {
-	to := parseTarget(t, "redis-7.0")
 	for _, sample := range redistest.Samples(t) {
 		if !strings.HasSuffix(sample.Path, ".rdb") {
 			continue
 		}
 		t.Run(sample.Name, func(t *testing.T) {
-			original, err := redistest.TryLoad(t, sample.Path)
-			if err != nil {
-				t.Skip("the installed server is too old for this dump")
-			}
+			judge, original := loadOnOldestJudge(t, sample.Path)
+			to := parseTarget(t, string(judge))
 			path := filepath.Join(t.TempDir(), "commands.aof")
 			must(t, os.WriteFile(path, record(t, to, func(w *Writer) { copyDump(t, w, sample.Path) }), 0o600))
-			rebuilt := redistest.Load(t, path)
+			rebuilt := judge.Load(t, path)
 			if got := rebuilt.KeyCount(); got != sample.Keys {
 				t.Errorf("%d keys, want %d", got, sample.Keys)
 			}
 			redistest.SameState(t, rebuilt.State(), original.State())
 		})
 	}
+}
+
+func loadOnOldestJudge(t *testing.T, path string) (redistest.Judge, *redistest.Client) {
+	for _, judge := range redistest.Judges[1:] { // from Redis 7.0 on
+		if loaded, err := judge.TryLoad(t, path); err == nil {
+			return judge, loaded
+		}
+	}
+	t.Fatalf("no release loads %s", path)
+	return "", nil
 }
 
 func put(t *testing.T, dst rdb.Sink, key rdb.Key, elements ...rdb.Element) {
