@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // Position is a place in a log.
@@ -61,7 +61,7 @@ func (h *History) resolve(in *Input) (resolved *replay.History, err error) {
 		return nil, errors.New("--until and --until-offset both set the end; give one")
 	}
 	for _, name := range h.SkipCommands {
-		if slices.Contains([]string{"MULTI", "EXEC", "SELECT"}, strings.ToUpper(name)) {
+		if catalogue.Has([]byte(name), catalogue.Framing) {
 			return nil, fmt.Errorf("%s cannot be skipped, as the commands around it depend on it", name)
 		}
 	}

@@ -5,8 +5,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/rdb"
 )
@@ -14,7 +13,6 @@ import (
 func (c *checker) log(p *PartReport, r *aof.Reader) error {
 	highestDB, timed := 0, false
 	onTarget := !c.target.IsZero()
-	foreign := map[string]bool{} // names found sound that the engine lacks
 	for {
 		cmd, err := r.Next()
 		if err != nil {
@@ -22,11 +20,15 @@ func (c *checker) log(p *PartReport, r *aof.Reader) error {
 		}
 		p.Commands++
 		highestDB, timed = max(highestDB, cmd.DB), timed || cmd.Time != 0
-		command, err := engine.Resolve(cmd.Args)
-		if err != nil && !foreign[string(cmd.Args[0])] && c.foreignCommand(p, cmd) && len(foreign) < maxNames {
-			foreign[string(cmd.Args[0])] = true
+		command, err := catalogue.Resolve(cmd.Args)
+		if err != nil {
+			c.badCommand(p, cmd, catalogue.Explain(command, cmd.Args, err))
+			continue
 		}
-		if onTarget && err == nil {
+		if command.Module != "" {
+			c.Modules = addModule(c.Modules, command.ModuleOf(cmd.Args))
+		}
+		if onTarget {
 			c.commandOnTarget(p, command, cmd)
 		}
 	}
@@ -36,21 +38,12 @@ func (c *checker) log(p *PartReport, r *aof.Reader) error {
 	return nil
 }
 
-// foreignCommand reports whether a command that the engine refuses is sound.
-func (c *checker) foreignCommand(p *PartReport, cmd *aof.Command) bool {
-	_, module, err := logged.Identify(cmd.Args)
-	if module != "" {
-		c.Modules = addModule(c.Modules, module)
-	}
-	if err == nil {
-		return true
-	}
-	f := Finding{Severity: SeverityDamage, Code: "unknown-command", File: p.Path, Offset: cmd.Offset, Command: logged.Name(cmd.Args[0]), Message: err.Error()}
-	if errors.Is(err, engine.ErrArgumentCount) {
+func (c *checker) badCommand(p *PartReport, cmd *aof.Command, err error) {
+	f := Finding{Severity: SeverityDamage, Code: "unknown-command", File: p.Path, Offset: cmd.Offset, Command: catalogue.Spell(cmd.Args[0]), Message: err.Error()}
+	if errors.Is(err, catalogue.ErrArgumentCount) {
 		f.Code = "argument-count"
 	}
 	c.add(f)
-	return false
 }
 
 func (c *checker) export(p *PartReport, src io.Reader) error {

@@ -6,9 +6,8 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/logged"
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -28,14 +27,12 @@ func (c *checker) dumpOnTarget(p *PartReport, r *rdb.Reader) {
 	}
 }
 
-func (c *checker) commandOnTarget(p *PartReport, command *engine.Command, cmd *aof.Command) {
-	rule := c.rules[command]
-	if rule == nil {
-		rule = target.RuleFor(command.Name)
-		c.rules[command] = rule
-	}
-	if !c.target.Meets(rule.Needs(cmd.Args)) {
-		name := logged.Name(command.Name)
+func (c *checker) commandOnTarget(p *PartReport, command *catalogue.Command, cmd *aof.Command) {
+	if !c.target.Meets(replay.Needs(command, cmd.Args)) {
+		name := catalogue.Spell(cmd.Args[0])
+		if command.Container != nil {
+			name = catalogue.Spell(command.Name)
+		}
 		c.add(Finding{
 			Severity: SeverityTarget, Code: "command", File: p.Path, Offset: cmd.Offset, Command: name,
 			Message: fmt.Sprintf("%v does not know %s in this form", c.target, name),

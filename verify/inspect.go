@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -253,7 +253,7 @@ func (s *inspector) log(part *mixed.Part, r *aof.Reader) error {
 		if c.Time != 0 {
 			log.FirstTime, log.LastTime = cmp.Or(log.FirstTime, c.Time), c.Time
 		}
-		if count.Name == "FLUSHALL" || count.Name == "FLUSHDB" {
+		if catalogue.Has(c.Args[0], catalogue.Flush) {
 			log.FlushCount++
 			log.Flushes = append(log.Flushes[max(0, len(log.Flushes)-maxFlushes+1):], Flush{count.Name, part.Path, c.Offset, c.Time, c.DB})
 		}
@@ -264,8 +264,8 @@ func (s *inspector) newName(args [][]byte) *CommandCount {
 	name := string(args[0])
 	if len(name) > maxNameSize || len(s.names) >= maxNames {
 		name = "(other)"
-	} else if _, module, _ := logged.Identify(args); module != "" {
-		s.Modules = addModule(s.Modules, module)
+	} else if command, err := catalogue.Resolve(args); err == nil && command.Module != "" {
+		s.Modules = addModule(s.Modules, command.ModuleOf(args))
 	}
 	if s.names[name] == nil {
 		s.names[name] = &CommandCount{Name: strings.ToUpper(name)}

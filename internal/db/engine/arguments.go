@@ -4,34 +4,21 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // Error texts that many commands share.
 const (
 	errSyntax      = "ERR syntax error"
-	errWrongType   = "WRONGTYPE Operation against a key holding the wrong kind of value"
+	errWrongType   = dataError("WRONGTYPE Operation against a key holding the wrong kind of value")
 	errNotInteger  = "ERR value is not an integer or out of range"
 	errNotFloat    = "ERR value is not a valid float"
 	errNotPositive = "ERR value is out of range, must be positive"
-	errNoSuchKey   = "ERR no such key"
+	errNoSuchKey   = dataError("ERR no such key")
 	errDBIndex     = "ERR DB index is out of range"
 )
 
-// isWord compares an argument, in any letter case, with a word in lower case.
-func isWord(arg []byte, word string) bool {
-	if len(arg) != len(word) {
-		return false
-	}
-	for i, c := range arg {
-		if c-'A' < 26 {
-			c |= 0x20
-		}
-		if c != word[i] {
-			return false
-		}
-	}
-	return true
-}
+func isWord(arg []byte, word string) bool { return catalogue.IsWord(arg, word) }
 
 // ArgIs reports whether argument i exists and is a word given in lower case.
 func (c *Call) ArgIs(i int, word string) bool { return i < len(c.Args) && isWord(c.Args[i], word) }
@@ -89,16 +76,16 @@ func (c *Call) SubcommandError() {
 	c.Error("ERR unknown subcommand or wrong number of arguments for '" + string(c.Args[1]) + "'. Try " + strings.ToUpper(container) + " HELP.")
 }
 
-// Help returns the HELP subcommand of a container, from lines of usage.
-func Help(container string, usage ...string) Command {
-	return Command{Name: container + "|help", Arity: 2, Flags: Loading | Stale, Run: func(c *Call) {
-		c.Array(len(usage) + 2)
-		c.Status(strings.ToUpper(container) + " <subcommand> [<arg> ...]. Subcommands are:")
-		for _, line := range usage {
+// Usage returns the handler of a container's HELP, from lines of usage.
+func Usage(lines ...string) func(*Call) {
+	return func(c *Call) {
+		c.Array(len(lines) + 2)
+		c.Status(strings.ToUpper(c.Command.Container.Name) + " <subcommand> [<arg> ...]. Subcommands are:")
+		for _, line := range lines {
 			c.Status(line)
 		}
 		c.Status("HELP")
-	}}
+	}
 }
 
 // clampRange turns inclusive indexes, negative from the end, into a start and a

@@ -10,14 +10,9 @@ import (
 
 // arrayCommands are those of Redis 8.8 that a log can hold. They send no
 // keyspace events, because Redis 7.4 has no class for them.
-var arrayCommands = []Command{
-	{Name: "arset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: arset},
-	{Name: "armset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: armset},
-	{Name: "arinsert", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: arinsert},
-	{Name: "arring", Arity: -4, Flags: Write | DenyOOM, Keys: oneKey, Run: arring},
-	{Name: "arseek", Arity: 3, Flags: Write | Fast, Keys: oneKey, Run: arseek},
-	{Name: "ardel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: func(c *Call) { ardel(c, 1) }},
-	{Name: "ardelrange", Arity: -4, Flags: Write, Keys: oneKey, Run: func(c *Call) { ardel(c, 2) }},
+var arrayCommands = Handlers{
+	"arset": arset, "armset": armset, "arinsert": arinsert, "arring": arring, "arseek": arseek,
+	"ardel": func(c *Call) { ardel(c, 1) }, "ardelrange": func(c *Call) { ardel(c, 2) },
 }
 
 const errArrayIndex = "ERR invalid array index"

@@ -10,14 +10,9 @@ import (
 	"github.com/redisx/redisx/internal/encoding/numtext"
 )
 
-var bitCommands = []Command{
-	{Name: "getbit", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: getBit},
-	{Name: "setbit", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setBit},
-	{Name: "bitcount", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: countBits},
-	{Name: "bitpos", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: findBit},
-	{Name: "bitop", Arity: -4, Flags: Write | DenyOOM, Keys: KeySpec{First: 2, Last: -1, Step: 1}, Run: combineBits},
-	{Name: "bitfield", Arity: -2, Flags: Write | DenyOOM, Keys: oneKey, Run: editBitFields},
-	{Name: "bitfield_ro", Arity: -2, Flags: ReadOnly | Fast, Keys: oneKey, Run: editBitFields},
+var bitCommands = Handlers{
+	"getbit": getBit, "setbit": setBit, "bitcount": countBits, "bitpos": findBit, "bitop": combineBits,
+	"bitfield": editBitFields, "bitfield_ro": editBitFields,
 }
 
 // bitOffsetArg parses argument i. Given the width of a field, it also takes "#n"

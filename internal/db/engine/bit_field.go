@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/redisx/redisx/internal/encoding/bitmap"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 type fieldAction uint8
@@ -106,7 +107,7 @@ func editBitFields(c *Call) {
 	if !ok {
 		return
 	}
-	if size > 0 && !c.Command.Is(Write) {
+	if size > 0 && !c.Command.Is(catalogue.Write) {
 		c.Error("ERR BITFIELD_RO only supports the GET subcommand")
 		return
 	}

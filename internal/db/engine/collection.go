@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -157,7 +158,7 @@ func (c *Call) multiPopArgs(first, second string) (request multiPop, ok bool) {
 		c.Error(errSyntax)
 		return request, false
 	}
-	if c.Command.Is(Blocking) {
+	if c.Command.Is(catalogue.Blocking) {
 		request.deadline, ok = c.timeoutArg(1)
 	}
 	return request, ok
@@ -171,7 +172,7 @@ func (c *Call) popSource(keys [][]byte, t rdb.Type, deadline int64) (keyspace.En
 			return entry, ok
 		}
 	}
-	if !c.Command.Is(Blocking) || !c.block(blockRequest{keys: keys, needs: t, deadline: deadline}) {
+	if !c.Command.Is(catalogue.Blocking) || !c.block(blockRequest{keys: keys, needs: t, deadline: deadline}) {
 		c.NullArray()
 	}
 	return keyspace.Entry{}, false
@@ -186,8 +187,6 @@ func (c *Call) blockingPopSource(t rdb.Type) (keyspace.Entry, bool) {
 	}
 	return c.popSource(c.Args[1:last], t, deadline)
 }
-
-var keysBeforeTimeout = KeySpec{First: 1, Last: -2, Step: 1}
 
 // atMost bounds a count that a client gave by the length of a collection.
 func atMost(count int64, entry keyspace.Entry) int { return int(min(count, int64(entry.Len()))) }

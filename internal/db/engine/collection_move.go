@@ -10,11 +10,7 @@ import (
 )
 
 // moveCommands move several items at once. They came with Redis 8.10 and 8.12.
-var moveCommands = []Command{
-	{Name: "lmovem", Arity: -5, Flags: Write | DenyOOM, Keys: twoKeys, Run: lmovem},
-	{Name: "zmove", Arity: -4, Flags: Write | DenyOOM, Keys: twoKeys, Run: zmove},
-	{Name: "zmovemember", Arity: -6, Flags: Write | DenyOOM, Keys: twoKeys, Run: zmovemember},
-}
+var moveCommands = Handlers{"lmovem": lmovem, "zmove": zmove, "zmovemember": zmovemember}
 
 // moveKeys finds a source that exists and a destination that may not. On false
 // it has replied.

@@ -5,103 +5,75 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
+
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
-// Reasons why a command cannot run at all.
-var (
-	ErrUnknownCommand = errors.New("unknown command")
-	ErrArgumentCount  = errors.New("wrong number of arguments")
-)
+// Command is an entry of the catalogue.
+type Command = catalogue.Command
 
-// commandTable finds a command in any letter case without copying its name.
-type commandTable struct {
-	all   []*Command
-	slots [1 << 11]*Command
-}
+// Handlers binds code to entries of the catalogue, by their names. A container
+// that does nothing by itself needs no handler.
+type Handlers map[string]func(*Call)
 
-var builtin struct {
-	once  sync.Once
-	table *commandTable
-}
-
-func builtinCommands() *commandTable {
-	builtin.once.Do(func() { builtin.table = newCommandTable(families()) })
-	return builtin.table
-}
-
-func newCommandTable(families [][]Command) *commandTable {
-	t := new(commandTable)
-	for _, command := range slices.Concat(families...) {
-		slot := t.slot([]byte(command.Name))
-		if *slot == nil {
-			*slot = &command
-			t.all = append(t.all, &command)
-			continue
-		}
-		// Earlier subcommands come last, so a later one of the same name wins.
-		command.Subcommands = slices.Concat(command.Subcommands, (*slot).Subcommands)
-		**slot = command
+// builtinHandlers has the handlers of every engine.
+func builtinHandlers() []Handlers {
+	return []Handlers{
+		connectionCommands, transactionCommands, introspectionCommands, scriptCommands, functionCommands,
+		keyCommands, keyExpiryCommands, databaseCommands, objectCommands, conditionalCommands, logOnlyCommands,
+		stringCommands, bitCommands, hyperLogLogCommands, listCommands, listPopCommands, setCommands, hashCommands,
+		zsetCommands, zsetRangeCommands, zsetAlgebraCommands, geoCommands, moveCommands, streamCommands,
+		hashFields.commands(), setMembers.commands(), memberWriteCommands, arrayCommands, pathHashCommands, blessCommands,
 	}
-	return t
 }
 
-func (t *commandTable) slot(name []byte) **Command {
-	var hash uint32
-	for _, c := range name {
-		hash = hash*31 + uint32(c|0x20)
-	}
-	for i := hash * 0x9E3779B1 >> 21; ; i++ {
-		if slot := &t.slots[i%uint32(len(t.slots))]; *slot == nil || isWord(name, (*slot).Name) {
-			return slot
+// handlerTable has the handler of each entry by its ID, or nil.
+type handlerTable []func(*Call)
+
+// with returns a copy of the table that has more handlers, or other ones.
+func (t handlerTable) with(families []Handlers) handlerTable {
+	table := make(handlerTable, len(catalogue.All()))
+	copy(table, t)
+	for _, family := range families {
+		for name, run := range family {
+			command := catalogue.Named(name)
+			if command == nil {
+				panic("the catalogue lacks the command " + name)
+			}
+			table[command.ID] = run
+			if container := command.Container; container != nil && table[container.ID] == nil {
+				table[container.ID] = (*Call).ArityError
+			}
 		}
 	}
+	return table
 }
 
-// resolve returns the command or subcommand that args name. With an error it
-// returns as much as it found.
-func (t *commandTable) resolve(args [][]byte) (*Command, error) {
-	command := *t.slot(args[0])
-	if command == nil {
-		return nil, ErrUnknownCommand
+// Bind adds a host's handlers to those of the engine, or replaces some.
+func (e *Engine) Bind(families ...Handlers) { e.handlers = e.handlers.with(families) }
+
+// Resolve is catalogue.Resolve, to which a command without a handler is unknown.
+func (e *Engine) Resolve(args [][]byte) (*Command, error) {
+	command, err := catalogue.Resolve(args)
+	switch {
+	case command == nil || e.handlers[command.ID] != nil:
+		return command, err
+	case command.Container != nil && e.handlers[command.Container.ID] != nil:
+		return command.Container, catalogue.ErrUnknownCommand
 	}
-	if len(command.Subcommands) > 0 && len(args) > 1 {
-		sub := command.subcommand(args[1])
-		if sub == nil {
-			return command, ErrUnknownCommand
-		}
-		command = sub
-	}
-	if !command.Takes(len(args)) || command.Run == nil {
-		return command, ErrArgumentCount
-	}
-	return command, nil
+	return nil, catalogue.ErrUnknownCommand
 }
 
-func (c *Command) subcommand(name []byte) *Command {
-	for i := range c.Subcommands {
-		if isWord(name, c.Subcommands[i].Name[len(c.Name)+1:]) {
-			return &c.Subcommands[i]
-		}
-	}
-	return nil
+// Commands returns the entries that have a handler, subcommands included.
+func (e *Engine) Commands() []*Command {
+	return slices.DeleteFunc(slices.Clone(catalogue.All()), func(command *Command) bool { return e.handlers[command.ID] == nil })
 }
 
-// Resolve returns the built-in command that args, which are not empty, name. It
-// fails with ErrUnknownCommand or ErrArgumentCount.
-func Resolve(args [][]byte) (*Command, error) { return builtinCommands().resolve(args) }
-
-// Resolve is as the function, and knows the host's commands too.
-func (e *Engine) Resolve(args [][]byte) (*Command, error) { return e.commands.resolve(args) }
-
-// Commands returns every top-level command. The caller may not change them.
-func (e *Engine) Commands() []*Command { return e.commands.all }
-
-// rejection words an error of resolve as Redis does.
+// rejection words an error of Resolve as Redis does.
 func rejection(command *Command, args [][]byte, err error) string {
 	const quoteLimit = 128
 	switch {
-	case errors.Is(err, ErrArgumentCount):
+	case errors.Is(err, catalogue.ErrArgumentCount):
 		return arityError(command.Name)
 	case command != nil:
 		return fmt.Sprintf("ERR unknown subcommand '%.*s'. Try %s HELP.", quoteLimit, args[1], strings.ToUpper(command.Name))

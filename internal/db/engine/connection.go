@@ -4,14 +4,9 @@ import "fmt"
 
 // connectionCommands touch no data, but a log or a script in one may hold them.
 // A server replaces those that need clients.
-var connectionCommands = []Command{
-	{Name: "select", Arity: 2, Flags: Loading | Stale | Fast, Run: selectDB},
-	{Name: "ping", Arity: -1, Flags: Fast, Run: ping},
-	{Name: "echo", Arity: 2, Flags: Loading | Stale | Fast, Run: func(c *Call) { c.Bulk(c.Args[1]) }},
-	{Name: "time", Arity: 1, Flags: Loading | Stale | Fast, Run: tellTime},
-	{Name: "publish", Arity: 3, Flags: PubSub | Loading | Stale | Fast | MayReplicate, Run: publishToNobody},
-	{Name: "spublish", Arity: 3, Flags: PubSub | Loading | Stale | Fast | MayReplicate, Run: publishToNobody},
-	{Name: "replconf", Arity: -1, Flags: Admin | NoScript | Loading | Stale | AllowBusy, Run: func(c *Call) { c.OK() }},
+var connectionCommands = Handlers{
+	"select": selectDB, "ping": ping, "echo": func(c *Call) { c.Bulk(c.Args[1]) }, "time": tellTime,
+	"publish": publishToNobody, "spublish": publishToNobody, "replconf": func(c *Call) { c.OK() },
 }
 
 func selectDB(c *Call) {

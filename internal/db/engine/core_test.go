@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -26,8 +27,7 @@ func (h *recordingHost) Unblocked(s *Session) {
 	h.heard = append(h.heard, fmt.Sprint("unblocked ", s.ID))
 }
 
-// coreRig drives the dispatcher with two commands of its own: PUT adds to a
-// list, and TAKE waits for one and deletes it.
+// coreRig drives the dispatcher.
 type coreRig struct {
 	*Engine
 	t    *testing.T
@@ -37,14 +37,23 @@ type coreRig struct {
 func newCoreRig(t *testing.T) coreRig {
 	ks, host := keyspace.New(), new(recordingHost)
 	t.Cleanup(ks.Close)
-	e := New(ks, Options{Host: host, Databases: 16, Commands: []Command{
-		{Name: "put", Arity: 2, Flags: Write, Run: func(c *Call) {
+	e := New(ks, Options{Host: host, Databases: 16})
+	e.Logging, e.Now = true, 100
+	return coreRig{e, t, host}
+}
+
+// newListRig has two handlers of its own: INCR adds to a list, and GETDEL waits
+// for one and deletes it.
+func newListRig(t *testing.T) coreRig {
+	r := newCoreRig(t)
+	r.Bind(Handlers{
+		"incr": func(c *Call) {
 			list, _ := c.lookupOrCreate(c.Args[1], rdb.TypeList)
 			list.List().Push(false, nil)
 			c.changed(EventList, "put", c.Args[1])
 			c.Int(list.Len())
-		}},
-		{Name: "take", Arity: 2, Flags: Write, Run: func(c *Call) {
+		},
+		"getdel": func(c *Call) {
 			if list := c.lookup(c.Args[1]); list.Exists() {
 				list.Delete()
 				c.changed(EventList, "take", c.Args[1])
@@ -53,10 +62,9 @@ func newCoreRig(t *testing.T) coreRig {
 			} else if !c.block(blockRequest{keys: c.Args[1:], needs: rdb.TypeList}) {
 				c.NullArray()
 			}
-		}},
-	}})
-	e.Logging, e.Now = true, 100
-	return coreRig{e, t, host}
+		},
+	})
+	return r
 }
 
 func (r coreRig) expect(s *Session, commands, replies string, heard ...string) {
@@ -72,30 +80,30 @@ func (r coreRig) expect(s *Session, commands, replies string, heard ...string) {
 }
 
 func TestTransactionsAreLoggedWholeAndWatched(t *testing.T) {
-	r, a, b := newCoreRig(t), new(Session), new(Session)
-	r.expect(a, "MULTI;Put k;SELECT 1;put k;EXEC", "+OK +QUEUED +QUEUED +QUEUED *3 :1 +OK :1", "-1 MULTI", "0 Put k", "1 put k", "-1 EXEC")
-	r.expect(b, "WATCH k;MULTI;PUT k", "+OK +OK +QUEUED")
-	r.expect(a, "SELECT 0;PUT k", "+OK :2", "0 PUT k")
+	r, a, b := newListRig(t), new(Session), new(Session)
+	r.expect(a, "MULTI;Incr k;SELECT 1;incr k;EXEC", "+OK +QUEUED +QUEUED +QUEUED *3 :1 +OK :1", "-1 MULTI", "0 Incr k", "1 incr k", "-1 EXEC")
+	r.expect(b, "WATCH k;MULTI;INCR k", "+OK +OK +QUEUED")
+	r.expect(a, "SELECT 0;INCR k", "+OK :2", "0 INCR k")
 	r.expect(b, "EXEC", "*-1")
-	r.expect(b, "MULTI;PUT;EXEC", "+OK -ERR wrong number of arguments for 'put' command -EXECABORT Transaction discarded because of previous errors.")
-	r.expect(b, "MULTI;TAKE none;EXEC", "+OK +QUEUED *1 *-1")
+	r.expect(b, "MULTI;INCR;EXEC", "+OK -ERR wrong number of arguments for 'incr' command -EXECABORT Transaction discarded because of previous errors.")
+	r.expect(b, "MULTI;GETDEL none;EXEC", "+OK +QUEUED *1 *-1")
 }
 
 func TestWaitersAreServedInOrder(t *testing.T) {
-	r, first, second := newCoreRig(t), &Session{ID: 1}, &Session{ID: 2}
-	r.expect(first, "TAKE k", "")
-	r.expect(second, "TAKE k", "")
-	r.expect(new(Session), "PUT k", ":1", "0 PUT k", "0 DEL k", "unblocked 1")
+	r, first, second := newListRig(t), &Session{ID: 1}, &Session{ID: 2}
+	r.expect(first, "GETDEL k", "")
+	r.expect(second, "GETDEL k", "")
+	r.expect(new(Session), "INCR k", ":1", "0 INCR k", "0 DEL k", "unblocked 1")
 	r.Unblock(second, "")
-	r.expect(second, "PUT k", "*-1 :1", "0 PUT k")
+	r.expect(second, "INCR k", "*-1 :1", "0 INCR k")
 	r.expect(first, "PING", "+OK +PONG")
 }
 
 func TestKeysExpireForClientsButNotInReplay(t *testing.T) {
-	r := newCoreRig(t)
+	r := newListRig(t)
 	r.ks.DB(0).Create([]byte("k"), rdb.TypeList).SetExpiry(99)
-	r.expect(&Session{Replaying: true}, "PUT k;PUT k", ":1 :2", "0 PUT k", "0 PUT k")
-	r.expect(new(Session), "PUT k", ":1", "-1 MULTI", "0 DEL k", "0 PUT k", "-1 EXEC")
+	r.expect(&Session{Replaying: true}, "INCR k;INCR k", ":1 :2", "0 INCR k", "0 INCR k")
+	r.expect(new(Session), "INCR k", ":1", "-1 MULTI", "0 DEL k", "0 INCR k", "-1 EXEC")
 
 	r.ks.DB(3).AddString([]byte("due"), nil, 99, true)
 	r.ks.DB(3).AddString([]byte("later"), nil, 100, true)
@@ -106,8 +114,8 @@ func TestKeysExpireForClientsButNotInReplay(t *testing.T) {
 }
 
 func TestReplayRefusesWhatItCannotKnow(t *testing.T) {
-	r := newCoreRig(t)
-	for command, want := range map[string]error{"acme.put k": ErrUnknownCommand, "SELECT": ErrArgumentCount, "EXEC": nil} {
+	r := newListRig(t)
+	for command, want := range map[string]error{"acme.incr k": catalogue.ErrUnknownCommand, "SELECT": catalogue.ErrArgumentCount, "EXEC": nil} {
 		if err := r.Replay(new(Session), bytes.Fields([]byte(command))); !errors.Is(err, want) {
 			t.Errorf("%s: got %v, want %v", command, err, want)
 		}
@@ -118,7 +126,7 @@ func TestReplayRefusesWhatItCannotKnow(t *testing.T) {
 }
 
 func TestKeysPastTheirTimeAreNoChangeToWatchers(t *testing.T) {
-	r, s := newCoreRig(t), new(Session)
+	r, s := newListRig(t), new(Session)
 	r.ks.DB(1).AddString([]byte("k"), nil, 99, true)
 	r.expect(s, "WATCH k;SWAPDB 0 1;MULTI;EXEC", "+OK +OK +OK *0", "0 SWAPDB 0 1")
 

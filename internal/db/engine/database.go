@@ -7,16 +7,9 @@ import (
 	"github.com/redisx/redisx/internal/encoding/glob"
 )
 
-var anyKey = KeySpec{Open: true}
-
-var databaseCommands = []Command{
-	{Name: "dbsize", Arity: 1, Flags: ReadOnly | Fast, Run: func(c *Call) { c.Int(c.db.Len()) }},
-	{Name: "keys", Arity: 2, Flags: ReadOnly | Unordered, Run: listKeys},
-	{Name: "scan", Arity: -2, Flags: ReadOnly, Run: scanDatabase},
-	{Name: "randomkey", Arity: 1, Flags: ReadOnly, Run: randomKey},
-	{Name: "flushdb", Arity: -1, Flags: Write, Keys: anyKey, Run: flushDatabase},
-	{Name: "flushall", Arity: -1, Flags: Write, Keys: anyKey, Run: flushAll},
-	{Name: "swapdb", Arity: 3, Flags: Write | Fast, Keys: anyKey, Run: swapDatabases},
+var databaseCommands = Handlers{
+	"dbsize": func(c *Call) { c.Int(c.db.Len()) }, "keys": listKeys, "scan": scanDatabase, "randomkey": randomKey,
+	"flushdb": flushDatabase, "flushall": flushAll, "swapdb": swapDatabases,
 }
 
 func listKeys(c *Call) {

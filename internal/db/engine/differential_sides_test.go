@@ -103,16 +103,17 @@ type servedEngine struct {
 
 func serveEngine(t *testing.T, configure func(*Engine)) *servedEngine {
 	s := &servedEngine{loggedDB: NoDB}
-	s.engine = New(keyspace.New(), Options{Host: s, Databases: 16, Commands: []Command{
-		{Name: "hello", Arity: 2, Run: func(c *Call) { c.RESP3 = c.ArgIs(1, "3"); c.OK() }},
-		{Name: "info", Arity: -1, Run: func(c *Call) {
+	s.engine = New(keyspace.New(), Options{Host: s, Databases: 16})
+	s.engine.Bind(Handlers{
+		"hello": func(c *Call) { c.RESP3 = c.ArgIs(1, "3"); c.OK() },
+		"info": func(c *Call) {
 			var text []byte
 			for db := range c.engine.ks.DBs {
 				text = fmt.Appendf(text, "db%d:keys=%d\r\n", db.Index(), db.Len())
 			}
 			c.Bulk(text)
-		}},
-	}})
+		},
+	})
 	s.engine.Logging = true
 	s.engine.Events = EventGeneric | EventString | EventList | EventSet | EventHash | EventZSet | EventStream
 	if configure != nil {

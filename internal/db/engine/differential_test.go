@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // A differential test sends the same random commands to an engine and to a real
@@ -160,7 +161,7 @@ func (r *round) step(tm template, args []string) {
 
 // doWithoutBlocking runs a command that might wait inside a transaction.
 func doWithoutBlocking(c *redistest.Client, args []string) redistest.Reply {
-	if command, err := Resolve(toArgs(args)); err != nil || !command.Is(Blocking) {
+	if command, err := catalogue.Resolve(toArgs(args)); err != nil || !command.Is(catalogue.Blocking) {
 		return c.Do(args...)
 	}
 	c.Must("MULTI")

@@ -1,18 +1,18 @@
 package engine
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/resp"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // Run executes one command of a session that is not blocked, and appends the
 // reply to s.Reply, unless the command blocks. args are borrowed and not empty.
 // Blocked sessions that the command has served are passed to Host.Unblocked.
 func (e *Engine) Run(s *Session, args [][]byte) {
-	command, err := e.commands.resolve(args)
+	command, err := e.Resolve(args)
 	if err != nil {
 		e.reject(s, command, rejection(command, args, err))
 		return
@@ -24,7 +24,7 @@ func (e *Engine) Run(s *Session, args [][]byte) {
 // fails on the data is passed over, as Redis does on loading; the error is for
 // one whose effect cannot be known.
 func (e *Engine) Replay(s *Session, args [][]byte) error {
-	command, err := e.commands.resolve(args)
+	command, err := e.Resolve(args)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func (e *Engine) accept(s *Session, command *Command, args [][]byte) {
 			return
 		}
 	}
-	if s.transaction.open && !command.Is(Immediate) {
+	if s.transaction.open && !command.Is(catalogue.Immediate) {
 		e.enqueue(s, command, args)
 		return
 	}
@@ -53,12 +53,12 @@ func (e *Engine) accept(s *Session, command *Command, args [][]byte) {
 
 // reject answers a command that does not run, which dooms an open transaction.
 func (e *Engine) reject(s *Session, command *Command, text string) {
-	e.Stats.Errors++
 	s.transaction.doomed = s.transaction.open
 	if command != nil && command.Name == "exec" {
 		e.endTransaction(s)
 		text = "EXECABORT Transaction discarded because of: " + strings.TrimPrefix(text, "ERR ")
 	}
+	e.countError(text)
 	s.Reply.Error(text)
 }
 
@@ -70,14 +70,15 @@ func (e *Engine) execute(s *Session, command *Command, args [][]byte) {
 	c := e.calls[e.depth]
 	c.Writer, c.Session, c.Command, c.Args = &s.Reply, s, command, args
 	c.db, c.logged, c.dirty, c.blocked = e.ks.DB(s.DB), false, false, false
-	c.dbIndex = s.DB
+	c.dbIndex, c.failed = s.DB, false
 
 	e.depth++
-	command.Run(c)
+	e.handlers[command.ID](c)
 	e.depth--
 
 	if !c.blocked {
 		e.Stats.Commands++
+		s.Failed = c.failed
 		e.host.Ran(s, command, args)
 	}
 	if e.Logging {
@@ -102,7 +103,7 @@ type Call struct {
 	// dbIndex is the number that db had when the command began.
 	dbIndex int
 	// logged says that the command has given its own log, dirty that it changed data.
-	logged, dirty, blocked bool
+	logged, dirty, blocked, failed bool
 }
 
 // Engine returns the engine that runs the call.
@@ -110,21 +111,3 @@ func (c *Call) Engine() *Engine { return c.engine }
 
 // Nested reports whether the call is part of a transaction or a script.
 func (c *Call) Nested() bool { return c.engine.depth > 1 }
-
-// Error replies with an error, whose text starts with its code.
-func (c *Call) Error(text string) {
-	c.engine.Stats.Errors++
-	c.Writer.Error(text)
-	if c.Session.fromLog {
-		c.failedInLog(text)
-	}
-}
-
-// refuse ends the replay of a log, because the command's effect cannot be known.
-// A client just gets the error.
-func (c *Call) refuse(err error) {
-	if c.Session.refusal == nil {
-		c.Session.refusal = fmt.Errorf("%s: %w", c.Command.Name, err)
-	}
-	c.Error("ERR " + err.Error())
-}

@@ -2,7 +2,7 @@
 // log offline and serves clients: it has no sockets, files or clock of its own,
 // and tells a Host about whatever reaches beyond the data.
 //
-// Each family of commands is a table of Command values beside its handlers. A
+// Each family of commands binds its handlers to entries of the catalogue. A
 // handler gets a Call, which finds keys, takes the reply, and records what
 // changed and what is to be logged. An Engine is not safe for concurrent use.
 package engine
@@ -38,8 +38,7 @@ type Options struct {
 	Host Host
 	// Databases is the number of databases; 0 allows keyspace.MaxDatabases.
 	Databases int
-	// Commands add to the built-in commands, or replace those of the same name.
-	// Subcommands are merged likewise.
+	// Commands is the old form of Engine.Bind: see unbound.go.
 	Commands []Command
 }
 
@@ -57,6 +56,8 @@ type Stats struct {
 type Engine struct {
 	// Now is the time in Unix milliseconds. It stands still during a command.
 	Now int64
+	// OnError, if set, hears the text of each error that Stats counts.
+	OnError func(text string)
 	// Logging turns Host.Log on.
 	Logging bool
 	// Events selects what Host.Notify hears.
@@ -75,7 +76,7 @@ type Engine struct {
 	ks        *keyspace.Keyspace
 	host      Host
 	databases int
-	commands  *commandTable
+	handlers  handlerTable
 
 	calls    []*Call
 	depth    int
@@ -97,7 +98,7 @@ func New(ks *keyspace.Keyspace, options Options) *Engine {
 		ks:             ks,
 		host:           options.Host,
 		databases:      options.Databases,
-		commands:       builtinCommands(),
+		handlers:       handlerTable(nil).with(builtinHandlers()),
 		watchers:       sessionsByKey{},
 		waiters:        sessionsByKey{},
 	}
@@ -107,9 +108,7 @@ func New(ks *keyspace.Keyspace, options Options) *Engine {
 	if e.databases == 0 {
 		e.databases = keyspace.MaxDatabases
 	}
-	if len(options.Commands) > 0 {
-		e.commands = newCommandTable(append(families(), options.Commands))
-	}
+	e.bindTables(options.Commands)
 	return e
 }
 

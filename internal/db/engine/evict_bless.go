@@ -7,19 +7,16 @@ import (
 
 // blessCommands, of Redis 8.12, exempt a key from eviction. The mark outlasts a
 // new value, and ends with the key.
-var blessCommands = []Command{{Name: "bless", Arity: -2, Subcommands: []Command{
-	{Name: "bless|set", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: blessedKey, Run: func(c *Call) { c.bless(true, "bless") }},
-	{Name: "bless|clear", Arity: 4, Flags: Write | Fast, Keys: blessedKey, Run: func(c *Call) { c.bless(false, "unbless") }},
-	{Name: "bless|get", Arity: 3, Flags: ReadOnly | Fast, Keys: blessedKey, Run: tellBlessing},
-	Help("bless", "SET <key> NO-EVICT", "CLEAR <key> NO-EVICT", "GET <key>"),
-}}}
-
-var blessedKey = KeySpec{First: 2, Last: 2, Step: 1}
+var blessCommands = Handlers{
+	"bless|set":   func(c *Call) { c.bless(true, "bless") },
+	"bless|clear": func(c *Call) { c.bless(false, "unbless") }, "bless|get": tellBlessing,
+	"bless|help": Usage("SET <key> NO-EVICT", "CLEAR <key> NO-EVICT", "GET <key>"),
+}
 
 func (c *Call) blessedEntry() (keyspace.Entry, bool) {
 	entry := c.inspect(c.Args[2])
 	if !entry.Exists() {
-		c.Error(errNoSuchKey)
+		c.fail(errNoSuchKey)
 	}
 	return entry, entry.Exists()
 }

@@ -12,28 +12,20 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var functionCommands = []Command{
-	{Name: "fcall", Arity: -3, Flags: scriptFlags | MayReplicate, Keys: scriptKeys, Run: callFunction},
-	{Name: "fcall_ro", Arity: -3, Flags: scriptFlags | ReadOnly, Keys: scriptKeys, Run: callFunction},
-	{Name: "function", Arity: -2, Subcommands: []Command{
-		{Name: "function|load", Arity: -3, Flags: Write | DenyOOM | NoScript, Run: loadLibrary},
-		{Name: "function|restore", Arity: -3, Flags: Write | DenyOOM | NoScript, Run: restoreLibraries},
-		{Name: "function|delete", Arity: 3, Flags: Write | NoScript, Run: deleteLibrary},
-		{Name: "function|flush", Arity: -2, Flags: Write | NoScript, Run: flushLibraries},
-		{Name: "function|dump", Arity: 2, Flags: NoScript, Run: dumpLibraries},
-		{Name: "function|list", Arity: -2, Flags: NoScript, Run: listLibraries},
-		{Name: "function|stats", Arity: 2, Flags: NoScript | AllowBusy, Run: tellFunctionStats},
-		{Name: "function|kill", Arity: 2, Flags: NoScript | AllowBusy, Run: killScript(true)},
-		Help("function",
-			"DELETE <library>", "    Remove a library.",
-			"DUMP", "    Return all libraries as a payload for RESTORE.",
-			"FLUSH [ASYNC|SYNC]", "    Remove all libraries.",
-			"KILL", "    Stop the running function, unless it has written.",
-			"LIST [LIBRARYNAME <pattern>] [WITHCODE]", "    Describe the libraries and their functions.",
-			"LOAD [REPLACE] <code>", "    Add a library, and return its name.",
-			"RESTORE <payload> [FLUSH|APPEND|REPLACE]", "    Add the libraries of a DUMP. APPEND, the default, fails if a name is taken.",
-			"STATS", "    Describe the running function, and count the libraries."),
-	}},
+var functionCommands = Handlers{
+	"fcall": callFunction, "fcall_ro": callFunction, "function|load": loadLibrary,
+	"function|restore": restoreLibraries, "function|delete": deleteLibrary, "function|flush": flushLibraries,
+	"function|dump": dumpLibraries, "function|list": listLibraries, "function|stats": tellFunctionStats,
+	"function|kill": killScript(true),
+	"function|help": Usage(
+		"DELETE <library>", "    Remove a library.",
+		"DUMP", "    Return all libraries as a payload for RESTORE.",
+		"FLUSH [ASYNC|SYNC]", "    Remove all libraries.",
+		"KILL", "    Stop the running function, unless it has written.",
+		"LIST [LIBRARYNAME <pattern>] [WITHCODE]", "    Describe the libraries and their functions.",
+		"LOAD [REPLACE] <code>", "    Add a library, and return its name.",
+		"RESTORE <payload> [FLUSH|APPEND|REPLACE]", "    Add the libraries of a DUMP. APPEND, the default, fails if a name is taken.",
+		"STATS", "    Describe the running function, and count the libraries."),
 }
 
 const functionEngine = "LUA"
@@ -103,7 +95,7 @@ func deleteLibrary(c *Call) {
 	all := c.engine.libraries()
 	others := slices.DeleteFunc(slices.Clone(all), func(lib *library) bool { return lib.name == string(c.Args[2]) })
 	if len(others) == len(all) {
-		c.Error("ERR Library not found")
+		c.fail("ERR Library not found")
 	} else if c.commitLibraries(others) {
 		c.OK()
 	}

@@ -100,7 +100,7 @@ func (c *Call) addLibrary(all []*library, code []byte, clash func(name string) s
 	}
 	others := slices.DeleteFunc(slices.Clone(all), func(lib *library) bool { return lib.name == name })
 	if len(others) < len(all) && clash != nil {
-		c.Error(clash(name))
+		c.fail(dataError(clash(name)))
 		return nil, false
 	}
 	added := &library{name: name, code: slices.Clone(code)}
@@ -121,7 +121,7 @@ func (c *Call) commitLibraries(all []*library) bool {
 		for _, function := range lib.functions {
 			name := strings.ToLower(function.Name)
 			if seen[name] {
-				c.Error("ERR Function " + function.Name + " already exists")
+				c.fail(dataError("ERR Function " + function.Name + " already exists"))
 				return false
 			}
 			seen[name] = true

@@ -11,17 +11,11 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var geoCommands = []Command{
-	{Name: "geoadd", Arity: -5, Flags: Write | DenyOOM, Keys: oneKey, Run: addPlaces},
-	{Name: "geopos", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: tellPlaces((*Call).replyWithPoint, (*Call).NullArray)},
-	{Name: "geohash", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: tellPlaces((*Call).replyWithGeohash, (*Call).Null)},
-	{Name: "geodist", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: tellDistance},
-	{Name: "georadius", Arity: -6, Flags: Write | DenyOOM, Keys: radiusKeys(6), Run: searchAroundPoint},
-	{Name: "georadius_ro", Arity: -6, Flags: ReadOnly, Keys: oneKey, Run: searchAroundPoint},
-	{Name: "georadiusbymember", Arity: -5, Flags: Write | DenyOOM, Keys: radiusKeys(5), Run: searchAroundMember},
-	{Name: "georadiusbymember_ro", Arity: -5, Flags: ReadOnly, Keys: oneKey, Run: searchAroundMember},
-	{Name: "geosearch", Arity: -7, Flags: ReadOnly, Keys: oneKey, Run: searchShape},
-	{Name: "geosearchstore", Arity: -8, Flags: Write | DenyOOM, Keys: twoKeys, Run: searchShape},
+var geoCommands = Handlers{
+	"geoadd": addPlaces, "geopos": tellPlaces((*Call).replyWithPoint, (*Call).NullArray),
+	"geohash": tellPlaces((*Call).replyWithGeohash, (*Call).Null), "geodist": tellDistance,
+	"georadius": searchAroundPoint, "georadius_ro": searchAroundPoint, "georadiusbymember": searchAroundMember,
+	"georadiusbymember_ro": searchAroundMember, "geosearch": searchShape, "geosearchstore": searchShape,
 }
 
 // pointArg parses a longitude in argument i and a latitude after it.
@@ -77,13 +71,8 @@ func addPlaces(c *Call) {
 		}
 		args = append(args, strconv.AppendInt(nil, int64(p.Score()), 10), c.Args[i+2])
 	}
-	zadd, err := c.engine.commands.resolve(args)
-	if err != nil {
-		c.refuse(err)
-		return
-	}
 	c.Args = args
-	zadd.Run(c)
+	c.addScores(zaddOptions{})
 }
 
 // placeOf returns where a member is, in a sorted set that may be missing.

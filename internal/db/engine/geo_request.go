@@ -4,6 +4,7 @@ import (
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/geohash"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -27,20 +28,6 @@ type geoRequest struct {
 	storeDistance bool
 }
 
-// radiusKeys finds the source, and the last destination among the options.
-func radiusKeys(firstOption int) KeySpec {
-	return KeySpec{First: 1, Last: 1, Step: 1, Find: func(indexes []int, args [][]byte) []int {
-		count := len(indexes)
-		for i := firstOption; i+1 < len(args); i++ {
-			if isWord(args[i], "store") || isWord(args[i], "storedist") {
-				i++
-				indexes = append(indexes[:count], i)
-			}
-		}
-		return indexes
-	}}
-}
-
 func searchAroundPoint(c *Call) {
 	if r := (geoRequest{Call: c}); r.open(1) && r.centreAtPoint(2) && r.circle(4) && r.options(6) {
 		r.run()
@@ -56,7 +43,7 @@ func searchAroundMember(c *Call) {
 
 func searchShape(c *Call) {
 	r, source := geoRequest{Call: c, isSearch: true}, 1
-	if c.Command.Is(Write) {
+	if c.Command.Is(catalogue.Write) {
 		r.destination, source = nonNil(c.Args[1]), 2
 	}
 	if r.open(source) && r.options(source+1) {
@@ -64,7 +51,7 @@ func searchShape(c *Call) {
 	}
 }
 
-func (r *geoRequest) fail(text string) bool {
+func (r *geoRequest) reject(text string) bool {
 	r.Error(text)
 	return false
 }
@@ -83,12 +70,16 @@ func (r *geoRequest) centreAtPoint(i int) (ok bool) {
 func (r *geoRequest) centreAtMember(i int) (found bool) {
 	r.fromMember = true
 	r.shape.Centre, found = placeOf(r.source, r.Args[i])
-	return found || !r.source.Exists() || r.fail("ERR could not decode requested zset member")
+	if !found && r.source.Exists() {
+		r.fail("ERR could not decode requested zset member")
+		return false
+	}
+	return true
 }
 
 func (r *geoRequest) length(i int, name string, length *float64) (ok bool) {
 	*length, ok = numtext.ParseFloat(r.Args[i])
-	return ok || r.fail("ERR need numeric "+name)
+	return ok || r.reject("ERR need numeric "+name)
 }
 
 func (r *geoRequest) unit(i int) (ok bool) {
@@ -99,25 +90,25 @@ func (r *geoRequest) unit(i int) (ok bool) {
 func (r *geoRequest) circle(i int) bool {
 	r.byRadius = true
 	return r.length(i, "radius", &r.shape.Radius) &&
-		(r.shape.Radius >= 0 || r.fail("ERR radius cannot be negative")) && r.unit(i+1)
+		(r.shape.Radius >= 0 || r.reject("ERR radius cannot be negative")) && r.unit(i+1)
 }
 
 func (r *geoRequest) box(i int) bool {
 	s := &r.shape
 	s.IsBox = true
 	return r.length(i, "width", &s.Width) && r.length(i+1, "height", &s.Height) &&
-		(min(s.Width, s.Height) >= 0 || r.fail("ERR height or width cannot be negative")) && r.unit(i+2)
+		(min(s.Width, s.Height) >= 0 || r.reject("ERR height or width cannot be negative")) && r.unit(i+2)
 }
 
 func (r *geoRequest) limit(i int) (ok bool) {
 	r.count, ok = r.IntArg(i)
-	return ok && (r.count > 0 || r.fail("ERR COUNT must be > 0"))
+	return ok && (r.count > 0 || r.reject("ERR COUNT must be > 0"))
 }
 
 // option parses the option at i, and returns how many values it took.
 func (r *geoRequest) option(i int) (values int, ok bool) {
 	is := func(name string, values int) bool { return i+values < len(r.Args) && r.ArgIs(i, name) }
-	switch writes := r.Command.Is(Write); {
+	switch writes := r.Command.Is(catalogue.Write); {
 	case is("withdist", 0):
 		r.withDistance = true
 	case is("withhash", 0):
@@ -146,7 +137,7 @@ func (r *geoRequest) option(i int) (values int, ok bool) {
 	case r.isSearch && !r.byRadius && is("bybox", 3):
 		return 3, r.box(i + 1)
 	default:
-		return 0, r.fail(errSyntax)
+		return 0, r.reject(errSyntax)
 	}
 	return 0, true
 }
@@ -165,13 +156,13 @@ func (r *geoRequest) options(i int) bool {
 		if r.isSearch {
 			subject = "GEOSEARCHSTORE"
 		}
-		return r.fail("ERR " + subject + " is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
+		return r.reject("ERR " + subject + " is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
 	case r.isSearch && !r.fromMember && !r.fromPoint:
-		return r.fail("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + string(r.Args[0]))
+		return r.reject("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + string(r.Args[0]))
 	case r.isSearch && !r.byRadius && !r.shape.IsBox:
-		return r.fail("ERR exactly one of BYRADIUS and BYBOX can be specified for " + string(r.Args[0]))
+		return r.reject("ERR exactly one of BYRADIUS and BYBOX can be specified for " + string(r.Args[0]))
 	case r.firstFew && r.count == 0:
-		return r.fail("ERR the ANY argument requires COUNT argument")
+		return r.reject("ERR the ANY argument requires COUNT argument")
 	}
 	return true
 }

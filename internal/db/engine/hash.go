@@ -9,23 +9,13 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var hashCommands = []Command{
-	{Name: "hset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hset},
-	{Name: "hmset", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hmset},
-	{Name: "hsetnx", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hsetnx},
-	{Name: "hincrby", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hincrby},
-	{Name: "hincrbyfloat", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hincrbyfloat},
-	{Name: "hdel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: removeNamed(rdb.TypeHash, EventHash, "hdel")},
-	{Name: "hget", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hget},
-	{Name: "hmget", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hmget},
-	{Name: "hlen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeHash)},
-	{Name: "hstrlen", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: hstrlen},
-	{Name: "hexists", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyHas(rdb.TypeHash)},
-	{Name: "hkeys", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, false) }},
-	{Name: "hvals", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: func(c *Call) { c.wholeHash(false, true) }},
-	{Name: "hgetall", Arity: 2, Flags: ReadOnly, Keys: oneKey, Run: func(c *Call) { c.wholeHash(true, true) }},
-	{Name: "hscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeHash)},
-	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeHash, "withvalues", withValues)},
+var hashCommands = Handlers{
+	"hset": hset, "hmset": hmset, "hsetnx": hsetnx, "hincrby": hincrby, "hincrbyfloat": hincrbyfloat,
+	"hdel": removeNamed(rdb.TypeHash, EventHash, "hdel"), "hget": hget, "hmget": hmget,
+	"hlen": replyLen(rdb.TypeHash), "hstrlen": hstrlen, "hexists": replyHas(rdb.TypeHash),
+	"hkeys": func(c *Call) { c.wholeHash(true, false) }, "hvals": func(c *Call) { c.wholeHash(false, true) },
+	"hgetall": func(c *Call) { c.wholeHash(true, true) }, "hscan": replyScan(rdb.TypeHash),
+	"hrandfield": replyRandom(rdb.TypeHash, "withvalues", withValues),
 }
 
 func hset(c *Call) {
@@ -86,13 +76,13 @@ func hincrby(c *Call) {
 	var old int64
 	if text, found := entry.Hash().Get(c.Args[2]); found {
 		if old, ok = numtext.ParseInt(text); !ok {
-			c.Error("ERR hash value is not an integer")
+			c.fail("ERR hash value is not an integer")
 			return
 		}
 	}
 	sum := old + increment
 	if (sum < old) != (increment < 0) {
-		c.Error("ERR increment or decrement would overflow")
+		c.fail("ERR increment or decrement would overflow")
 		return
 	}
 	var text [numtext.MaxIntLen]byte
@@ -119,13 +109,13 @@ func hincrbyfloat(c *Call) {
 	field := c.Args[2]
 	if text, found := entry.Hash().Get(field); found {
 		if old, ok = longdouble.Parse(text); !ok {
-			c.Error("ERR hash value is not a float")
+			c.fail("ERR hash value is not a float")
 			return
 		}
 	}
 	sum, finite := longdouble.Add(old, increment)
 	if !finite {
-		c.Error("ERR increment would produce NaN or Infinity")
+		c.fail("ERR increment would produce NaN or Infinity")
 		return
 	}
 	var room [64]byte

@@ -5,21 +5,18 @@ import (
 	"github.com/redisx/redisx/internal/encoding/hll"
 )
 
-var hyperLogLogCommands = []Command{
-	{Name: "pfadd", Arity: -2, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: addToSketch},
-	{Name: "pfcount", Arity: -2, Flags: ReadOnly | MayReplicate, Keys: allKeys, Run: countSketches},
-	{Name: "pfmerge", Arity: -2, Flags: Write | DenyOOM, Keys: allKeys, Run: mergeSketches},
-	{Name: "pfdebug", Arity: 3, Flags: Write | DenyOOM | Admin, Keys: keyAfterSubcommand, Run: debugSketch},
-	{Name: "pfselftest", Arity: 1, Flags: Admin, Run: testSketches},
+var hyperLogLogCommands = Handlers{
+	"pfadd": addToSketch, "pfcount": countSketches, "pfmerge": mergeSketches, "pfdebug": debugSketch,
+	"pfselftest": testSketches,
 }
 
-const errCorruptSketch = "INVALIDOBJ Corrupted HLL object detected"
+const errCorruptSketch = dataError("INVALIDOBJ Corrupted HLL object detected")
 
 // lookupSketch is lookupString for a HyperLogLog.
 func (c *Call) lookupSketch(key []byte) (keyspace.Entry, hll.Sketch, bool) {
 	entry, value, ok := c.lookupString(key)
 	if entry.Exists() && !hll.Sketch(value).Valid() {
-		c.Error("WRONGTYPE Key is not a valid HyperLogLog string value.")
+		c.fail("WRONGTYPE Key is not a valid HyperLogLog string value.")
 		return keyspace.Entry{}, nil, false
 	}
 	return entry, value, ok
@@ -41,7 +38,7 @@ func (c *Call) editSketch(key []byte, edit func(hll.Sketch) (hll.Sketch, bool, e
 	}
 	sketch, changed, err := edit(sketch)
 	if err != nil {
-		c.Error(errCorruptSketch)
+		c.fail(errCorruptSketch)
 		return false, false
 	}
 	if changed = changed || !entry.Exists(); changed {
@@ -78,7 +75,7 @@ func (c *Call) uniteSketches() (*hll.Union, bool) {
 			return nil, false
 		}
 		if entry.Exists() && union.Include(sketch) != nil {
-			c.Error(errCorruptSketch)
+			c.fail(errCorruptSketch)
 			return nil, false
 		}
 	}
@@ -114,7 +111,7 @@ func countSketches(c *Call) {
 	}
 	count, cached, err := sketch.Count()
 	if err != nil {
-		c.Error(errCorruptSketch)
+		c.fail(errCorruptSketch)
 		return
 	}
 	if cached {
@@ -128,7 +125,7 @@ func debugSketch(c *Call) {
 	switch {
 	case !ok:
 	case !entry.Exists():
-		c.Error("ERR The specified key does not exist")
+		c.fail("ERR The specified key does not exist")
 	case c.ArgIs(1, "encoding") && sketch.Dense():
 		c.Status("dense")
 	case c.ArgIs(1, "encoding"):
@@ -148,7 +145,7 @@ func (c *Call) makeSketchDense(entry keyspace.Entry, sketch hll.Sketch) {
 	converts := !sketch.Dense()
 	dense, err := sketch.ToDense()
 	if err != nil {
-		c.Error(errCorruptSketch)
+		c.fail(errCorruptSketch)
 		return
 	}
 	if converts {

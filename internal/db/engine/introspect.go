@@ -6,50 +6,49 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/glob"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
-var introspectionCommands = []Command{{Name: "command", Arity: -1, Flags: Loading | Stale, Run: describeCommands, Subcommands: []Command{
-	{Name: "command|count", Arity: 2, Flags: Loading | Stale, Run: func(c *Call) { c.Int(len(c.publicCommands())) }},
-	{Name: "command|info", Arity: -2, Flags: Loading | Stale, Run: describeCommands},
-	{Name: "command|list", Arity: -2, Flags: Loading | Stale, Run: listCommandNames},
-	{Name: "command|getkeys", Arity: -3, Flags: Loading | Stale, Run: func(c *Call) { c.tellCommandKeys(false) }},
-	{Name: "command|getkeysandflags", Arity: -3, Flags: Loading | Stale, Run: func(c *Call) { c.tellCommandKeys(true) }},
-	{Name: "command|docs", Arity: -2, Flags: Loading | Stale, Run: documentCommands},
-	Help("command", "COUNT", "DOCS <command> [<command> ...]", "GETKEYS <command> [<arg> ...]",
+var introspectionCommands = Handlers{
+	"command": describeCommands, "command|count": func(c *Call) { c.Int(len(c.publicCommands(nil))) },
+	"command|info": describeCommands, "command|list": listCommandNames,
+	"command|getkeys":         func(c *Call) { c.tellCommandKeys(false) },
+	"command|getkeysandflags": func(c *Call) { c.tellCommandKeys(true) }, "command|docs": documentCommands,
+	"command|help": Usage("COUNT", "DOCS <command> [<command> ...]", "GETKEYS <command> [<arg> ...]",
 		"GETKEYSANDFLAGS <command> [<arg> ...]", "INFO [<command> ...]",
 		"LIST [FILTERBY (MODULE <name>|ACLCAT <category>|PATTERN <pattern>)]"),
-}}}
+}
 
 // flagWords has, in Redis's order, the flags that COMMAND shows and the ACL
 // categories that follow from them.
 var flagWords = []struct {
-	flag       Flags
+	flag       catalogue.Flags
 	word       string
 	categories []string
 }{
-	{Write, "write", []string{"@write"}},
-	{ReadOnly, "readonly", []string{"@read"}},
-	{DenyOOM, "denyoom", nil},
-	{Admin, "admin", []string{"@admin", "@dangerous"}},
-	{PubSub, "pubsub", []string{"@pubsub"}},
-	{NoScript, "noscript", nil},
-	{Blocking, "blocking", []string{"@blocking"}},
-	{Loading, "loading", nil},
-	{Stale, "stale", nil},
-	{SkipMonitor, "skip_monitor", nil},
-	{Fast, "fast", []string{"@fast"}},
-	{NoAuth, "no_auth", nil},
-	{NoMulti, "no_multi", nil},
-	{AllowBusy, "allow_busy", nil},
+	{catalogue.Write, "write", []string{"@write"}},
+	{catalogue.ReadOnly, "readonly", []string{"@read"}},
+	{catalogue.DenyOOM, "denyoom", nil},
+	{catalogue.Admin, "admin", []string{"@admin", "@dangerous"}},
+	{catalogue.PubSub, "pubsub", []string{"@pubsub"}},
+	{catalogue.NoScript, "noscript", nil},
+	{catalogue.Blocking, "blocking", []string{"@blocking"}},
+	{catalogue.Loading, "loading", nil},
+	{catalogue.Stale, "stale", nil},
+	{catalogue.SkipMonitor, "skip_monitor", nil},
+	{catalogue.Fast, "fast", []string{"@fast"}},
+	{catalogue.NoAuth, "no_auth", nil},
+	{catalogue.NoMulti, "no_multi", nil},
+	{catalogue.AllowBusy, "allow_busy", nil},
 }
 
-func (c *Command) words() (flags, categories []string) {
+func commandWords(c *Command) (flags, categories []string) {
 	for _, f := range flagWords {
 		if c.Is(f.flag) {
 			flags, categories = append(flags, f.word), append(categories, f.categories...)
 		}
 	}
-	if !c.Is(Fast) {
+	if !c.Is(catalogue.Fast) {
 		categories = append(categories, "@slow")
 	}
 	if c.Keys.Open && c.Keys.CountAt > 0 {
@@ -61,36 +60,29 @@ func (c *Command) words() (flags, categories []string) {
 	return flags, categories
 }
 
-// subcommands leaves out those that a later one of the same name has replaced.
-func (c *Command) subcommands() (all []*Command) {
-	for i := range c.Subcommands {
-		if sub := &c.Subcommands[i]; c.subcommand([]byte(sub.Name[len(c.Name)+1:])) == sub {
-			all = append(all, sub)
-		}
+// publicCommands returns what clients may send: the subcommands of a container,
+// or with nil the top-level commands.
+func (c *Call) publicCommands(container *Command) []*Command {
+	if container != nil && len(container.Subcommands) == 0 {
+		return nil
 	}
-	return all
-}
-
-func (c *Call) publicCommands() []*Command {
-	return slices.DeleteFunc(slices.Clone(c.engine.Commands()), func(command *Command) bool { return command.Is(LogOnly) })
+	return slices.DeleteFunc(c.engine.Commands(), func(command *Command) bool {
+		return command.Container != container || command.Is(catalogue.LogOnly)
+	})
 }
 
 // commandNamed finds "name" or "container|name", or returns nil.
 func (c *Call) commandNamed(arg []byte) *Command {
-	name, subName, isSub := strings.Cut(string(arg), "|")
-	switch command := *c.engine.commands.slot([]byte(name)); {
-	case command == nil || command.Is(LogOnly):
+	command := catalogue.Named(string(arg))
+	if command == nil || c.engine.handlers[command.ID] == nil || command.Is(catalogue.LogOnly) {
 		return nil
-	case isSub:
-		return command.subcommand([]byte(subName))
-	default:
-		return command
 	}
+	return command
 }
 
 func describeCommands(c *Call) {
 	if len(c.Args) <= 2 {
-		c.describeAll(c.publicCommands())
+		c.describeAll(c.publicCommands(nil))
 		return
 	}
 	c.Array(len(c.Args) - 2)
@@ -111,7 +103,7 @@ func (c *Call) describeAll(commands []*Command) {
 }
 
 func (c *Call) describe(command *Command) {
-	flags, categories := command.words()
+	flags, categories := commandWords(command)
 	c.Array(10)
 	c.BulkString(command.Name)
 	c.Int(command.Arity)
@@ -122,7 +114,7 @@ func (c *Call) describe(command *Command) {
 	c.statusSet(categories...)
 	c.Set(0) // tips for a cluster's clients
 	c.describeKeys(command)
-	c.describeAll(command.subcommands())
+	c.describeAll(c.publicCommands(command))
 }
 
 func (c *Call) statusSet(words ...string) {
@@ -141,7 +133,7 @@ type keySearch struct {
 
 func (c *Call) describeKeys(command *Command) {
 	keys, access := &command.Keys, "RW"
-	if command.Is(ReadOnly) {
+	if command.Is(catalogue.ReadOnly) {
 		access = "RO"
 	}
 	startAt := func(index int) keySearch { return keySearch{"index", []string{"index"}, []int{index}} }
@@ -192,7 +184,7 @@ func (c *Call) commandFilterArgs() func(*Command) bool {
 		return func(command *Command) bool { return glob.MatchFold(c.Args[4], []byte(command.Name)) }
 	case filtered && c.ArgIs(3, "aclcat"):
 		return func(command *Command) bool {
-			_, categories := command.words()
+			_, categories := commandWords(command)
 			return slices.Contains(categories, "@"+strings.ToLower(string(c.Args[4])))
 		}
 	}
@@ -206,8 +198,8 @@ func listCommandNames(c *Call) {
 		return
 	}
 	mark, count := c.Mark(), 0
-	for _, top := range c.publicCommands() {
-		for _, command := range append([]*Command{top}, top.subcommands()...) {
+	for _, top := range c.publicCommands(nil) {
+		for _, command := range append([]*Command{top}, c.publicCommands(top)...) {
 			if wanted(command) {
 				c.BulkString(command.Name)
 				count++
@@ -221,7 +213,7 @@ func (c *Call) tellCommandKeys(withFlags bool) {
 	args := c.Args[2:]
 	command, err := c.engine.Resolve(args)
 	switch {
-	case errors.Is(err, ErrUnknownCommand) || command.Is(LogOnly):
+	case errors.Is(err, catalogue.ErrUnknownCommand) || command.Is(catalogue.LogOnly):
 		c.Error("ERR Invalid command specified")
 		return
 	case command.Keys.First == 0 && command.Keys.CountAt == 0 && command.Keys.Find == nil:
@@ -245,7 +237,7 @@ func (c *Call) tellCommandKeys(withFlags bool) {
 		}
 		c.Array(2)
 		c.Bulk(args[i])
-		c.statusSet(command.keyAccess(nth, args)...)
+		c.statusSet(command.KeyAccess(nth, args)...)
 	}
 }
 

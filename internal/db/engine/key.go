@@ -6,24 +6,13 @@ import (
 	"github.com/redisx/redisx/internal/db/keyspace"
 )
 
-var keyCommands = []Command{
-	{Name: "del", Arity: -2, Flags: Write, Keys: allKeys, Run: deleteKeys},
-	{Name: "unlink", Arity: -2, Flags: Write | Fast, Keys: allKeys, Run: deleteKeys},
-	{Name: "exists", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: countKeys(false)},
-	{Name: "touch", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: countKeys(true)},
-	{Name: "type", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellType},
-	{Name: "rename", Arity: 3, Flags: Write, Keys: twoKeys, Run: renameKey},
-	{Name: "renamenx", Arity: 3, Flags: Write | Fast, Keys: twoKeys, Run: renameIfAbsent},
-	{Name: "move", Arity: 3, Flags: Write | Fast, Keys: KeySpec{First: 1, Last: 1, Step: 1, Open: true}, Run: moveKey},
-	{Name: "copy", Arity: -3, Flags: Write | DenyOOM, Keys: KeySpec{First: 1, Last: 2, Step: 1, Open: true}, Run: copyKey},
-	{Name: "dump", Arity: 2, Flags: ReadOnly, Keys: oneKey, Run: dumpKey},
-	{Name: "restore", Arity: -4, Flags: Write | DenyOOM, Keys: oneKey, Run: restoreKey},
-	{Name: "restore-asking", Arity: -4, Flags: Write | DenyOOM, Keys: oneKey, Run: restoreKey},
-	{Name: "sort", Arity: -2, Flags: Write | DenyOOM, Keys: KeySpec{First: 1, Last: 1, Step: 1, Find: sortDestination, Open: true}, Run: sortKey},
-	{Name: "sort_ro", Arity: -2, Flags: ReadOnly, Keys: KeySpec{First: 1, Last: 1, Step: 1, Open: true}, Run: sortKey},
+var keyCommands = Handlers{
+	"del": deleteKeys, "unlink": deleteKeys, "exists": countKeys(false), "touch": countKeys(true), "type": tellType,
+	"rename": renameKey, "renamenx": renameIfAbsent, "move": moveKey, "copy": copyKey, "dump": dumpKey,
+	"restore": restoreKey, "restore-asking": restoreKey, "sort": sortKey, "sort_ro": sortKey,
 }
 
-const errSameObject = "ERR source and destination objects are the same"
+const errSameObject = dataError("ERR source and destination objects are the same")
 
 // inspect is lookup for a command that asks about a key without using it.
 func (c *Call) inspect(key []byte) keyspace.Entry {
@@ -91,7 +80,7 @@ func (c *Call) rename(replace bool) (renamed, ok bool) {
 	from, to := c.Args[1], c.Args[2]
 	entry := c.lookup(from)
 	if !entry.Exists() {
-		c.Error(errNoSuchKey)
+		c.fail(errNoSuchKey)
 		return false, false
 	}
 	if bytes.Equal(from, to) || c.Peek(to).Exists() && !replace {
@@ -112,7 +101,7 @@ func moveKey(c *Call) {
 	}
 	to := c.engine.ks.DB(index)
 	if to == c.db {
-		c.Error(errSameObject)
+		c.fail(errSameObject)
 		return
 	}
 	entry := c.lookup(key)
@@ -144,7 +133,7 @@ func copyKey(c *Call) {
 		}
 	}
 	if to == c.db && bytes.Equal(source, key) {
-		c.Error(errSameObject)
+		c.fail(errSameObject)
 		return
 	}
 	entry := c.lookup(source)

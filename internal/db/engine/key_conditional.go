@@ -1,25 +1,12 @@
 package engine
 
-import (
-	"github.com/redisx/redisx/internal/encoding/numtext"
-	"github.com/redisx/redisx/rdb"
-)
+import "github.com/redisx/redisx/rdb"
 
 // conditionalCommands came with Redis 8.4 and Valkey 9. They are logged as the
 // SET or DEL that they came down to.
-var conditionalCommands = []Command{
-	{Name: "msetex", Arity: -4, Flags: Write | DenyOOM, Keys: KeySpec{Find: countedPairKeys}, Run: msetex},
-	{Name: "delex", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: delex},
-	{Name: "delifeq", Arity: 3, Flags: Write | Fast, Keys: oneKey, Run: func(c *Call) { c.deleteIf(ifEqual, c.Args[2]) }},
-	{Name: "digest", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellDigest},
-}
-
-func countedPairKeys(indexes []int, args [][]byte) []int {
-	count, _ := numtext.ParseInt(args[1])
-	for i := 2; count > 0 && i+1 < len(args); i, count = i+2, count-1 {
-		indexes = append(indexes, i)
-	}
-	return indexes
+var conditionalCommands = Handlers{
+	"msetex": msetex, "delex": delex, "delifeq": func(c *Call) { c.deleteIf(ifEqual, c.Args[2]) },
+	"digest": tellDigest,
 }
 
 func msetex(c *Call) {
@@ -76,7 +63,7 @@ func delex(c *Call) {
 func (c *Call) deleteIf(condition setCondition, operand []byte) {
 	entry := c.Peek(c.Args[1])
 	if entry.Exists() && condition.comparesValue() && entry.Type() != rdb.TypeString {
-		c.Error(errWrongType)
+		c.fail(errWrongType)
 		return
 	}
 	deletes := entry.Exists() && condition.holds(entry, operand)

@@ -6,16 +6,10 @@ import (
 	"github.com/redisx/redisx/internal/db/keyspace"
 )
 
-var keyExpiryCommands = []Command{
-	{Name: "expire", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: expireKey(inSeconds)},
-	{Name: "pexpire", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: expireKey(inMilliseconds)},
-	{Name: "expireat", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: expireKey(atSecond)},
-	{Name: "pexpireat", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: expireKey(atMillisecond)},
-	{Name: "persist", Arity: 2, Flags: Write | Fast, Keys: oneKey, Run: persistKey},
-	{Name: "ttl", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellExpiry(inSeconds)},
-	{Name: "pttl", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellExpiry(inMilliseconds)},
-	{Name: "expiretime", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellExpiry(atSecond)},
-	{Name: "pexpiretime", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: tellExpiry(atMillisecond)},
+var keyExpiryCommands = Handlers{
+	"expire": expireKey(inSeconds), "pexpire": expireKey(inMilliseconds), "expireat": expireKey(atSecond),
+	"pexpireat": expireKey(atMillisecond), "persist": persistKey, "ttl": tellExpiry(inSeconds),
+	"pttl": tellExpiry(inMilliseconds), "expiretime": tellExpiry(atSecond), "pexpiretime": tellExpiry(atMillisecond),
 }
 
 // timeUnit is one of the four ways in which a command gives a time.

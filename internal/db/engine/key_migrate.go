@@ -16,10 +16,10 @@ type Peer interface {
 	Close()
 }
 
-// Migrate returns the MIGRATE command, for a host that can reach other servers.
+// MigrateWith returns the handler of MIGRATE, for a host that can reach other servers.
 // As in Redis, nothing else runs while it waits for the peer.
-func Migrate(dial func(host, port string, timeout time.Duration) (Peer, error)) Command {
-	return Command{Name: "migrate", Arity: -6, Flags: Write, Keys: KeySpec{Find: migratedKeys}, Run: func(c *Call) {
+func MigrateWith(dial func(host, port string, timeout time.Duration) (Peer, error)) func(*Call) {
+	return func(c *Call) {
 		m, ok := c.migrationArgs()
 		if !ok || !c.pack(&m) {
 			return
@@ -31,7 +31,7 @@ func Migrate(dial func(host, port string, timeout time.Duration) (Peer, error)) 
 		}
 		defer peer.Close()
 		c.migrate(peer, &m)
-	}}
+	}
 }
 
 type migration struct {
@@ -54,15 +54,6 @@ func authWords(option []byte) int {
 		return 2
 	}
 	return 0
-}
-
-func migratedKeys(indexes []int, args [][]byte) []int {
-	for i := migrateOptionsAt; i < len(args); i += 1 + authWords(args[i]) {
-		if isWord(args[i], "keys") {
-			return (&KeySpec{First: i + 1, Last: -1, Step: 1}).Append(indexes, args)
-		}
-	}
-	return append(indexes, migrateKeyAt)
 }
 
 func (c *Call) migrationArgs() (m migration, ok bool) {

@@ -140,7 +140,7 @@ func restoreKey(c *Call) {
 	}
 	old := c.Peek(key)
 	if old.Exists() && !o.replace {
-		c.Error("BUSYKEY Target key name already exists.")
+		c.fail("BUSYKEY Target key name already exists.")
 		return
 	}
 	ttl, ok := c.boundedArg(2, math.MaxInt64-c.origin(o.unit), "ERR Invalid TTL value, must be >= 0")

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // replayWords replays commands whose words are separated by |, and returns the first refusal.
@@ -116,7 +117,7 @@ func TestDestinationsCountAsKeys(t *testing.T) {
 		"BITOP AND d a b":                           {2, 3, 4},
 	} {
 		args := bytes.Fields([]byte(command))
-		if c, err := Resolve(args); err != nil || !slices.Equal(c.Keys.Append(nil, args), want) {
+		if c, err := catalogue.Resolve(args); err != nil || !slices.Equal(c.Keys.Append(nil, args), want) {
 			t.Errorf("%s: error %v, or keys other than %v", command, err, want)
 		}
 	}
@@ -125,7 +126,7 @@ func TestDestinationsCountAsKeys(t *testing.T) {
 func TestCorruptSketchIsLeftAlone(t *testing.T) {
 	r, s := newCoreRig(t), new(Session)
 	r.expect(s, "PFADD p a;APPEND p junk", ":1 :25", "0 PFADD p a", "0 APPEND p junk")
-	const refusal = "-" + errCorruptSketch + " "
+	const refusal = "-" + string(errCorruptSketch) + " "
 	r.expect(s, "PFCOUNT p;PFMERGE q p;PFDEBUG TODENSE p;STRLEN p", refusal+refusal+refusal+":25")
 }
 

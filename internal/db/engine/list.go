@@ -7,19 +7,10 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var listCommands = []Command{
-	{Name: "lpush", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listHead.push},
-	{Name: "rpush", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listTail.push},
-	{Name: "lpushx", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listHead.pushIfExists},
-	{Name: "rpushx", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: listTail.pushIfExists},
-	{Name: "linsert", Arity: 5, Flags: Write | DenyOOM, Keys: oneKey, Run: linsert},
-	{Name: "lset", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: lset},
-	{Name: "lrem", Arity: 4, Flags: Write, Keys: oneKey, Run: lrem},
-	{Name: "ltrim", Arity: 4, Flags: Write, Keys: oneKey, Run: ltrim},
-	{Name: "llen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeList)},
-	{Name: "lindex", Arity: 3, Flags: ReadOnly, Keys: oneKey, Run: lindex},
-	{Name: "lrange", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: lrange},
-	{Name: "lpos", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: lpos},
+var listCommands = Handlers{
+	"lpush": listHead.push, "rpush": listTail.push, "lpushx": listHead.pushIfExists, "rpushx": listTail.pushIfExists,
+	"linsert": linsert, "lset": lset, "lrem": lrem, "ltrim": ltrim, "llen": replyLen(rdb.TypeList), "lindex": lindex,
+	"lrange": lrange, "lpos": lpos,
 }
 
 // listEnd is the head or the tail, with the words that go with it.
@@ -90,7 +81,7 @@ func listIndex(index int64, length int) (int, bool) {
 }
 
 func lset(c *Call) {
-	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.Error(errNoSuchKey) })
+	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.fail(errNoSuchKey) })
 	if !ok {
 		return
 	}
@@ -100,7 +91,7 @@ func lset(c *Call) {
 	}
 	index, ok := listIndex(given, entry.Len())
 	if !ok {
-		c.Error("ERR index out of range")
+		c.fail("ERR index out of range")
 		return
 	}
 	entry.List().Replace(index, c.Args[3])

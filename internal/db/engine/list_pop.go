@@ -2,20 +2,14 @@ package engine
 
 import (
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
-var listPopCommands = []Command{
-	{Name: "lpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: listHead.pop},
-	{Name: "rpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: listTail.pop},
-	{Name: "blpop", Arity: -3, Flags: Write | Blocking, Keys: keysBeforeTimeout, Run: listHead.blockingPop},
-	{Name: "brpop", Arity: -3, Flags: Write | Blocking, Keys: keysBeforeTimeout, Run: listTail.blockingPop},
-	{Name: "lmpop", Arity: -4, Flags: Write, Keys: KeySpec{CountAt: 1}, Run: lmpop},
-	{Name: "blmpop", Arity: -5, Flags: Write | Blocking, Keys: KeySpec{CountAt: 2}, Run: lmpop},
-	{Name: "lmove", Arity: 5, Flags: Write | DenyOOM, Keys: twoKeys, Run: lmove},
-	{Name: "blmove", Arity: 6, Flags: Write | DenyOOM | Blocking, Keys: twoKeys, Run: lmove},
-	{Name: "rpoplpush", Arity: 3, Flags: Write | DenyOOM, Keys: twoKeys, Run: rpoplpush},
-	{Name: "brpoplpush", Arity: 4, Flags: Write | DenyOOM | Blocking, Keys: twoKeys, Run: rpoplpush},
+var listPopCommands = Handlers{
+	"lpop": listHead.pop, "rpop": listTail.pop, "blpop": listHead.blockingPop, "brpop": listTail.blockingPop,
+	"lmpop": lmpop, "blmpop": lmpop, "lmove": lmove, "blmove": lmove, "rpoplpush": rpoplpush,
+	"brpoplpush": rpoplpush,
 }
 
 func listEndOf(head bool) *listEnd {
@@ -101,7 +95,7 @@ func rpoplpush(c *Call) { c.moveListItem(listTail, listHead, "RPOPLPUSH") }
 // moveListItem serves the blocking forms too, which end in a timeout and are
 // logged under the plain name.
 func (c *Call) moveListItem(from, to *listEnd, plainName string) {
-	last, blocking := len(c.Args)-1, c.Command.Is(Blocking)
+	last, blocking := len(c.Args)-1, c.Command.Is(catalogue.Blocking)
 	var deadline int64
 	if blocking {
 		var ok bool

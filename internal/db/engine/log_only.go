@@ -6,30 +6,25 @@ import (
 	"fmt"
 
 	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
 // logOnlyCommands are what other servers write to their logs about things that
 // do not exist here: native bitmaps, cluster slots, and KeyDB's member expiry.
-var logOnlyCommands = []Command{
-	logOnly(Command{Name: "bitconvert", Arity: 2, Keys: oneKey, Run: bitconvert}),
-	logOnly(Command{Name: "bitroarop", Arity: -4, Keys: KeySpec{First: 2, Last: -1, Step: 1}, Run: bitroarop}),
-	logOnly(Command{Name: "trimslots", Arity: -5, Keys: KeySpec{Open: true}, Run: trimslots}),
-	logOnly(Command{Name: "pexpirememberat", Arity: 4, Keys: oneKey, Run: pexpirememberat}),
-	{Name: "cluster", Arity: -2, Run: cluster},
+var logOnlyCommands = Handlers{
+	"bitconvert": logOnly(bitconvert), "bitroarop": logOnly(bitroarop), "trimslots": logOnly(trimslots),
+	"pexpirememberat": logOnly(pexpirememberat), "cluster": cluster, "cluster|syncslots": cluster, "cluster|flushslot": cluster,
 }
 
-func logOnly(command Command) Command {
-	run := command.Run
-	command.Flags = Write | LogOnly
-	command.Run = func(c *Call) {
+func logOnly(run func(*Call)) func(*Call) {
+	return func(c *Call) {
 		if c.Session.Replaying {
 			run(c)
 		} else {
-			c.Error(rejection(nil, c.Args, ErrUnknownCommand))
+			c.Error(rejection(nil, c.Args, catalogue.ErrUnknownCommand))
 		}
 	}
-	return command
 }
 
 // bitconvert makes a native bitmap in Redis. Here every bitmap is a string.
@@ -71,7 +66,7 @@ func pexpirememberat(c *Call) {
 		c.refuse(errScoredExpiry)
 		return
 	default:
-		c.Error(errWrongType)
+		c.fail(errWrongType)
 		return
 	}
 	_, found := findElement(entry, c.Args[2])

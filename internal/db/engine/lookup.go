@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -10,7 +11,7 @@ func (c *Call) lookup(key []byte) keyspace.Entry { return c.lookupIn(c.db, key) 
 
 func (c *Call) lookupIn(db *keyspace.DB, key []byte) keyspace.Entry {
 	entry := c.peekIn(db, key)
-	switch reading := c.Command.Is(ReadOnly); {
+	switch reading := c.Command.Is(catalogue.ReadOnly); {
 	case entry.Exists():
 		if !c.Session.NoTouch {
 			entry.Touch()
@@ -30,7 +31,7 @@ func (c *Call) Peek(key []byte) keyspace.Entry { return c.peekIn(c.db, key) }
 
 func (c *Call) peekIn(db *keyspace.DB, key []byte) keyspace.Entry {
 	entry := db.Find(key)
-	if entry.Exists() && !c.Session.Replaying && c.engine.expire(entry, c.Command.Is(Write)) {
+	if entry.Exists() && !c.Session.Replaying && c.engine.expire(entry, c.Command.Is(catalogue.Write)) {
 		return keyspace.Entry{}
 	}
 	return entry
@@ -41,7 +42,7 @@ func (c *Call) peekIn(db *keyspace.DB, key []byte) keyspace.Entry {
 func (c *Call) lookupAs(key []byte, t rdb.Type) (keyspace.Entry, bool) {
 	entry := c.lookup(key)
 	if entry.Exists() && entry.Type() != t {
-		c.Error(errWrongType)
+		c.fail(errWrongType)
 		return keyspace.Entry{}, false
 	}
 	return entry, true

@@ -45,8 +45,8 @@ const (
 	memberRemoved   = 2
 )
 
-func (kind *memberKind) commands() []Command {
-	commands := []Command{{Name: kind.prefix + "persist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: kind.persist}}
+func (kind *memberKind) commands() Handlers {
+	commands := Handlers{kind.prefix + "persist": kind.persist}
 	for _, names := range []struct {
 		set, get string
 		unit     timeUnit
@@ -56,9 +56,8 @@ func (kind *memberKind) commands() []Command {
 		{"expireat", "expiretime", atSecond},
 		{"pexpireat", "pexpiretime", atMillisecond},
 	} {
-		commands = append(commands,
-			Command{Name: kind.prefix + names.set, Arity: -6, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { kind.expire(c, names.unit) }},
-			Command{Name: kind.prefix + names.get, Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Run: func(c *Call) { kind.tellExpiry(c, names.unit) }})
+		commands[kind.prefix+names.set] = func(c *Call) { kind.expire(c, names.unit) }
+		commands[kind.prefix+names.get] = func(c *Call) { kind.tellExpiry(c, names.unit) }
 	}
 	return commands
 }

@@ -10,11 +10,8 @@ import (
 
 // memberWriteCommands came with Redis 8 and Valkey 9. Those for hashes are logged
 // in forms that Redis 7.4 understands.
-var memberWriteCommands = []Command{
-	{Name: "hsetex", Arity: -6, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: hashFields.setExpiring},
-	{Name: "saddex", Arity: -5, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: setMembers.setExpiring},
-	{Name: "hgetex", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: hgetex},
-	{Name: "hgetdel", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: hgetdel},
+var memberWriteCommands = Handlers{
+	"hsetex": hashFields.setExpiring, "saddex": setMembers.setExpiring, "hgetex": hgetex, "hgetdel": hgetdel,
 }
 
 // memberRequest is the request of HSETEX, SADDEX or HGETEX.

@@ -8,34 +8,27 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var keyAfterSubcommand = KeySpec{First: 2, Last: 2, Step: 1}
-
-var objectCommands = []Command{
-	{Name: "object", Arity: -2, Subcommands: []Command{
-		objectProperty("encoding", func(c *Call, entry keyspace.Entry) { c.BulkString(entry.Encoding()) }),
-		objectProperty("refcount", tellReferences),
-		objectProperty("idletime", tellIdleTime),
-		objectProperty("freq", tellFrequency),
-		Help("object",
-			"ENCODING <key>", "    The name that Redis gives to the nearest encoding of the value.",
-			"FREQ <key>", "    The key's access counter, under an LFU policy.",
-			"IDLETIME <key>", "    The seconds since the key was used, under any other policy.",
-			"REFCOUNT <key>", "    The references to the value that Redis would count."),
-	}},
-	{Name: "memory", Arity: -2, Subcommands: []Command{
-		{Name: "memory|usage", Arity: -3, Flags: ReadOnly, Keys: keyAfterSubcommand, Run: tellMemory},
-		Help("memory", "USAGE <key> [SAMPLES <count>]", "    The bytes that a key and its value take. All items are counted."),
-	}},
+var objectCommands = Handlers{
+	"object|encoding": objectProperty(func(c *Call, entry keyspace.Entry) { c.BulkString(entry.Encoding()) }),
+	"object|refcount": objectProperty(tellReferences), "object|idletime": objectProperty(tellIdleTime),
+	"object|freq": objectProperty(tellFrequency),
+	"object|help": Usage(
+		"ENCODING <key>", "    The name that Redis gives to the nearest encoding of the value.",
+		"FREQ <key>", "    The key's access counter, under an LFU policy.",
+		"IDLETIME <key>", "    The seconds since the key was used, under any other policy.",
+		"REFCOUNT <key>", "    The references to the value that Redis would count."),
+	"memory|usage": tellMemory,
+	"memory|help":  Usage("USAGE <key> [SAMPLES <count>]", "    The bytes that a key and its value take. All items are counted."),
 }
 
-func objectProperty(name string, tell func(*Call, keyspace.Entry)) Command {
-	return Command{Name: "object|" + name, Arity: 3, Flags: ReadOnly, Keys: keyAfterSubcommand, Run: func(c *Call) {
+func objectProperty(tell func(*Call, keyspace.Entry)) func(*Call) {
+	return func(c *Call) {
 		if entry := c.inspect(c.Args[2]); entry.Exists() {
 			tell(c, entry)
 		} else {
 			c.Null()
 		}
-	}}
+	}
 }
 
 // tellReferences answers as Redis, which shares small integers among all keys.

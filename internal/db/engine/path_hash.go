@@ -5,12 +5,9 @@ import "github.com/redisx/redisx/rdb"
 // pathHashCommands are those of Valkey 9.2 that a log can hold. PHDELPREFIX and
 // PHPATHDEL come from different stages of that release. They send no keyspace
 // events, because Redis 7.4 has no class for them.
-var pathHashCommands = []Command{
-	{Name: "phset", Arity: -7, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: phset},
-	{Name: "phmset", Arity: -7, Flags: Write | DenyOOM, Keys: oneKey, Run: phmset},
-	{Name: "phdel", Arity: -3, Flags: Write, Keys: oneKey, Run: func(c *Call) { phdel(c, c.Args[3:], false) }},
-	{Name: "phdelprefix", Arity: 3, Flags: Write, Keys: oneKey, Run: func(c *Call) { phdel(c, nil, true) }},
-	{Name: "phpathdel", Arity: -3, Flags: Write, Keys: oneKey, Run: phpathdel},
+var pathHashCommands = Handlers{
+	"phset": phset, "phmset": phmset, "phdel": func(c *Call) { phdel(c, c.Args[3:], false) },
+	"phdelprefix": func(c *Call) { phdel(c, nil, true) }, "phpathdel": phpathdel,
 }
 
 // pathFields parses "FIELDS n field value..." at argument i. On nil it has

@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/crc64"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -66,11 +67,9 @@ func TestEveryCommandHasATemplate(t *testing.T) {
 			}
 		}
 	}
-	for _, top := range New(keyspace.New(), Options{}).Commands() {
-		for _, command := range append(top.subcommands(), top) {
-			if !drawn[command.Name] {
-				t.Errorf("anyCommand lacks %s", command.Name)
-			}
+	for _, command := range New(keyspace.New(), Options{}).Commands() {
+		if !drawn[command.Name] && !command.Is(catalogue.LogOnly) {
+			t.Errorf("anyCommand lacks %s", command.Name)
 		}
 	}
 }

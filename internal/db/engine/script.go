@@ -6,27 +6,15 @@ import (
 	"github.com/redisx/redisx/internal/db/script"
 )
 
-const scriptFlags = NoScript | Stale | SkipMonitor
-
-var scriptKeys = KeySpec{CountAt: 2, Open: true}
-
-var scriptCommands = []Command{
-	{Name: "eval", Arity: -3, Flags: scriptFlags | MayReplicate, Keys: scriptKeys, Run: evalBody},
-	{Name: "eval_ro", Arity: -3, Flags: scriptFlags | ReadOnly, Keys: scriptKeys, Run: evalBody},
-	{Name: "evalsha", Arity: -3, Flags: scriptFlags | MayReplicate, Keys: scriptKeys, Run: evalCached},
-	{Name: "evalsha_ro", Arity: -3, Flags: scriptFlags | ReadOnly, Keys: scriptKeys, Run: evalCached},
-	{Name: "script", Arity: -2, Subcommands: []Command{
-		{Name: "script|load", Arity: 3, Flags: NoScript | Stale, Run: loadScript},
-		{Name: "script|exists", Arity: -3, Flags: NoScript, Run: findScripts},
-		{Name: "script|flush", Arity: -2, Flags: NoScript, Run: flushScripts},
-		{Name: "script|kill", Arity: 2, Flags: NoScript | AllowBusy, Run: killScript(false)},
-		{Name: "script|debug", Arity: 3, Flags: NoScript, Run: debugScripts},
-		Help("script",
-			"EXISTS <sha1> [<sha1> ...]", "    Tell for each SHA-1 whether its script is cached.",
-			"FLUSH [ASYNC|SYNC]", "    Forget all scripts.",
-			"KILL", "    Stop the running script, unless it has written.",
-			"LOAD <script>", "    Cache a script without running it, and return its SHA-1."),
-	}},
+var scriptCommands = Handlers{
+	"eval": evalBody, "eval_ro": evalBody, "evalsha": evalCached, "evalsha_ro": evalCached,
+	"script|load": loadScript, "script|exists": findScripts, "script|flush": flushScripts,
+	"script|kill": killScript(false), "script|debug": debugScripts,
+	"script|help": Usage(
+		"EXISTS <sha1> [<sha1> ...]", "    Tell for each SHA-1 whether its script is cached.",
+		"FLUSH [ASYNC|SYNC]", "    Forget all scripts.",
+		"KILL", "    Stop the running script, unless it has written.",
+		"LOAD <script>", "    Cache a script without running it, and return its SHA-1."),
 }
 
 func (c *Call) scripts() *script.Cache { return c.engine.Scripting.cacheFor(c.Session.Replaying) }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // DefaultReplayLimit is how long one script of a log may run.
@@ -92,7 +93,7 @@ func replayTimeout(limit time.Duration) error {
 // runScript runs a script or function whose keys are counted by argument 2.
 func (c *Call) runScript(p *script.Program, keyCount int) {
 	e, s := c.engine, c.Session
-	readOnly := c.Command.Is(ReadOnly)
+	readOnly := c.Command.Is(catalogue.ReadOnly)
 	if text := c.admitScript(p.Flags, readOnly); text != "" {
 		c.Error(text)
 		return
@@ -117,8 +118,11 @@ func (c *Call) runScript(p *script.Program, keyCount int) {
 	case outcome.Stopped != nil && s.Replaying:
 		c.Rewind(mark)
 		c.refuse(outcome.Stopped)
-	case c.Buf[mark] == '-' && !outcome.PassedOn:
-		e.Stats.Errors++
+	case c.Buf[mark] == '-':
+		c.failed = true
+		if !outcome.PassedOn { // which was counted when a command replied with it
+			e.countError(string(c.Buf[mark+1 : len(c.Buf)-len("\r\n")]))
+		}
 	}
 }
 
@@ -132,16 +136,16 @@ func (c *Call) admitScript(flags script.Flags, readOnly bool) string {
 		return ""
 	}
 	declared := *c.Command
-	declared.Flags &^= MayReplicate
+	declared.Flags &^= catalogue.MayReplicate
 	if flags&script.AllowStale == 0 {
-		declared.Flags &^= Stale
+		declared.Flags &^= catalogue.Stale
 	}
 	if flags&(script.Undeclared|script.NoWrites) == 0 {
 		if readOnly {
 			return "ERR Can not execute a script with write flag using *_ro command."
 		}
-		if declared.Flags |= Write; flags&script.AllowOOM == 0 {
-			declared.Flags |= DenyOOM
+		if declared.Flags |= catalogue.Write; flags&script.AllowOOM == 0 {
+			declared.Flags |= catalogue.DenyOOM
 		}
 	}
 	return c.engine.host.Admit(c.Session, &declared, c.Args)
@@ -152,8 +156,8 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 	e, s := r.engine, &r.session
 	s.Reply.Rewind(0)
 	s.Reply.RESP3 = resp3
-	command, err := e.commands.resolve(args)
-	if s.Replaying && errors.Is(err, ErrUnknownCommand) {
+	command, err := e.Resolve(args)
+	if s.Replaying && errors.Is(err, catalogue.ErrUnknownCommand) {
 		return nil, fmt.Errorf("the script calls %.64q: %w", args[0], err)
 	}
 	text := r.objection(command, err)
@@ -166,7 +170,7 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 		e.reject(s, command, text)
 		return s.Reply.Buf, nil
 	}
-	r.wrote = r.wrote || command.Is(Write)
+	r.wrote = r.wrote || command.Is(catalogue.Write)
 	logging := e.Logging
 	if r.unlogged && logging {
 		r.expireKeys(command, args)
@@ -192,13 +196,13 @@ func (r *scriptRun) expireKeys(command *Command, args [][]byte) {
 // objection says why the script may not call a command.
 func (r *scriptRun) objection(command *Command, resolveErr error) string {
 	switch {
-	case errors.Is(resolveErr, ErrUnknownCommand):
+	case errors.Is(resolveErr, catalogue.ErrUnknownCommand):
 		return "ERR Unknown Redis command called from script"
 	case resolveErr != nil:
 		return "ERR Wrong number of args calling Redis command from script"
-	case command.Is(NoScript) && !r.engine.Scripting.AllowNoScript:
+	case command.Is(catalogue.NoScript) && !r.engine.Scripting.AllowNoScript:
 		return "ERR This Redis command is not allowed from script"
-	case r.readOnly && command.Is(Write|MayReplicate):
+	case r.readOnly && command.Is(catalogue.Write|catalogue.MayReplicate):
 		return "ERR Write commands are not allowed from read-only scripts."
 	}
 	return ""
@@ -210,10 +214,10 @@ func (r *scriptRun) admit(command *Command, args [][]byte) string {
 	case r.session.Replaying || r.wrote:
 		// A script that has begun to write must be able to finish.
 		return ""
-	case r.program.Flags&script.Undeclared == 0 && command.Is(DenyOOM):
+	case r.program.Flags&script.Undeclared == 0 && command.Is(catalogue.DenyOOM):
 		// Memory was judged when the script began.
 		lenient := *command
-		lenient.Flags &^= DenyOOM
+		lenient.Flags &^= catalogue.DenyOOM
 		command = &lenient
 	}
 	return r.engine.host.Admit(&r.session, command, args)
@@ -221,8 +225,8 @@ func (r *scriptRun) admit(command *Command, args [][]byte) string {
 
 // Knows implements script.Host.
 func (r *scriptRun) Knows(args [][]byte) bool {
-	_, err := r.engine.commands.resolve(args)
-	return !errors.Is(err, ErrUnknownCommand)
+	_, err := r.engine.Resolve(args)
+	return !errors.Is(err, catalogue.ErrUnknownCommand)
 }
 
 // Propagate implements script.Host. The log and the replicas share one stream,

@@ -18,6 +18,9 @@ type Session struct {
 	Replaying bool
 	// NoTouch keeps the session's reads from counting as uses of a key.
 	NoTouch bool
+	// Failed says that the command which ran last replied with an error. It is
+	// set before Host.Ran. An EXEC does not fail with a command inside it.
+	Failed bool
 
 	transaction transaction
 	watched     []watchedKey

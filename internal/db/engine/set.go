@@ -7,25 +7,13 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var setCommands = []Command{
-	{Name: "sadd", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: sadd},
-	{Name: "srem", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: removeNamed(rdb.TypeSet, EventSet, "srem")},
-	{Name: "smove", Arity: 4, Flags: Write | Fast, Keys: twoKeys, Run: smove},
-	{Name: "spop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: spop},
-	{Name: "scard", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeSet)},
-	{Name: "sismember", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyHas(rdb.TypeSet)},
-	{Name: "smismember", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: smismember},
-	{Name: "smembers", Arity: 2, Flags: ReadOnly | Unordered, Keys: oneKey, Run: smembers},
-	{Name: "sscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeSet)},
-	{Name: "srandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeSet, "", namesOnly)},
-
-	{Name: "sinter", Arity: -2, Flags: ReadOnly | Unordered, Keys: allKeys, Run: replyCombined(intersection)},
-	{Name: "sunion", Arity: -2, Flags: ReadOnly | Unordered, Keys: allKeys, Run: sunion},
-	{Name: "sdiff", Arity: -2, Flags: ReadOnly | Unordered, Keys: allKeys, Run: replyCombined(difference)},
-	{Name: "sinterstore", Arity: -3, Flags: Write | DenyOOM, Keys: allKeys, Run: storeCombined(intersection)},
-	{Name: "sunionstore", Arity: -3, Flags: Write | DenyOOM, Keys: allKeys, Run: storeCombined(concatenation)},
-	{Name: "sdiffstore", Arity: -3, Flags: Write | DenyOOM, Keys: allKeys, Run: storeCombined(difference)},
-	{Name: "sintercard", Arity: -3, Flags: ReadOnly, Keys: KeySpec{CountAt: 1}, Run: sintercard},
+var setCommands = Handlers{
+	"sadd": sadd, "srem": removeNamed(rdb.TypeSet, EventSet, "srem"), "smove": smove, "spop": spop,
+	"scard": replyLen(rdb.TypeSet), "sismember": replyHas(rdb.TypeSet), "smismember": smismember,
+	"smembers": smembers, "sscan": replyScan(rdb.TypeSet), "srandmember": replyRandom(rdb.TypeSet, "", namesOnly),
+	"sinter": replyCombined(intersection), "sunion": sunion, "sdiff": replyCombined(difference),
+	"sinterstore": storeCombined(intersection), "sunionstore": storeCombined(concatenation),
+	"sdiffstore": storeCombined(difference), "sintercard": sintercard,
 }
 
 func sadd(c *Call) {

@@ -30,7 +30,7 @@ func (c *Call) operands(keys [][]byte, other rdb.Type) ([]operand, bool) {
 			continue
 		}
 		if t := entry.Type(); t != rdb.TypeSet && t != other {
-			c.Error(errWrongType)
+			c.fail(errWrongType)
 			return nil, false
 		}
 		operands[i].size = entry.Len()

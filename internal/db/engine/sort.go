@@ -7,6 +7,7 @@ import (
 
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -26,24 +27,6 @@ type sortItem struct {
 	number        float64
 }
 
-// sortDestination finds the key after the last STORE.
-func sortDestination(indexes []int, args [][]byte) []int {
-	store := 0
-	for i := 2; i+1 < len(args); i++ {
-		switch {
-		case isWord(args[i], "store"):
-			i++
-			store = i
-		case isWord(args[i], "by"), isWord(args[i], "get"):
-			i++
-		}
-	}
-	if store == 0 {
-		return indexes
-	}
-	return append(indexes, store)
-}
-
 func (c *Call) sortRequestArg() (r sortRequest, ok bool) {
 	r.limit = -1
 	for i := 2; i < len(c.Args); i++ {
@@ -57,7 +40,7 @@ func (c *Call) sortRequestArg() (r sortRequest, ok bool) {
 				return r, false
 			}
 			i += 2
-		case left >= 1 && c.ArgIs(i, "store") && c.Command.Is(Write):
+		case left >= 1 && c.ArgIs(i, "store") && c.Command.Is(catalogue.Write):
 			i++
 			r.store = nonNil(c.Args[i])
 		case left >= 1 && c.ArgIs(i, "by"):
@@ -86,7 +69,7 @@ func sortKey(c *Call) {
 	source := c.lookup(c.Args[1])
 	items, ok := sortItemsOf(source)
 	if !ok {
-		c.Error(errWrongType)
+		c.fail(errWrongType)
 		return
 	}
 	isSet := source.Exists() && source.Type() == rdb.TypeSet
@@ -99,7 +82,7 @@ func sortKey(c *Call) {
 		slices.Reverse(items)
 	case !r.unsorted:
 		if !c.weigh(items, &r) {
-			c.Error("ERR One or more scores can't be converted into double")
+			c.fail("ERR One or more scores can't be converted into double")
 			return
 		}
 		r.sort(items)

@@ -6,48 +6,21 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var secondKey = KeySpec{First: 2, Last: 2, Step: 1}
-
-var streamCommands = []Command{
-	{Name: "xadd", Arity: -5, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: xadd},
-	{Name: "xtrim", Arity: -4, Flags: Write, Keys: oneKey, Run: xtrim},
-	{Name: "xdel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: xdel},
-	{Name: "xsetid", Arity: -3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: xsetid},
-	{Name: "xlen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: xlen},
-	{Name: "xrange", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: func(c *Call) { xrange(c, 2, 3) }},
-	{Name: "xrevrange", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: func(c *Call) { xrange(c, 3, 2) }},
-	{Name: "xread", Arity: -4, Flags: ReadOnly | Blocking, Keys: KeySpec{Find: streamReadKeys}, Run: xread},
-	{Name: "xreadgroup", Arity: -7, Flags: Write | Blocking, Keys: KeySpec{Find: streamReadKeys}, Run: xread},
-	{Name: "xack", Arity: -4, Flags: Write | Fast, Keys: oneKey, Run: xack},
-	{Name: "xpending", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: xpending},
-	{Name: "xclaim", Arity: -6, Flags: Write | Fast, Keys: oneKey, Run: xclaim},
-	{Name: "xautoclaim", Arity: -6, Flags: Write | Fast, Keys: oneKey, Run: xautoclaim},
-	{Name: "xgroup", Arity: -2, Subcommands: []Command{
-		{Name: "xgroup|create", Arity: -5, Flags: Write | DenyOOM, Keys: secondKey, Run: xgroupCreate},
-		{Name: "xgroup|setid", Arity: -5, Flags: Write, Keys: secondKey, Run: xgroupSetID},
-		{Name: "xgroup|destroy", Arity: 4, Flags: Write, Keys: secondKey, Run: xgroupDestroy},
-		{Name: "xgroup|createconsumer", Arity: 5, Flags: Write | DenyOOM, Keys: secondKey, Run: xgroupCreateConsumer},
-		{Name: "xgroup|delconsumer", Arity: 5, Flags: Write, Keys: secondKey, Run: xgroupDelConsumer},
-		Help("xgroup",
-			"CREATE <key> <group> <id|$> [MKSTREAM] [ENTRIESREAD <count>]",
-			"SETID <key> <group> <id|$> [ENTRIESREAD <count>]",
-			"DESTROY <key> <group>",
-			"CREATECONSUMER <key> <group> <consumer>",
-			"DELCONSUMER <key> <group> <consumer>"),
-	}},
-	{Name: "xinfo", Arity: -2, Subcommands: []Command{
-		{Name: "xinfo|stream", Arity: -3, Flags: ReadOnly, Keys: secondKey, Run: xinfoStream},
-		{Name: "xinfo|groups", Arity: 3, Flags: ReadOnly, Keys: secondKey, Run: xinfoGroups},
-		{Name: "xinfo|consumers", Arity: 4, Flags: ReadOnly, Keys: secondKey, Run: xinfoConsumers},
-		Help("xinfo", "STREAM <key> [FULL [COUNT <count>]]", "GROUPS <key>", "CONSUMERS <key> <group>"),
-	}},
-
-	// From Redis 8.
-	{Name: "xdelex", Arity: -5, Flags: Write | Fast, Keys: oneKey, Run: xdelex},
-	{Name: "xackdel", Arity: -6, Flags: Write | Fast, Keys: oneKey, Run: xackdel},
-	{Name: "xnack", Arity: -7, Flags: Write | Fast, Keys: oneKey, Run: xnack},
-	{Name: "xcfgset", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: xcfgset},
-	{Name: "xidmprecord", Arity: 5, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: xidmprecord},
+var streamCommands = Handlers{
+	"xadd": xadd, "xtrim": xtrim, "xdel": xdel, "xsetid": xsetid, "xlen": xlen,
+	"xrange": func(c *Call) { xrange(c, 2, 3) }, "xrevrange": func(c *Call) { xrange(c, 3, 2) }, "xread": xread,
+	"xreadgroup": xread, "xack": xack, "xpending": xpending, "xclaim": xclaim, "xautoclaim": xautoclaim,
+	"xgroup|create": xgroupCreate, "xgroup|setid": xgroupSetID, "xgroup|destroy": xgroupDestroy,
+	"xgroup|createconsumer": xgroupCreateConsumer, "xgroup|delconsumer": xgroupDelConsumer,
+	"xgroup|help": Usage(
+		"CREATE <key> <group> <id|$> [MKSTREAM] [ENTRIESREAD <count>]",
+		"SETID <key> <group> <id|$> [ENTRIESREAD <count>]",
+		"DESTROY <key> <group>",
+		"CREATECONSUMER <key> <group> <consumer>",
+		"DELCONSUMER <key> <group> <consumer>"),
+	"xinfo|stream": xinfoStream, "xinfo|groups": xinfoGroups, "xinfo|consumers": xinfoConsumers,
+	"xinfo|help": Usage("STREAM <key> [FULL [COUNT <count>]]", "GROUPS <key>", "CONSUMERS <key> <group>"),
+	"xdelex":     xdelex, "xackdel": xackdel, "xnack": xnack, "xcfgset": xcfgset, "xidmprecord": xidmprecord,
 }
 
 // lookupStream is lookupAs for a stream, which is nil if the key is missing.
@@ -63,7 +36,7 @@ func (c *Call) lookupStream(key []byte) (*keyspace.Stream, bool) {
 func (c *Call) needStream(key []byte) *keyspace.Stream {
 	s, ok := c.lookupStream(key)
 	if ok && s == nil {
-		c.Error(errNoSuchKey)
+		c.fail(errNoSuchKey)
 	}
 	return s
 }
@@ -157,7 +130,7 @@ func xsetid(c *Call) {
 			added, ok = c.notNegativeArg(i+1, "ERR entries_added must be positive")
 		case hasValue && c.ArgIs(i, "maxdeletedid"):
 			if maxDeleted, ok = c.idArg(i + 1); ok && last.Compare(maxDeleted) < 0 {
-				c.Error("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
+				c.fail("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
 				return
 			}
 		default:
@@ -176,11 +149,11 @@ func xsetid(c *Call) {
 func (c *Call) setStreamCounters(s *keyspace.Stream, last rdb.StreamID, added int64, maxDeleted rdb.StreamID) {
 	switch top, _ := s.Edge(true); {
 	case last.Compare(s.MaxDeletedID) < 0:
-		c.Error("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id")
+		c.fail("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id")
 	case last.Compare(top.ID) < 0:
-		c.Error("ERR The ID specified in XSETID is smaller than the target stream top item")
+		c.fail("ERR The ID specified in XSETID is smaller than the target stream top item")
 	case added >= 0 && uint64(added) < s.Length:
-		c.Error("ERR The entries_added specified in XSETID is smaller than the target stream length")
+		c.fail("ERR The entries_added specified in XSETID is smaller than the target stream length")
 	default:
 		if s.LastID = last; added >= 0 {
 			s.EntriesAdded = uint64(added)

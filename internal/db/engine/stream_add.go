@@ -200,7 +200,7 @@ func xadd(c *Call) {
 	case len(fields) == 0 || len(fields)%2 != 0:
 		c.ArityError()
 	case !wanted.anySeq && wanted.id == zeroID:
-		c.Error("ERR The ID specified in XADD must be greater than 0-0")
+		c.fail("ERR The ID specified in XADD must be greater than 0-0")
 	case size > keyspace.MaxStreamEntrySize:
 		c.Error("ERR Elements are too large to be stored")
 	default:
@@ -229,10 +229,10 @@ func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
 	}
 	id, ok := wanted.after(s.LastID, c.engine.Now)
 	if s.LastID == keyspace.MaxStreamID {
-		c.Error("ERR The stream has exhausted the last possible ID, unable to add more items")
+		c.fail("ERR The stream has exhausted the last possible ID, unable to add more items")
 		return
 	} else if !ok {
-		c.Error("ERR The ID specified in XADD is equal or smaller than the target stream top item")
+		c.fail("ERR The ID specified in XADD is equal or smaller than the target stream top item")
 		return
 	}
 	s.Append(id, fields)

@@ -18,7 +18,7 @@ func (c *Call) lookupGroup(key, name []byte) (s *keyspace.Stream, g keyspace.Gro
 func (c *Call) needGroup(key, name []byte, errorSuffix string) (*keyspace.Stream, keyspace.Group) {
 	s, g, ok := c.lookupGroup(key, name)
 	if ok && !g.Exists() {
-		c.Error("NOGROUP No such key '" + string(key) + "' or consumer group '" + string(name) + "'" + errorSuffix)
+		c.fail(dataError("NOGROUP No such key '" + string(key) + "' or consumer group '" + string(name) + "'" + errorSuffix))
 	}
 	return s, g
 }
@@ -27,7 +27,7 @@ func (c *Call) needGroup(key, name []byte, errorSuffix string) (*keyspace.Stream
 func (c *Call) namedGroup(s *keyspace.Stream) (g keyspace.Group) {
 	if s != nil {
 		if g = s.FindGroup(c.Args[3]); !g.Exists() {
-			c.Error("NOGROUP No such consumer group '" + string(c.Args[3]) + "' for key name '" + string(c.Args[2]) + "'")
+			c.fail(dataError("NOGROUP No such consumer group '" + string(c.Args[3]) + "' for key name '" + string(c.Args[2]) + "'"))
 		}
 	}
 	return g
@@ -37,7 +37,7 @@ func (c *Call) namedGroup(s *keyspace.Stream) (g keyspace.Group) {
 func (c *Call) xgroupStream() *keyspace.Stream {
 	s, ok := c.lookupStream(c.Args[2])
 	if ok && s == nil {
-		c.Error("ERR The XGROUP subcommand requires the key to exist. " +
+		c.fail("ERR The XGROUP subcommand requires the key to exist. " +
 			"Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
 	}
 	return s
@@ -93,7 +93,7 @@ func xgroupCreate(c *Call) {
 		c.engine.signal(c.db.Index(), key)
 	}
 	if s.FindGroup(name).Exists() {
-		c.Error("BUSYGROUP Consumer Group name already exists")
+		c.fail("BUSYGROUP Consumer Group name already exists")
 		return
 	}
 	s.AddGroup(name, id, entriesRead)

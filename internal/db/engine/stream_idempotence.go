@@ -72,9 +72,9 @@ func xidmprecord(c *Call) {
 	}
 	switch recorded, known := s.Recall(producer, name); {
 	case !s.Has(id):
-		c.Error("ERR No such message in stream")
+		c.fail("ERR No such message in stream")
 	case known && recorded != id:
-		c.Error("ERR IID already exists for this producer with a different stream ID")
+		c.fail("ERR IID already exists for this producer with a different stream ID")
 	case known:
 		c.OK()
 	default:

@@ -4,25 +4,9 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
-
-// streamReadKeys finds the keys of XREAD and XREADGROUP: the first half of what
-// follows STREAMS.
-func streamReadKeys(indexes []int, args [][]byte) []int {
-	for i := 1; i < len(args); i++ {
-		switch {
-		case isWord(args[i], "group"):
-			i += 2
-		case isWord(args[i], "streams"):
-			for key := range (len(args) - i - 1) / 2 {
-				indexes = append(indexes, i+1+key)
-			}
-			return indexes
-		}
-	}
-	return indexes
-}
 
 // streamRead is a parsed XREAD or XREADGROUP.
 type streamRead struct {
@@ -43,7 +27,7 @@ type streamSource struct {
 }
 
 func (r *streamRead) parse(c *Call) (ok bool) {
-	r.grouped, ok = c.Command.Is(Write), true
+	r.grouped, ok = c.Command.Is(catalogue.Write), true
 	for i := 1; ok && i < len(c.Args); i++ {
 		switch more := len(c.Args) - i - 1; {
 		case more > 0 && c.ArgIs(i, "streams"):

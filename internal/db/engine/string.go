@@ -11,31 +11,13 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var keysWithValues = KeySpec{First: 1, Last: -1, Step: 2}
-
-var stringCommands = []Command{
-	{Name: "get", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: func(c *Call) { c.replyWithString() }},
-	{Name: "mget", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Run: getStrings},
-	{Name: "strlen", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: stringLength},
-	{Name: "getrange", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: getRange},
-	{Name: "substr", Arity: 4, Flags: ReadOnly, Keys: oneKey, Run: getRange},
-	{Name: "lcs", Arity: -3, Flags: ReadOnly, Keys: twoKeys, Run: commonSubsequence},
-	{Name: "getdel", Arity: 2, Flags: Write | Fast, Keys: oneKey, Run: getAndDelete},
-	{Name: "getex", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: getAndExpire},
-	{Name: "set", Arity: -3, Flags: Write | DenyOOM, Keys: oneKey, Run: setString},
-	{Name: "setnx", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: setIfAbsent},
-	{Name: "setex", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setExpiring(inSeconds)},
-	{Name: "psetex", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setExpiring(inMilliseconds)},
-	{Name: "getset", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: getAndSet},
-	{Name: "mset", Arity: -3, Flags: Write | DenyOOM, Keys: keysWithValues, Run: setStrings},
-	{Name: "msetnx", Arity: -3, Flags: Write | DenyOOM, Keys: keysWithValues, Run: setStringsIfAbsent},
-	{Name: "append", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: appendToString},
-	{Name: "setrange", Arity: 4, Flags: Write | DenyOOM, Keys: oneKey, Run: setRange},
-	{Name: "incr", Arity: 2, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addToString(1) }},
-	{Name: "decr", Arity: 2, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addToString(-1) }},
-	{Name: "incrby", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: incrementBy},
-	{Name: "decrby", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: decrementBy},
-	{Name: "incrbyfloat", Arity: 3, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: incrementByFloat},
+var stringCommands = Handlers{
+	"get": func(c *Call) { c.replyWithString() }, "mget": getStrings, "strlen": stringLength, "getrange": getRange,
+	"substr": getRange, "lcs": commonSubsequence, "getdel": getAndDelete, "getex": getAndExpire, "set": setString,
+	"setnx": setIfAbsent, "setex": setExpiring(inSeconds), "psetex": setExpiring(inMilliseconds),
+	"getset": getAndSet, "mset": setStrings, "msetnx": setStringsIfAbsent, "append": appendToString,
+	"setrange": setRange, "incr": func(c *Call) { c.addToString(1) }, "decr": func(c *Call) { c.addToString(-1) },
+	"incrby": incrementBy, "decrby": decrementBy, "incrbyfloat": incrementByFloat,
 }
 
 // lookupString is lookupAs for a string, whose bytes are nil if it is missing.
@@ -221,12 +203,12 @@ func (c *Call) addToString(delta int64) {
 	if !entry.Exists() {
 		old = 0
 	} else if !isInteger {
-		c.Error(errNotInteger)
+		c.fail(errNotInteger)
 		return
 	}
 	sum := old + delta
 	if (sum > old) != (delta > 0) {
-		c.Error("ERR increment or decrement would overflow")
+		c.fail("ERR increment or decrement would overflow")
 		return
 	}
 	var text [numtext.MaxIntLen]byte
@@ -244,12 +226,12 @@ func incrementByFloat(c *Call) {
 	old, isNumber := longdouble.Parse(value)
 	delta, ok := longdouble.Parse(c.Args[2])
 	if !ok || entry.Exists() && !isNumber {
-		c.Error(errNotFloat)
+		c.fail(errNotFloat)
 		return
 	}
 	sum, finite := longdouble.Add(old, delta)
 	if !finite {
-		c.Error("ERR increment would produce NaN or Infinity")
+		c.fail("ERR increment would produce NaN or Infinity")
 		return
 	}
 	text := sum.Append(make([]byte, 0, 64))

@@ -76,7 +76,7 @@ func commonSubsequence(c *Call) {
 	for i := range values {
 		if entry := c.lookup(c.Args[1+i]); entry.Exists() {
 			if entry.Type() != rdb.TypeString {
-				c.Error("ERR The specified keys must contain string values")
+				c.fail("ERR The specified keys must contain string values")
 				return
 			}
 			values[i] = entry.Bytes()

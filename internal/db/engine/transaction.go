@@ -1,23 +1,19 @@
 package engine
 
-import "slices"
+import (
+	"slices"
 
-var transactionCommands = []Command{
-	{Name: "multi", Arity: 1, Flags: transactionFlags | Fast | AllowBusy, Run: multi},
-	{Name: "exec", Arity: 1, Flags: transactionFlags, Run: exec},
-	{Name: "discard", Arity: 1, Flags: transactionFlags | Fast | AllowBusy, Run: discard},
-	{Name: "watch", Arity: -2, Flags: transactionFlags | Fast | AllowBusy, Keys: allKeys, Run: watch},
-	{Name: "unwatch", Arity: 1, Flags: NoScript | Loading | Stale | Fast | AllowBusy, Run: unwatch},
-}
+	"github.com/redisx/redisx/internal/format/catalogue"
+)
 
-const transactionFlags = Immediate | NoScript | Loading | Stale
+var transactionCommands = Handlers{"multi": multi, "exec": exec, "discard": discard, "watch": watch, "unwatch": unwatch}
 
 type transaction struct {
 	open bool
 	// doomed follows a rejected command, and spoiled a change to a watched key.
 	doomed, spoiled bool
 	queued          []queuedCommand
-	flags           Flags
+	flags           catalogue.Flags
 	size            int
 }
 
@@ -37,7 +33,7 @@ type queuedCommand struct {
 func (s *Session) InMulti() bool { return s.transaction.open }
 
 // Queued returns the number of queued commands, their bytes, and all their flags.
-func (s *Session) Queued() (count, size int, flags Flags) {
+func (s *Session) Queued() (count, size int, flags catalogue.Flags) {
 	return len(s.transaction.queued), s.transaction.size, s.transaction.flags
 }
 
@@ -52,7 +48,7 @@ func cloneArgs(args [][]byte) ([][]byte, int) {
 }
 
 func (e *Engine) enqueue(s *Session, command *Command, args [][]byte) {
-	if command.Is(NoMulti) {
+	if command.Is(catalogue.NoMulti) {
 		e.reject(s, command, "ERR Command not allowed inside a transaction")
 		return
 	}

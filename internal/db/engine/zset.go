@@ -7,24 +7,14 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var zsetCommands = []Command{
-	{Name: "zadd", Arity: -4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addScores(zaddOptions{}) }},
-	{Name: "zincrby", Arity: 4, Flags: Write | DenyOOM | Fast, Keys: oneKey, Run: func(c *Call) { c.addScores(zaddOptions{increment: true}) }},
-	{Name: "zrem", Arity: -3, Flags: Write | Fast, Keys: oneKey, Run: removeNamed(rdb.TypeZSet, EventZSet, "zrem")},
-	{Name: "zcard", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Run: replyLen(rdb.TypeZSet)},
-	{Name: "zscore", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zscore},
-	{Name: "zmscore", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zmscore},
-	{Name: "zrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetLow.rank},
-	{Name: "zrevrank", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Run: zsetHigh.rank},
-	{Name: "zscan", Arity: -3, Flags: ReadOnly, Keys: oneKey, Run: replyScan(rdb.TypeZSet)},
-	{Name: "zrandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey, Run: replyRandom(rdb.TypeZSet, "withscores", withScores)},
-
-	{Name: "zpopmin", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: zsetLow.pop},
-	{Name: "zpopmax", Arity: -2, Flags: Write | Fast, Keys: oneKey, Run: zsetHigh.pop},
-	{Name: "bzpopmin", Arity: -3, Flags: Write | Fast | Blocking, Keys: keysBeforeTimeout, Run: zsetLow.blockingPop},
-	{Name: "bzpopmax", Arity: -3, Flags: Write | Fast | Blocking, Keys: keysBeforeTimeout, Run: zsetHigh.blockingPop},
-	{Name: "zmpop", Arity: -4, Flags: Write, Keys: KeySpec{CountAt: 1}, Run: zmpop},
-	{Name: "bzmpop", Arity: -5, Flags: Write | Blocking, Keys: KeySpec{CountAt: 2}, Run: zmpop},
+var zsetCommands = Handlers{
+	"zadd":    func(c *Call) { c.addScores(zaddOptions{}) },
+	"zincrby": func(c *Call) { c.addScores(zaddOptions{increment: true}) },
+	"zrem":    removeNamed(rdb.TypeZSet, EventZSet, "zrem"), "zcard": replyLen(rdb.TypeZSet), "zscore": zscore,
+	"zmscore": zmscore, "zrank": zsetLow.rank, "zrevrank": zsetHigh.rank, "zscan": replyScan(rdb.TypeZSet),
+	"zrandmember": replyRandom(rdb.TypeZSet, "withscores", withScores), "zpopmin": zsetLow.pop,
+	"zpopmax": zsetHigh.pop, "bzpopmin": zsetLow.blockingPop, "bzpopmax": zsetHigh.blockingPop, "zmpop": zmpop,
+	"bzmpop": zmpop,
 }
 
 type zaddOptions struct{ onlyNew, onlyOld, onlyGreater, onlyLess, countChanged, increment bool }
@@ -147,7 +137,7 @@ func (c *Call) incrementScore(z keyspace.ZSet, options *zaddOptions, member []by
 	case !allowed:
 		c.Null()
 	case math.IsNaN(score):
-		c.Error("ERR resulting score is not a number (NaN)")
+		c.fail("ERR resulting score is not a number (NaN)")
 	default:
 		if z.Change(member, score) {
 			c.changed(EventZSet, "zincr", c.Args[1])

@@ -7,20 +7,15 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
-var zsetAlgebraCommands = []Command{
-	{Name: "zunion", Arity: -3, Flags: ReadOnly, Keys: KeySpec{CountAt: 1}, Run: zsetUnion.reply},
-	{Name: "zinter", Arity: -3, Flags: ReadOnly, Keys: KeySpec{CountAt: 1}, Run: zsetIntersection.reply},
-	{Name: "zdiff", Arity: -3, Flags: ReadOnly, Keys: KeySpec{CountAt: 1}, Run: zsetDifference.reply},
-	{Name: "zunionstore", Arity: -4, Flags: Write | DenyOOM, Keys: keyAndCountedKeys, Run: zsetUnion.store},
-	{Name: "zinterstore", Arity: -4, Flags: Write | DenyOOM, Keys: keyAndCountedKeys, Run: zsetIntersection.store},
-	{Name: "zdiffstore", Arity: -4, Flags: Write | DenyOOM, Keys: keyAndCountedKeys, Run: zsetDifference.store},
-	{Name: "zintercard", Arity: -3, Flags: ReadOnly, Keys: KeySpec{CountAt: 1}, Run: zintercard},
+var zsetAlgebraCommands = Handlers{
+	"zunion": zsetUnion.reply, "zinter": zsetIntersection.reply, "zdiff": zsetDifference.reply,
+	"zunionstore": zsetUnion.store, "zinterstore": zsetIntersection.store, "zdiffstore": zsetDifference.store,
+	"zintercard": zintercard,
 }
-
-var keyAndCountedKeys = KeySpec{First: 1, Last: 1, Step: 1, CountAt: 2}
 
 type zsetOperation uint8
 
@@ -131,7 +126,7 @@ func (op zsetOperation) parse(c *Call) (a zsetAlgebra, ok bool) {
 			if a.aggregate, ok = aggregation(index), index >= 0; !ok {
 				c.Error(errSyntax)
 			}
-		case c.Command.Is(ReadOnly) && c.ArgIs(i, "withscores"):
+		case c.Command.Is(catalogue.ReadOnly) && c.ArgIs(i, "withscores"):
 			a.form = withScores
 		default:
 			c.Error(errSyntax)

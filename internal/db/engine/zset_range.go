@@ -8,19 +8,14 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-var zsetRangeCommands = []Command{
-	{Name: "zrange", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{open: true})},
-	{Name: "zrevrange", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{reverse: true})},
-	{Name: "zrangebyscore", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{by: byScore})},
-	{Name: "zrevrangebyscore", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{by: byScore, reverse: true})},
-	{Name: "zrangebylex", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{by: byLex})},
-	{Name: "zrevrangebylex", Arity: -4, Flags: ReadOnly, Keys: oneKey, Run: replyRange(zsetQuery{by: byLex, reverse: true})},
-	{Name: "zrangestore", Arity: -5, Flags: Write | DenyOOM, Keys: twoKeys, Run: zrangestore},
-	{Name: "zcount", Arity: 4, Flags: ReadOnly | Fast, Keys: oneKey, Run: byScore.count},
-	{Name: "zlexcount", Arity: 4, Flags: ReadOnly | Fast, Keys: oneKey, Run: byLex.count},
-	{Name: "zremrangebyrank", Arity: 4, Flags: Write, Keys: oneKey, Run: byRank.remove},
-	{Name: "zremrangebyscore", Arity: 4, Flags: Write, Keys: oneKey, Run: byScore.remove},
-	{Name: "zremrangebylex", Arity: 4, Flags: Write, Keys: oneKey, Run: byLex.remove},
+var zsetRangeCommands = Handlers{
+	"zrange": replyRange(zsetQuery{open: true}), "zrevrange": replyRange(zsetQuery{reverse: true}),
+	"zrangebyscore":    replyRange(zsetQuery{by: byScore}),
+	"zrevrangebyscore": replyRange(zsetQuery{by: byScore, reverse: true}),
+	"zrangebylex":      replyRange(zsetQuery{by: byLex}),
+	"zrevrangebylex":   replyRange(zsetQuery{by: byLex, reverse: true}), "zrangestore": zrangestore,
+	"zcount": byScore.count, "zlexcount": byLex.count, "zremrangebyrank": byRank.remove,
+	"zremrangebyscore": byScore.remove, "zremrangebylex": byLex.remove,
 }
 
 // rankSpan is a run of members from rank first on, to be visited upwards or down.

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/internal/base/terminal"
-	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // ErrRefused matches every *Error, and every refusal of a History.
@@ -38,7 +38,7 @@ func (e *Error) Error() string {
 	case isModule && module.droppable:
 		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
 			"or 'redisx convert %s -o OUT --drop-modules' to leave out module data", input)
-	case errors.Is(e.Err, engine.ErrUnknownCommand) && name == string(e.Command):
+	case errors.Is(e.Err, catalogue.ErrUnknownCommand) && name == string(e.Command):
 		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that knows the command, "+
 			"or 'redisx rewrite %s -o OUT --skip-command %s' to go without it", input, terminal.ShellWord(name))
 	}

@@ -7,8 +7,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 var errUnbounded = errors.New("a command may touch any key")
@@ -46,19 +45,13 @@ func (f *Footprint) Scan(r *aof.Reader) error {
 		} else if err != nil {
 			return err
 		}
-		var bounded bool
-		command, err := engine.Resolve(c.Args)
-		if err == nil {
-			indexes, bounded = keysOf(indexes[:0], command, c.Args)
-			f.Functions = f.Functions || isFunction(command)
-		} else {
-			module, _ := logged.FindModule(c.Args)
-			indexes, bounded = module.Keys.Append(indexes[:0], c.Args), module.Bounded
-		}
-		if !bounded {
+		command, err := catalogue.Resolve(c.Args)
+		if err != nil || !command.Keys.Bounded(c.Args) {
 			return errUnbounded
 		}
 		f.note(command, c)
+		f.Functions = f.Functions || command.Is(catalogue.Libraries)
+		indexes = command.Keys.Append(indexes[:0], c.Args)
 		for _, i := range indexes {
 			f.add(c.Args[i])
 		}

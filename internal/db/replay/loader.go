@@ -15,6 +15,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -129,8 +130,8 @@ func (l *Loader) apply(file string, b *batch) error {
 }
 
 func (l *Loader) applyStep(file string, s *step) (err error) {
-	errorsBefore := l.engine.Stats.Errors
-	if s.command == nil || l.modules.active {
+	l.session.Failed = false
+	if s.command.Module != "" || l.modules.active {
 		err = l.applyAmongModules(s)
 	} else {
 		err = l.engine.Replay(&l.session, s.args)
@@ -139,7 +140,7 @@ func (l *Loader) applyStep(file string, s *step) (err error) {
 		return l.locate(file, s.offset, s.args, err)
 	}
 	// A script may have met its errors on the server too, and a stand-in causes some.
-	if l.engine.Stats.Errors != errorsBefore && !isScript(s.command) && l.modules.Dropped == 0 {
+	if l.session.Failed && !s.command.Is(catalogue.Script) && l.modules.Dropped == 0 {
 		if l.Failed++; l.Failed == 1 {
 			l.FirstFailed = l.locate(file, s.offset, s.args, nil)
 		}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
@@ -69,21 +69,20 @@ func (e *moduleError) Error() string { return e.text }
 
 func (l *Loader) applyAmongModules(s *step) error {
 	m := &l.modules
-	if s.command == nil {
+	if s.command.Module != "" {
 		return l.applyModuleCommand(s)
 	}
-	var bounded bool
-	m.indexes, bounded = keysOf(m.indexes[:0], s.command, s.args)
+	m.indexes = s.command.Keys.Append(m.indexes[:0], s.args)
 	switch {
 	case l.opts.Modules == DropModules:
 		return l.applyOverStandIns(s)
-	case !bounded:
+	case !s.command.Keys.Bounded(s.args):
 		if err := l.forgetFlushed(s); err != nil {
 			return err
 		}
 	case slices.ContainsFunc(m.indexes, func(i int) bool { return l.isFrozen(s.args[i]) }):
-		m.crossesDB = m.crossesDB || crossesDB(s.command)
-		m.Needs.Add(target.ForCommand(s.args))
+		m.crossesDB = m.crossesDB || s.command.Keys.CrossesDatabases()
+		m.Needs.Add(Needs(s.command, s.args))
 		l.carry(s)
 		return nil
 	}
@@ -92,16 +91,18 @@ func (l *Loader) applyAmongModules(s *step) error {
 
 func (l *Loader) applyModuleCommand(s *step) error {
 	m := &l.modules
-	command, _ := logged.FindModule(s.args)
+	command := s.command
 	switch {
-	case !command.Bounded:
+	case command.Module == catalogue.UnknownModule:
+		return catalogue.ErrUnknownCommand
+	case !command.Keys.Bounded(s.args):
 		return &moduleError{text: fmt.Sprintf("it belongs to the %s module, and which keys it changes is not known", command.Module)}
 	case l.opts.Modules == RefuseModules:
 		return &moduleError{text: fmt.Sprintf("only the %s module can run it", command.Module), carriable: true}
 	}
 	m.active, m.indexes = true, command.Keys.Append(m.indexes[:0], s.args)
 	if l.opts.Modules == CarryModules {
-		m.Needs.Add(target.ForFeature(rdb.FeatureModules))
+		m.Needs.Add(command.Since)
 		l.carry(s)
 		return nil
 	}
@@ -141,9 +142,9 @@ func (l *Loader) carry(s *step) {
 // set aside outlives it.
 func (l *Loader) forgetFlushed(s *step) error {
 	switch m := &l.modules; {
-	case s.command.Name == "flushall" || len(m.Carried) == 0:
+	case s.command.Is(catalogue.Flush) && s.command.Is(catalogue.AllDatabases) || len(m.Carried) == 0:
 		m.Carried, m.frozen, m.crossesDB = nil, nil, false
-	case s.command.Name == "flushdb" && !m.crossesDB:
+	case s.command.Is(catalogue.Flush) && !m.crossesDB:
 		m.Carried = slices.DeleteFunc(m.Carried, func(c Carried) bool { return c.DB == l.session.DB })
 	default:
 		return &moduleError{text: "it may touch keys that earlier module commands have changed, which only the module can work out", droppable: true}

@@ -5,8 +5,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // A batch stays in the processor's cache between the two goroutines.
@@ -17,8 +16,7 @@ const (
 
 // step is one command, ready to run.
 type step struct {
-	// command is nil for that of a module.
-	command *engine.Command
+	command *catalogue.Command
 	args    [][]byte
 	offset  int64
 }
@@ -30,7 +28,7 @@ type batch struct {
 	steps []step
 }
 
-func (b *batch) add(c *aof.Command, command *engine.Command) {
+func (b *batch) add(c *aof.Command, command *catalogue.Command) {
 	if len(c.Raw) > cap(b.text)-len(b.text) {
 		// Earlier steps keep the old memory.
 		b.text = make([]byte, 0, max(batchBytes, len(c.Raw)))
@@ -122,12 +120,11 @@ func (p *parser) take(c *aof.Command) error {
 			return err
 		}
 	}
-	command, err := p.loader.engine.Resolve(c.Args)
-	if err != nil {
-		if _, isModule := logged.FindModule(c.Args); !isModule {
-			return p.loader.locate(p.file, c.Offset, c.Args, err)
-		}
-	} else if command.Is(engine.Immediate) {
+	command, err := catalogue.Resolve(c.Args)
+	switch {
+	case err != nil:
+		return p.loader.locate(p.file, c.Offset, c.Args, err)
+	case command.Is(catalogue.Immediate):
 		p.frame(command.Name)
 		return nil
 	}

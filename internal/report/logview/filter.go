@@ -7,10 +7,9 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/logged"
 	"github.com/redisx/redisx/internal/encoding/glob"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 // Filter chooses commands. One must pass every test that is set.
@@ -46,26 +45,19 @@ func (f *Filter) passesCommand(c *aof.Command) bool {
 
 // passesDB also passes a command that reaches into a database from another.
 func (f *Filter) passesDB(c *aof.Command) bool {
+	if len(f.DBs) == 0 {
+		return true
+	}
+	command, err := catalogue.Resolve(c.Args)
+	if err != nil || command.Keys.Databases == nil {
+		return slices.Contains(f.DBs, c.DB) || err == nil && command.Is(catalogue.AllDatabases)
+	}
+	f.indexes = command.Keys.Databases(f.indexes[:0], c.Args)
 	names := func(i int) bool {
-		if i >= len(c.Args) {
-			return false
-		}
 		db, ok := numtext.ParseInt(c.Args[i])
 		return ok && slices.Contains(f.DBs, int(db))
 	}
-	switch {
-	case len(f.DBs) == 0, c.Is("FLUSHALL"), c.Is("MOVE") && names(2):
-		return true
-	case c.Is("SWAPDB"):
-		return names(1) || names(2)
-	case c.Is("COPY"):
-		for i := 3; i < len(c.Args); i++ {
-			if strings.EqualFold(string(c.Args[i]), "DB") && names(i+1) {
-				return true
-			}
-		}
-	}
-	return slices.Contains(f.DBs, c.DB)
+	return slices.ContainsFunc(f.indexes, names) || command.Keys.CrossesDatabases() && slices.Contains(f.DBs, c.DB)
 }
 
 // passesKeys errs towards showing: whatever may have changed a key belongs to its history.
@@ -73,14 +65,11 @@ func (f *Filter) passesKeys(c *aof.Command) bool {
 	if len(f.Keys)+len(f.Match)+len(f.Exclude) == 0 && f.Regex == nil {
 		return true
 	}
-	var spec engine.KeySpec
-	if command, err := engine.Resolve(c.Args); err == nil {
-		spec = command.Keys
-	} else if module, ok := logged.FindModule(c.Args); ok && module.Bounded {
-		spec = module.Keys
-	} else {
+	command, err := catalogue.Resolve(c.Args)
+	if err != nil || command.Module != "" && !command.Keys.Bounded(c.Args) {
 		return slices.ContainsFunc(c.Args[1:], f.passesKey)
 	}
+	spec := &command.Keys
 	f.indexes = spec.Append(f.indexes[:0], c.Args)
 	// FLUSHDB, say, names no key and changes any.
 	return spec.Open && len(f.indexes) == 0 || slices.ContainsFunc(f.indexes, func(i int) bool { return f.passesKey(c.Args[i]) })

@@ -1,0 +1,56 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/redisx/redisx/internal/format/catalogue"
+)
+
+// A server logs a write only if it succeeded. When one fails in replay, either
+// the data differs from what that server had, or the command is in a form that is
+// not known here. Redis passes over both. Only the first is passed over here,
+// because the second would lose a write without a word.
+//
+// What a logged script calls is exempt: it may have failed on the server too.
+
+// ErrUnknownForm is why a logged write with an option or argument that is not
+// known here cannot be replayed.
+var ErrUnknownForm = errors.New("the server accepted this form of the command, but it is not known here")
+
+// dataError is the text of an error that depends on the data, and not on the
+// form of the command. A handler replies with one through fail.
+type dataError string
+
+// Error replies with an error, whose text starts with its code. A logged write
+// that gets one is taken to be in an unknown form, which is the safe mistake.
+func (c *Call) Error(text string) {
+	c.fail(dataError(text))
+	if s := c.Session; s.fromLog && s.refusal == nil && c.Command.Is(catalogue.Write) {
+		s.refusal = fmt.Errorf("%s: %w: %.200q", c.Command.Name, ErrUnknownForm, strings.TrimPrefix(text, "ERR "))
+	}
+}
+
+// fail replies with an error that a replay passes over.
+func (c *Call) fail(text dataError) {
+	c.failed = true
+	c.engine.countError(string(text))
+	c.Writer.Error(string(text))
+}
+
+// refuse ends the replay of a log, because the command's effect cannot be known.
+// A client just gets the error.
+func (c *Call) refuse(err error) {
+	if c.Session.refusal == nil {
+		c.Session.refusal = fmt.Errorf("%s: %w", c.Command.Name, err)
+	}
+	c.Error("ERR " + err.Error())
+}
+
+func (e *Engine) countError(text string) {
+	e.Stats.Errors++
+	if e.OnError != nil {
+		e.OnError(text)
+	}
+}

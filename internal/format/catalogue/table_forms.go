@@ -1,0 +1,70 @@
+package catalogue
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/redisx/redisx/internal/format/target"
+)
+
+// The tables write a release as its major version times 100 plus its minor
+// version. A command without Since is in Redis 2.8 and all that followed.
+
+// redis is for what came with a release of Redis. Valkey began as Redis 7.2, so
+// it has all that came before.
+func redis(release int) target.Needs {
+	if release > 702 {
+		return both(release, target.Never)
+	}
+	return both(release, 0)
+}
+
+func valkey(release int) target.Needs     { return both(target.Never, release) }
+func both(redis, valkey int) target.Needs { return target.Since(redis, valkey) }
+
+// keyDB is for what only KeyDB has.
+var keyDB = both(target.Never, target.Never)
+
+// words lists options that came together, and that each have as many values.
+func words(list string, since target.Needs, values int) (options []option) {
+	for word := range strings.FieldsSeq(list) {
+		options = append(options, option{word: word, since: since, values: values})
+	}
+	return options
+}
+
+func longer(than, release int) *form { return &form{shortArgs: than, long: redis(release)} }
+func timeIn(at int) *form            { return &form{time: relative, timeAt: at} }
+func timeAt(at int) *form            { return &form{time: absolute, timeAt: at} }
+
+var (
+	timeOptions = []option{
+		{word: "ex", values: 1, time: relative}, {word: "px", values: 1, time: relative},
+		{word: "exat", values: 1, time: absolute, since: redis(602)}, {word: "pxat", values: 1, time: absolute, since: redis(602)},
+	}
+	expireConditions = words("nx xx gt lt", redis(700), 0)
+	trimOptions      = slices.Concat(words("minid nomkstream", redis(602), 0), words("keepref delref acked", redis(802), 0),
+		words("idmp idmpauto", redis(806), 0))
+
+	setForm = &form{optionsAt: 3, options: slices.Concat(timeOptions, words("keepttl", redis(600), 0),
+		words("ifeq", both(804, 801), 1), words("ifne ifdeq ifdne", redis(804), 1))}
+	getexForm  = &form{optionsAt: 2, options: timeOptions}
+	msetexForm = &form{optionsAt: 2, afterKeys: 2, options: timeOptions}
+	hsetexForm = &form{optionsAt: 2, block: "fields", blockWidth: 2, options: slices.Concat(timeOptions, words("nx xx", valkey(900), 0))}
+	hgetexForm = &form{optionsAt: 2, block: "fields", blockWidth: 1, options: timeOptions}
+	saddexForm = &form{optionsAt: 2, block: "members", blockWidth: 1, options: timeOptions}
+	expireIn   = &form{time: relative, timeAt: 2, optionsAt: 3, options: expireConditions}
+	expireAt   = &form{time: absolute, timeAt: 2, optionsAt: 3, options: expireConditions}
+
+	restoreForm = &form{time: relative, timeAt: 2, payloadAt: 3, optionsAt: 4, options: slices.Concat(words("replace", redis(300), 0),
+		words("idletime freq", redis(500), 1), []option{{word: "absttl", since: redis(500), time: absolute}})}
+	libraryForm   = &form{library: true}
+	librariesForm = &form{payloadAt: 2}
+
+	zaddForm      = &form{optionsAt: 2, leading: true, options: slices.Concat(words("nx xx ch incr", redis(300), 0), words("gt lt", redis(602), 0))}
+	aggregateForm = &form{optionsAt: 3, afterKeys: 1, options: words("count", redis(808), 0)}
+	bitopForm     = &form{optionsAt: 1, optionsEnd: 2, options: words("diff diff1 andor one", redis(802), 0)}
+	xaddForm      = &form{optionsAt: 2, leading: true, options: trimOptions}
+	xtrimForm     = &form{optionsAt: 2, options: trimOptions}
+	groupForm     = &form{optionsAt: 5, options: words("entriesread", redis(700), 1)}
+)
