@@ -6,6 +6,7 @@ import (
 	"io/fs"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -82,7 +83,7 @@ func (in *Input) explain(part *Part, err error) error {
 	if packing, ok := errors.AsType[*compression.DamageError](err); ok {
 		return in.damage(part, fmt.Errorf("%s: %w", part.Path, packing))
 	}
-	if errors.Is(err, compression.ErrUnsupported) || errors.Is(err, memcheck.ErrExhausted) {
+	if errors.Is(err, compression.ErrUnsupported) || errors.Is(err, memcheck.ErrExhausted) || errors.Is(err, durable.ErrShrank) {
 		return fmt.Errorf("%s: %w", part.Path, err)
 	}
 	if line, ok := errors.AsType[*jsonl.LineError](err); ok {

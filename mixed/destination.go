@@ -60,46 +60,11 @@ func overFile(in *Input) (*destination, error) {
 			return err
 		}
 		err := out.Commit()
-		r.Kept = []string{out.Backup()}
-		return err
+		if r.Kept = []string{out.Backup()}; err != nil {
+			return err
+		}
+		return in.lookAgain(r.Kept...)
 	}}, nil
-}
-
-// claim keeps other work in place away from the input until release is called.
-// A job that has come and gone since Open shows in checkUntouched.
-func (in *Input) claim() (release func(), warning string, err error) {
-	return durable.Claim(in.fsys, in.Files()...)
-}
-
-// checkUntouched refuses to replace an input that is not as it was read, or
-// that a server is writing.
-func (in *Input) checkUntouched() error {
-	changed := func(path string) error {
-		return fmt.Errorf("%s has changed while it was being read, so nothing was replaced; stop what writes to it, or work on a copy with -o", path)
-	}
-	for _, path := range in.Files() {
-		if err := in.fsys.CheckIdle(path); err != nil {
-			return err
-		}
-	}
-	for _, part := range in.Parts {
-		opened, openedErr := part.file.Stat()
-		named, err := in.fsys.Stat(part.Path)
-		if err = cmp.Or(openedErr, err); err != nil {
-			return err
-		}
-		if named.Size() != part.Size || !in.fsys.SameFile(opened, named) {
-			return changed(part.Path)
-		}
-	}
-	if in.Manifest == nil {
-		return nil
-	}
-	now, err := datadir.ReadManifest(in.fsys, in.ManifestPath)
-	if err == nil && !slices.EqualFunc(now.Parts, in.Manifest.Parts, func(a, b aof.Part) bool { return a.Name == b.Name }) {
-		return changed(in.ManifestPath)
-	}
-	return err
 }
 
 // logName returns the setting appendfilename under which a directory was written.
@@ -248,9 +213,8 @@ func (s *dirSwitch) commit(tail []byte, r *Result) error {
 	if err != nil && !errors.As(err, new(*durable.LateServerError)) {
 		return errors.Join(err, fmt.Errorf("%s holds the old data or the new, whole; run 'redisx check' on it", s.in.Location))
 	}
-	oldParts := s.in.Files()[1:]
-	r.Kept = append([]string{manifest.Backup()}, oldParts...)
-	return cmp.Or(err, durable.LookAgain(fsys, strings.Join(r.Kept, ", "), oldParts...))
+	r.Kept = append([]string{manifest.Backup()}, s.in.Files()[1:]...)
+	return cmp.Or(s.in.lookAgain(r.Kept...), err)
 }
 
 func (s *dirSwitch) abort() {

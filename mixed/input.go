@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -47,6 +48,8 @@ type Input struct {
 	warn     func(string)
 	exact    bool
 	cleanup  []func()
+	// idleDirs has the data directories in which no server ran when work in place began.
+	idleDirs []string
 }
 
 // Part is one file of an input.
@@ -68,11 +71,12 @@ type Part struct {
 	// A walk may find what the start of the file does not show.
 	Conversion string
 
-	sniffed filetype.Result
-	before  int64               // the size of the parts before this one
-	file    durable.File        // nil for a pipe
-	pipe    *compression.Reader // nil once it has been read
-	piped   bool
+	sniffed  filetype.Result
+	before   int64               // the size of the parts before this one
+	file     durable.File        // nil for a pipe
+	pipe     *compression.Reader // nil once it has been read
+	modified time.Time           // that of the file at Open
+	piped    bool
 	// unpacked says that file is a spooled pipe, decompressed on the way.
 	unpacked bool
 }
@@ -124,7 +128,7 @@ func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.
 // content starts a pass over a part. The caller closes the result.
 func (in *Input) content(part *Part) (*compression.Reader, error) {
 	if part.file != nil {
-		return compression.NewReader(in.meter(io.NewSectionReader(part.file, 0, part.Size), part))
+		return compression.NewReader(in.meter(durable.Section(part.file, 0, part.Size), part))
 	}
 	pipe := part.pipe
 	if part.pipe = nil; pipe == nil {

@@ -57,8 +57,16 @@ func newInput(ctx context.Context, path string, opts OpenOptions) *Input {
 
 // locate opens an input of one file, or finds an AOF directory and its manifest.
 func (in *Input) locate(stdin io.Reader) error {
-	if info, err := in.fsys.Stat(in.Path); in.Path != "-" && err == nil && info.IsDir() {
-		layout, err := datadir.Find(in.fsys, in.Path)
+	located, err := durable.Locate(in.fsys, in.Path)
+	if err != nil {
+		return err
+	}
+	if located == "-" && in.Path != "-" {
+		located = "./-"
+	}
+	in.Location = located
+	if info, err := in.fsys.Stat(located); in.Path != "-" && err == nil && info.IsDir() {
+		layout, err := datadir.Find(in.fsys, located)
 		if err != nil {
 			return err
 		}
@@ -155,8 +163,8 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 			return err
 		}
 		if src = file; info.Mode().IsRegular() {
-			part.file, part.Size = file, info.Size()
-			src = io.NewSectionReader(file, 0, part.Size)
+			part.file, part.Size, part.modified = file, info.Size(), info.ModTime()
+			src = durable.Section(file, 0, part.Size)
 		}
 	}
 	if part.piped = part.file == nil; part.piped {

@@ -124,7 +124,7 @@ type repairer struct {
 }
 
 func (r *repairer) outputOptions() durable.Options {
-	return durable.Options{Force: r.opts.Force, Inputs: r.in.Files()}
+	return durable.Options{Force: r.opts.Force, Inputs: r.in.Files(), Listed: datadir.Listed}
 }
 
 func (r *repairer) file(output string) error {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 
@@ -80,8 +79,8 @@ func (in *Input) canCut(part *Part) error {
 // Cut shortens the last part of a log to offset, which must lie between commands.
 // It first saves the bytes that go in a file beside the part, and returns that
 // file's path. A crash leaves the part whole, or cut and saved. A file that a
-// running server is writing is refused. With a nil part, as CutPoint may give,
-// it does nothing.
+// running server is writing, or another job is changing, is refused. With a nil
+// part, as CutPoint may give, it does nothing.
 func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
 	if part == nil {
 		return "", nil
@@ -93,33 +92,32 @@ func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
 	if err != nil {
 		return "", err
 	}
-	if err := in.checkUnchanged(part, path); err != nil {
+	release, warning, err := in.claim()
+	if err != nil {
 		return "", err
 	}
-	saved, err = durable.SaveBeside(in.fsys, path, fmt.Sprintf(".cut-%d", offset), io.NewSectionReader(part.file, offset, part.Size-offset))
+	defer release()
+	if warning != "" && in.warn != nil {
+		in.warn(warning)
+	}
+	if err := in.checkUntouched(); err != nil {
+		return "", err
+	}
+	saved, err = durable.SaveBeside(in.fsys, path, fmt.Sprintf(".cut-%d", offset), durable.Section(part.file, offset, part.Size-offset))
 	if err != nil {
 		return "", fmt.Errorf("nothing was cut, as the bytes could not be saved first: %w", err)
 	}
-	if err := in.checkUnchanged(part, path); err != nil {
+	if err := in.checkUntouched(); err != nil {
 		return saved, err
 	}
 	if err := durable.Truncate(in.fsys, path, offset); err != nil {
 		return saved, err
 	}
 	in.Size, part.Size = in.Size-part.Size+offset, offset
-	return saved, nil
-}
-
-func (in *Input) checkUnchanged(part *Part, path string) error {
-	opened, openedErr := part.file.Stat()
-	named, namedErr := in.fsys.Stat(path)
-	if err := errors.Join(openedErr, namedErr, in.fsys.CheckIdle(path)); err != nil {
-		return err
+	if cut, err := part.file.Stat(); err == nil {
+		part.modified = cut.ModTime()
 	}
-	if !in.fsys.SameFile(opened, named) || named.Size() != part.Size {
-		return fmt.Errorf("%s has changed since it was read; is a server writing it?", path)
-	}
-	return nil
+	return saved, in.lookAgain(saved)
 }
 
 // CutPoint returns where to cut a log so that it holds only what was written up

@@ -53,7 +53,7 @@ type LateServerError struct {
 }
 
 func (e *LateServerError) Error() string {
-	return fmt.Sprintf("the change was made, but %s has opened %s meanwhile. It may hold the old data, and write to a file that no restart will load\n"+
+	return fmt.Sprintf("the change was made, but %s has begun to use %s meanwhile. It may hold the old data, and write to a file that no restart will load\n"+
 		"Have it write its files anew with BGREWRITEAOF or SAVE before it stops; what was there before is in %s", e.Busy.Writer, e.Busy.Path, e.Kept)
 }
 

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"strings"
 	"syscall"
+	"time"
 )
 
 // OS is the real file system.
@@ -117,12 +118,16 @@ func (o osFS) userOfDir(dir string) string {
 	if server := serverIn(dir); server != "" {
 		return server
 	}
-	lock, err := o.Lock(dir)
-	if lock != nil {
-		_ = lock.Close()
+	// Another look like this one holds the lock for a moment, too.
+	for range 5 {
+		lock, err := o.Lock(dir)
+		if lock != nil {
+			_ = lock.Close()
+		}
+		if !errors.Is(err, ErrLocked) {
+			return ""
+		}
+		time.Sleep(10 * time.Millisecond)
 	}
-	if errors.Is(err, ErrLocked) {
-		return "a running redisx server"
-	}
-	return ""
+	return "a running redisx server"
 }
