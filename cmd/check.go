@@ -172,7 +172,7 @@ func eachInput(cmd *cobra.Command, paths []string, run func(i int, path string) 
 			return err
 		}
 		if worthPrinting(err) {
-			printMessage(cmd, err.Error())
+			printError(cmd, err)
 		}
 		worst = max(worst, exitStatus(err))
 	}

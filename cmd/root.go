@@ -3,12 +3,13 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
 )
 
@@ -80,10 +81,13 @@ func Main(args []string) int {
 		args = append([]string{command}, args...)
 	}
 	root.SetArgs(args)
-	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { handleSignals(cmd) }
+	root.PersistentPreRun = func(cmd *cobra.Command, args []string) {
+		handleSignals(cmd)
+		watchMemory(cmd, args, standsIn)
+	}
 	err := execute(root)
 	if worthPrinting(err) {
-		printMessage(root, err.Error())
+		printError(root, err)
 	}
 	if standsIn {
 		return min(exitStatus(err), exitFound)
@@ -92,15 +96,16 @@ func Main(args []string) int {
 }
 
 func execute(root *cobra.Command) (err error) {
-	defer func() {
-		cause := recover()
-		if exhausted, ok := cause.(*slab.OutOfMemory); ok {
-			err = fmt.Errorf("%w\nA log is replayed in memory; use a machine with room for the data", exhausted)
-		} else if cause != nil {
-			panic(cause)
-		}
-	}()
+	defer memcheck.Recover(&err)
 	return root.Execute()
+}
+
+func printError(cmd *cobra.Command, err error) {
+	text := err.Error()
+	if errors.Is(err, memcheck.ErrExhausted) {
+		text += "\nRaise the limits that 'ulimit -v' and 'ulimit -d' show, or use a machine with room for the data"
+	}
+	printMessage(cmd, text)
 }
 
 // warn prints a warning on standard error.

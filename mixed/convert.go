@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
@@ -162,7 +163,7 @@ func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
 	})
 }
 
-var compressionSuffixes = map[string]string{"gzip": ".gz", "zstd": ".zst", "lz4": ".lz4", "valkey-lz4": ".lz4"}
+var compressionSuffixes = map[string]string{"gzip": ".gz", "zstd": ".zst", "lz4": ".lz4", "valkey-lz4": ".lz4", "valkey-zstd": ".lz4"}
 
 func (in *Input) checkReplaceable(shape Shape) error {
 	var cause string
@@ -183,7 +184,8 @@ func (in *Input) checkReplaceable(shape Shape) error {
 }
 
 // write does the whole job for one output.
-func (j *job) write(compression string, open func() (*destination, error)) (*Result, error) {
+func (j *job) write(compression string, open func() (*destination, error)) (_ *Result, err error) {
+	defer memcheck.Recover(&err)
 	defer j.close()
 	if j.opts.DryRun {
 		open = func() (*destination, error) { return nowhere(), nil }

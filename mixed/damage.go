@@ -17,6 +17,8 @@ import (
 var (
 	// ErrNotRecognized says that a file is of no kind that this package reads.
 	ErrNotRecognized = errors.New("not a dump, a log, a manifest or a JSON Lines export")
+	// ErrOutOfMemory matches the error for memory that the system refuses.
+	ErrOutOfMemory = memcheck.ErrExhausted
 	// ErrDamaged matches every *DamageError.
 	ErrDamaged = errors.New("input is damaged")
 )

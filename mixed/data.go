@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/engine"
@@ -138,7 +139,8 @@ func (in *Input) isLoneIncr() bool {
 // adjacent. After an error, such as damage late in a dump, what the sink has got
 // is not to be trusted. Feed may be called again, unless the input is a pipe
 // that was not spooled.
-func (d *Data) Feed(sink rdb.Sink) error {
+func (d *Data) Feed(sink rdb.Sink) (err error) {
+	defer memcheck.Recover(&err)
 	if d.closed {
 		return fmt.Errorf("%s: %w", d.in.Path, fs.ErrClosed)
 	}
@@ -210,6 +212,7 @@ func (r *replayed) walk(in *Input, deep bool, dump func(*Part, *rdb.Reader) erro
 }
 
 func (d *Data) replayWhole() (err error) {
+	defer memcheck.Recover(&err)
 	d.whole, err = d.newReplay(func(rec *rdb.Record) {
 		if rec.Kind == rdb.RecordAux || rec.Kind == rdb.RecordServerData {
 			d.whole.records = append(d.whole.records, cloneRecord(rec))

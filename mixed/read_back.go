@@ -14,7 +14,6 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -41,7 +40,7 @@ func startReadBack(file io.Reader, f form) *readBack {
 	b.dataEnd.Store(math.MaxInt64)
 	go func() {
 		defer close(b.done)
-		defer b.recoverMemory()
+		defer memcheck.Recover(&b.err)
 		src, err := compression.NewReader(file)
 		if b.err = err; err != nil {
 			return
@@ -56,23 +55,11 @@ func startReadBack(file io.Reader, f form) *readBack {
 	return b
 }
 
-// recoverMemory turns a lack of memory into an error, as no caller can recover
-// on this goroutine.
-func (b *readBack) recoverMemory() {
-	switch failure := recover().(type) {
-	case nil:
-	case *slab.OutOfMemory:
-		b.err = failure
-	default:
-		panic(failure)
-	}
-}
-
 func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
 	<-b.done
 	got, cause := b.hasher.Sum(), b.err
 	switch {
-	case errors.As(cause, new(*fs.PathError)), errors.As(cause, new(*slab.OutOfMemory)):
+	case errors.As(cause, new(*fs.PathError)):
 		return cause
 	case errors.Is(cause, memcheck.ErrExhausted):
 		return fmt.Errorf("cannot read the output back: %w", cause)

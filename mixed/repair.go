@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
@@ -97,10 +98,11 @@ func (r *RepairReport) Changed() bool {
 // is never changed. The output is read back and checked before it appears.
 //
 // Losing data is no error: the report lists it. Finding nothing to keep is.
-func Repair(ctx context.Context, path, output string, opts RepairOptions) (*RepairReport, error) {
+func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *RepairReport, err error) {
+	defer memcheck.Recover(&err)
 	r := &repairer{in: newInput(ctx, path, opts.OpenOptions), opts: opts}
 	defer r.in.Close()
-	err := r.in.locate(opts.Stdin)
+	err = r.in.locate(opts.Stdin)
 	switch {
 	case err != nil:
 	case r.in.Shape == ShapeJSONL:

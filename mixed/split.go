@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/encoding/slot"
@@ -28,7 +29,8 @@ type ShardResult struct {
 // An input that is a directory becomes dumps. All is read back before any of it
 // appears. The files are compressed if path ends in .gz, .zst or .lz4. The Result
 // has the totals.
-func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result, []ShardResult, error) {
+func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (_ *Result, _ []ShardResult, err error) {
+	defer memcheck.Recover(&err)
 	if opts.Shape == ShapeDir {
 		return nil, nil, errors.New("each shard is one file; use --format rdb, aof or mixed")
 	} else if opts.Shape == "" && in.Shape == ShapeDir {

@@ -8,6 +8,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/rdb"
 )
@@ -39,7 +40,8 @@ func (in *Input) Walk(v Visitor) error {
 }
 
 // WalkPart visits one of the input's parts.
-func (in *Input) WalkPart(part *Part, v Visitor) error {
+func (in *Input) WalkPart(part *Part, v Visitor) (err error) {
+	defer memcheck.Recover(&err)
 	if harm := part.sniffed.Harm; harm != "" {
 		return in.damage(part, errors.New(part.Path+": "+harm))
 	}

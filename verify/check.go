@@ -9,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
@@ -113,11 +114,12 @@ func (c *checker) input(in *mixed.Input) error {
 // errDumpRead ends a walk that is to leave the log unread.
 var errDumpRead = errors.New("the dump has been read")
 
-func (c *checker) part(in *mixed.Input, part *mixed.Part) error {
+func (c *checker) part(in *mixed.Input, part *mixed.Part) (err error) {
+	defer memcheck.Recover(&err)
 	p := &PartReport{Part: part, Line: 1}
 	c.Parts = append(c.Parts, p)
 	var keys repeatedkeys.Ledger
-	err := in.WalkPart(part, mixed.Visitor{
+	err = in.WalkPart(part, mixed.Visitor{
 		Deep:  true,
 		Dump:  func(_ *mixed.Part, r *rdb.Reader) error { return c.dump(p, r, &keys) },
 		JSONL: func(_ *mixed.Part, src io.Reader) error { return c.export(p, src) },

@@ -60,7 +60,7 @@ func (c *checker) targetVerdict(in *mixed.Input) error {
 		c.refusal(in.Location, "layout", "does not read a log with a preamble")
 	}
 	for _, part := range in.Parts {
-		outer, enveloped := strings.CutSuffix(part.Compression, "valkey-lz4")
+		outer, _, enveloped := strings.Cut(part.Compression, "valkey-")
 		if enveloped && !c.target.Has(target.CompressedDump) {
 			c.refusal(part.Path, "layout", "does not read Valkey's compressed dumps")
 		}

@@ -31,7 +31,7 @@ func Check(size int) error {
 func checkLarge(size int) error {
 	// The runtime rounds up to whole arenas, and the caller needs room to go on.
 	const margin = 192 << 20
-	if canMap(size + margin) {
+	if Spares(size+margin) && canMap(size+margin) {
 		return nil
 	}
 	runtime.GC()
@@ -40,7 +40,7 @@ func checkLarge(size int) error {
 	if runtime.ReadMemStats(&heap); heap.HeapIdle/4 >= uint64(size) {
 		return nil
 	}
-	return fmt.Errorf("%w: the system refuses a buffer of %s; raise the limit on memory", ErrExhausted, units.Size(int64(size)))
+	return fmt.Errorf("%w: the system refuses a buffer of %s", ErrExhausted, units.Size(int64(size)))
 }
 
 // Grow makes room for n more elements. With an error, s is as it was.

@@ -4,9 +4,10 @@ package slab
 
 import "golang.org/x/sys/unix"
 
-// mapAligned maps more than it needs, and cuts off both ends.
+// mapAligned maps more than it needs, and cuts off both ends. Until it is
+// writable, a mapping does not count as data.
 func mapAligned(size, align int) (Ref, error) {
-	p, err := unix.MmapPtr(-1, 0, nil, uintptr(size+align), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	p, err := unix.MmapPtr(-1, 0, nil, uintptr(size+align), unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
 		return 0, err
 	}
@@ -16,6 +17,10 @@ func mapAligned(size, align int) (Ref, error) {
 		unmap(start, int(base-start))
 	}
 	unmap(base+Ref(size), align-int(base-start))
+	if err := unix.Mprotect(base.Bytes(size), unix.PROT_READ|unix.PROT_WRITE); err != nil {
+		unmap(base, size)
+		return 0, err
+	}
 	return base, nil
 }
 

@@ -30,9 +30,13 @@ func (p *prefaulter) nextHugePage() Ref { return (p.frontier + hugePageSize - 1)
 // background. Call it often while the heap grows fast, and EndPrefault after.
 func (h *Heap) Prefault() {
 	p := &h.prefaulter
-	regionEnd := (p.frontier + regionSize - 1) &^ (regionSize - 1)
+	if h.used < smallHeap || p.frontier == 0 {
+		return
+	}
+	base := (p.frontier - 1) &^ (regionSize - 1)
+	regionEnd := base + Ref(At[region](base).mapped)
 	from, to := max(p.reached, p.nextHugePage()), min(p.nextHugePage()+prefaultAhead, regionEnd)
-	if h.used < smallHeap || from >= to {
+	if from >= to {
 		return
 	}
 	if p.reached = to; p.running == nil {

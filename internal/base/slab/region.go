@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
+	"syscall"
+
+	"github.com/redisx/redisx/internal/base/memcheck"
 )
 
 // A region is one mapping, aligned so that any address in it leads to its
@@ -15,6 +18,10 @@ const (
 	regionPages = regionSize / pageSize
 	smallHeap   = 4 << 20
 )
+
+// firstRegions are the sizes with which a heap starts. Each database has a heap,
+// and a limit on memory counts what is mapped, whether it is used or not.
+var firstRegions = [...]int{smallHeap / 4, smallHeap}
 
 type region struct {
 	mapped    int
@@ -56,6 +63,9 @@ func (e *OutOfMemory) Error() string {
 	return fmt.Sprintf("out of memory: cannot map %d more bytes: %v", e.Size, e.Err)
 }
 
+// Is makes the error match memcheck.ErrExhausted.
+func (e *OutOfMemory) Is(target error) bool { return target == memcheck.ErrExhausted }
+
 var smallPagesOnly atomic.Bool
 
 // UseHugePages says whether new regions ask for transparent huge pages, as they
@@ -63,17 +73,16 @@ var smallPagesOnly atomic.Bool
 func UseHugePages(use bool) { smallPagesOnly.Store(!use) }
 
 func (h *Heap) mapRegion(size int) Ref {
+	if !memcheck.Spares(size) {
+		panic(&OutOfMemory{size, syscall.ENOMEM})
+	}
 	base, err := mapAligned(size, regionSize)
 	if err != nil {
 		panic(&OutOfMemory{size, err})
 	}
-	if !smallPagesOnly.Load() {
-		// A heap that stays small would waste most of a huge page.
-		small := 0
-		if len(h.regions) == 0 {
-			small = smallHeap
-		}
-		adviseHugePages(base+Ref(small), size-small)
+	// A heap that stays small would waste most of a huge page.
+	if !smallPagesOnly.Load() && size > smallHeap {
+		adviseHugePages(base, size)
 	}
 	At[region](base).mapped = size
 	h.regions = append(h.regions, base)
@@ -89,10 +98,14 @@ func (h *Heap) unmapRegion(base Ref) {
 	unmap(base, At[region](base).mapped)
 }
 
+func (r *region) pages() int { return r.mapped / pageSize }
+
+func (r *region) isEmpty() bool { return r.freePages == r.pages()-1 }
+
 // findRun returns the first of n free pages in a row, or 0.
 func (r *region) findRun(n int) int {
 	run := 0
-	for page := 1; page < regionPages && r.freePages >= n; page++ {
+	for page := 1; page < r.pages() && r.freePages >= n; page++ {
 		if run++; r.slotSize[page] != 0 {
 			run = 0
 		} else if run == n {
@@ -108,8 +121,12 @@ func (h *Heap) findPages(n int) Ref {
 			return base + Ref(page*pageSize)
 		}
 	}
-	base := h.mapRegion(regionSize)
-	At[region](base).freePages = regionPages - 1
+	size := regionSize
+	if count := len(h.regions); count < len(firstRegions) && n*pageSize < firstRegions[count] {
+		size = firstRegions[count]
+	}
+	base := h.mapRegion(size)
+	At[region](base).freePages = size/pageSize - 1
 	h.roomy = append(h.roomy, base)
 	return base + pageSize
 }
@@ -118,7 +135,7 @@ func (h *Heap) newSpan(class, size int) *span {
 	pages := pagesFor(size)
 	start := h.findPages(pages)
 	region, first := locate(start)
-	h.prefaulter.advance(start+Ref(pages*pageSize), region.freePages == regionPages-1)
+	h.prefaulter.advance(start+Ref(pages*pageSize), region.isEmpty())
 	for page := first; page < first+pages; page++ {
 		region.slotSize[page], region.firstPage[page], region.resident[page] = uint32(size), uint16(first), false
 	}
@@ -150,7 +167,7 @@ func (h *Heap) Trim() {
 	h.untrimmed = 0
 	for _, base := range slices.Clone(h.roomy) {
 		r := At[region](base)
-		if r.freePages == regionPages-1 {
+		if r.isEmpty() {
 			h.unmapRegion(base)
 			continue
 		}

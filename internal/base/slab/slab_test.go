@@ -80,6 +80,22 @@ func TestAllocationsKeepTheirBytes(t *testing.T) {
 	}
 }
 
+func TestASmallHeapMapsLittle(t *testing.T) {
+	var h Heap
+	defer h.Release()
+	small := h.Alloc(100)
+	if region, _ := locate(small); region.mapped != 1<<20 {
+		t.Errorf("%d bytes are mapped", region.mapped)
+	}
+	// What follows a small region belongs to others.
+	h.Alloc(2 * maxSlot)
+	h.Prefault()
+	if h.prefaulter.reached > small+1<<20 {
+		t.Errorf("prefaulting reaches %d bytes past the first allocation", h.prefaulter.reached-small)
+	}
+	h.EndPrefault()
+}
+
 func TestPrefaultingKeepsContent(t *testing.T) {
 	var h Heap
 	defer h.Release()

@@ -5,6 +5,7 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
@@ -130,6 +131,9 @@ func (p *parser) take(c *aof.Command) error {
 	}
 	p.loader.note(command, c)
 	p.size += len(c.Raw)
+	if err := memcheck.Check(len(c.Raw)); err != nil {
+		return err
+	}
 	p.batch.add(c, command)
 	return nil
 }

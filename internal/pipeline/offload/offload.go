@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -99,6 +100,7 @@ type receiver struct {
 
 // take empties a batch.
 func (r *receiver) take(b *batch) {
+	defer memcheck.Recover(&r.err)
 	keys, data := b.keys, b.data
 	for i := 0; i < len(b.calls) && r.err == nil; i++ {
 		c := &b.calls[i]

@@ -11,6 +11,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/slab"
 )
 
@@ -19,7 +20,8 @@ import (
 // 256 lists by their hash, and each list is searched at the end.
 //
 // The lists lie in slabs, whose huge pages are far cheaper to touch for the first
-// time than the collector's. The zero Ledger is empty and ready.
+// time than the collector's. The zero Ledger is empty and ready. Like a slab, it
+// panics when memory runs out, always on the goroutine of its caller.
 type Ledger struct {
 	open [ledgerLists][]keyMark
 	full [ledgerLists][][]keyMark
@@ -27,6 +29,7 @@ type Ledger struct {
 
 	filing       sync.WaitGroup
 	batch, spare []listedMark
+	exhausted    error
 }
 
 type listedMark struct {
@@ -66,10 +69,11 @@ func (l *Ledger) Add(db int, name []byte, offset int64) {
 // handOver files the batch on another core, as touching fresh memory takes
 // longer than reading a small key.
 func (l *Ledger) handOver() {
-	l.filing.Wait()
+	l.wait()
 	batch := l.batch
 	l.batch, l.spare = l.spare[:0], batch
 	l.filing.Go(func() {
+		defer memcheck.Recover(&l.exhausted)
 		for _, m := range batch {
 			if len(l.open[m.list]) == cap(l.open[m.list]) {
 				l.extend(m.list)
@@ -78,6 +82,13 @@ func (l *Ledger) handOver() {
 		}
 		runtime.KeepAlive(l)
 	})
+}
+
+func (l *Ledger) wait() {
+	l.filing.Wait()
+	if l.exhausted != nil {
+		panic(l.exhausted)
+	}
 }
 
 func (l *Ledger) extend(list uint8) {
@@ -96,7 +107,7 @@ type Repeat struct{ First, Again int64 }
 func (l *Ledger) Find(limit int) (earliest []Repeat, total int64) {
 	defer runtime.KeepAlive(l)
 	l.handOver()
-	l.filing.Wait()
+	l.wait()
 	var marks []keyMark
 	var slots []uint32
 	for i := range ledgerLists {
