@@ -8,14 +8,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/remote/live"
+	"github.com/redisx/redisx/internal/remote/endpoint"
 )
 
 const urlHelp = `URL is redis://[USER@]HOST[:PORT], rediss://... for TLS, or unix://[USER@]/PATH.
-The password comes from ` + live.PasswordVariable + ` or REDISCLI_AUTH, and is never printed.`
+The password comes from ` + endpoint.PasswordVariable + ` or REDISCLI_AUTH, and is never printed.`
 
 // accessFlags are those of every command that talks to a server.
-type accessFlags struct{ live.Access }
+type accessFlags struct{ endpoint.Access }
 
 func (f *accessFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
@@ -26,14 +26,14 @@ func (f *accessFlags) add(cmd *cobra.Command) {
 	flags.DurationVar(&f.Timeout, "timeout", time.Minute, "give up on a server that is silent or busy for this `DURATION`")
 }
 
-func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (live.Endpoint, error) {
+func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (endpoint.Endpoint, error) {
 	if f.Timeout <= 0 {
-		return live.Endpoint{}, usageError(cmd, errors.New("--timeout must be positive"))
+		return endpoint.Endpoint{}, usageError(cmd, errors.New("--timeout must be positive"))
 	}
-	f.Password = cmp.Or(os.Getenv(live.PasswordVariable), os.Getenv("REDISCLI_AUTH"))
-	endpoint, err := live.ParseURL(url, f.Access)
+	f.Password = cmp.Or(os.Getenv(endpoint.PasswordVariable), os.Getenv("REDISCLI_AUTH"))
+	server, err := endpoint.ParseURL(url, f.Access)
 	if err != nil {
-		return endpoint, usageError(cmd, err)
+		return server, usageError(cmd, err)
 	}
-	return endpoint, nil
+	return server, nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/redisx/redisx/internal/base/progress"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/remote/live"
+	"github.com/redisx/redisx/internal/remote/backup"
 	"github.com/redisx/redisx/internal/report/jsonout"
 )
 
@@ -36,7 +36,7 @@ type backupFile struct {
 
 func newBackupCommand() *cobra.Command {
 	var access accessFlags
-	var opts live.BackupOptions
+	var opts backup.Options
 	var out string
 	var asJSON bool
 	cmd := &cobra.Command{
@@ -66,7 +66,7 @@ selects compression.
 			}
 			bar := progress.New(cmd.ErrOrStderr(), from.String())
 			opts.Progress = bar.Update
-			snapshots, err := live.Backup(cmd.Context(), from, out, opts)
+			snapshots, err := backup.Take(cmd.Context(), from, out, opts)
 			if bar.Clear(); err != nil {
 				return err
 			}
@@ -86,7 +86,7 @@ selects compression.
 	return cmd
 }
 
-func newBackupReport(cmd *cobra.Command, out string, snapshots []live.Snapshot) backupReport {
+func newBackupReport(cmd *cobra.Command, out string, snapshots []backup.Snapshot) backupReport {
 	report := backupReport{Output: out}
 	for _, s := range snapshots {
 		file := backupFile{

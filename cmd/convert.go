@@ -54,12 +54,8 @@ type editFlags struct {
 }
 
 func (f *editFlags) add(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.onConflict, "on-conflict", string(mixed.ConflictError), "where two keys share a name, `POLICY` error, first or last")
-	f.addWithoutMerging(cmd)
-}
-
-func (f *editFlags) addWithoutMerging(cmd *cobra.Command) {
 	flags := cmd.Flags()
+	flags.StringVar(&f.onConflict, "on-conflict", string(mixed.ConflictError), "where two keys share a name, `POLICY` error, first or last")
 	flags.BoolVar(&f.stripTTL, "strip-ttl", false, "remove the expiry of all keys, fields and members")
 	flags.StringVar(&f.shift, "shift-ttl", "", "move every expiry by `DURATION`, such as 90m, 7d or -1h")
 	flags.StringSliceVar(&f.mapDB, "map-db", nil, "give a database a new number, as `FROM:TO` (repeatable)")

@@ -43,9 +43,12 @@ type refusedError struct{ error }
 func (e refusedError) Unwrap() error { return e.error }
 
 func exitStatus(err error) int {
+	interrupt, interrupted := errors.AsType[interruptError](err)
 	switch {
 	case err == nil:
 		return exitOK
+	case interrupted:
+		return exitSignal + int(interrupt)
 	case isClosedPipe(err):
 		return exitSignal + int(syscall.SIGPIPE)
 	case errors.As(err, new(refusedError)),

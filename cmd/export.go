@@ -159,17 +159,23 @@ func (e *exporter) parquet(out *writebehind.Buffer) error {
 	return file.Close()
 }
 
+// resp reads the inputs twice. A server would join the values of a key that comes
+// twice, and may be at the other end of the pipe.
 func (e *exporter) resp(out *writebehind.Buffer) error {
+	loaded, err := loadInputs(e.walk.cmd, e.paths, e.walk.load)
+	if err != nil {
+		return err
+	}
+	defer loaded.close()
+	if _, err := mixed.Merge(rdb.Discard{}, loaded.data, mixed.MergeOptions{Filter: e.walk.filter}); err != nil {
+		return err
+	}
 	commands := aof.NewWriter(out)
-	for _, path := range e.paths {
-		var w *commandform.Writer
-		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-			w = commandform.NewWriter(commands, orNewest(e.server.targetFor(h)))
-			return w, nil
-		})
-		if w != nil {
-			w.Close()
-		}
+	for i, path := range e.paths {
+		data := loaded.data[i]
+		w := commandform.NewWriter(commands, orNewest(e.server.targetFor(data.Header())))
+		err := data.Feed(e.walk.filter.Wrap(w))
+		w.Close()
 		if errors.As(err, new(*rdb.CannotHoldError)) {
 			return refusedError{fmt.Errorf("%s: as commands: %w\nName a later --target, leave it out with a filter or --drop-modules, or use --format jsonl", path, err)}
 		} else if err != nil {

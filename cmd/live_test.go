@@ -59,18 +59,35 @@ func liveSample(t *testing.T) string { return redistest.Testdata(t, "servers/red
 
 func socketURL(server *redistest.Server) string { return "unix://" + server.Socket }
 
-func startCluster(t *testing.T) (url string, nodes []*redistest.Client) {
+// clusterPort returns a free port whose cluster bus, 10000 above it, is free too.
+func clusterPort(t *testing.T) int {
+	for {
+		bus := redistest.FreePort(t)
+		if l, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(bus-10000)); err == nil {
+			l.Close()
+			return bus - 10000
+		}
+	}
+}
+
+// startCluster shares the slots among the first masters of three nodes.
+func startCluster(t *testing.T, judge redistest.Judge, masters int) (url string, nodes []*redistest.Client) {
 	var meet []string
 	for i := range 3 {
-		bus := strconv.Itoa(redistest.FreePort(t))
-		server := redistest.StartWith(t, redistest.Options{TCP: true, Args: []string{
-			"--cluster-enabled", "yes", "--cluster-port", bus, "--repl-diskless-sync-delay", "0",
+		server := judge.StartWith(t, redistest.Options{TCP: true, Port: clusterPort(t), Args: []string{
+			"--cluster-enabled", "yes", "--repl-diskless-sync-delay", "0",
 		}})
 		node := server.Connect()
 		node.Must("CLUSTER", "SET-CONFIG-EPOCH", strconv.Itoa(i+1))
-		node.Must("CLUSTER", "ADDSLOTSRANGE", strconv.Itoa(i*16384/3), strconv.Itoa((i+1)*16384/3-1))
+		if i < masters {
+			add := []string{"CLUSTER", "ADDSLOTS"}
+			for slot := i * 16384 / masters; slot < (i+1)*16384/masters; slot++ {
+				add = append(add, strconv.Itoa(slot))
+			}
+			node.Must(add...)
+		}
 		if i == 0 {
-			url, meet = "redis://"+server.Addr, []string{"CLUSTER", "MEET", "127.0.0.1", strconv.Itoa(server.Port), bus}
+			url, meet = "redis://"+server.Addr, []string{"CLUSTER", "MEET", "127.0.0.1", strconv.Itoa(server.Port)}
 		} else {
 			node.Must(meet...)
 		}
@@ -86,7 +103,7 @@ func startCluster(t *testing.T) (url string, nodes []*redistest.Client) {
 
 func TestRestoreIntoClusterThenBackup(t *testing.T) {
 	t.Parallel()
-	url, nodes := startCluster(t)
+	url, nodes := startCluster(t, redistest.Redis70, 3)
 	dir := t.TempDir()
 	want, backup := filepath.Join(dir, "want.rdb"), filepath.Join(dir, "backup.zst")
 	runLive(t, 0, "convert", liveSample(t), "-o", want, "--db", "0")

@@ -2,48 +2,29 @@ package cmd
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
-	"github.com/redisx/redisx/internal/remote/live"
-	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/restore"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
-type restoreReport struct {
-	Address   string                       `json:"address"`
-	Target    string                       `json:"target"`
-	Keys      int64                        `json:"keys"`
-	Restored  int64                        `json:"restored"`
-	Existing  int64                        `json:"existing"`
-	Expired   int64                        `json:"expired"`
-	Failed    int64                        `json:"failed"`
-	Unsent    int64                        `json:"unsent"`
-	Libraries int64                        `json:"libraries"`
-	Failures  jsonout.List[restoreFailure] `json:"failures"`
-}
-
-type restoreFailure struct {
-	DB    int            `json:"db"`
-	Key   *jsonout.Bytes `json:"key"`
-	Cause string         `json:"cause"`
-}
-
 type restoreFlags struct {
-	access accessFlags
-	edits  editFlags
-	// changes holds the parsed filter and edits.
-	changes                      mixed.ConvertOptions
+	access                       accessFlags
+	edits                        editFlags
+	merge                        mixed.MergeOptions
 	load                         mixed.LoadOptions
-	opts                         live.RestoreOptions
+	opts                         restore.Options
 	target, bandwidth, pieceSize string
 	asJSON                       bool
 }
@@ -54,12 +35,16 @@ func newRestoreCommand() *cobra.Command {
 		Use:   "restore INPUT... URL",
 		Short: "Load data into a running server or cluster",
 		Long: `Load keys and function libraries into a running Redis, Valkey or cluster. The
-inputs are checked before anything is sent. A key arrives whole or not at all,
-and one that exists is left alone without --replace. Every key that fails is
-reported, and the exit status is then 1.
+inputs, and the server's room for them, are checked before anything is sent. A
+key arrives whole or not at all, and one that exists is left alone without
+--replace. If a key fails or the server evicts one, the exit status is 1.
+
+Two input keys of one name are refused, unless --on-conflict chooses between
+them. With --replace, the last stays by default.
 
 ` + urlHelp,
 		Example: `  redisx restore dump.rdb redis://db2
+  redisx restore dump.rdb redis://db2 --replace --dry-run
   redisx restore appendonlydir redis://db2 --match 'cart:*' --replace
   redisx restore cluster-monday/* rediss://node1:7000 --rate 5000
   redisx restore old.rdb unix:///run/redis/redis.sock --strip-ttl --map-db 3:0`,
@@ -71,7 +56,7 @@ reported, and the exit status is then 1.
 			if err != nil {
 				return err
 			}
-			if err := f.parse(paths); err != nil {
+			if err := f.parse(cmd, paths); err != nil {
 				return usageError(cmd, err)
 			}
 			return f.run(cmd, paths, to)
@@ -79,19 +64,21 @@ reported, and the exit status is then 1.
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&f.opts.Replace, "replace", false, "overwrite keys and libraries that exist")
+	flags.BoolVar(&f.opts.DryRun, "dry-run", false, "check and report what would happen, but write nothing")
+	flags.BoolVar(&f.opts.IgnoreMaxmemory, "ignore-maxmemory", false, "send data that seems not to fit, and go on while the server evicts")
 	flags.BoolVar(&f.opts.Commands, "commands", false, "send plain commands, for a server that refuses RESTORE")
 	flags.StringVar(&f.target, "target", "", "encode for `TARGET`, such as redis-6.2 (default: the release that the server reports)")
 	flags.Int64Var(&f.opts.KeysPerSecond, "rate", 0, "send at most `N` keys a second")
 	flags.StringVar(&f.bandwidth, "bandwidth", "0", "send at most `SIZE` a second, such as 20mb")
 	flags.StringVar(&f.pieceSize, "piece-size", "4mb", "send a value that is larger than `SIZE` in pieces")
 	addDropModulesFlag(cmd, &f.load.DropModules)
-	f.edits.addWithoutMerging(cmd)
+	f.edits.add(cmd)
 	f.access.add(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
 }
 
-func (f *restoreFlags) parse(paths []string) (err error) {
+func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
 	const largestPiece = 512 << 20
 	if slices.ContainsFunc(paths, func(path string) bool { return strings.Contains(path, "://") }) {
 		return errors.New("restore: only the last argument is a URL; to copy a server, run 'redisx backup' first")
@@ -111,114 +98,79 @@ func (f *restoreFlags) parse(paths []string) (err error) {
 	case f.opts.KeysPerSecond < 0:
 		return errors.New("--rate may not be negative")
 	}
-	if err := f.edits.apply(&f.changes); err != nil {
+	var changes mixed.ConvertOptions
+	if err := f.edits.apply(&changes); err != nil {
 		return err
 	}
-	return f.changes.Edits.Validate()
+	f.merge = mixed.MergeOptions{Filter: changes.Filter, Edits: changes.Edits, OnConflict: changes.OnConflict}
+	if f.opts.Replace && !cmd.Flags().Changed("on-conflict") {
+		f.merge.OnConflict = mixed.ConflictLast
+	}
+	return f.merge.Validate()
 }
 
-func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to live.Endpoint) error {
-	inputs, closeInputs, err := openInputs(cmd, paths)
+func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpoint) error {
+	ctx, mayWrite := catchInterrupt(cmd)
+	report := newRestoreReport(cmd, to, f)
+	f.opts.Failed = report.note
+	restorer, err := restore.Connect(ctx, to, f.opts)
 	if err != nil {
-		return err
+		return cmp.Or(context.Cause(ctx), err)
 	}
-	report := restoreReport{Address: to.String()}
-	f.opts.Failed = func(failure live.Failure) { report.note(cmd, failure, f.asJSON) }
-	restorer, err := live.NewRestorer(cmd.Context(), to, f.opts)
+	defer restorer.Close()
+	loaded, err := loadInputs(cmd, paths, f.load)
 	if err != nil {
-		closeInputs()
+		return explainRefusedRestore(cmp.Or(context.Cause(ctx), err))
+	}
+	mayWrite.Store(true)
+	result, err := restorer.Run(ctx, func(dst rdb.Sink) error {
+		conflicts, err := mixed.Merge(dst, loaded.data, f.merge)
+		report.Conflicts = max(report.Conflicts, conflicts)
 		return err
+	})
+	loaded.close()
+	if err = cmp.Or(context.Cause(ctx), err); !result.Began {
+		return explainRefusedRestore(err)
 	}
-	began, err := f.feed(cmd, inputs, restorer, &report.Keys)
-	totals, sendErr := restorer.Finish()
-	if closeInputs(); !began {
-		return fmt.Errorf("%w\nNothing was sent", err)
-	}
-	report.Target, report.Libraries = restorer.Target().String(), totals.Libraries
-	report.Restored, report.Existing, report.Expired, report.Failed = totals.Restored, totals.Existing, totals.Expired, totals.Failed
-	report.Unsent = report.Keys - totals.Restored - totals.Existing - totals.Expired - totals.FailedKeys
-	switch printErr := report.print(cmd, f.asJSON); {
-	case sendErr != nil:
-		return fmt.Errorf("%w\nRun the same command again to go on", sendErr)
-	case err == nil && printErr == nil && totals.Failed > 0:
+	warnAll(cmd, result.Warnings)
+	printErr := report.print(result)
+	switch {
+	case errors.Is(err, restore.ErrEvicted):
+		return refusedError{fmt.Errorf("%w\nRaise maxmemory, and run the same command again to go on", err)}
+	case errors.Is(err, restore.ErrWritesRefused):
+		return refusedError{fmt.Errorf("%w\nMend that, and run the same command again to go on", err)}
+	case err != nil:
+		return fmt.Errorf("%w\nRun the same command again to go on", err)
+	case printErr == nil && result.Failed > 0:
 		return errFound
-	default:
-		return cmp.Or(err, printErr)
 	}
+	return printErr
 }
 
-// feed reads the inputs twice, since damage may show only at their end and a
-// server cannot take keys back.
-func (f *restoreFlags) feed(cmd *cobra.Command, inputs []*mixed.Input, dst rdb.Sink, keys *int64) (began bool, err error) {
-	wrap := func(sink rdb.Sink) rdb.Sink { return f.changes.Filter.Wrap(f.changes.Edits.Wrap(sink)) }
-	var loaded []*mixed.Data
-	for _, in := range inputs {
-		if err := in.Spool(); err != nil {
-			return false, err
+// catchInterrupt has an interrupt end the command's context. Until mayWrite is set,
+// it also ends the program, which may be waiting for a pipe.
+func catchInterrupt(cmd *cobra.Command) (_ context.Context, mayWrite *atomic.Bool) {
+	ctx, cancel := context.WithCancelCause(cmd.Context())
+	cmd.SetContext(ctx)
+	mayWrite = new(atomic.Bool)
+	handle := func(cause interruptError) bool {
+		cancel(cause)
+		if !mayWrite.Load() {
+			printMessage(cmd, "interrupted\nNothing was sent")
+			return false
 		}
-		data, err := in.Load(f.load)
-		if err != nil {
-			return false, err
-		}
-		defer data.Close()
-		if err := data.Feed(wrap(keyCounter{keys})); err != nil {
-			return false, err
-		}
-		warnAll(cmd, data.Warnings())
-		loaded = append(loaded, data)
+		printMessage(cmd, "finishing the keys that are under way; interrupt again to leave at once")
+		return true
 	}
-	for _, data := range loaded {
-		if err := data.Feed(wrap(dst)); err != nil {
-			return true, err
-		}
-	}
-	return true, nil
+	windDown.Store(&handle)
+	return ctx, mayWrite
 }
 
-// keyCounter is a sink that has every value decoded, and so checked.
-type keyCounter struct{ keys *int64 }
-
-func (keyCounter) Record(*rdb.Record) error            { return nil }
-func (keyCounter) BeginKey(*rdb.Key) (rdb.Form, error) { return rdb.FormBlocks, nil }
-func (keyCounter) Element(*rdb.Element) error          { return nil }
-
-func (c keyCounter) EndKey() error {
-	*c.keys++
-	return nil
-}
-
-func (r *restoreReport) note(cmd *cobra.Command, failure live.Failure, asJSON bool) {
-	switch key := jsonout.Bytes(failure.Key); {
-	case asJSON && key == nil:
-		r.Failures = append(r.Failures, restoreFailure{Cause: failure.Reason})
-	case asJSON:
-		r.Failures = append(r.Failures, restoreFailure{failure.DB, &key, failure.Reason})
-	case key == nil:
-		fmt.Fprintf(cmd.OutOrStdout(), "failed: %s\n", terminal.Clean(failure.Reason))
-	default:
-		fmt.Fprintf(cmd.OutOrStdout(), "failed: key %s in database %d: %s\n", terminal.Escape(failure.Key), failure.DB, terminal.Clean(failure.Reason))
+func explainRefusedRestore(err error) error {
+	if conflict, ok := errors.AsType[*mixed.Conflict](err); ok {
+		err = refusedError{fmt.Errorf("%s: %s\nAdd --on-conflict first or --on-conflict last to keep one of them", conflict.Input, conflict.Cause)}
+	} else if errors.As(err, new(*restore.NoRoomError)) {
+		err = refusedError{fmt.Errorf("%w\nRaise maxmemory, choose fewer keys with a filter, or add --ignore-maxmemory", err)}
 	}
-}
-
-func (r *restoreReport) print(cmd *cobra.Command, asJSON bool) error {
-	if asJSON {
-		return jsonout.Document(cmd.OutOrStdout(), r)
-	}
-	text := fmt.Sprintf("Restored %s of %s into %s (%s)\n", units.Count(r.Restored), units.Plural(r.Keys, "key"), terminal.Clean(r.Address), r.Target)
-	for _, line := range []struct {
-		count int64
-		what  string
-	}{
-		{r.Libraries, "Function libraries loaded"},
-		{r.Existing, "Left alone, as they exist (--replace overwrites them)"},
-		{r.Expired, "Left out, as they are past their time (--strip-ttl keeps them)"},
-		{r.Failed, "Failed"},
-		{r.Unsent, "Not sent"},
-	} {
-		if line.count > 0 {
-			text += fmt.Sprintf("%s: %s\n", line.what, units.Count(line.count))
-		}
-	}
-	_, err := fmt.Fprint(cmd.OutOrStdout(), text)
-	return err
+	return fmt.Errorf("%w\nNothing was sent", err)
 }

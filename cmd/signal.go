@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -15,6 +16,15 @@ import (
 // ownSignals, as a key of a command's Annotations, says that the command
 // handles interrupts itself.
 const ownSignals = "own-signals"
+
+// interruptError ends a command that has wound down after a signal.
+type interruptError syscall.Signal
+
+func (interruptError) Error() string { return "interrupted" }
+
+// windDown, if set, hears of the first interrupt, and returns true if the command
+// is going to end by itself. A second interrupt never waits.
+var windDown atomic.Pointer[func(interruptError) bool]
 
 // handleSignals makes an interrupt remove unfinished outputs and exit at once.
 // Work in place is safe against a crash at any step, so it needs no more.
@@ -32,6 +42,9 @@ func handleSignals(cmd *cobra.Command) {
 	}
 	go func() {
 		number, _ := (<-interrupts).(syscall.Signal)
+		if handle := windDown.Load(); handle != nil && (*handle)(interruptError(number)) {
+			<-interrupts
+		}
 		durable.Abandon()
 		if terminal.Width(os.Stderr) > 0 {
 			fmt.Fprintln(os.Stderr) // to leave the progress bar's line

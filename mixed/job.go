@@ -10,7 +10,6 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
-	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -87,28 +86,12 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	hasDump := j.hasDump()
 	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
 	fit.sameServer = len(j.data) == 1 && hasDump && j.layout.target == target.Of(j.data[0].header)
-	merge := newMerger(fit, j.opts.OnConflict)
-	watch := &repeatedkeys.Watch{Sink: fit}
-	var sink rdb.Sink = fit
-	if j.mayRepeatKeys() {
-		sink = merge
-	} else if j.data[0].whole == nil {
-		sink = watch
-	}
-	if len(j.data) > 1 {
-		sink = withoutHints{sink}
-	}
-	sink = j.opts.Filter.Wrap(j.opts.Edits.Wrap(sink))
-	for _, merge.pass = range j.passes() {
-		for _, d := range j.data {
-			merge.input = d.in.Path
-			if err := d.Feed(sink); err != nil && !errors.Is(err, errPrologueEnded) {
-				return nil, explainUnholdable(err)
-			}
-		}
-	}
-	if watch.Found() {
-		return nil, j.data[0].refuseRepeat(j.opts.Filter)
+	// A server refuses a dump with a repeated key, but would quietly join the two
+	// values if they came as commands. So the second is never written.
+	merging := MergeOptions{Filter: j.opts.Filter, Edits: j.opts.Edits, OnConflict: j.opts.OnConflict, refuseAtOnce: j.layout.commands}
+	conflicts, err := Merge(fit, j.data, merging)
+	if err != nil {
+		return nil, explainUnholdable(err)
 	}
 	for _, d := range j.data {
 		if err := d.checkInDepth(); err != nil {
@@ -120,28 +103,8 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 		return nil, &LossError{Output: j.layout.String(), Losses: losses}
 	}
 	result := j.result()
-	result.Losses, result.Conflicts = losses, merge.dropped
+	result.Losses, result.Conflicts = losses, conflicts
 	return result, nil
-}
-
-// mayRepeatKeys also covers a dump with a repeated key. A server refuses that,
-// but would quietly join the two values if they came as commands.
-func (j *job) mayRepeatKeys() bool {
-	return len(j.data) > 1 || j.opts.Edits.moves() || j.resolvesConflicts() || j.layout.commands && j.data[0].whole == nil
-}
-
-func (j *job) resolvesConflicts() bool {
-	return j.opts.OnConflict == ConflictFirst || j.opts.OnConflict == ConflictLast
-}
-
-func (j *job) passes() (passes []mergePass) {
-	if j.opts.OnConflict == ConflictLast {
-		passes = append(passes, passCount)
-	}
-	if len(j.data) > 1 {
-		passes = append(passes, passPrologue)
-	}
-	return append(passes, passWrite)
 }
 
 // explainUnholdable covers what no consent can get past, as a value of 4 GiB.

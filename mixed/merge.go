@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -23,8 +24,76 @@ const (
 	ConflictLast  ConflictPolicy = "last"
 )
 
+// Conflict is the error for two keys, or two records, of one name. It matches [ErrRefused].
+type Conflict struct {
+	// Input is the path of the one that has the second, and Cause names it.
+	Input, Cause string
+}
+
+func (c *Conflict) Error() string {
+	return fmt.Sprintf("%s: %s\nRun 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them", c.Input, c.Cause)
+}
+
+// Unwrap returns ErrRefused.
+func (c *Conflict) Unwrap() error { return ErrRefused }
+
+// MergeOptions adjust Merge. Filter applies first, then Edits.
+type MergeOptions struct {
+	Filter     Filter
+	Edits      Edits
+	OnConflict ConflictPolicy
+
+	// refuseAtOnce keeps even a dump's repeated key from the sink, for more memory.
+	refuseAtOnce bool
+}
+
+// Validate returns an error for options that make no sense.
+func (o *MergeOptions) Validate() error {
+	return errors.Join(o.Edits.Validate(), o.OnConflict.validate())
+}
+
+// Merge gives dst the data of several inputs, or one, with no key twice. It
+// returns how many keys and records gave way to another. After an error, such as
+// a [*Conflict], what dst has got is not to be trusted. Pipes must have been
+// spooled if there are several inputs, and for ConflictLast.
+func Merge(dst rdb.Sink, data []*Data, opts MergeOptions) (conflicts int64, err error) {
+	if err := opts.Validate(); err != nil || len(data) == 0 {
+		return 0, err
+	}
+	merge, watch := newMerger(dst, opts.OnConflict), &repeatedkeys.Watch{Sink: dst}
+	// A replay cannot give a key twice, but a file that streams can.
+	streams := data[0].whole == nil
+	if len(data) > 1 || opts.Edits.moves() || opts.OnConflict.resolves() || streams && opts.refuseAtOnce {
+		dst = merge
+	} else if streams {
+		dst = watch
+	}
+	var passes []mergePass
+	if opts.OnConflict == ConflictLast {
+		passes = append(passes, passCount)
+	}
+	if len(data) > 1 {
+		dst, passes = withoutHints{dst}, append(passes, passPrologue)
+	}
+	dst = opts.Filter.Wrap(opts.Edits.Wrap(dst))
+	for _, merge.pass = range append(passes, passWrite) {
+		for _, d := range data {
+			merge.input = d.in.Path
+			if err := d.Feed(dst); err != nil && !errors.Is(err, errPrologueEnded) {
+				return 0, err
+			}
+		}
+	}
+	if watch.Found() {
+		return 0, data[0].refuseRepeat(opts.Filter)
+	}
+	return merge.dropped, nil
+}
+
+func (p ConflictPolicy) resolves() bool { return p == ConflictFirst || p == ConflictLast }
+
 func (p ConflictPolicy) validate() error {
-	if p != "" && p != ConflictError && p != ConflictFirst && p != ConflictLast {
+	if p != "" && p != ConflictError && !p.resolves() {
 		return fmt.Errorf("unknown conflict policy %q: use error, first or last", string(p))
 	}
 	return nil
@@ -107,11 +176,11 @@ func (m *merger) Record(rec *rdb.Record) error {
 }
 
 func (m *merger) conflict(text string) error {
-	if m.policy == ConflictFirst || m.policy == ConflictLast {
+	if m.policy.resolves() {
 		m.dropped++
 		return nil
 	}
-	return refusef("%s: %s\nRun 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them", m.input, text)
+	return &Conflict{Input: m.input, Cause: text}
 }
 
 func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {

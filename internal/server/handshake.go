@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
-	"github.com/redisx/redisx/internal/remote/upstream"
+	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/store"
@@ -30,7 +30,7 @@ type attempt struct {
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
 	syncing atomic.Bool
-	link    *upstream.Link
+	link    *link.Conn
 }
 
 func (s *server) connectToMaster() {
@@ -72,7 +72,7 @@ func (a *attempt) run(psync []string) error {
 		return err
 	}
 	context.AfterFunc(a.ctx, func() { conn.Close() })
-	a.link = upstream.New(conn, timeout)
+	a.link = link.New(conn, timeout)
 	if err := a.introduce(); err != nil {
 		return err
 	}

@@ -7,21 +7,14 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/remote/upstream"
+	"github.com/redisx/redisx/internal/remote/link"
 )
 
-// migrationPeer is the other end of a MIGRATE.
-type migrationPeer struct {
-	*upstream.Link
-	conn net.Conn
-}
-
+// dialPeer connects to the other end of a MIGRATE.
 func dialPeer(host, port string, timeout time.Duration) (engine.Peer, error) {
 	conn, err := net.DialTimeout("tcp", net.JoinHostPort(host, port), timeout)
 	if err != nil {
 		return nil, err
 	}
-	return migrationPeer{upstream.New(conn, timeout), conn}, nil
+	return link.New(conn, timeout), nil
 }
-
-func (p migrationPeer) Close() { p.conn.Close() }

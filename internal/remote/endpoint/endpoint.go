@@ -1,6 +1,6 @@
-// Package live moves data between files and running servers: Backup takes a
-// snapshot by the replication protocol, and a Restorer loads keys through go-redis.
-package live
+// Package endpoint finds and reaches servers: by URL, with TLS and a password,
+// and from any node to the masters of its cluster.
+package endpoint
 
 import (
 	"cmp"
@@ -14,6 +14,8 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"github.com/redisx/redisx/internal/remote/link"
 )
 
 // Access is what it takes to reach a server, beside its URL.
@@ -93,13 +95,15 @@ func (a Access) tlsConfig(host string) (*tls.Config, error) {
 // String returns the address, with no credentials.
 func (e Endpoint) String() string { return e.address }
 
-// peer returns another node of the same cluster, at the address that it announces.
-func (e Endpoint) peer(address string) Endpoint {
+// Timeout is how long the server may stay silent or busy.
+func (e Endpoint) Timeout() time.Duration { return e.timeout }
+
+// Peer returns another node of the same cluster, at the address that it announces.
+func (e Endpoint) Peer(host, port string) Endpoint {
 	ownHost := "127.0.0.1"
 	if e.network == "tcp" {
 		ownHost, _, _ = net.SplitHostPort(e.address)
 	}
-	host, port, _ := net.SplitHostPort(address)
 	if host == "" || host == "?" {
 		host = ownHost
 	}
@@ -110,6 +114,22 @@ func (e Endpoint) peer(address string) Endpoint {
 		e.tls.ServerName = host
 	}
 	return e
+}
+
+// Connect dials the server and logs in.
+func (e Endpoint) Connect(ctx context.Context) (*link.Conn, error) {
+	socket, err := e.dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	conn := link.New(socket, e.timeout)
+	// The password in the environment may be meant for another server.
+	err = conn.Auth(e.user, e.password)
+	if err != nil && !strings.Contains(err.Error(), "without any password configured") {
+		conn.Close()
+		return nil, err
+	}
+	return conn, nil
 }
 
 func (e Endpoint) dial(ctx context.Context) (net.Conn, error) {
@@ -129,7 +149,8 @@ type serverError struct {
 func (e *serverError) Error() string { return e.text }
 func (e *serverError) Unwrap() error { return e.cause }
 
-func (e Endpoint) scrub(text string) string {
+// Scrub hides the password in what the server has said.
+func (e Endpoint) Scrub(text string) string {
 	// A server that does not know AUTH quotes the start of its arguments.
 	text, _, _ = strings.Cut(text, ", with args beginning with")
 	if e.password == "" {
@@ -138,11 +159,12 @@ func (e Endpoint) scrub(text string) string {
 	return strings.ReplaceAll(text, e.password, "(password)")
 }
 
-func (e Endpoint) wrap(err error) error {
+// Wrap names the server in an error, unless that is nil.
+func (e Endpoint) Wrap(err error) error {
 	if err == nil {
 		return nil
 	}
-	text := e.address + ": " + e.scrub(err.Error())
+	text := e.address + ": " + e.Scrub(err.Error())
 	if strings.Contains(text, "NOAUTH") || strings.Contains(text, "WRONGPASS") {
 		text += "\nPut the password in " + PasswordVariable + ", and any user name in the URL"
 	}

@@ -1,4 +1,5 @@
-package live
+// Package backup writes the snapshot of a running server or cluster to files.
+package backup
 
 import (
 	"context"
@@ -11,12 +12,13 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
-	"github.com/redisx/redisx/internal/remote/upstream"
+	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/rdb"
 )
 
-// BackupOptions adjust a backup.
-type BackupOptions struct {
+// Options adjust a backup.
+type Options struct {
 	// Force lets the output replace what exists.
 	Force bool
 	// Single takes the server alone, even if it is part of a cluster.
@@ -28,7 +30,7 @@ type BackupOptions struct {
 
 // Snapshot describes one dump of a backup.
 type Snapshot struct {
-	Master
+	endpoint.Master
 	// Name is that of the file in the directory of a cluster's backup.
 	Name   string
 	Header rdb.Header
@@ -38,14 +40,14 @@ type Snapshot struct {
 	Checked bool
 }
 
-// Backup writes the server's snapshot to a file, or those of its cluster's
+// Take writes the server's snapshot to a file, or those of its cluster's
 // masters to a directory. The suffix of out selects the compression.
-func Backup(ctx context.Context, from Endpoint, out string, opts BackupOptions) ([]Snapshot, error) {
+func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options) ([]Snapshot, error) {
 	if !opts.Single {
-		if masters, err := from.clusterMasters(ctx); err != nil {
+		if masters, err := clusterMasters(ctx, from); err != nil {
 			return nil, err
 		} else if masters != nil {
-			return backupCluster(ctx, from, masters, out, opts)
+			return takeCluster(ctx, from, masters, out, opts)
 		}
 	}
 	file, err := durable.Create(durable.From(ctx), out, durable.Options{Force: opts.Force})
@@ -53,7 +55,7 @@ func Backup(ctx context.Context, from Endpoint, out string, opts BackupOptions) 
 		return nil, err
 	}
 	defer file.Abort()
-	snapshot := Snapshot{Master: Master{Endpoint: from}}
+	snapshot := Snapshot{Master: endpoint.Master{Endpoint: from}}
 	var received int64
 	err = snapshot.take(ctx, file, compression.Suffix(out), func(more, total int64) {
 		if received += more; opts.Progress != nil {
@@ -66,8 +68,26 @@ func Backup(ctx context.Context, from Endpoint, out string, opts BackupOptions) 
 	return []Snapshot{snapshot}, file.Commit()
 }
 
-// backupCluster asks all masters at once, so that their snapshots are close in time.
-func backupCluster(ctx context.Context, seed Endpoint, masters []Master, out string, opts BackupOptions) ([]Snapshot, error) {
+// clusterMasters returns the masters of the server's cluster, or none if it is
+// in no cluster.
+func clusterMasters(ctx context.Context, e endpoint.Endpoint) ([]endpoint.Master, error) {
+	conn, err := e.Connect(ctx)
+	if err != nil {
+		return nil, e.Wrap(err)
+	}
+	defer conn.Close()
+	info, err := endpoint.Identify(conn)
+	if link.IsDenied(err) {
+		err = fmt.Errorf("INFO: %s\nWithout it a cluster cannot be recognised; add --single to back up this server alone", e.Scrub(err.Error()))
+	}
+	if err != nil || !info.IsCluster() {
+		return nil, e.Wrap(err)
+	}
+	return e.Masters(conn)
+}
+
+// takeCluster asks all masters at once, so that their snapshots are close in time.
+func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint.Master, out string, opts Options) ([]Snapshot, error) {
 	dir, err := durable.CreateDir(durable.From(ctx), out, durable.Options{Force: opts.Force})
 	if err != nil {
 		return nil, err
@@ -99,11 +119,11 @@ func backupCluster(ctx context.Context, seed Endpoint, masters []Master, out str
 	if takers.Wait(); ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
-	after, err := seed.clusterMasters(ctx)
+	after, err := clusterMasters(ctx, seed)
 	if err != nil {
 		return nil, err
 	}
-	if !slices.EqualFunc(masters, after, func(a, b Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
+	if !slices.EqualFunc(masters, after, func(a, b endpoint.Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
 		return nil, errors.New("slots moved during the backup, so keys could be missing from it; run it again once resharding is over")
 	}
 	return snapshots, dir.Commit()
@@ -111,15 +131,15 @@ func backupCluster(ctx context.Context, seed Endpoint, masters []Master, out str
 
 func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progress func(more, total int64)) error {
 	from := s.Endpoint
-	conn, err := from.dial(ctx)
+	conn, err := from.Connect(ctx)
 	if err != nil {
-		return from.wrap(err)
+		return from.Wrap(err)
 	}
 	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	dump, size, err := requestSnapshot(upstream.New(conn, from.timeout), from.user, from.password)
+	defer context.AfterFunc(ctx, conn.Close)()
+	dump, size, err := requestSnapshot(conn)
 	if err != nil {
-		return from.wrap(err)
+		return from.Wrap(err)
 	}
 	packed, err := compression.NewWriter(dst, suffix)
 	if err != nil {
@@ -133,7 +153,7 @@ func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progr
 	if closeErr := packed.Close(); err == nil {
 		return closeErr
 	}
-	return from.wrap(fmt.Errorf("snapshot: %w\nNothing was written", err))
+	return from.Wrap(fmt.Errorf("snapshot: %w\nNothing was written", err))
 }
 
 type writerFunc func([]byte) (int, error)

@@ -1,7 +1,6 @@
-package live
+package restore
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -11,10 +10,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/redis/go-redis/v9"
-
 	"github.com/redisx/redisx/internal/db/commandform"
 	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -52,28 +50,33 @@ func (p *pipeline) loadDrafts(ctx context.Context, jobs []*job) {
 		return
 	}
 	if !p.Replace {
-		for _, j := range jobs {
-			p.add(ctx, j, func(j *job, reply *redis.Cmd) { j.existed = reply.Val() == int64(1) }, []byte("EXISTS"), j.key.Name)
-		}
-		p.flush(ctx)
-		jobs = slices.DeleteFunc(jobs, (*job).isSettled)
+		p.findExisting(ctx, jobs)
 	}
-	builder := &draftBuilder{}
+	p.buildAll(ctx, jobs)
+	p.flush(ctx)
+	// Whole drafts get their names even after an interrupt.
+	ctx = context.WithoutCancel(ctx)
+	if p.source != nil {
+		p.commitInMovingSlots(ctx, jobs)
+	} else {
+		p.commit(ctx, jobs)
+	}
+	p.flush(ctx)
+	for _, j := range jobs {
+		if j.draft != nil {
+			p.add(ctx, j, heedDiscard, []byte("DEL"), j.draft)
+		}
+	}
+	p.flush(ctx)
+}
+
+func (p *pipeline) buildAll(ctx context.Context, jobs []*job) {
+	builder := &draftBuilder{pieceSize: min(p.PieceSize, p.node.limit.passes), longestString: p.node.limit.longestString}
 	builder.send = func(args ...[]byte) { p.addPiece(ctx, builder, args) }
 	builder.Writer = commandform.NewWriter(builder, p.Target)
 	defer builder.Close()
-	for _, j := range jobs {
+	for j := range unsettled(jobs) {
 		p.build(ctx, builder, j)
-	}
-	p.flush(ctx)
-	for _, j := range jobs {
-		p.commit(ctx, j)
-	}
-	p.flush(ctx)
-	for _, j := range jobs {
-		if j.isSettled() {
-			p.add(ctx, j, nil, []byte("DEL"), j.draft)
-		}
 	}
 }
 
@@ -83,46 +86,90 @@ func (p *pipeline) build(ctx context.Context, builder *draftBuilder, j *job) {
 		p.add(ctx, j, nil, []byte("DEL"), j.draft)
 	}
 	j.draft = p.draftName(j.key.Name)
-	builder.job, builder.pieceSize, builder.started = j, p.PieceSize, false
+	builder.job, builder.started = j, false
 	builder.AssumeDB(0)
 	err := builder.decoder.Decode(builder, &rdb.Key{Name: j.draft, NoEvict: j.key.NoEvict}, j.payload)
 	if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); ok {
 		err = cannotHold(p.Target, refusal.Feature)
 	}
-	if j.err, j.expired = cmp.Or(j.err, err), err == nil && !builder.started; j.isSettled() {
+	j.fail(err)
+	j.expired = j.err == nil && !builder.started
+	if j.isSettled() {
 		return
 	}
-	// A draft that vanished and was made again by a later piece has no expiry.
-	p.add(ctx, j, func(j *job, reply *redis.Cmd) {
-		if j.err == nil && reply.Val() == int64(0) {
-			j.err = errDraftLost
-		}
-	}, []byte("PERSIST"), j.draft)
+	p.add(ctx, j, heedPersist, []byte("PERSIST"), j.draft)
 	if j.key.HasExpiry {
 		p.add(ctx, j, nil, []byte("PEXPIREAT"), j.draft, number(j.key.ExpireAt))
 	}
 }
 
+// heedPersist notices a draft that vanished and was made again by a later piece,
+// as that has no expiry.
+func heedPersist(_ *job, reply link.Reply) error {
+	if reply.IsInt(0) {
+		return errDraftLost
+	}
+	return reply.Err()
+}
+
 func (p *pipeline) addPiece(ctx context.Context, builder *draftBuilder, args [][]byte) {
 	j := builder.job
-	if p.add(ctx, j, nil, args...); !builder.started {
+	p.add(ctx, j, nil, args...)
+	if !builder.started {
 		builder.started = true
 		p.add(ctx, j, nil, []byte("PEXPIRE"), j.draft, number(draftLife.Milliseconds()))
 	}
 }
 
-func (p *pipeline) commit(ctx context.Context, j *job) {
-	heed := func(j *job, reply *redis.Cmd) {
-		if j.existed = reply.Val() == int64(0); reply.Err() != nil {
-			j.hasExpired(time.Now())
+func (p *pipeline) renameCommand() []byte {
+	if p.Replace {
+		return []byte("RENAME")
+	}
+	return []byte("RENAMENX")
+}
+
+func (p *pipeline) commit(ctx context.Context, jobs []*job) {
+	for j := range unsettled(jobs) {
+		p.add(ctx, j, heedCommit, p.renameCommand(), j.draft, j.key.Name)
+	}
+}
+
+func heedCommit(j *job, reply link.Reply) error {
+	switch {
+	case reply.Err() != nil:
+		j.hasExpired(time.Now()) // which takes the draft with it
+	case reply.IsInt(0):
+		j.existed = true
+	default:
+		j.draft = nil
+	}
+	return reply.Err()
+}
+
+func heedDiscard(j *job, reply link.Reply) error {
+	if reply.Err() == nil {
+		j.draft = nil
+	}
+	return reply.Err()
+}
+
+// discardDrafts deletes the drafts that an interrupt, a lost connection or a
+// moving slot has left behind.
+func (s *sender) discardDrafts(ctx context.Context, b *batch) {
+	var drafts []*job
+	for _, j := range b.jobs {
+		if j.draft != nil && j.sent {
+			drafts = append(drafts, &job{key: rdb.Key{Name: j.draft}})
 		}
 	}
-	switch {
-	case j.isSettled():
-	case p.Replace:
-		p.add(ctx, j, heed, []byte("RENAME"), j.draft, j.key.Name)
-	default:
-		p.add(ctx, j, heed, []byte("RENAMENX"), j.draft, j.key.Name)
+	// Each draft that is left has the error.
+	_ = s.deliver(context.WithoutCancel(ctx), b.db, drafts, func(p *pipeline, ctx context.Context, share []*job) {
+		for _, j := range share {
+			p.add(ctx, j, nil, []byte("DEL"), j.key.Name)
+		}
+	})
+	if slices.ContainsFunc(drafts, (*job).isSettled) {
+		s.warn(fmt.Sprintf("temporary keys that fit *:redisx-%s may be left in database %d", s.token, b.db))
 	}
 }
 
@@ -130,11 +177,12 @@ func (p *pipeline) commit(ctx context.Context, j *job) {
 // commandform.Output.
 type draftBuilder struct {
 	*commandform.Writer
-	decoder   rdb.PayloadDecoder
-	send      func(args ...[]byte)
-	job       *job
-	pieceSize int
-	started   bool
+	decoder rdb.PayloadDecoder
+	send    func(args ...[]byte)
+	job     *job
+	started bool
+	// longestString is 0 if the server does not tell it.
+	pieceSize, longestString int
 
 	args [][]byte
 	// owed is the bytes that the last argument still lacks.
@@ -150,8 +198,13 @@ func (b *draftBuilder) Element(e *rdb.Element) error {
 	if b.job.key.Type != rdb.TypeString || len(e.Value) <= b.pieceSize || b.job.hasMetadata {
 		return cmp.Or(b.Writer.Element(e), b.Err())
 	}
+	if b.longestString > 0 && len(e.Value) > b.longestString {
+		return errTooLarge
+	}
 	for piece := range slices.Chunk(e.Value, b.pieceSize) {
-		b.send([]byte("APPEND"), b.job.draft, bytes.Clone(piece))
+		if b.send([]byte("APPEND"), b.job.draft, piece); b.Err() != nil {
+			break
+		}
 	}
 	return b.Err()
 }

@@ -1,4 +1,4 @@
-package live
+package restore
 
 import (
 	"context"

@@ -1,0 +1,110 @@
+package cmd
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/restore"
+	"github.com/redisx/redisx/internal/report/jsonout"
+)
+
+// namedPerCause is how many keys that fail alike the text names. JSON has all.
+const namedPerCause = 5
+
+type restoreReport struct {
+	Address      string                       `json:"address"`
+	Target       string                       `json:"target"`
+	DryRun       bool                         `json:"dry_run"`
+	Keys         int64                        `json:"keys"`
+	Restored     int64                        `json:"restored"`
+	WouldReplace int64                        `json:"would_replace"`
+	Existing     int64                        `json:"existing"`
+	Expired      int64                        `json:"expired"`
+	Failed       int64                        `json:"failed"`
+	Unsent       int64                        `json:"unsent"`
+	Conflicts    int64                        `json:"conflicts"`
+	Evicted      int64                        `json:"evicted"`
+	Libraries    int64                        `json:"libraries"`
+	Failures     jsonout.List[restoreFailure] `json:"failures"`
+
+	cmd   *cobra.Command
+	flags *restoreFlags
+	// causes has those of keys in the order in which they came, and keysByCause counts.
+	causes      []string
+	keysByCause map[string]int64
+}
+
+type restoreFailure struct {
+	DB    int            `json:"db"`
+	Key   *jsonout.Bytes `json:"key"`
+	Cause string         `json:"cause"`
+}
+
+func newRestoreReport(cmd *cobra.Command, to endpoint.Endpoint, flags *restoreFlags) *restoreReport {
+	return &restoreReport{Address: to.String(), DryRun: flags.opts.DryRun, cmd: cmd, flags: flags, keysByCause: map[string]int64{}}
+}
+
+func (r *restoreReport) note(failure restore.Failure) {
+	key, cause := jsonout.Bytes(failure.Key), failure.Reason
+	switch {
+	case r.flags.asJSON && key == nil:
+		r.Failures = append(r.Failures, restoreFailure{Cause: cause})
+	case r.flags.asJSON:
+		r.Failures = append(r.Failures, restoreFailure{failure.DB, &key, cause})
+	case key == nil:
+		fmt.Fprintf(r.cmd.OutOrStdout(), "failed: %s\n", terminal.Clean(cause))
+	default:
+		r.keysByCause[cause]++
+		if r.keysByCause[cause] == 1 {
+			r.causes = append(r.causes, cause)
+		}
+		if r.keysByCause[cause] <= namedPerCause {
+			fmt.Fprintf(r.cmd.OutOrStdout(), "failed: key %s in database %d: %s\n", terminal.Escape(failure.Key), failure.DB, terminal.Clean(cause))
+		}
+	}
+}
+
+func (r *restoreReport) print(result restore.Result) error {
+	r.Target, r.Keys, r.Libraries, r.Evicted = result.Target.String(), result.Keys, result.Libraries, result.Evicted
+	r.Restored, r.WouldReplace, r.Existing, r.Expired = result.Restored, result.WouldReplace, result.Existing, result.Expired
+	r.Failed, r.Unsent = result.Failed, result.Unsent()
+	if r.flags.asJSON {
+		return jsonout.Document(r.cmd.OutOrStdout(), r)
+	}
+	return printText(r.cmd, r.writeText)
+}
+
+func (r *restoreReport) writeText(out io.Writer) {
+	for _, cause := range r.causes {
+		if more := r.keysByCause[cause] - namedPerCause; more > 0 {
+			fmt.Fprintf(out, "failed: %s (--json names them): %s\n", units.Plural(more, "more key"), terminal.Clean(cause))
+		}
+	}
+	verb, libraries, failed := "Restored", "Function libraries loaded", "Failed"
+	if r.DryRun {
+		verb, libraries, failed = "Would restore", "Function libraries to load", "Would fail"
+	}
+	fmt.Fprintf(out, "%s %s of %s into %s (%s)\n", verb, units.Count(r.Restored), units.Plural(r.Keys, "key"), terminal.Clean(r.Address), r.Target)
+	for _, line := range []struct {
+		count int64
+		what  string
+	}{
+		{r.WouldReplace, "Would overwrite, as they exist"},
+		{r.Libraries, libraries},
+		{r.Conflicts, fmt.Sprintf("Conflicts in the inputs, settled by keeping the %s (--on-conflict)", r.flags.merge.OnConflict)},
+		{r.Existing, "Left alone, as they exist (--replace overwrites them)"},
+		{r.Expired, "Left out, as they are past their time (--strip-ttl keeps them)"},
+		{r.Failed, failed},
+		{r.Unsent, "Not sent"},
+		{r.Evicted, "Evicted by the server meanwhile, its other keys included"},
+	} {
+		if line.count > 0 {
+			fmt.Fprintf(out, "%s: %s\n", line.what, units.Count(line.count))
+		}
+	}
+}

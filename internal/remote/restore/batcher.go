@@ -1,0 +1,88 @@
+package restore
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/redisx/redisx/rdb"
+)
+
+// A batch goes out at either limit.
+const (
+	batchKeys  = 1000
+	batchBytes = 4 << 20
+)
+
+// batch is keys of one database, or else a record.
+type batch struct {
+	db     int
+	jobs   []*job
+	record *rdb.Record
+}
+
+// batcher gathers keys while a goroutine sends the earlier ones.
+type batcher struct {
+	most    int
+	open    map[int]*batch
+	waiting int // bytes in open
+
+	queue chan *batch
+	// done is closed when the goroutine has stopped, with err if it had to.
+	done chan struct{}
+	err  error
+}
+
+// inBatches gives send what produce adds, in batches of at most so many keys.
+func inBatches(most int, produce func(*batcher) error, send func(*batch) error) error {
+	b := &batcher{most: most, open: map[int]*batch{}, queue: make(chan *batch), done: make(chan struct{})}
+	go func() {
+		defer close(b.done)
+		for next := range b.queue {
+			if b.err = send(next); b.err != nil {
+				return
+			}
+		}
+	}()
+	err := produce(b)
+	if err == nil {
+		err = b.submitAll()
+	}
+	close(b.queue)
+	<-b.done
+	return cmp.Or(b.err, err)
+}
+
+func (b *batcher) add(j *job) error {
+	open := b.open[j.key.DB]
+	if open == nil {
+		open = &batch{db: j.key.DB}
+		b.open[open.db] = open
+	}
+	open.jobs = append(open.jobs, j)
+	b.waiting += len(j.key.Name) + len(j.payload)
+	if b.waiting < batchBytes && len(open.jobs) < b.most {
+		return nil
+	}
+	return b.submitAll()
+}
+
+func (b *batcher) submit(next *batch) error {
+	select {
+	case b.queue <- next:
+		return nil
+	case <-b.done:
+		return b.err
+	}
+}
+
+func (b *batcher) submitAll() error {
+	for _, db := range slices.Sorted(maps.Keys(b.open)) {
+		if err := b.submit(b.open[db]); err != nil {
+			return err
+		}
+	}
+	clear(b.open)
+	b.waiting = 0
+	return nil
+}

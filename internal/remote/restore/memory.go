@@ -1,0 +1,224 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/link"
+	"github.com/redisx/redisx/internal/report/memmodel"
+	"github.com/redisx/redisx/rdb"
+)
+
+// A server at its maxmemory accepts a key and evicts another. So room is worked out
+// beforehand, evictions are watched meanwhile, and keys are looked for afterwards.
+
+// NoRoomError refuses data that would take a server beyond its maxmemory.
+type NoRoomError struct {
+	Address, Policy string
+	// Need is an estimate. All are in bytes.
+	Need, Free, Limit int64
+}
+
+func (e *NoRoomError) Error() string {
+	outcome := "evict keys"
+	if e.Policy == neverEvicts {
+		outcome = "refuse writes"
+	}
+	return fmt.Sprintf("%s: the data needs about %s, and maxmemory of %s leaves %s; under %s the server would %s",
+		e.Address, units.Size(e.Need), units.Size(e.Limit), units.Size(e.Free), e.Policy, outcome)
+}
+
+// ErrEvicted says that a server has evicted keys during the run.
+var ErrEvicted = errors.New("the server has reached its maxmemory, and evicts keys")
+
+const neverEvicts = "noeviction"
+
+// memoryState is what a server tells of its memory.
+type memoryState struct {
+	// limit is maxmemory, and is 0 both for none and where it is not told.
+	limit, used int64
+	// policy is empty where it is not told.
+	policy    string
+	allocator memmodel.Allocator
+	// evicted is the server's count at the start, if it counts.
+	evicted int64
+	counts  bool
+}
+
+func (m memoryState) free() int64 { return max(m.limit-m.used, 0) }
+
+func (m memoryState) mayEvict() bool { return m.policy == "" || m.limit > 0 && m.policy != neverEvicts }
+
+func (n *node) readMemory(ctx context.Context) error {
+	reply, err := n.ask(ctx, "INFO")
+	if err != nil {
+		return err
+	}
+	info := endpoint.ParseInfo(reply.Text)
+	m := memoryState{policy: info["maxmemory_policy"], allocator: memmodel.BundledJemalloc}
+	if info["mem_allocator"] == "libc" {
+		m.allocator = memmodel.Libc
+	}
+	used, _ := info.Int("used_memory")
+	exempt, _ := info.Int("mem_not_counted_for_evict")
+	m.used = used - exempt
+	m.limit, _ = info.Int("maxmemory")
+	m.evicted, m.counts = info.Int("evicted_keys")
+	if n.memory = m; m.policy != "" {
+		return nil
+	}
+	limit, limitErr := n.setting(ctx, "maxmemory")
+	policy, policyErr := n.setting(ctx, "maxmemory-policy")
+	n.memory.limit, n.memory.policy = limit.Int(), policy.Text
+	if m.used == 0 && limit.Int() > 0 {
+		reply, err = n.ask(ctx, "MEMORY", "STATS")
+		n.memory.used = reply.Field("total.allocated").Int()
+	}
+	return errors.Join(limitErr, policyErr, err)
+}
+
+// meter gives report each key with the memory that it would take.
+func (s *sender) meter(report func(*rdb.Key, int64) error) rdb.Sink {
+	now := time.Now()
+	return &memmodel.Meter{
+		Model: memmodel.NewModel(s.Target, s.masters[0].memory.allocator),
+		Report: func(key *rdb.Key, usage *memmodel.Usage) error {
+			if isPast(key, now) {
+				return report(key, 0)
+			}
+			return report(key, usage.Bytes)
+		},
+	}
+}
+
+// checkRoom is given what each master would need if it had none of the keys.
+func (s *sender) checkRoom(ctx context.Context, data Data, needs map[*node]int64) error {
+	for _, n := range s.masters {
+		if err := n.readMemory(ctx); err != nil {
+			return err
+		}
+	}
+	if s.IgnoreMaxmemory || s.lackOfRoom(needs) == nil {
+		return nil
+	}
+	// Keys that exist need no more room, as when a restore is run again.
+	clear(needs)
+	err := inBatches(batchKeys, func(b *batcher) error {
+		return data(s.meter(func(key *rdb.Key, memory int64) error {
+			j := newJob(key)
+			j.memory, j.expired = memory, memory == 0
+			return b.add(j)
+		}))
+	}, func(b *batch) error {
+		err := s.deliver(ctx, b.db, b.jobs, (*pipeline).weigh)
+		for _, j := range b.jobs {
+			needs[s.ownerOf(j.key.Name)] += j.memory
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return s.lackOfRoom(needs)
+}
+
+func (s *sender) lackOfRoom(needs map[*node]int64) error {
+	for _, n := range s.masters {
+		if m := n.memory; m.limit > 0 && needs[n] > m.free() {
+			return &NoRoomError{Address: n.String(), Policy: m.policy, Need: needs[n], Free: m.free(), Limit: m.limit}
+		}
+	}
+	return nil
+}
+
+// weigh is the step that takes from each job's memory what its key has already.
+func (p *pipeline) weigh(ctx context.Context, jobs []*job) {
+	p.findExisting(ctx, jobs)
+	for _, j := range jobs {
+		if j.existed && p.Replace {
+			p.add(ctx, j, heedUsage, []byte("MEMORY"), []byte("USAGE"), j.key.Name)
+		} else if j.existed {
+			j.memory = 0
+		}
+	}
+}
+
+// heedUsage takes the old value to be as large as the new, unless it is told. The
+// server's figure leaves out some overhead that the new value's includes.
+func heedUsage(j *job, reply link.Reply) error {
+	const overhead = 32
+	if j.memory -= reply.Int(); reply.Kind != ':' {
+		j.memory = 0
+	} else if j.memory > 0 {
+		j.memory = max(j.memory-overhead, 0)
+	}
+	return nil
+}
+
+// countEvictions asks the servers that may evict, or all, and returns ErrEvicted if any has.
+func (s *sender) countEvictions(ctx context.Context, all bool) error {
+	var total int64
+	var evicting *node
+	for _, n := range s.nodes {
+		if !n.memory.counts || !all && !n.memory.mayEvict() {
+			continue
+		}
+		reply, err := n.ask(ctx, "INFO", "stats")
+		if err != nil {
+			return err
+		}
+		now, told := endpoint.ParseInfo(reply.Text).Int("evicted_keys")
+		if !told || now < n.memory.evicted {
+			n.memory.counts = false // as after CONFIG RESETSTAT
+		} else if now > n.memory.evicted {
+			total, evicting = total+now-n.memory.evicted, n
+		}
+	}
+	if s.result.Evicted = max(s.result.Evicted, total); evicting != nil {
+		return evicting.Wrap(ErrEvicted)
+	}
+	return nil
+}
+
+// mayHaveEvicted reports whether only the keys themselves can show that they are there.
+func (s *sender) mayHaveEvicted() bool {
+	return s.result.Evicted > 0 || slices.ContainsFunc(s.nodes, func(n *node) bool { return !n.memory.counts && n.memory.mayEvict() })
+}
+
+// findEvicted makes a failure of each restored key that is gone.
+func (s *sender) findEvicted(ctx context.Context, data Data) error {
+	const reason = "the server accepted it, and no longer has it; see its maxmemory"
+	if s.result.Evicted == 0 {
+		s.warn("the server does not tell its evictions, so any among its other keys went unseen")
+	}
+	slices.Sort(s.restored)
+	return inBatches(batchKeys, func(b *batcher) error {
+		return data(s.meter(func(key *rdb.Key, _ int64) error {
+			if _, found := slices.BinarySearch(s.restored, hashOf(key)); found {
+				return b.add(newJob(key))
+			}
+			return nil
+		}))
+	}, func(b *batch) error {
+		if err := s.deliver(ctx, b.db, b.jobs, (*pipeline).findExisting); err != nil {
+			return err
+		}
+		// The server's clock may be a little ahead.
+		soon := time.Now().Add(time.Second)
+		for _, j := range b.jobs {
+			switch membersExpire := j.key.MinMemberExpiry != 0 && j.key.MinMemberExpiry <= soon.UnixMilli(); {
+			case j.err != nil:
+				s.warn("keys could not be looked for afterwards: " + s.reason(j))
+			case !j.existed && !isPast(&j.key, soon) && !membersExpire:
+				s.result.Restored--
+				s.fail(Failure{Key: j.key.Name, DB: j.key.DB, Reason: reason})
+			}
+		}
+		return nil
+	})
+}
