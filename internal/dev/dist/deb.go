@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
@@ -41,7 +42,9 @@ func debContents(binary []byte, manuals tree) tree {
 		"usr/bin/redisx":                    binary,
 		"lib/systemd/system/redisx.service": serviceUnit,
 		"etc/redisx/redisx.conf":            serverConfig,
-		"DEBIAN/conffiles":                  []byte("/etc/redisx/redisx.conf\n"),
+		// Debian's name for the licence, and the one file that slim images keep.
+		"usr/share/doc/redisx/copyright": slices.Concat(manuals["LICENSE"], []byte("\n"), manuals[noticesName]),
+		"DEBIAN/conffiles":               []byte("/etc/redisx/redisx.conf\n"),
 	}
 	for name, content := range manuals {
 		switch {

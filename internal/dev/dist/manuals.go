@@ -3,11 +3,9 @@ package main
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,8 +17,6 @@ import (
 // tree maps paths with forward slashes to contents.
 type tree map[string][]byte
 
-const noticesName = "THIRD-PARTY-NOTICES"
-
 // manuals returns all that is shipped beside the binary.
 func (r *release) manuals() (tree, error) {
 	root, files := cmd.NewRoot(), tree{}
@@ -29,7 +25,7 @@ func (r *release) manuals() (tree, error) {
 	err := errors.Join(
 		root.GenBashCompletionV2(&bash, true), root.GenZshCompletion(&zsh),
 		root.GenFishCompletion(&fish, true), root.GenPowerShellCompletionWithDesc(&powerShell),
-		files.copyFrom("README.md"), files.copyFrom("docs"),
+		files.copyFrom("README.md"), files.copyFrom("LICENSE"), files.copyFrom("docs"),
 	)
 	files["completions/redisx.bash"], files["completions/_redisx"] = bash.Bytes(), zsh.Bytes()
 	files["completions/redisx.fish"], files["completions/redisx.ps1"] = fish.Bytes(), powerShell.Bytes()
@@ -68,28 +64,4 @@ func (t tree) copyFrom(root string) error {
 		}
 		return err
 	})
-}
-
-// notices gathers the licences of the modules in a binary, which ask for that.
-func notices(environment []string) ([]byte, error) {
-	const format = `{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{else}}Go {{.Root}}{{end}}`
-	listing, err := output(environment, "go", "list", "-deps", "-f", format, "./cmd/redisx")
-	if err != nil {
-		return nil, err
-	}
-	var text []byte
-	for _, line := range slices.Compact(slices.Sorted(strings.Lines(listing))) {
-		module, dir, _ := strings.Cut(strings.TrimSpace(line), " ")
-		entries, _ := os.ReadDir(dir) // a line may be empty
-		for _, entry := range entries {
-			if name := strings.ToUpper(entry.Name()); strings.HasPrefix(name, "LICEN") || strings.HasPrefix(name, "NOTICE") {
-				licence, err := os.ReadFile(filepath.Join(dir, entry.Name()))
-				if err != nil {
-					return nil, err
-				}
-				text = fmt.Appendf(text, "== %s\n\n%s\n", module, licence)
-			}
-		}
-	}
-	return text, nil
 }
