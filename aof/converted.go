@@ -3,6 +3,7 @@ package aof
 import (
 	"errors"
 	"io"
+	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/lineends"
 )
@@ -33,6 +34,9 @@ func (r *Reader) slowCommand(parsed int) (taken bool, err error) {
 			return false, strictErr
 		}
 	}
+	if r.change != 0 && r.skipBlankEnd() {
+		return false, nil
+	}
 	found, err := r.restore()
 	if err != nil {
 		return false, err
@@ -58,11 +62,26 @@ func (r *Reader) skipByteOrderMark() bool {
 	return true
 }
 
+// skipBlankEnd passes over the blank lines that an editor leaves at the end.
+func (r *Reader) skipBlankEnd() bool {
+	const most = 256
+	for n := 0; n < most; n++ {
+		if !r.fill(n + 1) {
+			r.pos += n
+			return n > 0
+		}
+		if !strings.ContainsRune(" \t\r\n", rune(r.buf[r.pos+n])) {
+			break
+		}
+	}
+	return false
+}
+
 // restore buffers as much as it takes to judge the next command.
 func (r *Reader) restore() (lineends.Result, error) {
 	for {
 		unread := r.buf[r.pos:]
-		found := lineends.Restore(r.restored, unread, r.srcErr != nil)
+		found := lineends.Restore(r.restored, unread, errors.Is(r.srcErr, io.EOF))
 		r.restored = found.Command
 		pastEnd := r.opts.Size > 0 && r.Offset()+int64(found.Reach) > r.opts.Size+1
 		if found.Verdict != lineends.Short || r.srcErr != nil || pastEnd || found.Reach > MaxArgSize {

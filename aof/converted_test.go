@@ -67,6 +67,22 @@ func TestConvertedLogsAreRestored(t *testing.T) {
 	}
 }
 
+func TestAnEditorsEndOfAConvertedLog(t *testing.T) {
+	sound := entry("SET", "a", "1") + entry("SET", "b", "22")
+	file := conversions["to LF"](sound)
+	for _, edited := range []string{file + "\n \n", file[:len(file)-1]} {
+		if log, _, err := restored(t, edited); err != nil || log != sound {
+			t.Errorf("%q: %q, %v", edited, log, err)
+		}
+	}
+	if _, _, err := restored(t, file[:len(file)-2]); !errors.Is(err, ErrTruncated) {
+		t.Errorf("a torn value: %v", err)
+	}
+	if _, _, err := restored(t, sound+"\n"); !errors.Is(err, ErrCorrupt) {
+		t.Errorf("a blank line in a log that was not converted: %v", err)
+	}
+}
+
 func TestAmbiguousValuesAreRefused(t *testing.T) {
 	first, del := entry("SET", "a", "1"), entry("DEL", "a")
 	lines := func(end string) string { return strings.Repeat("x"+end, len(conversions["to LF"](del))) }

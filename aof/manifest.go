@@ -55,7 +55,8 @@ type Part struct {
 type Manifest struct {
 	Parts []Part
 	// Refusal, if set, says why a server would refuse the text that was parsed
-	// although its meaning is plain: an editor left a byte order mark or a blank line.
+	// although its meaning is plain: an editor left a byte order mark, a blank line or
+	// no last newline.
 	Refusal string
 }
 
@@ -85,6 +86,9 @@ func ParseManifest(data []byte) (*Manifest, error) {
 				return fail(fmt.Sprintf("manifest line %d: %v", number, err))
 			}
 			m.Parts = append(m.Parts, part)
+			if line[len(line)-1] != '\n' {
+				m.Refusal = fmt.Sprintf("line %d has no newline at its end, so the file may be cut short", number)
+			}
 		}
 		offset += int64(len(line))
 	}
@@ -100,8 +104,6 @@ func parsePart(line []byte) (Part, error) {
 	switch {
 	case len(line) > maxManifestLine:
 		return part, fmt.Errorf("longer than %d bytes", maxManifestLine)
-	case line[len(line)-1] != '\n':
-		return part, errors.New("no newline at its end, so the file may be cut short")
 	case !ok:
 		return part, errors.New("unbalanced quotes")
 	case len(tokens) < 6 || len(tokens)%2 != 0:

@@ -21,7 +21,7 @@ var manifests = map[string]string{ // the text, and a word of the error
 	"\xef\xbb\xbf" + line:      "",
 	"":                         "empty",
 	line + "\n":                "",
-	"file a seq 1 type b":      "newline",
+	"file a seq 1 type b":      "",
 	"file a seq 1 type\n":      "expected",
 	"file \"a seq 1 type b\n":  "quotes",
 	"file ../a seq 1 type b\n": "path",

@@ -164,6 +164,7 @@ func TestOpenDiagnoses(t *testing.T) {
 		{tree{"in": "<html>403</html>"}, ErrNotRecognized, "HTML"},
 		{tree{"in": "port 6379\n"}, ErrNotRecognized, `starts with "port 6379\n"`},
 		{tree{"in": strings.ToValidUTF8(dumpText("a"), "\uFFFD")}, ErrDamaged, "saved as text"},
+		{tree{"in": strings.ReplaceAll("#TS:1\r\n"+log, "\n", "")}, ErrDamaged, "CR alone"},
 		{tree{"in": lfsPointer}, ErrNotRecognized, "Run 'git lfs pull'"},
 		{tree{"in/a.manifest": lfsPointer, "in/a.1.incr.aof": log}, ErrNotRecognized, "Run 'git -C in lfs pull'"},
 		{tree{"in/a.manifest": "file a.rdb seq 1 type b\n", "in/a.rdb": lfsPointer}, ErrNotRecognized, "in/a.rdb: not a dump"},

@@ -73,7 +73,7 @@ func (p *parser) command() Verdict {
 		if verdict != Whole {
 			return verdict
 		}
-		pos = end + len(p.eol)
+		pos = min(end+len(p.eol), len(p.src))
 	}
 	p.Size = pos
 	if p.Change == ToCRLF && hasBareLF(p.src[:pos]) {

@@ -9,6 +9,10 @@ import (
 func (p *parser) value(start, size int) (end int, verdict Verdict) {
 	least := size
 	if p.eol == lf {
+		// Editors drop the last line end.
+		if !p.more && p.last && start+size == len(p.src) && !bytes.Contains(p.src[start:], []byte(lf)) {
+			return p.keep(start, start+size)
+		}
 		least = size / 2
 	}
 	if p.byteAt(start+least) < 0 {

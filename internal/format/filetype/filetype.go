@@ -50,6 +50,7 @@ var (
 	logStart    = regexp.MustCompile(`^(#[^\n]*\r\n)*(#TS:|\*\d+\r\n|(#T?S?|\*\d*\r?)(\x00|$))`)
 	lfLogStart  = regexp.MustCompile(`^(#[^\r\n]*\n)*\*\d+\n\$\d+\n`)
 	crLogStart  = regexp.MustCompile(`^(#[^\r\n]*\r\r\n)*\*\d+\r\r\n\$\d+\r\r\n`)
+	crOnlyStart = regexp.MustCompile(`^(#TS:\d+\r)*\*\d+\r\$\d+\r[A-Za-z]`)
 	entryStart  = regexp.MustCompile(`^(#TS:|\*)\d+\r*\n`)
 	lfsPointer  = regexp.MustCompile(`^(\x{FEFF})?version https://(git-lfs|hawser)\.github\.com/spec/`)
 	someCommand = regexp.MustCompile(`\*\d+\r\n\$\d+\r\n[A-Za-z][\w.]*\r\n`)
@@ -73,6 +74,8 @@ func Identify(head []byte) Result {
 	text, encoding := confline.Decode(head)
 	change, isLog := logChange(head)
 	switch {
+	case crOnlyStart.Match(head[:min(len(head), 512)]):
+		return Result{Kind: Log, Harm: "its line ends were converted to CR alone; \"tr '\\r' '\\n'\" makes it readable if no value held a CR", Hopeless: true}
 	case isLog:
 		return Result{Kind: Log, Change: change}
 	case isManifest(text):

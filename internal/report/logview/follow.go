@@ -21,6 +21,8 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 	switch {
 	case in.Piped() || last.Compression != "":
 		return fmt.Errorf("%s: --follow needs the files that a server is writing, not a pipe or a compressed copy", in.Path)
+	case last.Conversion != "":
+		return fmt.Errorf("%s: --follow needs the files that a server is writing, not a copy that was converted as text", in.Path)
 	case in.Shape == mixed.ShapeJSONL:
 		return fmt.Errorf("%s is a JSON Lines export, and has no commands to follow", in.Path)
 	case in.Shape == mixed.ShapeRDB && filepath.Ext(last.Path) != ".aof": // a rewrite may have left no tail yet
