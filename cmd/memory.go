@@ -3,10 +3,12 @@ package cmd
 import (
 	"errors"
 	"io"
+	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/pipeline/offload"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/memreport"
@@ -73,6 +75,7 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 		if !cmd.Flags().Changed("top") {
 			opts.Top = htmlTop
 		}
+		warnOfName(cmd, opts.html, filename.HTML)
 		// The file is claimed first, so that a refusal does not wait for a long read.
 		err = writeOutput(cmd, opts.html, opts.force, paths, func(page io.Writer) (err error) {
 			if report, err = analyze(cmd, paths, opts); err != nil {
@@ -95,9 +98,9 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 	if err != nil {
 		return nil, err
 	}
-	analysis, now := memreport.New(opts.Options), time.Now()
+	analysis := memreport.New(opts.Options)
 	err = walk.feedAll(paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-		source := memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: now, Snapshot: in.Shape == mixed.ShapeRDB}
+		source := memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
 		return offload.New(analysis.Sink(source), rdb.FormBlocks), nil
 	})
 	if err != nil {
@@ -106,4 +109,19 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 	report := analysis.Report()
 	warnAll(cmd, report.Warnings)
 	return report, nil
+}
+
+// lastWritten is the time of data that does not state one. Unlike the clock, it
+// gives the same report on every run. A pipe has no such time.
+func lastWritten(in *mixed.Input) (last time.Time) {
+	for _, part := range in.Parts {
+		info, err := os.Stat(part.Path)
+		if err != nil || in.Piped() {
+			return time.Now()
+		}
+		if info.ModTime().After(last) {
+			last = info.ModTime()
+		}
+	}
+	return last
 }

@@ -1,19 +1,22 @@
 package cmd
 
 import (
+	"cmp"
 	"io"
 	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/mixed"
 )
 
 func isStdout(path string) bool { return path == "" || path == "-" }
 
 // writeOutput gives write standard output, or a file that appears only if write
-// succeeds, and that is no more readable than the inputs.
+// succeeds, is compressed as its name asks, and is no more readable than the inputs.
 func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, write func(io.Writer) error) error {
 	if isStdout(path) {
 		return write(cmd.OutOrStdout())
@@ -37,10 +40,19 @@ func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, w
 		return err
 	}
 	defer out.Abort()
-	if err := write(out.File); err != nil {
+	content, err := compression.NewWriter(out, compression.Suffix(path))
+	if err != nil {
+		return err
+	}
+	if err := cmp.Or(write(content), content.Close()); err != nil {
 		return err
 	}
 	return out.Commit()
+}
+
+// warnOfName tells where the name of an output promises something else.
+func warnOfName(cmd *cobra.Command, path string, content filename.Content) {
+	warnAll(cmd, filename.Warnings(path, content))
 }
 
 // printText gives report standard output, and returns the first error in writing

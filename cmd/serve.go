@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server"
 	"github.com/redisx/redisx/internal/server/config"
 )
@@ -39,6 +40,7 @@ Directives of its own:
 			if err != nil {
 				return err
 			}
+			keyspace.UseSecretHash()
 			return server.Run(settings, server.Options{Version: version(), Output: cmd.OutOrStdout()})
 		},
 	}

@@ -195,7 +195,7 @@ func (d *Data) newReplay(record func(*rdb.Record)) (*replayed, error) {
 func offlineEngine(ks *keyspace.Keyspace, now int64) *engine.Engine {
 	e := engine.New(ks, engine.Options{})
 	// The server that wrote the log may have had a higher limit than the default.
-	e.Now, e.MaxStringLen = now, keyspace.MaxValueLen
+	e.Now, e.MaxStringLen, e.Repeatable = now, keyspace.MaxValueLen, true
 	return e
 }
 

@@ -26,10 +26,11 @@ type layout struct {
 	compression string
 	// release is the version that a dump claims for its server.
 	release string
-	// now is in Unix seconds. It is the time of the data, unless that is a dump
-	// without a log, which keeps its own.
-	now       int64
-	keepsTime bool
+	// lastTimestamp is the latest #TS annotation of the inputs, and dated says that
+	// all have one, so that it is the time of the data. A dump that no command
+	// follows keeps its own time instead.
+	lastTimestamp    int64
+	dated, keepsTime bool
 	// timestamps starts a log of commands with an annotation.
 	timestamps bool
 	// foreign says that the source's aux fields are another server's.
@@ -79,7 +80,7 @@ func newEncoder(file durable.File, l layout) (e *encoder, err error) {
 		e.log = aof.NewWriter(e.content)
 		e.commands = commandform.NewWriter(e.log, l.target)
 		if e.body = e.commands; l.timestamps {
-			e.log.Timestamp(l.now)
+			e.log.Timestamp(l.lastTimestamp)
 		}
 	} else if err := e.beginDump(); err != nil {
 		return nil, err
@@ -97,8 +98,8 @@ func (e *encoder) beginDump() (err error) {
 	}
 	e.body = e.dump
 	fields := [][2]string{{e.target.Server() + "-ver", e.release}, {"redis-bits", "64"}}
-	if !e.keepsTime {
-		fields = append(fields, [2]string{"ctime", strconv.FormatInt(e.now, 10)})
+	if e.dated {
+		fields = append(fields, [2]string{"ctime", strconv.FormatInt(e.lastTimestamp, 10)})
 	}
 	mark := [2]string{"aof-preamble", "1"}
 	if e.shape != ShapeMixed && e.target.Has(target.Directory) {

@@ -2,6 +2,7 @@ package mixed
 
 import (
 	"bytes"
+	"math"
 	"slices"
 
 	"github.com/redisx/redisx/rdb"
@@ -63,7 +64,8 @@ func (f *fitter) adopt(id rdb.StreamID) error {
 		for slices.ContainsFunc(g.names, func(taken []byte) bool { return bytes.Equal(taken, name) }) {
 			name = append(name, '+')
 		}
-		f.element = rdb.Element{Kind: rdb.ElementConsumer, Name: name, Consumer: rdb.Consumer{SeenAt: f.now, ActiveAt: f.now, Pending: g.unowned}}
+		seen := int64(min(id.Ms, math.MaxInt64)) // the clock would make each output differ
+		f.element = rdb.Element{Kind: rdb.ElementConsumer, Name: name, Consumer: rdb.Consumer{SeenAt: seen, ActiveAt: seen, Pending: g.unowned}}
 		if err := f.dst.Element(&f.element); err != nil {
 			return err
 		}

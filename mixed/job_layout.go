@@ -64,7 +64,7 @@ func (j *job) chooseLayout() error {
 	}
 	l.commands = l.shape == ShapeAOF || l.shape == ShapeDir && first.in.hasCommandBase()
 	j.warnOfGuessedServer()
-	l.now, l.keepsTime = j.opts.Now.Unix(), len(j.data) == 1 && first.in.Shape == ShapeRDB
+	j.chooseTime()
 	l.timestamps = first.traits.Timestamps && l.target.Has(target.Timestamps)
 	l.foreign = slices.ContainsFunc(j.data, func(d *Data) bool { return d.header.Format.Dialect > rdb.Valkey })
 	l.release = l.target.Release() + ".0"

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"regexp"
-	"slices"
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
@@ -82,7 +80,7 @@ func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (_ *Resu
 	result.Warnings = append(result.Warnings, j.nameWarnings(path, filename.Shards)...)
 	if dir != nil {
 		result.Warnings = append(result.Warnings, dir.Warnings()...)
-		result.Warnings = append(result.Warnings, staleShardWarnings(dir.Others())...)
+		result.Warnings = append(result.Warnings, filename.StaleShards(dir.Others())...)
 	}
 	return result, written, nil
 }
@@ -97,19 +95,6 @@ func shardFiles(dir string, shards []Shard, shape Shape) (files []ShardResult) {
 		files = append(files, ShardResult{Shard: shard, Path: durable.Join(dir, shard.Name+suffix+compression.Suffix(dir))})
 	}
 	return files
-}
-
-// shardName fits the files of a split by count or by nodes, and of a cluster's backup.
-var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?$`)
-
-// staleShardWarnings points out what an earlier split may have left. A name is no
-// proof of that, so the files stay.
-func staleShardWarnings(others []string) []string {
-	stale := slices.DeleteFunc(slices.Clone(others), func(name string) bool { return !shardName.MatchString(name) })
-	if len(stale) == 0 {
-		return nil
-	}
-	return []string{fmt.Sprintf("stale shards, by their names: %s; they are no part of this split, so move them away before loading or merging the directory's files", durable.Enumerate(stale))}
 }
 
 // router is the sink that hands each key to the encoder of its shard.

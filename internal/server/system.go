@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -20,7 +19,7 @@ import (
 // enterDir claims a data directory, and makes it the working directory. On a file
 // system without locks it goes on without one, and returns a warning.
 func enterDir(dir string) (absolute string, lock io.Closer, warning string, err error) {
-	if absolute, err = filepath.Abs(dir); err == nil {
+	if absolute, err = durable.Abs(dir); err == nil {
 		lock, err = durable.OS.Lock(absolute)
 	}
 	// The newborn child of a server that was just killed holds the lock for a moment.

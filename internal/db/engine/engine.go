@@ -64,6 +64,9 @@ type Engine struct {
 	Events EventClass
 	// Replica hides expired keys but leaves their deletion to the master.
 	Replica bool
+	// Repeatable keeps the clock out of the data, where a log does not say when a
+	// consumer was seen. It is for offline work.
+	Repeatable bool
 	// MaxStringLen is proto-max-bulk-len: what a command may grow a string to.
 	MaxStringLen int
 	// HLLSparseLimit is hll-sparse-max-bytes.

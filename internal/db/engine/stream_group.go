@@ -138,10 +138,11 @@ func xgroupDestroy(c *Call) {
 }
 
 func xgroupCreateConsumer(c *Call) {
-	if g := c.namedGroup(c.xgroupStream()); g.Exists() {
+	s := c.xgroupStream()
+	if g := c.namedGroup(s); g.Exists() {
 		isNew := !g.FindConsumer(c.Args[4]).Exists()
 		if c.Flag(isNew); isNew {
-			c.consumerOf(c.Args[2], g, c.Args[4], c.engine.Now)
+			c.consumerOf(c.Args[2], g, c.Args[4], c.timeIn(s))
 		}
 	}
 }
@@ -158,6 +159,18 @@ func xgroupDelConsumer(c *Call) {
 		c.streamStateChanged("xgroup-delconsumer", c.Args[2])
 	}
 	c.Int(pending)
+}
+
+// timeIn returns the time of a command on a stream. Where the clock must not
+// show, that of the stream's last entry is the nearest that is known.
+func (c *Call) timeIn(s *keyspace.Stream) int64 {
+	switch {
+	case !c.engine.Repeatable:
+		return c.engine.Now
+	case s.LastID.Ms > uint64(c.engine.Now):
+		return 0 // the ids are no times
+	}
+	return int64(s.LastID.Ms)
 }
 
 // consumerOf finds or makes a consumer that has just been seen. Unlike Redis

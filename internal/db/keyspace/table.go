@@ -1,10 +1,6 @@
 package keyspace
 
-import (
-	"hash/maphash"
-
-	"github.com/redisx/redisx/internal/base/slab"
-)
+import "github.com/redisx/redisx/internal/base/slab"
 
 // table finds records by name, by extendible hashing: the top bits of a hash
 // pick a segment from a directory, and the low bits a place in that segment,
@@ -37,11 +33,6 @@ const (
 	slotMark       = slot(1) << (tagShift - 1)
 	slotRecordMask = slotMark - 1
 )
-
-// The seed is random so that no input can be made to collide.
-var hashSeed = maphash.MakeSeed()
-
-func hashOf(name []byte) uint64 { return maphash.Bytes(hashSeed, name) }
 
 func slotOf(hash uint64, r record) slot { return slot(hash<<tagShift) | slot(r>>3) }
 func (s slot) record() record           { return record(s&slotRecordMask) << 3 }

@@ -62,6 +62,7 @@ func (t *table) grow(ks *Keyspace, i int) {
 		return
 	}
 	if old.depth == t.depth {
+		t.refuseFlood()
 		t.setDepth(h, t.depth+1)
 		i *= 2
 	}

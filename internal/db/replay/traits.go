@@ -10,8 +10,12 @@ import (
 type Traits struct {
 	// Needs is met by the servers that understand all the commands.
 	Needs target.Needs
-	// Timestamps says that the log has #TS annotations.
-	Timestamps bool
+	// HasCommands says that the log is not empty.
+	HasCommands bool
+	// Timestamps says that the log has #TS annotations, and LastTimestamp is the
+	// latest of them, in Unix seconds.
+	Timestamps    bool
+	LastTimestamp int64
 	// Scripts says that Lua ran, so the data may need more than Needs says.
 	Scripts bool
 	// RelativeTimes counts the commands whose expiry counts from a moment that
@@ -20,6 +24,7 @@ type Traits struct {
 }
 
 func (t *Traits) note(command *catalogue.Command, c *aof.Command) {
+	t.HasCommands, t.LastTimestamp = true, max(t.LastTimestamp, c.Time)
 	if c.Time != 0 && !t.Timestamps {
 		t.Timestamps = true
 		t.Needs.Add(target.ForCapability(target.Timestamps))

@@ -104,6 +104,23 @@ func putQuoted(dst *[16]byte, word, marks uint64) int {
 	return int(places>>56) + 1
 }
 
+// EscapeHazards returns JSON text with the runes escaped that AppendBytes escapes,
+// and that other encoders leave as they are.
+func EscapeHazards(text []byte) []byte {
+	escaped := make([]byte, 0, len(text))
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		// Outside strings there is only ASCII, and no DEL.
+		if r > '~' && isHazard(r) {
+			escaped, _ = appendText(escaped, text[:size])
+		} else {
+			escaped = append(escaped, text[:size]...)
+		}
+		text = text[size:]
+	}
+	return escaped
+}
+
 // isHazard reports whether a terminal or an editor acts on a rune that is not
 // printable ASCII: controls, line separators, changes of direction and the byte order mark.
 func isHazard(r rune) bool {

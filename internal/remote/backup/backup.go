@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/rdb"
@@ -26,6 +27,8 @@ type Options struct {
 	// Progress, if set, hears the bytes received of total, which is 0 if unknown.
 	// For a cluster it is called from several goroutines.
 	Progress func(done, total int64)
+	// Warn, if set, hears what the user should know about the output.
+	Warn func(string)
 }
 
 // Snapshot describes one dump of a backup.
@@ -65,7 +68,16 @@ func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options)
 	if err != nil {
 		return nil, err
 	}
+	opts.warn(filename.Warnings(out, filename.Dump))
 	return []Snapshot{snapshot}, file.Commit()
+}
+
+func (o Options) warn(warnings []string) {
+	for _, warning := range warnings {
+		if o.Warn != nil {
+			o.Warn(warning)
+		}
+	}
 }
 
 // clusterMasters returns the masters of the server's cluster, or none if it is
@@ -126,7 +138,11 @@ func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint
 	if !slices.EqualFunc(masters, after, func(a, b endpoint.Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
 		return nil, errors.New("slots moved during the backup, so keys could be missing from it; run it again once resharding is over")
 	}
-	return snapshots, dir.Commit()
+	if err := dir.Commit(); err != nil {
+		return nil, err
+	}
+	opts.warn(slices.Concat(filename.Warnings(out, filename.Shards), dir.Warnings(), filename.StaleShards(dir.Others())))
+	return snapshots, nil
 }
 
 func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progress func(more, total int64)) error {

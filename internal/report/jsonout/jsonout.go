@@ -2,9 +2,11 @@
 package jsonout
 
 import (
+	"bytes"
 	"encoding/json"
 	"io"
-	"unicode/utf8"
+
+	"github.com/redisx/redisx/internal/format/jsonl"
 )
 
 // Bytes is a key or value. It is written as a string if it is valid UTF-8, and
@@ -12,14 +14,7 @@ import (
 type Bytes []byte
 
 // MarshalJSON implements json.Marshaler.
-func (b Bytes) MarshalJSON() ([]byte, error) {
-	if utf8.Valid(b) {
-		return json.Marshal(string(b))
-	}
-	return json.Marshal(struct {
-		Base64 []byte `json:"base64"`
-	}{b})
-}
+func (b Bytes) MarshalJSON() ([]byte, error) { return jsonl.AppendBytes(nil, b), nil }
 
 // OptionalBytes tells nil, which is written as null, from the empty key.
 func OptionalBytes(b []byte) *Bytes {
@@ -51,9 +46,23 @@ func (l List[T]) MarshalJSON() ([]byte, error) {
 	return json.Marshal([]T(l))
 }
 
+// Marshal returns a report as JSON that is inert in a terminal, and in a web
+// page. Any string in it may hold users' bytes, be it a path or a warning.
+func Marshal[T any](report T) ([]byte, error) {
+	text, err := json.Marshal(report)
+	return jsonl.EscapeHazards(text), err
+}
+
 // Document writes one indented document.
 func Document[T any](w io.Writer, report T) error {
-	e := json.NewEncoder(w)
-	e.SetIndent("", "  ")
-	return e.Encode(report)
+	text, err := Marshal(report)
+	if err != nil {
+		return err
+	}
+	var indented bytes.Buffer
+	if err := json.Indent(&indented, append(text, '\n'), "", "  "); err != nil {
+		return err
+	}
+	_, err = indented.WriteTo(w)
+	return err
 }

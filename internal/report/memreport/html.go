@@ -4,9 +4,10 @@ import (
 	"crypto/sha256"
 	_ "embed"
 	"encoding/base64"
-	"encoding/json"
 	"io"
 	"strings"
+
+	"github.com/redisx/redisx/internal/report/jsonout"
 )
 
 var (
@@ -28,7 +29,7 @@ var (
 // the script shows it only as text. The page's policy also forbids every request
 // and every script but its own.
 func (r *Report) WriteHTML(w io.Writer) error {
-	data, err := json.Marshal(r)
+	data, err := jsonout.Marshal(r)
 	if err != nil {
 		return err
 	}

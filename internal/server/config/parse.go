@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/encoding/confline"
 )
 
@@ -35,7 +36,7 @@ func Parse(args []string, stdin io.Reader) (Config, error) {
 		var err error
 		if args[0] == "-" {
 			err = p.read("standard input", stdin)
-		} else if p.File, err = filepath.Abs(args[0]); err == nil {
+		} else if p.File, err = durable.Abs(args[0]); err == nil {
 			err = p.readFile(args[0])
 		}
 		if err != nil {
@@ -143,6 +144,10 @@ func (p *parser) includeFiles(pattern string) (err error) {
 	}
 	paths := []string{pattern}
 	if strings.ContainsAny(pattern, "*?[") {
+		// Glob would take "link/.." for ".".
+		if located, err := durable.Locate(durable.OS, pattern); err == nil {
+			pattern = located
+		}
 		paths, err = filepath.Glob(pattern)
 	}
 	p.depth++
