@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/progress"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
@@ -66,6 +66,7 @@ selects compression.
 			}
 			bar := progress.New(cmd.ErrOrStderr(), from.String())
 			opts.Progress = bar.Update
+			opts.Warn = func(text string) { bar.Clear(); warn(cmd, text) }
 			snapshots, err := backup.Take(cmd.Context(), from, out, opts)
 			if bar.Clear(); err != nil {
 				return err
@@ -90,7 +91,7 @@ func newBackupReport(cmd *cobra.Command, out string, snapshots []backup.Snapshot
 	report := backupReport{Output: out}
 	for _, s := range snapshots {
 		file := backupFile{
-			File: filepath.Join(out, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
+			File: durable.Join(out, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
 			RDBVersion: s.Header.Format.Version, Keys: s.Keys, Bytes: s.Size, Checked: s.Checked,
 		}
 		for _, slots := range s.Slots {

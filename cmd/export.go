@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/offload"
@@ -49,7 +51,10 @@ func newExportCommand() *cobra.Command {
   jsonl    everything, one key on a line; every command takes it back as INPUT
   csv      a row for each key, with its size in a server's memory
   resp     the commands that rebuild the data, for redis-cli --pipe
-  parquet  a row for each key or for each element, for DuckDB or Spark`,
+  parquet  a row for each key or for each element, for DuckDB or Spark
+
+Without --format, the name of OUT chooses, as keys.csv does. A name that ends in
+.gz, .zst or .lz4 selects compression.`,
 		Example: `  redisx export dump.rdb | jq -c 'select(.type == "hash")'
   redisx export dump.rdb --format csv -o keys.csv
   redisx export appendonlydir --format resp --match 'user:*' | redis-cli --pipe
@@ -88,19 +93,37 @@ func (o *exportOptions) check(cmd *cobra.Command) error {
 	return nil
 }
 
+// formatAskedBy returns the format that the name of an output calls for, if any.
+func formatAskedBy(path string) string {
+	for _, content := range filename.Asks(path) {
+		if exportFormats[string(content)] != nil {
+			return string(content)
+		}
+	}
+	return ""
+}
+
 func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
+	if !cmd.Flags().Changed("format") {
+		opts.format = cmp.Or(formatAskedBy(opts.output), opts.format)
+	}
 	if err := opts.check(cmd); err != nil {
 		return usageError(cmd, err)
 	}
 	if err := opts.server.parse(cmd); err != nil {
 		return err
 	}
+	var live io.Writer // where results show as they come
+	if isStdout(opts.output) {
+		live = cmd.OutOrStdout()
+	}
+	walk, err := newWalker(cmd, &opts.filters, live)
+	if err != nil {
+		return err
+	}
+	walk.load.DropModules = opts.dropModules
+	warnOfName(cmd, opts.output, filename.Content(opts.format))
 	return writeOutput(cmd, opts.output, opts.force, paths, func(dst io.Writer) error {
-		walk, err := newWalker(cmd, &opts.filters, dst)
-		if err != nil {
-			return err
-		}
-		walk.load.DropModules = opts.dropModules
 		out := bufferOutput(dst)
 		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, walk, paths}, out) })
 	})
