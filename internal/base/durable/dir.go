@@ -38,6 +38,10 @@ func CreateDir(fsys FS, path string, opts Options) (*Dir, error) {
 	}
 	d := &Dir{fsys: fsys, opts: opts, path: path, dirs: []string{"."}}
 	d.temp, err = newTemp(fsys, filepath.Dir(path), func(temp string) error { return d.mkdir(temp, path) })
+	// Who may not replace a directory may still put files into it.
+	if old != nil && errors.Is(err, fs.ErrPermission) {
+		d.temp, err = newTemp(fsys, path, func(temp string) error { return d.mkdir(temp, "") })
+	}
 	if err != nil {
 		return nil, cannotWrite(path, err)
 	}
@@ -47,7 +51,7 @@ func CreateDir(fsys FS, path string, opts Options) (*Dir, error) {
 // mkdir makes a directory, with the mode and owner of like if that exists.
 func (d *Dir) mkdir(path, like string) error {
 	perm := d.opts.perm(d.fsys, groupIn(d.fsys, filepath.Dir(path)))
-	if err := d.fsys.Mkdir(path, perm|perm&0o444>>2); err != nil || !Exists(d.fsys, like) {
+	if err := d.fsys.Mkdir(path, perm|perm&0o444>>2); err != nil || like == "" || !Exists(d.fsys, like) {
 		return err
 	}
 	dir, err := Open(d.fsys, path)
@@ -104,7 +108,11 @@ func (d *Dir) addDir(name string) error {
 		return err
 	}
 	d.dirs = append(d.dirs, name)
-	return d.mkdir(filepath.Join(d.temp, name), d.final(name))
+	temp, like := filepath.Join(d.temp, name), d.final(name)
+	if !Exists(d.fsys, like) {
+		like = filepath.Dir(temp)
+	}
+	return d.mkdir(temp, like)
 }
 
 // WriteFile adds a small file.
@@ -186,7 +194,8 @@ func (d *Dir) findOthers(displaced []string) (others []string, err error) {
 		}
 		for _, entry := range entries {
 			name := filepath.Join(dir, entry.Name())
-			if !slices.Contains(displaced, name) && (!entry.IsDir() || !slices.Contains(d.dirs, name)) {
+			isOwnDir := d.final(name) == d.temp || entry.IsDir() && slices.Contains(d.dirs, name)
+			if !isOwnDir && !slices.Contains(displaced, name) {
 				others = append(others, name)
 			}
 		}

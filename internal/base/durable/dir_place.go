@@ -17,7 +17,7 @@ func (d *Dir) place(displaced []string) (err error) {
 	case !d.opts.Force:
 		err = &ExistsError{d.path}
 	// A swap would take the directory from under those who use it for more.
-	case len(d.others) > 0 || isOneOf(d.fsys, d.path, []string{"."}):
+	case len(d.others) > 0 || isOneOf(d.fsys, d.path, []string{".", filepath.Dir(d.temp)}):
 		err = d.moveIn(displaced)
 	default:
 		return d.swap(displaced)
@@ -112,11 +112,12 @@ func (d *Dir) moveIn(displaced []string) error {
 }
 
 func (d *Dir) makeMissingDirs() error {
-	for _, dir := range under(d.path, d.dirs) {
+	for _, name := range d.dirs {
+		dir := d.final(name)
 		if Exists(d.fsys, dir) {
 			continue
 		}
-		if err := errors.Join(d.mkdir(dir, filepath.Dir(dir)), d.fsys.SyncDir(filepath.Dir(dir))); err != nil {
+		if err := errors.Join(d.mkdir(dir, filepath.Join(d.temp, name)), d.fsys.SyncDir(filepath.Dir(dir))); err != nil {
 			return err
 		}
 	}

@@ -67,6 +67,24 @@ func TestWorkingDirectoryIsFilledAndNotSwapped(t *testing.T) {
 	wantFiles(t, tree{"a": "new"})
 }
 
+// closedParent lets nothing be made directly in the working directory.
+type closedParent struct{ durable.FS }
+
+func (c closedParent) Mkdir(name string, perm fs.FileMode) error {
+	if filepath.Dir(name) == "." {
+		return fs.ErrPermission
+	}
+	return c.FS.Mkdir(name, perm)
+}
+
+func TestDirectoryInAnUnwritableOneIsFilled(t *testing.T) {
+	t.Chdir(t.TempDir())
+	put(t, tree{"dir/a": "old"})
+	must(t, writeDir(closedParent{durable.OS}, "dir", tree{"a": "new", "sub/b": "new"}))
+	wantError(t, writeDir(closedParent{durable.OS}, "absent", tree{"a": "new"}), "permission denied")
+	wantFiles(t, tree{"dir/a": "new", "dir/sub/b": "new"})
+}
+
 func TestPathThroughALinkAndUp(t *testing.T) {
 	t.Chdir(t.TempDir())
 	put(t, tree{"x": "precious", "y": "precious", "d/a": "precious", "real/y": "old", "real/release/keep": ""})
