@@ -65,7 +65,7 @@ func (r *Reader) skipByteOrderMark() bool {
 // skipBlankEnd passes over the blank lines that an editor leaves at the end.
 func (r *Reader) skipBlankEnd() bool {
 	const most = 256
-	for n := 0; n < most; n++ {
+	for n := range most {
 		if !r.fill(n + 1) {
 			r.pos += n
 			return n > 0
@@ -108,7 +108,7 @@ func (r *Reader) cannotRestore(found lineends.Result) error {
 	case lineends.Doubtful:
 		return r.damage(at, ErrCorrupt, "%v, and this value has two readings: either each of its LFs lost a CR, or it holds what follows it", found.Change)
 	case lineends.Ambiguous:
-		return r.damage(at, ErrCorrupt, "%v, and this value held both CRLF and LF: its length does not tell which was where", found.Change)
+		return r.damage(at, ErrCorrupt, "%v; this value seems to have held both CRLF and LF, and its length does not tell which was where", found.Change)
 	}
 	return r.damage(at, ErrCorrupt, "bytes that are no command, whatever their line ends were")
 }

@@ -24,7 +24,7 @@ const ByteOrderMark = "\xef\xbb\xbf"
 
 var descriptions = [...]string{
 	"its line ends were converted from CRLF to LF, as Git or an editor does",
-	"the line ends in its values were converted from LF to CRLF, as Git does on Windows",
+	"a value is longer than declared, as when Git on Windows has converted its line ends from LF to CRLF",
 	"a text-mode transfer added a CR to all its line ends",
 	"an editor or a shell put a byte order mark before it",
 }
