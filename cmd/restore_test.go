@@ -192,6 +192,21 @@ func TestExportAsCommandsRefusesARepeatedKey(t *testing.T) {
 	}
 }
 
+func TestRestoreForAUserWithoutDangerousCommands(t *testing.T) {
+	eachJudgeAtOnce(t, func(t *testing.T, judge redistest.Judge) {
+		server, sample := judge.Start(t), redistest.Testdata(t, "servers/redis-6.2.rdb")
+		// The category has RESTORE, INFO and CONFIG.
+		url := strings.Replace(limitedURL(server, "-@dangerous"), "-@", "-%40", 1)
+		mustSay(t, runLive(t, 0, "restore", sample, url), "("+string(judge)+")", "does not tell its evictions")
+		open := judge.Start(t)
+		client := open.Connect()
+		runLive(t, 0, "restore", sample, socketURL(open))
+		want := judge.Load(t, sample).State()
+		redistest.SameState(t, server.Connect().State(), want)
+		redistest.SameState(t, client.State(), want)
+	})
+}
+
 func TestRestoreDryRunOnlyReads(t *testing.T) {
 	input := writeInput(t, redistest.Log("SET there new", "RPUSH fresh a b", "SET old 1 PXAT 5", "SELECT 99", "SET far 1"))
 	eachJudgeAtOnce(t, func(t *testing.T, judge redistest.Judge) {

@@ -19,8 +19,9 @@ type job struct {
 	payload []byte
 	// hasMetadata says that the payload starts with the key metadata of modules.
 	hasMetadata bool
-	// memory is what the key adds to the server's, where room is being worked out.
-	memory int64
+	// memory is what the key takes on the server, and freed what its old value gives
+	// back. Both are set only while room is being worked out.
+	memory, freed int64
 	// draft is the name under which commands build it, while the server may hold that.
 	draft []byte
 	// importer is the address to which an ASK has sent the key.

@@ -107,7 +107,9 @@ func (s *sender) checkRoom(ctx context.Context, data Data, needs map[*node]int64
 		return nil
 	}
 	// Keys that exist need no more room, as when a restore is run again.
+	// One that is replaced does for a moment, so the need is that at the peak.
 	clear(needs)
+	added := map[*node]int64{}
 	err := inBatches(batchKeys, func(b *batcher) error {
 		return data(s.meter(func(key *rdb.Key, memory int64) error {
 			j := newJob(key)
@@ -117,7 +119,9 @@ func (s *sender) checkRoom(ctx context.Context, data Data, needs map[*node]int64
 	}, func(b *batch) error {
 		err := s.deliver(ctx, b.db, b.jobs, (*pipeline).weigh)
 		for _, j := range b.jobs {
-			needs[s.ownerOf(j.key.Name)] += j.memory
+			n := s.ownerOf(j.key.Name)
+			needs[n] = max(needs[n], added[n]+j.memory)
+			added[n] += j.memory - j.freed
 		}
 		return err
 	})
@@ -136,7 +140,7 @@ func (s *sender) lackOfRoom(needs map[*node]int64) error {
 	return nil
 }
 
-// weigh is the step that takes from each job's memory what its key has already.
+// weigh is the step that allows for the keys that exist.
 func (p *pipeline) weigh(ctx context.Context, jobs []*job) {
 	p.findExisting(ctx, jobs)
 	for _, j := range jobs {
@@ -152,10 +156,8 @@ func (p *pipeline) weigh(ctx context.Context, jobs []*job) {
 // server's figure leaves out some overhead that the new value's includes.
 func heedUsage(j *job, reply link.Reply) error {
 	const overhead = 32
-	if j.memory -= reply.Int(); reply.Kind != ':' {
-		j.memory = 0
-	} else if j.memory > 0 {
-		j.memory = max(j.memory-overhead, 0)
+	if j.freed = reply.Int(); reply.Kind != ':' || j.freed < j.memory && j.freed+overhead >= j.memory {
+		j.freed = j.memory
 	}
 	return nil
 }

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
@@ -151,11 +150,28 @@ func (s *sender) send(ctx context.Context, b *batch) error {
 		return err
 	}
 	err := s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
+	if err == nil && s.fallBackToCommands(b.jobs) {
+		err = s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
+	}
 	s.discardDrafts(ctx, b)
 	if err := cmp.Or(err, s.count(b.jobs)); err != nil || s.IgnoreMaxmemory {
 		return err
 	}
 	return s.countEvictions(ctx, false)
+}
+
+// fallBackToCommands reopens the jobs that have met a missing or forbidden RESTORE.
+func (s *sender) fallBackToCommands(jobs []*job) bool {
+	if s.Commands {
+		return false
+	}
+	for _, j := range jobs {
+		// An ACL may forbid the key instead, or a command that builds a draft.
+		if link.IsDenied(j.err) && namedRestore.MatchString(j.err.Error()) {
+			s.Commands, j.err = true, nil
+		}
+	}
+	return s.Commands
 }
 
 // count returns an error once going on is pointless.
@@ -189,11 +205,13 @@ func (s *sender) count(jobs []*job) (stop error) {
 }
 
 func refusesAllWrites(err error) bool {
-	return link.IsRefusal(err, "OOM", "READONLY", "MISCONF", "NOREPLICAS", "MASTERDOWN", "NOAUTH") ||
-		link.IsRefusal(err, "NOPERM") && strings.Contains(err.Error(), "'restore' command")
+	return link.IsRefusal(err, "OOM", "READONLY", "MISCONF", "NOREPLICAS", "MASTERDOWN", "NOAUTH")
 }
 
-var namedKey = regexp.MustCompile(`(?s)access the '.*' key`)
+var (
+	namedKey     = regexp.MustCompile(`(?s)access the '.*' key`)
+	namedRestore = regexp.MustCompile(`(?i)unknown command .restore\b|run the 'restore' command`)
+)
 
 // reason leaves out the key that an ACL error names.
 func (s *sender) reason(j *job) string {

@@ -89,8 +89,8 @@ func TestRestoreNeverRepeatsOrCommitsInDoubt(t *testing.T) {
 				return "", true
 			}
 			return "+OK\r\n", false
-		case "HELLO", "RESTORE":
-			return "-ERR unknown command\r\n", false
+		case "RESTORE":
+			return "-ERR unknown command 'RESTORE'\r\n", false
 		}
 		return ":0\r\n", false
 	})

@@ -52,9 +52,7 @@ func (s *sender) survey(ctx context.Context) error {
 	if s.cluster = info.IsCluster(); !s.cluster && info["role"] == "slave" && info["slave_read_only"] != "0" {
 		return s.seed.Wrap(errors.New("the server is a read-only replica; restore into its master"))
 	}
-	// Without arguments, it only shows whether the server has the command.
-	_, err = s.seed.do(ctx, "RESTORE")
-	if link.IsDenied(err) || s.Replace && !s.Target.Has(target.RestoreReplace) {
+	if s.Replace && !s.Target.Has(target.RestoreReplace) {
 		s.Commands = true
 	}
 	if s.cluster {
