@@ -132,7 +132,7 @@ func TestSharedDirectoryNeverMixesOldAndNew(t *testing.T) {
 			lost = lost || !has("out/", was, "") && !has("out/", was, ".bak")
 		}
 		// Until the new set is whole, an index is there only with its files, and nothing is lost.
-		sound := has("out/", files, "") || !lost && !(someOld && someNew) && (has("out/", old, "") || has("out/", tree{"index": ""}, ""))
+		sound := has("out/", files, "") || !lost && (!someOld || !someNew) && (has("out/", old, "") || has("out/", tree{"index": ""}, ""))
 		return sound && has("out/", tree{"week/monday": "precious"}, "")
 	})
 }

@@ -65,5 +65,5 @@ func Join(dir, name string) string {
 	if name == "" {
 		return dir
 	}
-	return strings.TrimRight(dir, "/"+string(filepath.Separator)) + string(filepath.Separator) + name
+	return strings.TrimRight(dir, "/") + string(filepath.Separator) + name
 }
