@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +24,7 @@ import (
 type aofCheckOptions struct {
 	fix, yes, dryRun, json bool
 	timestamp              string
+	mixed.CutOptions
 }
 
 func newAOFCheckCommand() *cobra.Command {
@@ -30,18 +33,21 @@ func newAOFCheckCommand() *cobra.Command {
 		Use:     "aof-check [--fix] [--yes] [--truncate-to-timestamp S] INPUT",
 		GroupID: groupMend,
 		Short:   "Check a log and cut a torn tail, in place of redis-check-aof",
-		Long: `Check a log, a manifest or an AOF directory, with the flags and the summary line
+		Long: `Check a log, a manifest or an AOF directory, with the flags and the closing lines
 of redis-check-aof.
 
 --fix cuts a torn or zero-filled tail, back to before an open MULTI, without
 asking. If sound commands follow the damage it asks first; 'redisx repair' keeps
-them. Every cut saves the bytes beside the file, as FILE.cut-OFFSET. A file that
-is no log, and one that a running server is writing, is never cut.
+them. A file that is no log, and one that a running server is writing, is never cut.
+
+A cut first saves the bytes beside the file, as FILE.cut-OFFSET, or in TMPDIR if
+you may not write there. On a full disk, use --save-to or --no-save.
 
 Linked under the name redis-check-aof or valkey-check-aof, redisx runs this
 command and exits with 0 or 1 only.`,
 		Example: `  redisx aof-check appendonlydir
   redisx aof-check --fix appendonlydir/appendonly.aof.manifest
+  redisx aof-check --fix --save-to /mnt/spare appendonlydir
   redisx aof-check --truncate-to-timestamp 1772375400 --dry-run appendonly.aof`,
 		Version:               version(),
 		DisableFlagsInUseLine: true,
@@ -53,7 +59,10 @@ command and exits with 0 or 1 only.`,
 	flags.BoolVarP(&opts.yes, "yes", "y", false, "with --fix, cut even if sound commands follow the damage")
 	flags.StringVar(&opts.timestamp, "truncate-to-timestamp", "", "cut all that was written after this `TIME`: Unix seconds, RFC 3339 or local")
 	flags.BoolVar(&opts.dryRun, "dry-run", false, "say what would be cut, and change nothing")
+	flags.StringVar(&opts.SaveTo, "save-to", "", "save the cut bytes at `PATH`, a new file or a directory")
+	flags.BoolVar(&opts.NoSave, "no-save", false, "do not save the cut bytes")
 	addJSONFlag(cmd, &opts.json)
+	cmd.MarkFlagsMutuallyExclusive("save-to", "no-save")
 	cmd.MarkFlagsMutuallyExclusive("fix", "truncate-to-timestamp")
 	return cmd
 }
@@ -126,51 +135,112 @@ func (c *aofCheck) checkAndFix() error {
 		return err
 	}
 	c.printParts(report)
-	if tail := report.Tail; c.fix && tail != nil && (tail.Torn() || c.yes || c.confirm(tail)) {
+	tail := report.Tail
+	switch {
+	case !c.fix || report.Sound():
+	case tail == nil:
+		c.say("Nothing was changed.")
+	case !c.confirm(tail):
+		c.say("Nothing was changed. Next: %s", c.out.Next)
+		c.say("Aborting...")
+		return nil
+	default:
 		if err := c.cut(in, tail.Part, tail.Offset); err != nil || c.dryRun {
 			return err
 		}
 		if c.out.Valid = report.Count(verify.SeverityDamage) == 1; c.out.Valid {
 			c.out.Next = ""
-			c.say("Successfully truncated AOF %s", filepath.Base(tail.Part.Path))
-			return nil
+			c.say("Successfully truncated AOF %s", partName(tail.Part))
 		}
-	} else if c.fix && !report.Sound() {
-		c.say("Nothing was changed.")
 	}
-	switch {
-	case !c.out.Valid:
-		c.say("AOF %s is not valid. Next: %s", c.path, c.out.Next)
-	case in.Shape == mixed.ShapeDir:
-		c.say("All AOF files and manifest are valid")
-	case report.Parts[0].LastGood == 0:
-		c.say("AOF %s is empty", c.path)
-	default:
-		c.say("AOF %s is valid", c.path)
+	c.printClosing(report)
+	return nil
+}
+
+// partName is what the official checker calls a file.
+func partName(part *mixed.Part) string {
+	if part.Type != 0 {
+		return filepath.Base(part.Path)
+	}
+	return part.Path
+}
+
+// firstDamaged returns the first part that has damage, if any has.
+func firstDamaged(report *verify.Report) *verify.PartReport {
+	for _, f := range report.Findings {
+		at := slices.IndexFunc(report.Parts, func(p *verify.PartReport) bool { return p.Path == f.File })
+		if f.Severity == verify.SeverityDamage && at >= 0 {
+			return report.Parts[at]
+		}
 	}
 	return nil
 }
 
-func (c *aofCheck) printParts(report *verify.Report) {
-	printFindings(c.text, report)
-	for _, p := range report.Parts {
-		name, size, diff := p.Path, fmt.Sprint(p.Size), fmt.Sprint(p.Size-p.LastGood)
-		if p.Type != 0 {
-			name = filepath.Base(name)
+// printClosing ends the report as redis-check-aof does.
+func (c *aofCheck) printClosing(report *verify.Report) {
+	if c.out.Valid {
+		if report.Shape == mixed.ShapeDir {
+			c.say("All AOF files and manifest are valid")
 		}
+		return
+	}
+	if c.out.Next != "" {
+		c.say("Next: %s", c.out.Next)
+	}
+	switch part := firstDamaged(report); {
+	case part == nil:
+		c.say("AOF %s is not valid.", c.path)
+	case hasDump(part) && !part.Whole && !part.DumpWhole:
+		c.say("RDB preamble of AOF file is not sane, aborting.")
+	case c.fix:
+		c.say("AOF %s is not valid.", partName(part.Part))
+	default:
+		c.say("AOF %s is not valid. Use the --fix option to try fixing it.", partName(part.Part))
+	}
+}
+
+func (c *aofCheck) printParts(report *verify.Report) {
+	if report.Shape == mixed.ShapeDir {
+		c.say("Start checking Multi Part AOF")
+	} else {
+		c.say("Start checking Old-Style AOF")
+	}
+	printFindings(c.text, report)
+	damaged := map[string]bool{}
+	for _, f := range report.Findings {
+		damaged[f.File] = damaged[f.File] || f.Severity == verify.SeverityDamage
+	}
+	for _, p := range report.Parts {
+		name, size, diff := partName(p.Part), fmt.Sprint(p.Size), fmt.Sprint(p.Size-p.LastGood)
 		// Offsets count the content, whose size then shows only at its end.
 		if p.Whole && (p.Compression != "" || p.Size == 0) {
 			size, diff = fmt.Sprint(p.LastGood), "0"
 		} else if p.Compression != "" || p.Size == 0 {
 			size, diff = "unknown", "unknown"
 		}
+		if p.DumpWhole {
+			c.say("RDB preamble is OK, proceeding with AOF tail...")
+		}
 		c.say("AOF analyzed: filename=%s, size=%s, ok_up_to=%d, ok_up_to_line=%d, diff=%s", name, size, p.LastGood, p.Line, diff)
+		role := ""
+		if p.Type != 0 {
+			role = strings.ToUpper(p.Type.String()) + " "
+		}
+		switch {
+		case damaged[p.Path], c.out.Cut != nil && c.out.Cut.File == p.Path:
+		case p.LastGood == 0:
+			c.say("%sAOF %s is empty", role, name)
+		default:
+			c.say("%sAOF %s is valid", role, name)
+		}
 	}
 }
 
+// confirm asks before a cut that loses sound commands.
 func (c *aofCheck) confirm(tail *mixed.Tail) bool {
-	if c.dryRun || c.json {
-		return false
+	c.say("This will shrink the AOF %s from %d bytes, with %d bytes, to %d bytes", partName(tail.Part), tail.Part.Size, tail.Size, tail.Offset)
+	if agreed := tail.Torn() || c.yes; agreed || c.dryRun || c.json {
+		return agreed
 	}
 	c.say("This would cut %s with %s. 'redisx repair' keeps them.", units.Plural(tail.Size, "byte"), units.Plural(tail.Commands, "sound command"))
 	fmt.Fprint(c.text, "Continue? [y/N]: ")
@@ -183,12 +253,22 @@ func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 
 func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err error) {
 	cut := &cutJSON{File: part.Path, Offset: offset, Bytes: part.Size - offset, DryRun: c.dryRun}
+	what := fmt.Sprintf("%s from %s at offset %d", units.Plural(cut.Bytes, "byte"), part.Path, offset)
 	if c.out.Cut = cut; c.dryRun {
-		c.say("Would cut %s from %s at offset %d.", units.Plural(cut.Bytes, "byte"), part.Path, offset)
+		c.say("Would cut %s.", what)
 		return nil
 	}
-	if cut.SavedAs, err = in.Cut(part, offset); err == nil {
-		c.say("Cut %s from %s at offset %d, and saved them as %s", units.Plural(cut.Bytes, "byte"), part.Path, offset, cut.SavedAs)
+	cut.SavedAs, err = in.CutWith(part, offset, c.CutOptions)
+	switch {
+	case errors.Is(err, mixed.ErrNotSaved) && errors.Is(err, fs.ErrExist):
+		return fmt.Errorf("%w: %s exists\nGive --save-to a new file, or a directory", mixed.ErrNotSaved, c.SaveTo)
+	case errors.Is(err, mixed.ErrNotSaved):
+		return fmt.Errorf("%w\nAdd --save-to DIR to save them on another disk, or --no-save to do without", err)
+	case err != nil:
+	case c.NoSave:
+		c.say("Cut %s, and did not save them", what)
+	default:
+		c.say("Cut %s, and saved them as %s", what, cut.SavedAs)
 	}
 	return err
 }
@@ -211,15 +291,19 @@ func (c *aofCheck) cutAtTime() error {
 		return err
 	}
 	if part == nil {
-		c.say("Truncate nothing in AOF %s to timestamp %d: it has no later #TS annotation (they need aof-timestamp-enabled yes)", c.path, until.Unix())
+		c.say("The log has no later #TS annotation; they need aof-timestamp-enabled yes.")
+		c.say("Truncate nothing in AOF %s to timestamp %d", partName(in.Parts[len(in.Parts)-1]), until.Unix())
 	} else if err := c.cut(in, part, offset); err != nil {
 		return err
-	} else if !c.dryRun {
-		c.say("Successfully truncated AOF %s to timestamp %d", filepath.Base(part.Path), until.Unix())
 	}
 	report, err := c.check(in)
-	if bar.Clear(); err == nil {
-		c.printParts(report)
+	if bar.Clear(); err != nil {
+		return err
 	}
-	return err
+	c.printParts(report)
+	if part != nil && !c.dryRun {
+		c.say("Successfully truncated AOF %s to timestamp %d", partName(part), until.Unix())
+	}
+	c.printClosing(report)
+	return nil
 }

@@ -3,17 +3,28 @@ package cmd
 import (
 	"fmt"
 	"io"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/report/dumpstats"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
+	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
 )
 
+type rdbCheckOptions struct {
+	json, stats, force bool
+	format, output     string
+}
+
 func newRDBCheckCommand() *cobra.Command {
-	var asJSON bool
+	var opts rdbCheckOptions
 	cmd := &cobra.Command{
 		Use:     "rdb-check INPUT",
 		GroupID: groupMend,
@@ -22,66 +33,144 @@ func newRDBCheckCommand() *cobra.Command {
 look for in the output of redis-check-rdb. It finds all that 'redisx check' does
 in a dump, and leaves commands unread.
 
+The closing lines are those of the checker that came with the dump's server.
+--stats, --format and --output are those of valkey-check-rdb.
+
 Linked under the name redis-check-rdb or valkey-check-rdb, redisx runs this
 command and exits with 0 or 1 only.`,
 		Example: `  redisx rdb-check dump.rdb
+  redisx rdb-check dump.rdb --stats --format csv
   ln -s redisx redis-check-rdb && ./redis-check-rdb dump.rdb`,
 		Version: version(),
 		Args:    arguments(1, 1),
-		RunE:    func(cmd *cobra.Command, args []string) error { return runRDBCheck(cmd, args[0], asJSON) },
+		RunE:    func(cmd *cobra.Command, args []string) error { return runRDBCheck(cmd, args[0], opts) },
 	}
-	addJSONFlag(cmd, &asJSON)
+	flags := cmd.Flags()
+	flags.BoolVar(&opts.stats, "stats", false, "add figures for the keys and elements of each database and type")
+	flags.StringVar(&opts.format, "format", dumpstats.Formats[0], "print the figures in this `FORMAT`: "+strings.Join(dumpstats.Formats, ", "))
+	flags.StringVar(&opts.output, "output", "", "write the figures to `FILE`")
+	flags.BoolVar(&opts.force, "force", false, "replace that file if it exists")
+	addJSONFlag(cmd, &opts.json)
+	cmd.MarkFlagsMutuallyExclusive("json", "stats")
 	return cmd
 }
 
-func runRDBCheck(cmd *cobra.Command, path string, asJSON bool) error {
-	report, err := checkPath(cmd, path, verify.CheckOptions{DumpsOnly: true})
+// rdbCheck is what a check of dumps has found.
+type rdbCheck struct {
+	*verify.Report
+	path  string
+	dumps []*verify.PartReport
+	tally *dumpstats.Tally
+	// valkey chooses the closing lines of valkey-check-rdb.
+	valkey bool
+}
+
+func runRDBCheck(cmd *cobra.Command, path string, opts rdbCheckOptions) (err error) {
+	if !slices.Contains(dumpstats.Formats, opts.format) {
+		return usageError(cmd, fmt.Errorf("--format is one of %s, and not %q", strings.Join(dumpstats.Formats, ", "), opts.format))
+	}
+	c := &rdbCheck{path: path, tally: &dumpstats.Tally{Detailed: opts.stats, Now: time.Now().UnixMilli()}, valkey: opts.stats || standsInForValkey()}
+	c.Report, err = checkPath(cmd, path, verify.CheckOptions{DumpsOnly: true, Dumps: c.tally})
 	if err != nil {
 		return err
 	}
-	var dumps []*verify.PartReport
-	for _, part := range report.Parts {
-		if part.Shape == mixed.ShapeRDB || part.Shape == mixed.ShapeMixed {
-			dumps = append(dumps, part)
+	for _, part := range c.Parts {
+		if hasDump(part) {
+			c.dumps, c.valkey = append(c.dumps, part), c.valkey || part.Header.Server == "valkey"
 		}
 	}
-	if len(dumps) == 0 && report.Sound() {
+	if len(c.dumps) == 0 && c.Sound() {
 		// A dump that has become empty or all zeros opens as a log.
 		return refusedError{fmt.Errorf("%s holds no dump: it does not start with REDIS or VALKEY\nRun 'redisx check %s'", path, terminal.ShellWord(path))}
 	}
-	if asJSON {
-		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", report))
-	} else {
-		err = printText(cmd, func(w io.Writer) { printRDBCheck(w, path, report, dumps) })
+	if opts.json {
+		return verdict(jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", c.Report)), c.Sound())
 	}
-	return verdict(err, report.Sound())
+	err = printText(cmd, func(w io.Writer) {
+		c.printFindings(w)
+		c.printCounts(w)
+		if opts.stats && isStdout(opts.output) {
+			c.tally.Print(w, opts.format)
+		}
+		if !c.Sound() {
+			c.printCode(w, 1)
+		}
+	})
+	if err == nil && opts.stats && !isStdout(opts.output) {
+		err = c.saveStats(cmd, opts)
+	}
+	return verdict(err, c.Sound())
 }
 
-func printRDBCheck(w io.Writer, path string, r *verify.Report, dumps []*verify.PartReport) {
-	var total verify.PartReport
-	for _, dump := range dumps {
+func hasDump(part *verify.PartReport) bool {
+	return part.Shape == mixed.ShapeRDB || part.Shape == mixed.ShapeMixed
+}
+
+func (c *rdbCheck) end() int64 {
+	if len(c.dumps) == 0 {
+		return 0
+	}
+	return c.dumps[len(c.dumps)-1].LastGood
+}
+
+func (c *rdbCheck) printFindings(w io.Writer) {
+	for _, dump := range c.dumps {
 		fmt.Fprintf(w, "[offset 0] Checking RDB file %s\n", terminal.Clean(dump.Path))
 		if dump.Header.Format.Version != 0 {
 			fmt.Fprintf(w, "[info] %s\n", terminal.Clean(describeHeader(dump.Header)))
 		}
-		if dump.Checksummed {
-			fmt.Fprintf(w, "[offset %d] Checksum OK\n", dump.LastGood)
-		} else if dump.Whole {
-			fmt.Fprintf(w, "[offset %d] The file has no checksum\n", dump.LastGood)
-		}
 		if dump.Shape == mixed.ShapeMixed && dump.Whole {
 			fmt.Fprintln(w, "[info] Whatever follows the dump was not checked; 'redisx check' reads it")
 		}
-		total.Keys, total.Expires, total.Expired, total.LastGood = total.Keys+dump.Keys, total.Expires+dump.Expires, total.Expired+dump.Expired, dump.LastGood
+		if dump.Checksummed {
+			fmt.Fprintf(w, "[offset %d] Checksum OK\n", dump.LastGood)
+		} else if dump.Whole {
+			fmt.Fprintf(w, "[offset %d] RDB file was saved with checksum disabled: no check performed.\n", dump.LastGood)
+		}
 	}
-	if r.Sound() {
-		fmt.Fprintf(w, "[offset %d] \\o/ RDB looks OK! \\o/\n", total.LastGood)
-	} else {
+	if !c.Sound() {
 		fmt.Fprintln(w, "--- RDB ERROR DETECTED ---")
 	}
-	printFindings(w, r)
-	fmt.Fprintf(w, "[info] %d keys read\n[info] %d expires\n[info] %d already expired\n", total.Keys, total.Expires, total.Expired)
-	if next := nextCommand(path, "", r); next != "" {
+	printFindings(w, c.Report)
+	if next := nextCommand(c.path, "", c.Report); next != "" {
 		fmt.Fprintln(w, "Next:", next)
 	}
+	if c.Sound() {
+		c.printCode(w, 0)
+		fmt.Fprintf(w, "[offset %d] \\o/ RDB looks OK! \\o/\n", c.end())
+	}
+}
+
+func (c *rdbCheck) printCode(w io.Writer, code int) {
+	if c.valkey {
+		fmt.Fprintf(w, "[offset %d] Check RDB returned error code %d (0 means success)\n", c.end(), code)
+	}
+}
+
+func (c *rdbCheck) printCounts(w io.Writer) {
+	var keys, expires, expired int64
+	fieldsExpire := false
+	for _, dump := range c.dumps {
+		keys, expires, expired = keys+dump.Keys, expires+dump.Expires, expired+dump.Expired
+		fieldsExpire = fieldsExpire || dump.Header.Format.Holds(rdb.FeatureFieldExpiry)
+	}
+	fmt.Fprintf(w, "[info] %d keys read\n[info] %d expires\n[info] %d already expired\n", keys, expires, expired)
+	if c.valkey {
+		fmt.Fprintf(w, "[info] %d functions\n", c.tally.Functions)
+	} else if fieldsExpire {
+		fmt.Fprintf(w, "[info] %d subexpires\n", c.tally.Subexpires)
+	}
+}
+
+// saveStats leaves the report on standard output, and puts it in the file too.
+func (c *rdbCheck) saveStats(cmd *cobra.Command, opts rdbCheckOptions) error {
+	var text strings.Builder
+	c.printFindings(&text)
+	c.printCounts(&text)
+	c.tally.Print(&text, opts.format)
+	output := durable.Options{Force: opts.force}
+	for _, part := range c.Parts {
+		output.Inputs = append(output.Inputs, part.Path)
+	}
+	return durable.WriteFile(durable.From(cmd.Context()), opts.output, []byte(text.String()), output)
 }

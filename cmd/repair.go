@@ -33,17 +33,19 @@ and OUT is checked before it appears.
 In a log, reading resumes at the next true command after any damage. A
 transaction that lost a piece is dropped whole, as is a command that a server
 would refuse. In a dump, every whole key is kept, even with the header lost. In a
-directory, the manifest is rebuilt from the parts that belong together.
+directory, the manifest is rebuilt; if a server has started empty beside older
+parts, both histories are kept, the older first. For a data directory, OUT is a
+data directory too. The report ends with the commands that put OUT in place.
 
 The exit status is 0 whenever OUT is written, whatever was lost.`,
 		Example: `  redisx repair appendonlydir --dry-run
-  redisx repair appendonlydir -o appendonlydir.new
+  redisx repair /var/lib/redis -o /var/lib/redis.new
   redisx repair dump.rdb -o mended.rdb --keep-partial`,
 		Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error { return runRepair(cmd, args[0], opts) },
 	}
 	flags := cmd.Flags()
-	flags.StringVarP(&opts.output, "output", "o", "", "write to `OUT`, a file or AOF directory")
+	flags.StringVarP(&opts.output, "output", "o", "", "write to `OUT`, a file or a directory as INPUT is")
 	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "print the report, and write nothing")
 	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
@@ -61,6 +63,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	if bar.Clear(); err != nil {
 		return err
 	}
+	warnAll(cmd, report.Warnings)
 	if opts.json {
 		return jsonout.Document(cmd.OutOrStdout(), repairJSON(path, opts, report))
 	}
@@ -93,6 +96,12 @@ func printRepair(w io.Writer, path string, opts repairOptions, r *mixed.RepairRe
 		say("Wrote %s, and checked it. %s is unchanged.", opts.output, path)
 	default:
 		say("%s needs no repair. Wrote a copy to %s.", path, opts.output)
+	}
+	if len(r.Install) > 0 {
+		say("To put it in place, stop the server and run:")
+	}
+	for _, command := range r.Install {
+		say("  %s", command)
 	}
 }
 

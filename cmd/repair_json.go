@@ -13,6 +13,7 @@ type repairReport struct {
 	Repaired bool                           `json:"repaired"`
 	Manifest jsonout.List[string]           `json:"manifest_changes"`
 	Parts    jsonout.List[repairedPartJSON] `json:"parts"`
+	Install  jsonout.List[string]           `json:"install"`
 }
 
 type repairedPartJSON struct {
@@ -43,7 +44,7 @@ type gapJSON struct {
 }
 
 func repairJSON(path string, opts repairOptions, r *mixed.RepairReport) repairReport {
-	out := repairReport{Input: path, Output: opts.output, Format: r.Shape, DryRun: opts.DryRun, Repaired: r.Changed(), Manifest: r.Manifest}
+	out := repairReport{Input: path, Output: opts.output, Format: r.Shape, DryRun: opts.DryRun, Repaired: r.Changed(), Manifest: r.Manifest, Install: r.Install}
 	for _, part := range r.Parts {
 		p := repairedPartJSON{File: part.Path, Keys: part.Keys, Commands: part.Commands, Notes: part.Notes}
 		for _, g := range part.Gaps {

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 )
@@ -15,3 +16,5 @@ func standInFor(program string) (command string, ok bool) {
 	command, ok = standIns[strings.TrimSuffix(filepath.Base(program), ".exe")]
 	return command, ok
 }
+
+func standsInForValkey() bool { return strings.HasPrefix(filepath.Base(os.Args[0]), "valkey-") }

@@ -10,6 +10,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
 )
 
@@ -42,6 +43,7 @@ type Input struct {
 	// Warnings are for the user: a choice made, or a fault passed over.
 	Warnings []string
 
+	layout   *datadir.Layout // set if Path is a directory
 	ctx      context.Context
 	fsys     durable.FS
 	progress func(done, total int64)

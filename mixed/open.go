@@ -70,6 +70,7 @@ func (in *Input) locate(stdin io.Reader) error {
 		if err != nil {
 			return err
 		}
+		in.layout = layout
 		if in.Location = layout.Source(); layout.Dump != "" && in.Location != layout.Dump {
 			in.Warnings = append(in.Warnings, fmt.Sprintf("reading %s, as a server with appendonly on does; to read %s instead, name it", in.Location, layout.Dump))
 		}
@@ -125,11 +126,14 @@ func (in *Input) openDir() error {
 	if in.Manifest.Refusal != "" {
 		in.Warnings = append(in.Warnings, in.ManifestPath+": a server would refuse this manifest: "+in.Manifest.Refusal)
 	}
-	return in.openListed()
+	if warning := datadir.UnlistedWarning(in.fsys, in.Location, in.ManifestPath); warning != "" {
+		in.Warnings = append(in.Warnings, warning+"; 'redisx check' tells whether data is missing without that")
+	}
+	return in.openListed(in.Manifest.LoadOrder())
 }
 
-func (in *Input) openListed() error {
-	for _, listed := range in.Manifest.LoadOrder() {
+func (in *Input) openListed(parts []aof.Part) error {
+	for _, listed := range parts {
 		part := &Part{Path: filepath.Join(in.Location, listed.Name), Type: listed.Type}
 		// Opening a pipe would wait for ever.
 		info, err := in.fsys.Stat(part.Path)

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -16,6 +15,8 @@ import (
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
+	"github.com/redisx/redisx/internal/repair/history"
+	"github.com/redisx/redisx/internal/repair/install"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -36,6 +37,11 @@ type RepairReport struct {
 	// Manifest lists the changes to a directory's manifest, and what is unsure.
 	Manifest []string
 	Parts    []*RepairedPart
+	// Install has the shell commands that put the output in the input's place,
+	// and keep the input. There are none if nothing was changed or written.
+	Install []string
+	// Warnings are about the place of the output.
+	Warnings []string
 }
 
 // RepairedPart is the account of one file.
@@ -93,9 +99,10 @@ func (r *RepairReport) Changed() bool {
 }
 
 // Repair writes to output all that can be read of a damaged dump, log, preamble
-// file or AOF directory, in the same shape. A file is compressed if its name
-// ends in .gz, .zst or .lz4. What is sound is copied byte for byte, and the input
-// is never changed. The output is read back and checked before it appears.
+// file, AOF directory or data directory, in the same shape. A file is compressed
+// if its name ends in .gz, .zst or .lz4. What is sound is copied byte for byte,
+// and the input is never changed. The output is read back and checked before it
+// appears.
 //
 // Losing data is no error: the report lists it. Finding nothing to keep is.
 func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *RepairReport, err error) {
@@ -107,10 +114,13 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *Re
 	case err != nil:
 	case r.in.Shape == ShapeJSONL:
 		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", path)
-	case r.in.Shape == ShapeDir:
-		err = r.directory(output)
+	case r.in.Shape == ShapeDir || r.in.layout != nil:
+		err = r.directory(r.in.layout, output)
 	default:
 		err = r.file(output)
+	}
+	if err == nil {
+		r.report.Install, err = install.Commands(r.in.fsys, r.swaps)
 	}
 	if err != nil {
 		return nil, err
@@ -123,6 +133,11 @@ type repairer struct {
 	in     *Input
 	opts   RepairOptions
 	report RepairReport
+	// step is that for the part of a directory which is being repaired.
+	step history.Step
+	// keys and commands count what has been written.
+	keys, commands int64
+	swaps          []install.Swap
 }
 
 func (r *repairer) outputOptions() durable.Options {
@@ -148,63 +163,29 @@ func (r *repairer) file(output string) error {
 	if err := r.readBack(out.TempPath()); err != nil {
 		return err
 	}
-	return out.Commit()
-}
-
-func (r *repairer) directory(output string) error {
-	in := r.in
-	rebuilt, err := datadir.Rebuild(in.fsys, in.Location, in.ManifestPath)
-	if errors.Is(err, datadir.ErrNoParts) {
-		return &DamageError{Input: in.Path, File: in.Location, Directory: true, Err: err, final: true}
-	} else if err != nil {
-		return err
-	}
-	in.Manifest, r.report.Manifest = rebuilt.Manifest, rebuilt.Changes
-	manifest, err := in.Manifest.MarshalText()
-	if err == nil {
-		err = in.openListed()
-	}
-	if err != nil {
-		return err
-	}
-	if r.opts.DryRun {
-		return r.eachPart(func(string) (io.Writer, error) { return io.Discard, nil })
-	}
-	out, err := durable.CreateDir(in.fsys, output, r.outputOptions())
-	if err != nil {
-		return err
-	}
-	defer out.Abort()
-	if err := r.eachPart(func(name string) (io.Writer, error) { return out.Create(name) }); err != nil {
-		return err
-	}
-	if err := out.WriteFile(rebuilt.Name, manifest); err != nil {
-		return err
-	}
-	if err := r.readBack(filepath.Join(out.TempPath(), rebuilt.Name)); err != nil {
-		return err
+	// No server loads a compressed file, and a pipe has no place.
+	if !r.in.Piped() && compression.Suffix(output) == compression.Suffix(r.in.Location) {
+		r.offer(install.Swap{Original: r.in.Location, Copy: output})
 	}
 	return out.Commit()
 }
 
-func (r *repairer) eachPart(create func(name string) (io.Writer, error)) error {
-	for _, part := range r.in.Parts {
-		dst, err := create(filepath.Base(part.Path))
-		if err == nil {
-			err = r.part(part, dst)
-		}
-		if err != nil {
-			return err
-		}
+// offer has the report say how to put a copy in place, if it differs from the input.
+func (r *repairer) offer(swap install.Swap) {
+	if r.report.Changed() {
+		r.swaps = append(r.swaps, swap)
 	}
-	return nil
+}
+
+func (r *repairer) nothingToKeep(path string) error {
+	return &DamageError{Input: r.in.Path, File: path, final: true, Err: fmt.Errorf("%s: no key and no command can be read, so nothing was written", path)}
 }
 
 func (r *repairer) part(part *Part, dst io.Writer) error {
 	if part.sniffed.Hopeless {
 		return r.in.WalkPart(part, Visitor{}) // which says why
 	}
-	p := &partRepairer{repairer: r, RepairedPart: &RepairedPart{Path: part.Path}, part: part, out: bufio.NewWriterSize(dst, 1<<20)}
+	p := &partRepairer{repairer: r, RepairedPart: &RepairedPart{Path: part.Path}, part: part, out: bufio.NewWriterSize(dst, bufferFor(part))}
 	r.report.Parts = append(r.report.Parts, p.RepairedPart)
 	file, size := part.file, part.Size
 	if !part.plain() {
@@ -224,9 +205,19 @@ func (r *repairer) part(part *Part, dst io.Writer) error {
 	case part.sniffed.Kind == filetype.Unknown:
 		return notRecognized(part)
 	case len(p.Gaps) > 0:
-		return &DamageError{Input: r.in.Path, File: part.Path, final: true, Err: fmt.Errorf("%s: no key and no command can be read, so nothing was written", part.Path)}
+		return r.nothingToKeep(part.Path)
 	}
+	r.keys, r.commands = r.keys+p.Keys, r.commands+p.Commands
 	return p.out.Flush()
+}
+
+// bufferFor spares a directory of many small files a large buffer for each.
+func bufferFor(part *Part) int {
+	const least, most = 4 << 10, 1 << 20
+	if !part.plain() {
+		return most
+	}
+	return int(min(least+part.Size, most))
 }
 
 type partRepairer struct {
@@ -247,6 +238,9 @@ func (p *partRepairer) content(data []byte) error {
 		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
 		p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
 	}
+	if start, end := p.step.Start, cmp.Or(p.step.End, len(data)); start > 0 || end < len(data) {
+		return p.log(data[:min(end, len(data))], min(start, len(data)))
+	}
 	end, err := p.dump(data)
 	if err != nil {
 		return err
@@ -263,10 +257,7 @@ func (p *partRepairer) content(data []byte) error {
 
 // readBack checks that the output is sound and holds what the report says.
 func (r *repairer) readBack(path string) error {
-	var keys, commands int64
-	for _, part := range r.report.Parts {
-		keys, commands = keys+part.Keys, commands+part.Commands
-	}
+	keys, commands := r.keys, r.commands
 	out, err := Open(r.in.ctx, path, OpenOptions{Progress: r.opts.Progress})
 	if err == nil {
 		defer out.Close()

@@ -2,10 +2,16 @@ package mixed
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
+	"syscall"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -76,12 +82,29 @@ func (in *Input) canCut(part *Part) error {
 	return nil
 }
 
-// Cut shortens the last part of a log to offset, which must lie between commands.
-// It first saves the bytes that go in a file beside the part, and returns that
+// ErrNotSaved says that a cut was not made, as the bytes could not be saved.
+var ErrNotSaved = errors.New("nothing was cut, as the bytes could not be saved first")
+
+// CutOptions say where the bytes of a cut go. By default that is a file beside
+// the log, or in the temporary directory for a user who may not write there.
+type CutOptions struct {
+	// SaveTo is a new file, or a directory for one.
+	SaveTo string
+	// NoSave discards them, which needs no room on any disk.
+	NoSave bool
+}
+
+// Cut is CutWith under the default options.
+func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
+	return in.CutWith(part, offset, CutOptions{})
+}
+
+// CutWith shortens the last part of a log to offset, which must lie between
+// commands. It first saves the bytes that go in a file, and returns that
 // file's path. A crash leaves the part whole, or cut and saved. A file that a
 // running server is writing, or another job is changing, is refused. With a nil
 // part, as CutPoint may give, it does nothing.
-func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
+func (in *Input) CutWith(part *Part, offset int64, opts CutOptions) (saved string, err error) {
 	if part == nil {
 		return "", nil
 	}
@@ -103,9 +126,14 @@ func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
 	if err := in.checkUntouched(); err != nil {
 		return "", err
 	}
-	saved, err = durable.SaveBeside(in.fsys, path, fmt.Sprintf(".cut-%d", offset), durable.Section(part.file, offset, part.Size-offset))
+	// A user who may not cut is not to leave a saved file behind.
+	writable, err := in.fsys.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {
-		return "", fmt.Errorf("nothing was cut, as the bytes could not be saved first: %w", err)
+		return "", err
+	}
+	_ = writable.Close() // nothing was written
+	if saved, err = in.saveTail(part, path, offset, opts); err != nil {
+		return "", fmt.Errorf("%w: %w", ErrNotSaved, err)
 	}
 	if err := in.checkUntouched(); err != nil {
 		return saved, err
@@ -117,7 +145,24 @@ func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
 	if cut, err := part.file.Stat(); err == nil {
 		part.modified = cut.ModTime()
 	}
-	return saved, in.lookAgain(saved)
+	return saved, in.lookAgain(cmp.Or(saved, "no file"))
+}
+
+func (in *Input) saveTail(part *Part, path string, offset int64, opts CutOptions) (string, error) {
+	suffix := fmt.Sprintf(".cut-%d", offset)
+	tail := func() io.Reader { return durable.Section(part.file, offset, part.Size-offset) }
+	switch {
+	case opts.NoSave:
+		return "", nil
+	case opts.SaveTo != "":
+		return durable.SaveTo(in.fsys, opts.SaveTo, filepath.Base(path)+suffix, tail())
+	}
+	saved, err := durable.SaveBeside(in.fsys, path, suffix, tail())
+	// A log may be mounted on its own, in a container whose root is read-only.
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) {
+		return durable.SaveTo(in.fsys, os.TempDir()+string(filepath.Separator), filepath.Base(path)+suffix, tail())
+	}
+	return saved, err
 }
 
 // CutPoint returns where to cut a log so that it holds only what was written up

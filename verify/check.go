@@ -14,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -24,6 +25,8 @@ type CheckOptions struct {
 	Target string
 	// DumpsOnly leaves the commands of a log unread.
 	DumpsOnly bool
+	// Dumps, if set, is given the records and keys of each dump as they are checked.
+	Dumps rdb.Sink
 }
 
 // Check reads all of an input and reports what a server would trip over. Beyond
@@ -55,7 +58,11 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 	if layout == nil {
 		return c.Report, c.path(ctx, path, open)
 	}
-	for _, note := range layout.Survey(fsys) {
+	notes, err := survey(ctx, layout)
+	if err != nil {
+		return nil, err
+	}
+	for _, note := range notes {
 		severity := SeverityNote
 		if note.Damage {
 			severity = SeverityDamage
@@ -69,6 +76,16 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 	err = c.path(ctx, layout.Dump, open)
 	c.Location, c.Shape, c.Tail = log.Location, log.Shape, log.Tail
 	return c.Report, err
+}
+
+func survey(ctx context.Context, layout *datadir.Layout) ([]datadir.Note, error) {
+	notes := layout.Survey(durable.From(ctx))
+	if layout.Manifest == "" {
+		return notes, nil
+	}
+	dir := history.Directory{Path: layout.AOFDir, Manifest: layout.Manifest, OneLog: layout.Named, Feed: mixed.FeedParts}
+	unlisted, err := dir.Survey(ctx)
+	return append(notes, unlisted...), err
 }
 
 type checker struct {

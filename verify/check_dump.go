@@ -34,11 +34,25 @@ func (c *checker) dump(p *PartReport, r *rdb.Reader, keys *repeatedkeys.Ledger) 
 		if needs != 0 && needs != module {
 			module, c.Modules = needs, addModule(c.Modules, needs.Name())
 		}
+		if err := c.passOn(r, rec); err != nil {
+			p.Header = r.Header()
+			return err
+		}
 	}
-	p.Header, p.Checksummed, p.LastGood = r.Header(), r.Checksummed(), r.Offset()
+	p.Header, p.Checksummed, p.LastGood, p.DumpWhole = r.Header(), r.Checksummed(), r.Offset(), true
 	c.databases(p, highestDB)
 	c.dumpOnTarget(p, r)
 	return nil
+}
+
+func (c *checker) passOn(r *rdb.Reader, rec *rdb.Record) error {
+	switch {
+	case c.opts.Dumps == nil:
+		return nil
+	case rec.Kind == rdb.RecordKey:
+		return r.CopyValue(c.opts.Dumps)
+	}
+	return c.opts.Dumps.Record(rec)
 }
 
 func (c *checker) countKey(p *PartReport, key *rdb.Key) {

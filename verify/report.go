@@ -51,8 +51,8 @@ type PartReport struct {
 	// LastGood is where the sound bytes end, and Line the line of the log that
 	// was being read then.
 	LastGood, Line int64
-	// Whole says that the part was read to a clean end.
-	Whole bool
+	// Whole says that the part was read to a clean end, and DumpWhole that its dump was.
+	Whole, DumpWhole bool
 }
 
 // Report is the result of a check.

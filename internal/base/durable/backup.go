@@ -13,7 +13,7 @@ const backupSuffix = ".bak"
 // name, and returns it: path.bak, or path.bak.2 and so on, never an older
 // backup's. It links where it can, so the file must not be written afterwards.
 func Keep(fsys FS, path string) (string, error) {
-	backup := freeName(fsys, path+backupSuffix)
+	backup := FreeName(fsys, path+backupSuffix)
 	if fsys.Link(path, backup) == nil {
 		return backup, fsys.SyncDir(filepath.Dir(path))
 	}
@@ -26,18 +26,53 @@ func Keep(fsys FS, path string) (string, error) {
 }
 
 // SaveBeside durably writes content to a new file named path+suffix, numbered
-// if that is taken, with the mode and owner of path. It returns the name.
+// if that is taken, and returns the name. The file has the mode and owner of
+// path, or else, for a user who may not give it those, is no more readable.
 func SaveBeside(fsys FS, path, suffix string, content io.Reader) (string, error) {
-	name := freeName(fsys, path+suffix)
+	name := FreeName(fsys, path+suffix)
 	o, err := Create(fsys, name, Options{Like: path})
+	if err != nil {
+		o, err = Create(fsys, name, Options{Inputs: []string{path}})
+	}
 	if err != nil {
 		return "", err
 	}
-	defer o.Abort()
-	if _, err := io.Copy(o, content); err != nil {
+	return name, o.fill(content)
+}
+
+// SaveTo durably writes content to a new private file, and returns its path. That
+// is to, or if to is a directory, name in it, numbered if that is taken.
+func SaveTo(fsys FS, to, name string, content io.Reader) (string, error) {
+	if info, err := fsys.Stat(to); err == nil && info.IsDir() || namesDirectory(to) {
+		to = FreeName(fsys, Join(to, name))
+	}
+	o, err := Create(fsys, to, Options{})
+	if err != nil {
 		return "", err
 	}
-	return name, o.Commit()
+	return to, o.fill(content)
+}
+
+func (o *Output) fill(content io.Reader) error {
+	defer o.Abort()
+	if _, err := io.Copy(o, content); err != nil {
+		return err
+	}
+	return o.Commit()
+}
+
+// Ownership is the user and group of a file, on a system that has such.
+type Ownership struct {
+	User, Group int
+	Known       bool
+}
+
+// Owner returns the ownership of a file, which is not known if it cannot be found.
+func Owner(fsys FS, path string) (o Ownership) {
+	if info, err := fsys.Stat(path); err == nil {
+		o.User, o.Group, o.Known = owner(info)
+	}
+	return o
 }
 
 // Backups returns the paths that Keep has given to earlier files at path.
@@ -51,7 +86,8 @@ func Backups(fsys FS, path string) (paths []string) {
 	return paths
 }
 
-func freeName(fsys FS, wanted string) string {
+// FreeName returns wanted, or if that is taken, wanted.2 and so on.
+func FreeName(fsys FS, wanted string) string {
 	name := wanted
 	for n := 2; Exists(fsys, name); n++ {
 		name = wanted + "." + strconv.Itoa(n)

@@ -36,6 +36,7 @@ func CreateDir(fsys FS, path string, opts Options) (*Dir, error) {
 	if old != nil && !old.IsDir() {
 		return nil, fmt.Errorf("%s is a file, and the output is a directory; remove it, or choose another name", path)
 	}
+	opts.perms = map[int]fs.FileMode{}
 	d := &Dir{fsys: fsys, opts: opts, path: path, dirs: []string{"."}}
 	d.temp, err = newTemp(fsys, filepath.Dir(path), func(temp string) error { return d.mkdir(temp, path) })
 	// Who may not replace a directory may still put files into it.

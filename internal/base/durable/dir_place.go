@@ -28,7 +28,7 @@ func (d *Dir) place(displaced []string) (err error) {
 
 // swap puts the new directory in the place of one that holds only displaced files.
 func (d *Dir) swap(displaced []string) error {
-	old := freeName(d.fsys, d.path+backupSuffix)
+	old := FreeName(d.fsys, d.path+backupSuffix)
 	err := d.fsys.Exchange(d.temp, d.path)
 	switch {
 	case err == nil:
@@ -79,7 +79,7 @@ func (d *Dir) moveIn(displaced []string) error {
 	switches := len(indexes) == 1 && !slices.ContainsFunc(plain, inTheWay)
 	for _, name := range slices.Concat(indexes, plain) {
 		if inTheWay(name) && !switches {
-			backup := freeName(d.fsys, d.final(name)+backupSuffix)
+			backup := FreeName(d.fsys, d.final(name)+backupSuffix)
 			aside, old = append(aside, move{d.final(name), backup}), append(old, backup)
 		}
 	}

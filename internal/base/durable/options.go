@@ -24,6 +24,9 @@ type Options struct {
 	// Listed returns the names of the files beside path that belong to it, if it
 	// is an index. A directory that replaces an index replaces those too.
 	Listed func(fsys FS, path string) []string
+
+	// perms has what perm has found, by group, where many files are to be made.
+	perms map[int]fs.FileMode
 }
 
 // ExistsError says that an output would replace something, without Force.
@@ -113,6 +116,17 @@ func (o Options) perm(fsys FS, gid int) fs.FileMode {
 	if len(o.Inputs) == 0 || o.Like != "" {
 		return 0o600
 	}
+	perm, known := o.perms[gid]
+	if !known {
+		perm = o.narrowestPerm(fsys, gid)
+	}
+	if o.perms != nil {
+		o.perms[gid] = perm
+	}
+	return perm
+}
+
+func (o Options) narrowestPerm(fsys FS, gid int) fs.FileMode {
 	perm := fs.FileMode(0o666)
 	for _, input := range o.Inputs {
 		info, err := fsys.Stat(input)

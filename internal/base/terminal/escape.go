@@ -77,7 +77,27 @@ func ShellWord(path string) string {
 	if isWord([]byte(path)) && !strings.ContainsAny(path, "!#$&()*;<>?[]^`{|}~") {
 		return path
 	}
-	return "'" + strings.ReplaceAll(Clean(path), "'", `'\''`) + "'"
+	if Clean(path) != path {
+		return printfWord(path)
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}
+
+// printfWord has the shell make the bytes that a terminal must not be shown. Only
+// the newer $'…' keeps a newline at the end.
+func printfWord(path string) string {
+	var text []byte
+	for _, c := range []byte(path) {
+		if c < ' ' || c > '~' || strings.IndexByte(`'\%`, c) >= 0 {
+			text = fmt.Appendf(text, `\%03o`, c)
+		} else {
+			text = append(text, c)
+		}
+	}
+	if strings.HasSuffix(path, "\n") {
+		return "$'" + string(text) + "'"
+	}
+	return `"$(printf '` + string(text) + `')"`
 }
 
 // Width returns the columns of the terminal behind w, or 0 if it is no terminal.

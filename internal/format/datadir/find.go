@@ -1,5 +1,5 @@
 // Package datadir works out which files of a directory a server would load,
-// what is wrong with the set, and which parts of a log belong together.
+// what else lies there, and what is wrong with the set.
 package datadir
 
 import (
@@ -28,10 +28,17 @@ type Layout struct {
 	AOFDir, Manifest string
 	// Log is a log in a single file, and Dump a dump, directly in Dir.
 	Log, Dump string
+	// Named says that the user chose Manifest, and not its directory.
+	Named bool
 }
 
 // Source returns what a server with appendonly on would prefer.
 func (l *Layout) Source() string { return cmp.Or(l.AOFDir, l.Log, l.Dump) }
+
+// Sources returns all that a server may load, starting with Source.
+func (l *Layout) Sources() []string {
+	return slices.DeleteFunc([]string{l.AOFDir, l.Log, l.Dump}, func(path string) bool { return path == "" })
+}
 
 // listing sorts the entries of one directory.
 type listing struct {
@@ -131,7 +138,7 @@ func Of(fsys durable.FS, path string) *Layout {
 			return layout
 		}
 	} else if manifest, err := fsys.Resolve(path); err == nil && filepath.Ext(path) == aof.ManifestSuffix {
-		return &Layout{Dir: filepath.Dir(manifest), AOFDir: filepath.Dir(manifest), Manifest: manifest}
+		return &Layout{Dir: filepath.Dir(manifest), AOFDir: filepath.Dir(manifest), Manifest: manifest, Named: true}
 	}
 	return nil
 }

@@ -27,10 +27,13 @@ func ReadManifest(fsys durable.FS, path string) (*aof.Manifest, error) {
 
 // replacedParts returns the parts listed by the backups of a manifest, which a
 // rewrite in place leaves in the directory along with those parts.
-func replacedParts(fsys durable.FS, manifestPath string) (parts []aof.Part) {
+func replacedParts(fsys durable.FS, manifestPath string) map[string]bool {
+	parts := map[string]bool{}
 	for _, backup := range durable.Backups(fsys, manifestPath) {
 		if m, err := ReadManifest(fsys, backup); err == nil {
-			parts = append(parts, m.Parts...)
+			for _, part := range m.Parts {
+				parts[part.Name] = true
+			}
 		}
 	}
 	return parts

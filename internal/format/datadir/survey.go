@@ -12,7 +12,7 @@ import (
 
 // Note is one thing worth knowing about a directory.
 type Note struct {
-	// Code names the kind of note, such as "orphan-part".
+	// Code names the kind of note, such as "missing-part".
 	Code       string
 	Path, Text string
 	// Damage says that a server would refuse to start, or start without some data.
@@ -20,7 +20,8 @@ type Note struct {
 }
 
 // Survey says what is wrong with the set of files, without reading their content.
-// A manifest that is missing or unusable is left to whoever opens it.
+// A manifest that is missing or unusable is left to whoever opens it, and the
+// parts that it does not list to package history.
 func (l *Layout) Survey(fsys durable.FS) []Note {
 	notes := l.surveyChoice(fsys)
 	for _, dir := range slices.Compact([]string{l.Dir, l.AOFDir}) {
@@ -86,29 +87,10 @@ func (l *Layout) surveyParts(fsys durable.FS, m *aof.Manifest) []Note {
 	if m.Refusal != "" {
 		notes = append(notes, Note{Code: "manifest", Path: l.Manifest, Damage: true, Text: "a server would refuse this manifest: " + m.Refusal})
 	}
-	complete := true
 	for _, part := range m.LoadOrder() {
 		if path := filepath.Join(l.AOFDir, part.Name); !durable.Exists(fsys, path) {
-			complete = false
 			notes = append(notes, Note{Code: "missing-part", Path: path, Damage: true, Text: Missing(part)})
 		}
-	}
-	found, _ := partsOnDisk(fsys, l.AOFDir, logName(l.Manifest)) // as in Survey
-	replaced := replacedParts(fsys, l.Manifest)
-	for _, part := range found {
-		if indexOf(m.Parts, part.Name) >= 0 {
-			continue
-		}
-		note := Note{Code: "orphan-part", Path: filepath.Join(l.AOFDir, part.Name), Text: "not in the manifest, so no server loads it"}
-		// A server writes to an incr file only once the manifest lists it. A
-		// newer base alone is what a crash during a rewrite leaves.
-		if part.Seq > m.LastSeq(part.Type) && sizeOf(fsys, note.Path) > 0 && (part.Type == aof.Incr || !complete) {
-			note.Code, note.Damage = "stale-manifest", true
-			note.Text = "newer than the manifest, which does not list it; the directory may have been copied during a rewrite"
-		} else if indexOf(replaced, part.Name) >= 0 {
-			note.Text = "kept by a rewrite, and listed only in a backup of the manifest; no server loads it"
-		}
-		notes = append(notes, note)
 	}
 	return notes
 }
