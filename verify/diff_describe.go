@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -13,7 +14,11 @@ import (
 
 // describe reads both sides again, for the names of the keys that differ and
 // the facts of those that changed.
-func (d *differ) describe(sides [2]*mixed.Data) error {
+func (d *differ) describe(sides [2]*mixed.Data) (err error) {
+	d.report.Differences, err = memcheck.Grow(d.report.Differences, int(d.report.Added+d.report.Removed+d.report.Changed))
+	if err != nil {
+		return err
+	}
 	facts := newFactStore(d.changedFacts)
 	defer facts.close()
 	for side, data := range sides {
