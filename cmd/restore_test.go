@@ -104,7 +104,7 @@ func TestRestoreCountsOnlyTheKeysThatEvictionLeaves(t *testing.T) {
 			mustSay(t, output, "maxmemory")
 			// The search for the keys takes memory too, and may evict some that it has seen.
 			report, held := reportIn(t, output), client.KeyCount()
-			if report.Restored+report.Failed != 5000 || report.Restored < held || report.Restored > held+500 || held > 4000 {
+			if report.Keys != 5000 || report.Failed == 0 || report.Restored < held || report.Restored > held+500 || held > 4000 {
 				t.Errorf("%q: report is %+v, with %d keys there", args, report, held)
 			}
 		}
@@ -123,6 +123,23 @@ func TestRestoreStopsAtTheFirstEviction(t *testing.T) {
 	output := runLive(t, 1, "restore", writeInput(t, log), socketURL(server), "--json")
 	if report := reportIn(t, output); report.Unsent < 3000 || report.Evicted == 0 || report.Failed == 0 {
 		t.Errorf("report is %+v", report)
+	}
+}
+
+func TestRestoreNoticesUntoldEvictionsOfOtherKeys(t *testing.T) {
+	t.Parallel()
+	input := manyKeys(t, 6000)
+	server := redistest.Start(t, "--maxmemory-policy", "volatile-random")
+	client, url := server.Connect(), limitedURL(server, "-info", "-config")
+	// Overwritten keys add nothing to DBSIZE, and are no loss.
+	runLive(t, 0, "restore", input, url)
+	runLive(t, 0, "restore", input, url, "--replace")
+	for _, flag := range []string{"--replace=false", "--replace"} {
+		client.Must("CONFIG", "SET", "maxmemory", "0")
+		client.Must("FLUSHALL")
+		client.Must("EVAL", "for i = 1, 8000 do redis.call('SETEX', i, 9999, ARGV[1]) end", "0", noise(300))
+		leaveRoom(client, 100<<10)
+		mustSay(t, runLive(t, 1, "restore", input, url, flag), "keys vanish as others arrive", "Restored 3,000 of 6,000", "Not sent: 3,000")
 	}
 }
 
@@ -257,7 +274,7 @@ func TestRestoreIntoAMovingSlot(t *testing.T) {
 	eachJudgeAtOnce(t, func(t *testing.T, judge redistest.Judge) {
 		// The importer has no slots yet, as a node that was just added.
 		url, nodes := startCluster(t, judge, 1)
-		owner, importer, moving := nodes[0], nodes[1], strconv.Itoa(int(slot.Of([]byte("a"))))
+		owner, importer, moving := nodes[0], nodes[1], strconv.Itoa(slot.Of([]byte("a")))
 		importer.Must("CLUSTER", "SETSLOT", moving, "IMPORTING", owner.Must("CLUSTER", "MYID").Str)
 		// read follows ASK, as a client would.
 		read := func(args ...string) redistest.Reply {

@@ -53,7 +53,7 @@ func New(conn net.Conn, timeout time.Duration) *Conn {
 }
 
 // Close hangs up. It may be called while another goroutine waits for a reply.
-func (c *Conn) Close() { c.conn.Conn.Close() }
+func (c *Conn) Close() { _ = c.conn.Close() }
 
 // Send sends a command and waits for no reply.
 func (c *Conn) Send(words ...string) error {

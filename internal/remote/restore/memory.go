@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/units"
@@ -15,7 +14,7 @@ import (
 )
 
 // A server at its maxmemory accepts a key and evicts another. So room is worked out
-// beforehand, evictions are watched meanwhile, and keys are looked for afterwards.
+// before anything is sent.
 
 // NoRoomError refuses data that would take a server beyond its maxmemory.
 type NoRoomError struct {
@@ -32,9 +31,6 @@ func (e *NoRoomError) Error() string {
 	return fmt.Sprintf("%s: the data needs about %s, and maxmemory of %s leaves %s; under %s the server would %s",
 		e.Address, units.Size(e.Need), units.Size(e.Limit), units.Size(e.Free), e.Policy, outcome)
 }
-
-// ErrEvicted says that a server has evicted keys during the run.
-var ErrEvicted = errors.New("the server has reached its maxmemory, and evicts keys")
 
 const neverEvicts = "noeviction"
 
@@ -160,67 +156,4 @@ func heedUsage(j *job, reply link.Reply) error {
 		j.freed = j.memory
 	}
 	return nil
-}
-
-// countEvictions asks the servers that may evict, or all, and returns ErrEvicted if any has.
-func (s *sender) countEvictions(ctx context.Context, all bool) error {
-	var total int64
-	var evicting *node
-	for _, n := range s.nodes {
-		if !n.memory.counts || !all && !n.memory.mayEvict() {
-			continue
-		}
-		reply, err := n.ask(ctx, "INFO", "stats")
-		if err != nil {
-			return err
-		}
-		now, told := endpoint.ParseInfo(reply.Text).Int("evicted_keys")
-		if !told || now < n.memory.evicted {
-			n.memory.counts = false // as after CONFIG RESETSTAT
-		} else if now > n.memory.evicted {
-			total, evicting = total+now-n.memory.evicted, n
-		}
-	}
-	if s.result.Evicted = max(s.result.Evicted, total); evicting != nil {
-		return evicting.Wrap(ErrEvicted)
-	}
-	return nil
-}
-
-// mayHaveEvicted reports whether only the keys themselves can show that they are there.
-func (s *sender) mayHaveEvicted() bool {
-	return s.result.Evicted > 0 || slices.ContainsFunc(s.nodes, func(n *node) bool { return !n.memory.counts && n.memory.mayEvict() })
-}
-
-// findEvicted makes a failure of each restored key that is gone.
-func (s *sender) findEvicted(ctx context.Context, data Data) error {
-	const reason = "the server accepted it, and no longer has it; see its maxmemory"
-	if s.result.Evicted == 0 {
-		s.warn("the server does not tell its evictions, so any among its other keys went unseen")
-	}
-	slices.Sort(s.restored)
-	return inBatches(batchKeys, func(b *batcher) error {
-		return data(s.meter(func(key *rdb.Key, _ int64) error {
-			if _, found := slices.BinarySearch(s.restored, hashOf(key)); found {
-				return b.add(newJob(key))
-			}
-			return nil
-		}))
-	}, func(b *batch) error {
-		if err := s.deliver(ctx, b.db, b.jobs, (*pipeline).findExisting); err != nil {
-			return err
-		}
-		// The server's clock may be a little ahead.
-		soon := time.Now().Add(time.Second)
-		for _, j := range b.jobs {
-			switch membersExpire := j.key.MinMemberExpiry != 0 && j.key.MinMemberExpiry <= soon.UnixMilli(); {
-			case j.err != nil:
-				s.warn("keys could not be looked for afterwards: " + s.reason(j))
-			case !j.existed && !isPast(&j.key, soon) && !membersExpire:
-				s.result.Restored--
-				s.fail(Failure{Key: j.key.Name, DB: j.key.DB, Reason: reason})
-			}
-		}
-		return nil
-	})
 }

@@ -132,7 +132,8 @@ func (s *sender) run(ctx context.Context, data Data) error {
 	}
 	evictions := s.countEvictions(context.WithoutCancel(ctx), true)
 	if ctx.Err() == nil && len(s.restored) > 0 && s.mayHaveEvicted() {
-		err = cmp.Or(s.findEvicted(ctx, data), err)
+		// The search takes a little of the server's memory, and so may evict more.
+		err = cmp.Or(s.findEvicted(ctx, data), err, s.countEvictions(ctx, true))
 	}
 	return cmp.Or(err, evictions)
 }
@@ -149,15 +150,26 @@ func (s *sender) send(ctx context.Context, b *batch) error {
 	if err := s.keys.wait(ctx, len(slices.Collect(unsettled(b.jobs)))); err != nil {
 		return err
 	}
+	if s.IgnoreMaxmemory {
+		return s.loadBatch(ctx, b)
+	}
+	load := s.loadBatch
+	if s.evictsUnseen() {
+		load = s.loadCountingKeys
+	}
+	if err := load(ctx, b); err != nil {
+		return err
+	}
+	return s.countEvictions(ctx, false)
+}
+
+func (s *sender) loadBatch(ctx context.Context, b *batch) error {
 	err := s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
 	if err == nil && s.fallBackToCommands(b.jobs) {
 		err = s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
 	}
 	s.discardDrafts(ctx, b)
-	if err := cmp.Or(err, s.count(b.jobs)); err != nil || s.IgnoreMaxmemory {
-		return err
-	}
-	return s.countEvictions(ctx, false)
+	return cmp.Or(err, s.count(b.jobs))
 }
 
 // fallBackToCommands reopens the jobs that have met a missing or forbidden RESTORE.

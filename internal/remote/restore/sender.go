@@ -34,6 +34,8 @@ type sender struct {
 	restored []uint64
 	// refusedInARow counts the latest keys that met a refusal of all writes.
 	refusedInARow int
+	// lossesInARow counts the latest batches during which many keys vanished.
+	lossesInARow int
 }
 
 // survey learns what the server is, and how to load it.
