@@ -122,6 +122,10 @@ func TestRestoreIntoClusterThenBackup(t *testing.T) {
 		}
 		redistest.SameState(t, redistest.Load(t, got).State(), redistest.Load(t, want).State())
 	}
+	stale := filepath.Join(backup, "slot-00007.rdb")
+	mustNotFail(t, os.WriteFile(stale, nil, 0o600))
+	mustSay(t, runLive(t, 0, "backup", url, "-o", backup, "--force"), "stale shards, by their names: slot-00007.rdb;")
+	mustNotFail(t, os.Remove(stale))
 	for _, node := range nodes {
 		if libraries := node.Must("FUNCTION", "LIST"); len(libraries.Elems) != 1 {
 			t.Errorf("a master has the libraries %v, want one", libraries)

@@ -61,7 +61,7 @@ func TestDirectoryThroughALinkAndUp(t *testing.T) {
 }
 
 // meddler runs something just before the last step of work in place: the rename
-// over a file, or the opening of one to cut it.
+// over a file, or the cut.
 type meddler struct {
 	durable.FS
 	meddle func()
@@ -79,10 +79,21 @@ func (m meddler) Rename(from, to string) error {
 }
 
 func (m meddler) OpenFile(name string, flag int, perm os.FileMode) (durable.File, error) {
-	if flag == os.O_WRONLY {
-		m.meddle()
+	f, err := m.FS.OpenFile(name, flag, perm)
+	if err != nil || flag != os.O_WRONLY {
+		return f, err
 	}
-	return m.FS.OpenFile(name, flag, perm)
+	return meddledFile{f, m.meddle}, nil
+}
+
+type meddledFile struct {
+	durable.File
+	meddle func()
+}
+
+func (f meddledFile) Truncate(size int64) error {
+	f.meddle()
+	return f.File.Truncate(size)
 }
 
 const tornEnd = "*3\r\n$"

@@ -14,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/internal/repair/install"
@@ -126,6 +127,11 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *Re
 		return nil, err
 	}
 	r.report.Shape = r.in.Shape
+	content := filename.Content(r.in.Shape)
+	if r.in.layout != nil {
+		content = filename.AOFDir // for a data directory too, which a server is to load as it is
+	}
+	r.report.Warnings = append(r.report.Warnings, filename.Warnings(output, content)...)
 	return &r.report, nil
 }
 

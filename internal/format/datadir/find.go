@@ -80,6 +80,10 @@ func list(fsys durable.FS, dir string) (listing, error) {
 // Find searches a directory. Without a configuration to go by, it takes a
 // server's default name, or else the only candidate.
 func Find(fsys durable.FS, dir string) (*Layout, error) {
+	dir, err := durable.Locate(fsys, dir)
+	if err != nil {
+		return nil, err
+	}
 	top, err := list(fsys, dir)
 	if err != nil {
 		return nil, err

@@ -29,7 +29,7 @@ const (
 )
 
 var descriptions = map[Content]string{
-	Dump: "a dump", Log: "a log", Mixed: "a log with a preamble", AOFDir: "an AOF directory", Shards: "a directory of shards",
+	Dump: "a dump", Log: "a log", Mixed: "a log with a preamble", AOFDir: "a directory", Shards: "a directory of shards",
 	JSONL: "JSON Lines", CSV: "CSV", RESP: "commands", Parquet: "Parquet", HTML: "a web page",
 }
 
@@ -63,7 +63,7 @@ func Asks(path string) []Content {
 func Warnings(path string, content Content) (warnings []string) {
 	format, broken := read(path)
 	if content == AOFDir && compression.Suffix(path) != "" {
-		broken = append(broken, "is not compressed, as no server would load such an AOF directory")
+		broken = append(broken, "is not compressed, as no server would load it then")
 	}
 	if fitting, known := formats[format]; known && !slices.Contains(fitting, content) {
 		broken = append(broken, "is "+descriptions[content])
