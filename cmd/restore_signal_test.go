@@ -13,7 +13,7 @@ import (
 )
 
 func TestInterruptedRestoreReportsAndLeavesNoDraft(t *testing.T) {
-	// At this bandwidth the list stays a draft for minutes.
+	// At this bandwidth the list stays a draft for half a minute.
 	small := writeInput(t, redistest.Log("SELECT 1", "SET small 1"))
 	big := writeInput(t, redistest.Log("SELECT 2", "RPUSH big "+strings.Repeat(noise(9)+" ", 100_000)))
 	eachJudgeAtOnce(t, func(t *testing.T, judge redistest.Judge) {
@@ -22,7 +22,7 @@ func TestInterruptedRestoreReportsAndLeavesNoDraft(t *testing.T) {
 		client.Must("SELECT", "2")
 		client.Must("SET", "big", "old")
 		var output bytes.Buffer
-		cmd := exec.Command("redisx", "restore", small, big, socketURL(server), "--replace", "--piece-size", "1kb", "--bandwidth", "10kb")
+		cmd := exec.Command("redisx", "restore", small, big, socketURL(server), "--replace", "--piece-size", "1kb", "--bandwidth", "40kb")
 		cmd.Stdout, cmd.Stderr = &output, &output
 		mustNotFail(t, cmd.Start())
 		t.Cleanup(func() { _ = cmd.Process.Kill() })
