@@ -78,8 +78,10 @@ func Logs(fsys durable.FS, dir, manifestPath string) ([]*Log, error) {
 			continue
 		}
 		m, err := l.readManifest(fsys, filepath.Join(dir, manifest))
-		if err != nil {
+		if err != nil && manifest == filepath.Base(manifestPath) {
 			return nil, err
+		} else if err != nil {
+			continue // another user's server may have it
 		}
 		// A listed file counts whatever its name, and as the manifest has it.
 		for _, part := range l.Listed {
@@ -106,11 +108,11 @@ func Logs(fsys durable.FS, dir, manifestPath string) ([]*Log, error) {
 
 // readManifest takes the lines that can be read of a damaged manifest.
 func (l *Log) readManifest(fsys durable.FS, path string) (*aof.Manifest, error) {
+	l.ManifestPath, l.Fault = path, ""
 	text, err := readManifestText(fsys, path)
 	if err != nil {
 		return nil, err
 	}
-	l.ManifestPath, l.Fault = path, ""
 	m, err := aof.ParseManifest(text)
 	if l.Whole = err == nil; !l.Whole {
 		l.Fault, m = fmt.Sprint("the manifest is unusable: ", err), soundLines(text)

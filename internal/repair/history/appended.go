@@ -21,20 +21,20 @@ func (e *examination) divideAppended(p *Plan) error {
 	}
 	file := newer.incrs[0]
 	// The older history either lacks its first incr file, or has a base made from it.
-	lacksIt := older.incrs[0].Seq == newer.incrs[len(newer.incrs)-1].Seq+1 && (older.base == nil || older.base.Seq > older.incrs[0].Seq)
-	byTime, bySelect, err := e.findRestart(file, began.second)
+	lacksIt := older.incrs[0].Seq == newer.incrs[len(newer.incrs)-1].Seq+1 && (older.base == nil || older.base.Seq != older.incrs[0].Seq)
+	found, err := e.findRestart(file, began.second)
 	if err != nil {
 		return err
 	}
-	offset := byTime
+	offset := found.byTime
 	switch {
-	case byTime > 0:
+	case offset > 0:
 	case e.seemsEndedBefore(&chain{incrs: []datadir.File{file}}, newer) && (lacksIt || file.Reused):
 		offset = int(file.Size)
-	case bySelect > 0 && (lacksIt || file.Reused):
-		offset = bySelect
+	case found.bySelect > 0 && (lacksIt || file.Reused):
+		offset = found.bySelect
 		e.doubt("the restarted server is taken to have appended to %s from offset %d, its last needless SELECT", file.Name, offset)
-	case bySelect > 0:
+	case found.bySelect > 0:
 		e.doubt("%s was written by more than one run of a server; what it held before the manifest was lost may be applied twice", file.Name)
 	}
 	if offset == 0 {
@@ -44,7 +44,7 @@ func (e *examination) divideAppended(p *Plan) error {
 		return slices.IndexFunc(p.Steps, func(s Step) bool { return s.From.Name == file.Name })
 	}
 	p.Steps[stepOf(file)].Start = offset
-	if older.base != nil && !lacksIt {
+	if older.base != nil && !lacksIt && (file.Reused || found.lastSecond <= e.beginning(older).second) {
 		p.note("the first %d bytes of %s were left out: they were written before %s", offset, file.Name, older.base.Name)
 		return nil
 	}
@@ -53,13 +53,21 @@ func (e *examination) divideAppended(p *Plan) error {
 	return nil
 }
 
-// findRestart returns two offsets, each 0 if there is none: where annotations
-// from before the given second end, and the last SELECT that changes nothing.
-// A server logs one of those only as the first command of a run.
-func (e *examination) findRestart(file datadir.File, second int64) (byTime, bySelect int, err error) {
+// restart is where a server may have begun to append. An offset is 0 for nowhere.
+type restart struct {
+	// byTime is where the annotations from before its start end, and lastSecond
+	// the last of those.
+	byTime     int
+	lastSecond int64
+	// bySelect is the last SELECT that changes nothing. A server logs such a one
+	// only as the first command of a run.
+	bySelect int
+}
+
+func (e *examination) findRestart(file datadir.File, second int64) (found restart, err error) {
 	f, err := durable.Open(e.fsys, filepath.Join(e.Path, file.Name))
 	if err != nil {
-		return 0, 0, err
+		return found, err
 	}
 	defer f.Close()
 	err = durable.View(f, file.Size, func(data []byte) error {
@@ -72,19 +80,19 @@ func (e *examination) findRestart(file datadir.File, second int64) (byTime, bySe
 			switch {
 			case c.Time == 0:
 			case c.Time < second:
-				early, byTime = true, len(data)
+				early, found.byTime, found.lastSecond = true, len(data), c.Time
 			case early:
-				early, byTime = false, end
+				early, found.byTime = false, end
 			}
 			if len(c.Args) == 0 {
 				return nil
 			}
 			if c.Is("SELECT") && c.DB == db && !c.InMulti {
-				bySelect = end
+				found.bySelect = end
 			}
 			db, end = c.DB, int(c.Offset)+len(c.Raw)
 			return nil
 		})
 	})
-	return byTime, bySelect, err
+	return found, err
 }

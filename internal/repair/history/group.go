@@ -1,6 +1,8 @@
 package history
 
 import (
+	"cmp"
+	"math"
 	"slices"
 
 	"github.com/redisx/redisx/aof"
@@ -116,7 +118,7 @@ func (g *grouping) isSnapshotOfListed(c *chain) bool {
 // takeIncrs goes by this: the two numbers rise together until a rewrite fails,
 // which adds an incr file only.
 func (g *grouping) takeIncrs(c *chain) {
-	listed, first, last := g.listed, c.base.Seq, int64(1<<63-1)
+	listed, first, last := g.listed, c.base.Seq, int64(math.MaxInt64)
 	lastBase, lastIncr := g.lastListed(aof.Base), g.lastListed(aof.Incr)
 	switch {
 	case c.base.Seq < lastBase && len(listed.incrs) > 0:
@@ -131,6 +133,10 @@ func (g *grouping) takeIncrs(c *chain) {
 		}
 	}
 	c.incrs = append(c.incrs, g.take(first, last)...)
+	// Many failed rewrites take an older history's incr files past the listed ones.
+	if len(c.incrs) == 0 && c.base.Seq < lastBase {
+		c.incrs = g.take(lastIncr+2, math.MaxInt64)
+	}
 }
 
 // take removes the loose incr files from one number to another.
@@ -158,7 +164,7 @@ func (g *grouping) placeLoose(chains []*chain) []*chain {
 		switch {
 		case g.continuesListed(run):
 			g.listed.incrs = append(g.listed.incrs, run.incrs...)
-			slices.SortStableFunc(g.listed.incrs, func(a, b datadir.File) int { return int(a.Seq - b.Seq) })
+			slices.SortStableFunc(g.listed.incrs, func(a, b datadir.File) int { return cmp.Compare(a.Seq, b.Seq) })
 		case len(chains) > 0 && !run.hasCommands():
 			g.leaveOut(run.incrs, "it is empty")
 		case len(chains) == 1 && chains[0].base == nil && !chains[0].listed:

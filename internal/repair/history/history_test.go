@@ -182,6 +182,8 @@ func TestCheckAndRepairOfADirectory(t *testing.T) {
 		{"manifest lost twice", "", "b1; i1 SET a new; b2 a=old b=1; i2", damaged, "a=new b=1", "two histories"},
 		{"lower numbers", "b3 i3", "b3; i3 SET c 1; b2 a=1; i2 INCR a", damaged, "a=2 c=1", "two histories"},
 		{"lower numbers, rewritten", "b3 i3", "b3 c=1; i3; b2 a=1; i2 INCR a", damaged, "a=2 c=1", "two histories"},
+		{"lower base, higher incr", "b3 i3", "b3; i3 APPEND a 3; b2 a=1; i7 APPEND a 2", damaged, "a=123", "two histories"},
+		{"upgraded, appended", "b1 i1", "b1 @200; i1 @110,APPEND a 2,@201,APPEND a 4; u1 @100,SET a 1; i2 @120,APPEND a 3", damaged, "a=1234", "go before"},
 		{"equal numbers", "b2 i2", "b2 c=1; i2 INCR c; c2 SET a 1", damaged, "a=1 c=2", "two histories"},
 		{"upgraded", "b1 i1", "b1; i1 INCR a,SET c 1; u1 SET a 1", damaged, "a=2 c=1", "two histories"},
 		{"base overwritten", "b2 i2", "b2 a=new; i2; i5 SET a old,SET b 1", damaged, "a=new b=1", "no base for"},

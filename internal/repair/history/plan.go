@@ -155,9 +155,9 @@ func (e *examination) accountForChain(p *Plan, c *chain) {
 
 // accountForJoin says what becomes of the older history under the newer.
 func (e *examination) accountForJoin(p *Plan, older, newer *chain) {
-	p.note("two histories: %s does not stand for %s, so both are kept, the older first, under new numbers", newer, older)
-	if !e.beganBefore(older, newer) && !e.seemsEndedBefore(older, newer) {
-		e.doubt("no time shows that %s is older than %s", older, newer)
+	p.note("two histories are kept, under new numbers: first the older (%s), then the newer (%s)", older, newer)
+	if !e.beganBefore(older, newer) {
+		e.doubt("no time inside the files shows that %s is the older; if it is not, commands may be applied twice", older)
 	}
 	both, err := e.compare(older.files(), newer.files(), 0)
 	if err != nil {

@@ -3,6 +3,8 @@ package history
 import (
 	"cmp"
 	"context"
+	"errors"
+	"io/fs"
 	"path/filepath"
 
 	"github.com/redisx/redisx/internal/format/datadir"
@@ -12,6 +14,9 @@ import (
 // the file holds data that a server would start without.
 func (d Directory) Survey(ctx context.Context) ([]datadir.Note, error) {
 	e, err := d.examine(ctx)
+	if errors.Is(err, fs.ErrPermission) {
+		return []datadir.Note{{Code: "orphan-part", Path: d.Path, Text: "files that the manifest does not list were not looked for: " + err.Error()}}, nil
+	}
 	if err != nil || len(e.logs) == 0 || !e.logs[0].Whole {
 		return nil, err // whoever opens the directory says what is wrong with its manifest
 	}
