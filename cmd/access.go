@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/remote/endpoint"
 )
@@ -17,8 +18,9 @@ The password comes from ` + endpoint.PasswordVariable + ` or REDISCLI_AUTH, and 
 // accessFlags are those of every command that talks to a server.
 type accessFlags struct{ endpoint.Access }
 
-func (f *accessFlags) add(cmd *cobra.Command) {
-	flags := cmd.Flags()
+func (f *accessFlags) add(cmd *cobra.Command) { addFlagGroup(cmd, "Connection", f.define) }
+
+func (f *accessFlags) define(flags *pflag.FlagSet) {
 	flags.StringVar(&f.CACert, "cacert", "", "trust the authorities in the PEM `FILE`, not those of the system")
 	flags.StringVar(&f.Cert, "cert", "", "present the client certificate in the PEM `FILE`")
 	flags.StringVar(&f.Key, "cert-key", "", "take the certificate's key from the PEM `FILE`")

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/mixed"
@@ -23,7 +24,11 @@ type filterFlags struct {
 }
 
 func (f *filterFlags) add(cmd *cobra.Command) {
-	flags := cmd.Flags()
+	addFlagGroup(cmd, "Filters (a key must pass all that are given)", f.define)
+	cmd.MarkFlagsMutuallyExclusive("persistent", "expiring")
+}
+
+func (f *filterFlags) define(flags *pflag.FlagSet) {
 	flags.IntSliceVar(&f.parsed.DBs, "db", nil, "only keys of database `N` (repeatable)")
 	flags.StringArrayVar(&f.parsed.Match, "match", nil, "only keys that fit a Redis `GLOB` (repeatable)")
 	flags.StringArrayVar(&f.parsed.Exclude, "exclude", nil, "no keys that fit a Redis `GLOB` (repeatable)")
@@ -36,7 +41,6 @@ func (f *filterFlags) add(cmd *cobra.Command) {
 	flags.StringVar(&f.expiresBefore, "expires-before", "", "only keys that expire before `TIME`")
 	flags.StringVar(&f.expiresAfter, "expires-after", "", "only keys that expire after `TIME`")
 	flags.BoolVar(&f.dropExpired, "drop-expired", false, "leave out keys, fields and members that are past their time")
-	cmd.MarkFlagsMutuallyExclusive("persistent", "expiring")
 }
 
 func (f *filterFlags) filter() (filter mixed.Filter, err error) {

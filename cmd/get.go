@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -54,6 +55,10 @@ func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
 		err := walk.feed(path, func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return finder, nil })
 		switch {
 		case err != nil:
+			// Half a line of JSON would stop a parser before it sees the failure.
+			if opts.asJSON {
+				out.B = out.B[:bytes.LastIndexByte(out.B, '\n')+1]
+			}
 			return err
 		case len(finder.Found) == 0:
 			return refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, terminal.Escape(key), terminal.ShellWord(path))}

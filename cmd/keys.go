@@ -27,7 +27,7 @@ A name that is not one printable word is printed in double quotes with escapes,
 as redis-cli does; 'redisx get' takes it in that form.`,
 		Example: `  redisx keys dump.rdb --match 'user:*'
   redisx keys appendonlydir --long --type hash --persistent
-  redisx keys dump.rdb --expires-before 2026-03-01 -0 | xargs -0 redis-cli unlink`,
+  redisx keys dump.rdb --match 'tmp:*' -0 | xargs -0 redis-cli unlink`,
 		GroupID: groupLook,
 		Args:    inputArguments(1, -1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return runKeys(cmd, args, &opts) },

@@ -6,6 +6,7 @@ import (
 	"regexp"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/report/listing"
@@ -25,7 +26,8 @@ func newLogCommand() *cobra.Command {
 		Use:   "log INPUT",
 		Short: "Print a log's commands with their place, time and database",
 		Long: `Print a log's commands as FILE:OFFSET, time, database and arguments.
-'redisx rewrite --until-offset' takes FILE:OFFSET as it is printed.
+'redisx rewrite --until-offset' takes FILE:OFFSET as it is printed. On a
+terminal, the file and the date are a heading, and long commands are cut.
 
 A filter on keys also shows the commands that change keys without naming them,
 such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
@@ -38,18 +40,20 @@ such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
 		RunE:    func(cmd *cobra.Command, args []string) error { return runLog(cmd, args[0], &opts) },
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&opts.keys, "key", nil, "only commands on `KEY` (repeatable)")
-	flags.StringArrayVar(&opts.filter.Match, "match", nil, "only commands on keys that fit a Redis `GLOB` (repeatable)")
-	flags.StringArrayVar(&opts.filter.Exclude, "exclude", nil, "no commands whose keys all fit a Redis `GLOB` (repeatable)")
-	flags.StringVar(&opts.regex, "regex", "", "only commands on keys in which the regular expression `RE` finds a match")
-	flags.StringSliceVar(&opts.filter.Commands, "command", nil, "only commands of a `NAME` (repeatable)")
-	flags.IntSliceVar(&opts.filter.DBs, "db", nil, "only commands that affect database `N` (repeatable)")
-	flags.StringVar(&opts.since, "since", "", "only commands from `TIME` on")
-	flags.StringVar(&opts.until, "until", "", "only commands up to `TIME`")
 	flags.BoolVarP(&opts.follow, "follow", "f", false, "go on printing what a server adds, across rewrites")
 	flags.BoolVar(&opts.onlyNew, "new", false, "with --follow, skip what the log holds already")
-	flags.BoolVar(&opts.full, "full", false, "do not shorten long commands on a terminal")
+	flags.BoolVar(&opts.full, "full", false, "print whole lines on a terminal too, as in a pipe")
 	addJSONFlag(cmd, &opts.asJSON)
+	addFlagGroup(cmd, "Filters (a command must pass all that are given)", func(flags *pflag.FlagSet) {
+		flags.StringArrayVar(&opts.keys, "key", nil, "only commands on `KEY` (repeatable)")
+		flags.StringArrayVar(&opts.filter.Match, "match", nil, "only commands on keys that fit a Redis `GLOB` (repeatable)")
+		flags.StringArrayVar(&opts.filter.Exclude, "exclude", nil, "no commands whose keys all fit a Redis `GLOB` (repeatable)")
+		flags.StringVar(&opts.regex, "regex", "", "only commands on keys in which the regular expression `RE` finds a match")
+		flags.StringSliceVar(&opts.filter.Commands, "command", nil, "only commands of a `NAME` (repeatable)")
+		flags.IntSliceVar(&opts.filter.DBs, "db", nil, "only commands that affect database `N` (repeatable)")
+		flags.StringVar(&opts.since, "since", "", "only commands from `TIME` on")
+		flags.StringVar(&opts.until, "until", "", "only commands up to `TIME`")
+	})
 	return cmd
 }
 
@@ -87,8 +91,10 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 	}
 	printer := &logview.Printer{
 		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: opts.asJSON,
-		Brief: !opts.full && terminal.Width(cmd.OutOrStdout()) > 0,
-		Warn:  func(text string) { bar.Clear(); warn(cmd, text) },
+		Warn: func(text string) { bar.Clear(); warn(cmd, text) },
+	}
+	if !opts.full {
+		printer.Width = terminal.Width(cmd.OutOrStdout())
 	}
 	return flushAfter(printer.Out, func() error {
 		if opts.follow {

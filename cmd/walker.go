@@ -36,7 +36,7 @@ func newWalker(cmd *cobra.Command, filters *filterFlags, out io.Writer) (*walker
 }
 
 func isRegularFile(w io.Writer) bool {
-	file, ok := w.(*os.File)
+	file, ok := w.(interface{ Stat() (os.FileInfo, error) })
 	if !ok {
 		return false
 	}

@@ -5,7 +5,6 @@ package terminal
 import (
 	"fmt"
 	"io"
-	"os"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -83,8 +82,9 @@ func ShellWord(path string) string {
 	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
 }
 
-// printfWord has the shell make the bytes that a terminal must not be shown. Only
-// the newer $'…' keeps a newline at the end.
+// printfWord quotes a path with bytes that a terminal must not be shown, by having
+// printf produce them. A shell drops a final newline from the output of printf, so
+// such a path gets the $'…' form instead, which older shells lack.
 func printfWord(path string) string {
 	var text []byte
 	for _, c := range []byte(path) {
@@ -102,7 +102,7 @@ func printfWord(path string) string {
 
 // Width returns the columns of the terminal behind w, or 0 if it is no terminal.
 func Width(w io.Writer) int {
-	f, ok := w.(*os.File)
+	f, ok := w.(interface{ Fd() uintptr })
 	if !ok || !term.IsTerminal(int(f.Fd())) {
 		return 0
 	}

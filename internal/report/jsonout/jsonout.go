@@ -16,7 +16,7 @@ type Bytes []byte
 // MarshalJSON implements json.Marshaler.
 func (b Bytes) MarshalJSON() ([]byte, error) { return jsonl.AppendBytes(nil, b), nil }
 
-// OptionalBytes tells nil, which is written as null, from the empty key.
+// OptionalBytes returns a key that is written as null if b is nil, and as "" if b is empty.
 func OptionalBytes(b []byte) *Bytes {
 	if b == nil {
 		return nil
@@ -46,8 +46,8 @@ func (l List[T]) MarshalJSON() ([]byte, error) {
 	return json.Marshal([]T(l))
 }
 
-// Marshal returns a report as JSON that is inert in a terminal, and in a web
-// page. Any string in it may hold users' bytes, be it a path or a warning.
+// Marshal returns a report as JSON. Any string in it may hold users' bytes, so
+// the characters that a terminal or a web page would act on are escaped.
 func Marshal[T any](report T) ([]byte, error) {
 	text, err := json.Marshal(report)
 	return jsonl.EscapeHazards(text), err
@@ -62,6 +62,9 @@ func Document[T any](w io.Writer, report T) error {
 	var indented bytes.Buffer
 	if err := json.Indent(&indented, append(text, '\n'), "", "  "); err != nil {
 		return err
+	}
+	if out, ok := w.(*Output); ok {
+		out.reported.Store(true)
 	}
 	_, err = indented.WriteTo(w)
 	return err

@@ -17,7 +17,7 @@ import (
 // Names is the rdb.Sink that prints the name of each key, and reads no value.
 type Names struct {
 	Out *writebehind.Buffer
-	// Raw leaves names unescaped, and End follows each.
+	// Raw leaves names unescaped. End is the byte that is printed after each name.
 	Raw bool
 	End byte
 }
@@ -41,32 +41,49 @@ func (*Names) Element(*rdb.Element) error { return nil }
 // EndKey implements rdb.Sink.
 func (*Names) EndKey() error { return nil }
 
-// Details prints a line about each key. Its methods suit memmodel.Meter's Report.
+// Details prints a line about each key. Row or JSON is the Report of a memmodel.Meter.
 type Details struct {
 	Out *writebehind.Buffer
-	// Width, unless it is 0, is that of the terminal, to which names are shortened.
+	// Width is that of the terminal to which rows are fitted, or 0 for whole rows.
 	Width  int
 	headed bool
 }
 
-// The columns are fixed, as no row waits for a later one.
-const detailsHeading = "DB  TYPE        LENGTH       BYTES  EXPIRES               KEY\n"
+// columns is the layout of the table. The widths are fixed, so that each row can
+// be printed as its key is read.
+type columns struct {
+	heading, gap, timeLayout string
+	typeEnd, length, bytes   int
+}
+
+var (
+	wideColumns = columns{"DB  TYPE        LENGTH       BYTES  EXPIRES               KEY\n", "  ", time.RFC3339, 12, 9, 11}
+	// A terminal of under wideEnough columns gets these, which leave more to the key.
+	narrowColumns = columns{"DB TYPE   LENGTH   BYTES EXPIRES    KEY\n", " ", time.DateOnly, 9, 6, 7}
+)
+
+const wideEnough = 120
 
 // Row prints a row of a table.
 func (d *Details) Row(key *rdb.Key, u *memmodel.Usage) error {
-	row := d.Out.B
+	row, c := d.Out.B, &wideColumns
+	if d.Width > 0 && d.Width < wideEnough {
+		c = &narrowColumns
+	}
 	if !d.headed {
-		row, d.headed = append(row, detailsHeading...), true
+		row, d.headed = append(row, c.heading...), true
 	}
 	start := len(row)
-	row = append(append(appendRight(row, int64(key.DB), 2), "  "...), key.Type.String()...)
-	row = appendRight(append(appendRight(padTo(row, start+12), u.Length, 10), ' '), u.Bytes, 11)
-	if row = append(row, "  "...); key.HasExpiry {
-		row = time.UnixMilli(key.ExpireAt).UTC().AppendFormat(row, time.RFC3339)
+	row = append(appendRight(row, int64(key.DB), 2), c.gap...)
+	row = append(padTo(append(row, key.Type.String()...), start+c.typeEnd), ' ')
+	row = append(appendRight(row, u.Length, c.length), ' ')
+	row = append(appendRight(row, u.Bytes, c.bytes), c.gap...)
+	if key.HasExpiry {
+		row = time.UnixMilli(key.ExpireAt).UTC().AppendFormat(row, c.timeLayout)
 	} else {
 		row = append(row, '-')
 	}
-	row = append(padTo(row, start+len(detailsHeading)-len(" KEY\n")), ' ')
+	row = append(padTo(row, start+len(c.heading)-len(" KEY\n")), ' ')
 	if d.Width == 0 {
 		row = terminal.AppendEscaped(row, key.Name)
 	} else {

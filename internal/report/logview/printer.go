@@ -3,9 +3,11 @@
 package logview
 
 import (
+	"fmt"
 	"io"
 	"path/filepath"
 	"strconv"
+	"time"
 	"unicode/utf8"
 
 	"github.com/redisx/redisx/aof"
@@ -13,25 +15,27 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
 // Printer prints one line for each command that passes its filter.
 type Printer struct {
-	// Out is for the caller to flush.
+	// Out takes the lines. The caller flushes it.
 	Out    *writebehind.Buffer
 	Filter Filter
 	JSON   bool
-	// Brief shortens long arguments and long commands, in text.
-	Brief bool
-	// Warn takes what the user should know about what is not shown.
+	// Width is that of the terminal to which text is fitted, or 0 for whole lines.
+	Width int
+	// Warn is called when commands are left out for a reason other than the filter.
 	Warn func(string)
 
-	// untimed says that a time filter has met a command without a time.
+	// untimed is set once the user has been told that commands lack timestamps.
 	untimed bool
 	// part and clock are the file's name and the time as they are printed.
 	part, clock []byte
 	clockAt     int64
+	heading     string
 }
 
 // Print prints the commands of an input. What precedes damage is printed too.
@@ -79,16 +83,17 @@ func each(r *aof.Reader, use func(*aof.Command) error) error {
 }
 
 func (p *Printer) beginPart(path string) {
-	if name := filepath.Base(path); p.JSON {
+	name := filepath.Base(path)
+	if p.JSON {
 		p.part = jsonl.AppendBytes(nil, []byte(name))
 	} else {
 		p.part = terminal.AppendEscaped(nil, name)
 	}
 }
 
-// warn keeps a warning in its place among the commands.
+// warn flushes first, so that the warning appears after the commands before it.
 func (p *Printer) warn(text string) {
-	_ = p.Out.Flush() // the error sticks
+	_ = p.Out.Flush() // the next write returns the same error
 	p.Warn(text)
 }
 
@@ -101,43 +106,56 @@ func (p *Printer) print(c *aof.Command) error {
 	case !p.Filter.passes(c):
 	case p.JSON:
 		p.printJSON(c)
+	case p.Width > 0:
+		p.printFitted(c)
 	default:
 		p.printText(c)
 	}
 	return p.Out.Spill()
 }
 
+// printText prints a whole command, on a line that says by itself where it is from.
 func (p *Printer) printText(c *aof.Command) {
-	const briefArgs, briefBytes = 24, 120
 	if c.Time != p.clockAt || p.clock == nil {
-		if p.clockAt, p.clock = c.Time, []byte("-"); c.Time != 0 {
+		p.clockAt, p.clock = c.Time, []byte("-")
+		if c.Time != 0 {
 			p.clock = []byte(units.Time(c.Time))
 		}
 	}
 	line := strconv.AppendInt(append(append(p.Out.B, p.part...), ':'), c.Offset, 10)
 	line = strconv.AppendInt(append(append(append(line, ' '), p.clock...), " db"...), int64(c.DB), 10)
-	for i, arg := range c.Args {
-		if line = append(line, ' '); p.Brief && i == briefArgs {
-			line = append(line, "…(+"+units.Plural(len(c.Args)-i, "argument")+")"...)
-			break
-		}
-		if !p.Brief || len(arg) <= briefBytes {
-			line = terminal.AppendEscaped(line, arg)
-			continue
-		}
-		shown := briefBytes
-		for shown > briefBytes-utf8.UTFMax && !utf8.RuneStart(arg[shown]) {
-			shown--
-		}
-		line = append(terminal.AppendEscaped(line, arg[:shown]), "…(+"+units.Size(int64(len(arg)-shown))+")"...)
+	for _, arg := range c.Args {
+		line = terminal.AppendEscaped(append(line, ' '), arg)
 	}
 	p.Out.B = append(line, '\n')
+}
+
+// printFitted leaves the terminal's width to the command. The file and the date go
+// in a heading, which is printed again when either changes.
+func (p *Printer) printFitted(c *aof.Command) {
+	heading, line := string(p.part), fmt.Appendf(nil, "%8d ", c.Offset)
+	if c.Time != 0 {
+		when := time.Unix(c.Time, 0).UTC()
+		heading += when.Format(", 2006-01-02 UTC")
+		line = when.AppendFormat(line, "15:04:05 ")
+	}
+	if heading != p.heading {
+		p.heading, p.Out.B = heading, append(p.Out.B, heading+":\n"...)
+	}
+	line = fmt.Appendf(line, "db%d", c.DB)
+	// Escaping stops once the line is sure to be too long, as a command may be huge.
+	enough := p.Width * utf8.UTFMax
+	for i := 0; i < len(c.Args) && len(line) <= enough; i++ {
+		line = terminal.AppendEscaped(append(line, ' '), c.Args[i][:min(len(c.Args[i]), enough)])
+	}
+	p.Out.B = append(p.Out.B, screen.Shorten(string(line), p.Width)+"\n"...)
 }
 
 func (p *Printer) printJSON(c *aof.Command) {
 	line := append(append(p.Out.B, `{"file":`...), p.part...)
 	line = jsonl.AppendInt(append(line, `,"offset":`...), c.Offset)
-	if line = append(line, `,"time":`...); c.Time == 0 {
+	line = append(line, `,"time":`...)
+	if c.Time == 0 {
 		line = append(line, "null"...)
 	} else {
 		line = jsonl.AppendInt(line, c.Time)
