@@ -26,6 +26,9 @@ type repairedDir struct {
 // directory repairs an AOF directory, or each log and dump of a data directory
 // under its own name. The layout is nil for a manifest.
 func (r *repairer) directory(layout *datadir.Layout, output string) (err error) {
+	if err := r.in.refusePointer(r.in.ManifestPath); err != nil {
+		return err
+	}
 	sources, name := []string{r.in.Location}, "."
 	if layout != nil && layout.AOFDir != layout.Dir {
 		sources, name = layout.Sources(), filepath.Base(r.in.Location)

@@ -37,10 +37,13 @@ type CheckOptions struct {
 // failure, or a format that is too new.
 func Check(in *mixed.Input, opts CheckOptions) (*Report, error) {
 	c, err := newChecker(opts)
-	if err == nil {
-		err = c.input(in)
-	}
 	if err != nil {
+		return nil, err
+	}
+	if in.Manifest != nil && in.Manifest.Refusal != "" {
+		c.add(Finding{Severity: SeverityDamage, Code: "manifest", File: in.ManifestPath, Offset: NoOffset, Message: "a server would refuse this manifest: " + in.Manifest.Refusal})
+	}
+	if err := c.input(in); err != nil {
 		return nil, err
 	}
 	return c.Report, nil
