@@ -14,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -67,7 +67,7 @@ command and exits with 0 or 1 only.`,
 	return cmd
 }
 
-// aofCheckReport is the check before any cut, and the cut.
+// aofCheckReport holds what the check found before any cut, and the cut that was made.
 type aofCheckReport struct {
 	checkReport
 	Cut   *cutJSON `json:"cut"`
@@ -86,7 +86,8 @@ type aofCheck struct {
 	aofCheckOptions
 	cmd  *cobra.Command
 	path string
-	text io.Writer
+	// text takes the official checker's lines through Line, which never wraps or colours.
+	text *screen.Printer
 	out  aofCheckReport
 }
 
@@ -97,9 +98,10 @@ func runAOFCheck(cmd *cobra.Command, path string, opts aofCheckOptions) error {
 		run = c.cutAtTime
 	}
 	var err error
-	printErr := printText(cmd, func(w io.Writer) {
-		if c.text = w; opts.json {
-			c.text = io.Discard
+	printErr := printText(cmd, func(w *screen.Printer) {
+		c.text = w
+		if opts.json {
+			c.text = screen.NewPrinter(io.Discard)
 		}
 		err = run()
 	})
@@ -107,10 +109,6 @@ func runAOFCheck(cmd *cobra.Command, path string, opts aofCheckOptions) error {
 		err = jsonout.Document(cmd.OutOrStdout(), c.out)
 	}
 	return verdict(cmp.Or(err, printErr), c.out.Valid)
-}
-
-func (c *aofCheck) say(format string, args ...any) {
-	fmt.Fprintln(c.text, terminal.Clean(fmt.Sprintf(format, args...)))
 }
 
 func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
@@ -131,7 +129,8 @@ func (c *aofCheck) checkAndFix() error {
 	}
 	defer in.Close()
 	report, err := c.check(in)
-	if bar.Clear(); err != nil {
+	bar.Clear()
+	if err != nil {
 		return err
 	}
 	c.printParts(report)
@@ -139,18 +138,19 @@ func (c *aofCheck) checkAndFix() error {
 	switch {
 	case !c.fix || report.Sound():
 	case tail == nil:
-		c.say("Nothing was changed.")
+		c.text.Say("Nothing was changed.")
 	case !c.confirm(tail):
-		c.say("Nothing was changed. Next: %s", c.out.Next)
-		c.say("Aborting...")
+		c.text.Say("Nothing was changed. Next: %s", c.out.Next)
+		c.text.Line("Aborting...")
 		return nil
 	default:
 		if err := c.cut(in, tail.Part, tail.Offset); err != nil || c.dryRun {
 			return err
 		}
-		if c.out.Valid = report.Count(verify.SeverityDamage) == 1; c.out.Valid {
+		c.out.Valid = report.Count(verify.SeverityDamage) == 1
+		if c.out.Valid {
 			c.out.Next = ""
-			c.say("Successfully truncated AOF %s", partName(tail.Part))
+			c.text.Line("Successfully truncated AOF %s", partName(tail.Part))
 		}
 	}
 	c.printClosing(report)
@@ -180,48 +180,48 @@ func firstDamaged(report *verify.Report) *verify.PartReport {
 func (c *aofCheck) printClosing(report *verify.Report) {
 	if c.out.Valid {
 		if report.Shape == mixed.ShapeDir {
-			c.say("All AOF files and manifest are valid")
+			c.text.Line("All AOF files and manifest are valid")
 		}
 		return
 	}
-	if c.out.Next != "" {
-		c.say("Next: %s", c.out.Next)
-	}
+	printNext(c.text, c.out.Next)
 	switch part := firstDamaged(report); {
 	case part == nil:
-		c.say("AOF %s is not valid.", c.path)
+		c.text.Line("AOF %s is not valid.", c.path)
 	case hasDump(part) && !part.Whole && !part.DumpWhole:
-		c.say("RDB preamble of AOF file is not sane, aborting.")
+		c.text.Line("RDB preamble of AOF file is not sane, aborting.")
 	case c.fix:
-		c.say("AOF %s is not valid.", partName(part.Part))
+		c.text.Line("AOF %s is not valid.", partName(part.Part))
 	default:
-		c.say("AOF %s is not valid. Use the --fix option to try fixing it.", partName(part.Part))
+		c.text.Line("AOF %s is not valid. Use the --fix option to try fixing it.", partName(part.Part))
 	}
 }
 
 func (c *aofCheck) printParts(report *verify.Report) {
 	if report.Shape == mixed.ShapeDir {
-		c.say("Start checking Multi Part AOF")
+		c.text.Line("Start checking Multi Part AOF")
+		printFindings(c.text, report.Findings, "")
 	} else {
-		c.say("Start checking Old-Style AOF")
+		c.text.Line("Start checking Old-Style AOF")
+		printFindings(c.text, report.Findings, c.path)
 	}
-	printFindings(c.text, report)
+	printRemarks(c.text, report)
 	damaged := map[string]bool{}
 	for _, f := range report.Findings {
 		damaged[f.File] = damaged[f.File] || f.Severity == verify.SeverityDamage
 	}
 	for _, p := range report.Parts {
 		name, size, diff := partName(p.Part), fmt.Sprint(p.Size), fmt.Sprint(p.Size-p.LastGood)
-		// Offsets count the content, whose size then shows only at its end.
+		// The size of a pipe, or of what a compressed file holds, is known only once all of it is read.
 		if p.Whole && (p.Compression != "" || p.Size == 0) {
 			size, diff = fmt.Sprint(p.LastGood), "0"
 		} else if p.Compression != "" || p.Size == 0 {
 			size, diff = "unknown", "unknown"
 		}
 		if p.DumpWhole {
-			c.say("RDB preamble is OK, proceeding with AOF tail...")
+			c.text.Line("RDB preamble is OK, proceeding with AOF tail...")
 		}
-		c.say("AOF analyzed: filename=%s, size=%s, ok_up_to=%d, ok_up_to_line=%d, diff=%s", name, size, p.LastGood, p.Line, diff)
+		c.text.Line("AOF analyzed: filename=%s, size=%s, ok_up_to=%d, ok_up_to_line=%d, diff=%s", name, size, p.LastGood, p.Line, diff)
 		role := ""
 		if p.Type != 0 {
 			role = strings.ToUpper(p.Type.String()) + " "
@@ -229,23 +229,23 @@ func (c *aofCheck) printParts(report *verify.Report) {
 		switch {
 		case damaged[p.Path], c.out.Cut != nil && c.out.Cut.File == p.Path:
 		case p.LastGood == 0:
-			c.say("%sAOF %s is empty", role, name)
+			c.text.Line("%sAOF %s is empty", role, name)
 		default:
-			c.say("%sAOF %s is valid", role, name)
+			c.text.Line("%sAOF %s is valid", role, name)
 		}
 	}
 }
 
 // confirm asks before a cut that loses sound commands.
 func (c *aofCheck) confirm(tail *mixed.Tail) bool {
-	c.say("This will shrink the AOF %s from %d bytes, with %d bytes, to %d bytes", partName(tail.Part), tail.Part.Size, tail.Size, tail.Offset)
+	c.text.Line("This will shrink the AOF %s from %d bytes, with %d bytes, to %d bytes", partName(tail.Part), tail.Part.Size, tail.Size, tail.Offset)
 	if agreed := tail.Torn() || c.yes; agreed || c.dryRun || c.json {
 		return agreed
 	}
-	c.say("This would cut %s with %s. 'redisx repair' keeps them.", units.Plural(tail.Size, "byte"), units.Plural(tail.Commands, "sound command"))
+	c.text.Say("This would cut %s with %s. 'redisx repair' keeps them.", units.Plural(tail.Size, "byte"), units.Plural(tail.Commands, "sound command"))
 	fmt.Fprint(c.text, "Continue? [y/N]: ")
 	answer, _ := bufio.NewReader(c.cmd.InOrStdin()).ReadString('\n') // no answer is a no
-	if terminal.Width(c.text) == 0 || answer == "" {
+	if c.text.Width == 0 || answer == "" {
 		fmt.Fprintln(c.text)
 	}
 	return strings.HasPrefix(strings.ToLower(answer), "y")
@@ -254,8 +254,9 @@ func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err error) {
 	cut := &cutJSON{File: part.Path, Offset: offset, Bytes: part.Size - offset, DryRun: c.dryRun}
 	what := fmt.Sprintf("%s from %s at offset %d", units.Plural(cut.Bytes, "byte"), part.Path, offset)
-	if c.out.Cut = cut; c.dryRun {
-		c.say("Would cut %s.", what)
+	c.out.Cut = cut
+	if c.dryRun {
+		c.text.Say("Would cut %s.", what)
 		return nil
 	}
 	cut.SavedAs, err = in.CutWith(part, offset, c.CutOptions)
@@ -266,9 +267,9 @@ func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err err
 		return fmt.Errorf("%w\nAdd --save-to DIR to save them on another disk, or --no-save to do without", err)
 	case err != nil:
 	case c.NoSave:
-		c.say("Cut %s, and did not save them", what)
+		c.text.Say("Cut %s, and did not save them", what)
 	default:
-		c.say("Cut %s, and saved them as %s", what, cut.SavedAs)
+		c.text.Say("Cut %s, and saved them as %s", what, cut.SavedAs)
 	}
 	return err
 }
@@ -285,24 +286,26 @@ func (c *aofCheck) cutAtTime() error {
 	defer in.Close()
 	defer bar.Clear()
 	part, offset, err := in.CutPoint(until.Unix())
-	if bar.Clear(); errors.Is(err, mixed.ErrNoCutPoint) {
+	bar.Clear()
+	if errors.Is(err, mixed.ErrNoCutPoint) {
 		return refusedError{err}
 	} else if err != nil {
 		return err
 	}
 	if part == nil {
-		c.say("The log has no later #TS annotation; they need aof-timestamp-enabled yes.")
-		c.say("Truncate nothing in AOF %s to timestamp %d", partName(in.Parts[len(in.Parts)-1]), until.Unix())
+		c.text.Say("The log has no later #TS annotation; they need aof-timestamp-enabled yes.")
+		c.text.Line("Truncate nothing in AOF %s to timestamp %d", partName(in.Parts[len(in.Parts)-1]), until.Unix())
 	} else if err := c.cut(in, part, offset); err != nil {
 		return err
 	}
 	report, err := c.check(in)
-	if bar.Clear(); err != nil {
+	bar.Clear()
+	if err != nil {
 		return err
 	}
 	c.printParts(report)
 	if part != nil && !c.dryRun {
-		c.say("Successfully truncated AOF %s to timestamp %d", partName(part), until.Unix())
+		c.text.Line("Successfully truncated AOF %s to timestamp %d", partName(part), until.Unix())
 	}
 	c.printClosing(report)
 	return nil

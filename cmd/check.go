@@ -1,8 +1,6 @@
 package cmd
 
 import (
-	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -11,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -58,12 +57,12 @@ func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions, asJSON 
 	if asJSON {
 		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, opts.Target, report))
 	} else {
-		err = printText(cmd, func(w io.Writer) { printCheck(w, path, opts.Target, report) })
+		err = printText(cmd, func(w *screen.Printer) { printCheck(w, path, opts.Target, report) })
 	}
 	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget) == 0)
 }
 
-// verdict ends a command that has printed its report.
+// verdict returns the error that gives a command its exit status after its report.
 func verdict(printErr error, good bool) error {
 	if printErr != nil || good {
 		return printErr
@@ -71,30 +70,33 @@ func verdict(printErr error, good bool) error {
 	return errFound
 }
 
-func printCheck(w io.Writer, path, target string, r *verify.Report) {
-	say := func(format string, args ...any) { fmt.Fprintln(w, terminal.Clean(fmt.Sprintf(format, args...))) }
+func printCheck(w *screen.Printer, path, target string, r *verify.Report) {
+	others := slices.Clone(r.Findings)
 	for _, part := range r.Parts {
-		say("%s: %s", part.Path, describeChecked(part))
+		w.Highlight(screen.Bold, part.Path+":", " "+describeChecked(part))
+		elsewhere := func(f verify.Finding) bool { return f.File != part.Path }
+		printFindings(w, slices.DeleteFunc(slices.Clone(others), elsewhere), part.Path)
+		others = slices.DeleteFunc(others, func(f verify.Finding) bool { return !elsewhere(f) })
 	}
-	printFindings(w, r)
+	printFindings(w, others, "")
+	printRemarks(w, r)
 	for _, loss := range r.Losses {
 		if !loss.Minor {
-			say("Converting would lose: %v", loss)
+			w.Say("Converting would lose: %v", loss)
 		}
 	}
-	switch refusals := r.Count(verify.SeverityTarget); {
+	input := subject(w, path)
+	switch {
 	case !r.Sound():
-		say("%s is damaged: %s.", path, units.Plural(r.Count(verify.SeverityDamage), "finding"))
-	case refusals > 0:
-		say("%s is sound, but %s would not load it.", path, target)
+		w.Highlight(screen.Bad, input+" is damaged:", " "+units.Plural(r.Count(verify.SeverityDamage), "finding")+".")
+	case r.Count(verify.SeverityTarget) > 0:
+		w.Highlight(screen.Caution, input+" is sound, but "+target+" would not load it.", "")
 	case target != "":
-		say("%s is sound, and %s would load it.", path, target)
+		w.Highlight(screen.Good, input+" is sound, and "+target+" would load it.", "")
 	default:
-		say("%s is sound.", path)
+		w.Highlight(screen.Good, input+" is sound.", "")
 	}
-	if next := nextCommand(path, target, r); next != "" {
-		say("Next: %s", next)
-	}
+	printNext(w, nextCommand(path, target, r))
 }
 
 func describeChecked(p *verify.PartReport) string {
@@ -119,32 +121,10 @@ func describeChecked(p *verify.PartReport) string {
 	return strings.Join(facts, ", ")
 }
 
-func printFindings(w io.Writer, r *verify.Report) {
-	for _, f := range r.Findings {
-		text := string(f.Severity) + ": " + f.File + ": "
-		if f.Offset != verify.NoOffset {
-			text += fmt.Sprintf("offset %d: ", f.Offset)
-		}
-		if f.Key != nil {
-			text += fmt.Sprintf("key %.200q: ", f.Key)
-		}
-		if text += f.Message; f.Count > 1 {
-			text += " (" + units.Count(f.Count) + " times)"
-		}
-		fmt.Fprintln(w, terminal.Clean(text))
-	}
-	if r.Tail != nil && !r.Tail.Torn() {
-		fmt.Fprintf(w, "The damage is followed by %s, which cutting the log would lose.\n", units.Plural(r.Tail.Commands, "sound command"))
-	}
-	if len(r.Modules) > 0 {
-		fmt.Fprintln(w, "Needs the modules of:", terminal.Clean(strings.Join(r.Modules, ", ")))
-	}
-}
-
 // nextCommand returns the command that mends what a check found, if there is one.
 func nextCommand(path, target string, r *verify.Report) string {
 	damage := slices.DeleteFunc(slices.Clone(r.Findings), func(f verify.Finding) bool { return f.Severity != verify.SeverityDamage })
-	// A dump beside the log is checked along, and repaired on its own.
+	// A dump that lies beside the log is checked with it, but needs a repair of its own.
 	if len(damage) > 0 && r.Location != "" && !strings.HasPrefix(damage[0].File, r.Location) && r.Location != "." {
 		path = damage[0].File
 	}
@@ -162,11 +142,14 @@ func nextCommand(path, target string, r *verify.Report) string {
 	}
 }
 
-// eachInput runs a report on each path, whatever became of the others, and ends
+// eachInput runs a report on each path, even if an earlier one has failed, and ends
 // with the worst exit status.
 func eachInput(cmd *cobra.Command, paths []string, run func(i int, path string) error) error {
 	worst := exitOK
 	for i, path := range paths {
+		if out, ok := cmd.OutOrStdout().(*jsonout.Output); ok {
+			out.NextInput()
+		}
 		err := run(i, path)
 		if isClosedPipe(err) {
 			return err

@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/report/dumpstats"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
@@ -86,7 +86,7 @@ func runRDBCheck(cmd *cobra.Command, path string, opts rdbCheckOptions) (err err
 	if opts.json {
 		return verdict(jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", c.Report)), c.Sound())
 	}
-	err = printText(cmd, func(w io.Writer) {
+	err = printText(cmd, func(w *screen.Printer) {
 		c.printFindings(w)
 		c.printCounts(w)
 		if opts.stats && isStdout(opts.output) {
@@ -113,14 +113,16 @@ func (c *rdbCheck) end() int64 {
 	return c.dumps[len(c.dumps)-1].LastGood
 }
 
-func (c *rdbCheck) printFindings(w io.Writer) {
+func (c *rdbCheck) printFindings(w *screen.Printer) {
+	named := ""
 	for _, dump := range c.dumps {
-		fmt.Fprintf(w, "[offset 0] Checking RDB file %s\n", terminal.Clean(dump.Path))
+		named = dump.Path
+		w.Line("[offset 0] Checking RDB file %s", dump.Path)
 		if dump.Header.Format.Version != 0 {
-			fmt.Fprintf(w, "[info] %s\n", terminal.Clean(describeHeader(dump.Header)))
+			w.Line("[info] %s", describeHeader(dump.Header))
 		}
 		if dump.Shape == mixed.ShapeMixed && dump.Whole {
-			fmt.Fprintln(w, "[info] Whatever follows the dump was not checked; 'redisx check' reads it")
+			w.Say("[info] Whatever follows the dump was not checked; 'redisx check' reads it")
 		}
 		if dump.Checksummed {
 			fmt.Fprintf(w, "[offset %d] Checksum OK\n", dump.LastGood)
@@ -131,23 +133,22 @@ func (c *rdbCheck) printFindings(w io.Writer) {
 	if !c.Sound() {
 		fmt.Fprintln(w, "--- RDB ERROR DETECTED ---")
 	}
-	printFindings(w, c.Report)
-	if next := nextCommand(c.path, "", c.Report); next != "" {
-		fmt.Fprintln(w, "Next:", next)
-	}
+	printFindings(w, c.Findings, named)
+	printRemarks(w, c.Report)
+	printNext(w, nextCommand(c.path, "", c.Report))
 	if c.Sound() {
 		c.printCode(w, 0)
 		fmt.Fprintf(w, "[offset %d] \\o/ RDB looks OK! \\o/\n", c.end())
 	}
 }
 
-func (c *rdbCheck) printCode(w io.Writer, code int) {
+func (c *rdbCheck) printCode(w *screen.Printer, code int) {
 	if c.valkey {
 		fmt.Fprintf(w, "[offset %d] Check RDB returned error code %d (0 means success)\n", c.end(), code)
 	}
 }
 
-func (c *rdbCheck) printCounts(w io.Writer) {
+func (c *rdbCheck) printCounts(w *screen.Printer) {
 	var keys, expires, expired int64
 	fieldsExpire := false
 	for _, dump := range c.dumps {
@@ -162,11 +163,12 @@ func (c *rdbCheck) printCounts(w io.Writer) {
 	}
 }
 
-// saveStats leaves the report on standard output, and puts it in the file too.
+// saveStats writes the report, followed by the figures, to the file of --output.
 func (c *rdbCheck) saveStats(cmd *cobra.Command, opts rdbCheckOptions) error {
 	var text strings.Builder
-	c.printFindings(&text)
-	c.printCounts(&text)
+	w := screen.NewPrinter(&text)
+	c.printFindings(w)
+	c.printCounts(w)
 	c.tally.Print(&text, opts.format)
 	output := durable.Options{Force: opts.force}
 	for _, part := range c.Parts {

@@ -3,7 +3,6 @@ package cmd
 import (
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -11,6 +10,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -60,48 +60,53 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	open, bar := inputOptions(cmd, path)
 	opts.OpenOptions = open
 	report, err := mixed.Repair(cmd.Context(), path, opts.output, opts.RepairOptions)
-	if bar.Clear(); err != nil {
+	bar.Clear()
+	if err != nil {
 		return err
 	}
 	warnAll(cmd, report.Warnings)
 	if opts.json {
 		return jsonout.Document(cmd.OutOrStdout(), repairJSON(path, opts, report))
 	}
-	return printText(cmd, func(w io.Writer) { printRepair(w, path, opts, report) })
+	return printText(cmd, func(w *screen.Printer) { printRepair(w, path, opts, report) })
 }
 
-func printRepair(w io.Writer, path string, opts repairOptions, r *mixed.RepairReport) {
-	say := func(format string, args ...any) { fmt.Fprintln(w, terminal.Clean(fmt.Sprintf(format, args...))) }
+func printRepair(w *screen.Printer, path string, opts repairOptions, r *mixed.RepairReport) {
 	for _, change := range r.Manifest {
-		say("manifest: %s", change)
+		w.Highlight(screen.Note, "manifest:", " "+change)
 	}
 	for _, part := range r.Parts {
-		say("%s: kept %s", part.Path, describeKept(part))
+		w.Highlight(screen.Bold, part.Path+":", " kept "+describeKept(part))
 		for _, note := range part.Notes {
-			say("  %s", note)
+			w.Say("  %s", note)
 		}
 		for _, gap := range part.Gaps {
-			say("  dropped %s at offsets %d to %d: %s", units.Plural(gap.End-gap.Start, "byte"), gap.Start, gap.End, gap.Cause)
+			w.Highlight(screen.Bad, "  dropped "+units.Plural(gap.End-gap.Start, "byte"), fmt.Sprintf(" at offsets %d to %d: %s", gap.Start, gap.End, gap.Cause))
 			for _, detail := range describeGap(gap) {
-				say("    %s", detail)
+				if doubt, ok := strings.CutPrefix(detail, "uncertain:"); ok {
+					w.Highlight(screen.Caution, "    uncertain:", doubt)
+				} else {
+					w.Say("    %s", detail)
+				}
 			}
 		}
 	}
+	input := subject(w, path)
 	switch {
 	case opts.DryRun && r.Changed():
-		say("Dry run: nothing was written.")
+		w.Say("Dry run: nothing was written.")
 	case opts.DryRun:
-		say("%s needs no repair.", path)
+		w.Highlight(screen.Good, input+" needs no repair.", "")
 	case r.Changed():
-		say("Wrote %s, and checked it. %s is unchanged.", opts.output, path)
+		w.Highlight(screen.Good, "Wrote "+opts.output+", and checked it.", " "+input+" is unchanged.")
 	default:
-		say("%s needs no repair. Wrote a copy to %s.", path, opts.output)
+		w.Highlight(screen.Good, input+" needs no repair.", " Wrote a copy to "+opts.output+".")
 	}
 	if len(r.Install) > 0 {
-		say("To put it in place, stop the server and run:")
+		w.Say("To put it in place, stop the server and run:")
 	}
 	for _, command := range r.Install {
-		say("  %s", command)
+		w.Line("  %s", command)
 	}
 }
 

@@ -10,13 +10,15 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
 func isStdout(path string) bool { return path == "" || path == "-" }
 
-// writeOutput gives write standard output, or a file that appears only if write
-// succeeds, is compressed as its name asks, and is no more readable than the inputs.
+// writeOutput calls write with standard output or with a new file. The file appears
+// only if write succeeds. It is compressed if its name asks for that, and its
+// permissions are no wider than those of the inputs.
 func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, write func(io.Writer) error) error {
 	if isStdout(path) {
 		return write(cmd.OutOrStdout())
@@ -50,27 +52,15 @@ func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, w
 	return out.Commit()
 }
 
-// warnOfName tells where the name of an output promises something else.
+// warnOfName warns if the name of an output suggests another format than it has.
 func warnOfName(cmd *cobra.Command, path string, content filename.Content) {
 	warnAll(cmd, filename.Warnings(path, content))
 }
 
-// printText gives report standard output, and returns the first error in writing
-// to it. A report that a full disk has swallowed must not end in status 0.
-func printText(cmd *cobra.Command, report func(io.Writer)) error {
-	w := &watchedWriter{dst: cmd.OutOrStdout()}
+// printText lets report print to standard output, and returns the first error in
+// writing. A report that was lost to a full disk must not end in status 0.
+func printText(cmd *cobra.Command, report func(*screen.Printer)) error {
+	w := screen.NewPrinter(cmd.OutOrStdout())
 	report(w)
-	return w.err
-}
-
-type watchedWriter struct {
-	dst io.Writer
-	err error
-}
-
-func (w *watchedWriter) Write(p []byte) (n int, _ error) {
-	if w.err == nil {
-		n, w.err = w.dst.Write(p)
-	}
-	return n, w.err
+	return w.Err
 }

@@ -2,7 +2,6 @@ package cmd
 
 import (
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
@@ -11,9 +10,10 @@ import (
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/restore"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 )
 
-// namedPerCause is how many keys that fail alike the text names. JSON has all.
+// namedPerCause is how many failed keys the text names for each cause. JSON names all.
 const namedPerCause = 5
 
 type restoreReport struct {
@@ -34,7 +34,7 @@ type restoreReport struct {
 
 	cmd   *cobra.Command
 	flags *restoreFlags
-	// causes has those of keys in the order in which they came, and keysByCause counts.
+	// causes lists why keys failed, in the order first seen. keysByCause counts the keys.
 	causes      []string
 	keysByCause map[string]int64
 }
@@ -79,17 +79,17 @@ func (r *restoreReport) print(result restore.Result) error {
 	return printText(r.cmd, r.writeText)
 }
 
-func (r *restoreReport) writeText(out io.Writer) {
+func (r *restoreReport) writeText(out *screen.Printer) {
 	for _, cause := range r.causes {
 		if more := r.keysByCause[cause] - namedPerCause; more > 0 {
-			fmt.Fprintf(out, "failed: %s (--json names them): %s\n", units.Plural(more, "more key"), terminal.Clean(cause))
+			out.Say("failed: %s (--json names them): %s", units.Plural(more, "more key"), cause)
 		}
 	}
 	verb, libraries, failed := "Restored", "Function libraries loaded", "Failed"
 	if r.DryRun {
 		verb, libraries, failed = "Would restore", "Function libraries to load", "Would fail"
 	}
-	fmt.Fprintf(out, "%s %s of %s into %s (%s)\n", verb, units.Count(r.Restored), units.Plural(r.Keys, "key"), terminal.Clean(r.Address), r.Target)
+	out.Say("%s %s of %s into %s (%s)", verb, units.Count(r.Restored), units.Plural(r.Keys, "key"), r.Address, r.Target)
 	for _, line := range []struct {
 		count int64
 		what  string
@@ -104,7 +104,7 @@ func (r *restoreReport) writeText(out io.Writer) {
 		{r.Evicted, "Evicted by the server meanwhile, its other keys included"},
 	} {
 		if line.count > 0 {
-			fmt.Fprintf(out, "%s: %s\n", line.what, units.Count(line.count))
+			out.Say("%s: %s", line.what, units.Count(line.count))
 		}
 	}
 }

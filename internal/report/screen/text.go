@@ -85,7 +85,7 @@ var (
 	// in double quotes count as one. So does a command that ends a line after a colon.
 	word         = regexp.MustCompile(`( *)((?:'` + command + `'|"(?:[^"\\]|\\.)*"|[^ ])+)`)
 	finalCommand = regexp.MustCompile(`: (` + command + `)$`)
-	advice       = regexp.MustCompile(`\b[Rr]un '(` + command + `)'`)
+	advice       = regexp.MustCompile(`\b(?:[Rr]un|or) '(` + command + `)'`)
 )
 
 // Wrap breaks a line between words so that it fits width columns, and starts the
