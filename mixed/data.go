@@ -18,6 +18,7 @@ import (
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -40,6 +41,8 @@ type LoadOptions struct {
 	carryModules bool
 	// replayAll loads every key of a base, whatever the logs touch.
 	replayAll bool
+	// target is the release that the data is meant for, or zero.
+	target target.Target
 }
 
 // Data is what a server would hold after loading an input, with nothing expired.
@@ -124,7 +127,7 @@ func (d *Data) Warnings() (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("%s: offset %d: %s fails on the data before it, and is passed over as on a server (%s in all)",
 			first.File, first.Offset, terminal.Escape(first.Command), units.Plural(d.last.loader.Failed, "such command")))
 	}
-	return warnings
+	return append(warnings, d.originWarnings()...)
 }
 
 // isLoneIncr reports an input that is one incr file out of an AOF directory.
@@ -181,14 +184,17 @@ func (d *Data) newReplay(record func(*rdb.Record)) (*replayed, error) {
 	if err != nil {
 		return nil, err
 	}
-	opts := replay.Options{Input: d.in.Path, Size: d.in.Size, History: history, Record: record}
+	opts := replay.Options{Input: d.in.Path, Size: d.in.Size, History: history, Record: record, Origin: d.evidence(), Foreseen: d.traits.Needs}
 	if d.opts.DropModules {
 		opts.Modules = replay.DropModules
 	} else if d.opts.carryModules {
 		opts.Modules = replay.CarryModules
 	}
 	ks := keyspace.New()
-	d.last = &replayed{keyspace: ks, loader: replay.New(offlineEngine(ks, d.opts.Now.UnixMilli()), opts), history: history}
+	e := offlineEngine(ks, d.opts.Now.UnixMilli())
+	e.Idempotence = engine.IdempotenceLimits{Seconds: d.in.origin.StreamIdmpDuration, Entries: d.in.origin.StreamIdmpMaxSize}
+	e.Scripting.Interrupted = d.in.ctx.Err
+	d.last = &replayed{keyspace: ks, loader: replay.New(e, opts), history: history}
 	return d.last, nil
 }
 

@@ -72,13 +72,13 @@ var typeFeatures = [...]rdb.Feature{
 }
 
 // lastMemberExpiry returns the latest that the form can hold. Redis's commands
-// take less than its dumps, and the read-back goes by them.
+// take less than its dumps.
 func (f form) lastMemberExpiry() int64 {
 	switch {
-	case f.commands:
-		return 1<<46 - 1
 	case f.holds(rdb.FeatureFarExpiry):
 		return math.MaxInt64
+	case f.commands:
+		return target.LastNearExpiry
 	}
 	return 1<<48 - 1
 }

@@ -49,6 +49,7 @@ type Input struct {
 	progress func(done, total int64)
 	warn     func(string)
 	exact    bool
+	origin   Origin
 	cleanup  []func()
 	// idleDirs has the data directories in which no server ran when work in place began.
 	idleDirs []string

@@ -41,6 +41,7 @@ func newJob(inputs []*Input, opts ConvertOptions) (j *job, err error) {
 			return nil, err
 		}
 	}
+	j.opts.target = j.target
 	if opts.Now.IsZero() {
 		j.opts.Now = time.Now()
 	}

@@ -77,10 +77,12 @@ func (j *job) chooseLayout() error {
 // warnOfGuessedServer covers inputs that do not say who wrote them: Redis and
 // Valkey log many of the same commands, but refuse each other's newer dumps.
 func (j *job) warnOfGuessedServer() {
-	if t := j.layout.target; j.target.IsZero() && !j.hasDump() && !j.layout.commands && !t.SuitsBothLines() {
+	if t := j.layout.target; j.target.IsZero() && !slices.ContainsFunc(j.data, (*Data).namesServer) && !j.layout.commands && !t.SuitsBothLines() {
 		j.warnings = append(j.warnings, fmt.Sprintf("no input names its server, so the output is for %v, whose dumps only %s loads; choose another with --target", t, t.Server()))
 	}
 }
+
+func (d *Data) namesServer() bool { return d.header.Format.Version != 0 || d.in.origin.Release != "" }
 
 // sourceServer returns the oldest release that may have written every input.
 func (j *job) sourceServer() (t target.Target, err error) {
@@ -102,12 +104,16 @@ func (j *job) sourceServer() (t target.Target, err error) {
 func (d *Data) server() (t target.Target, err error) {
 	needs := d.traits.Needs
 	needs.Add(shapeNeeds[d.in.Shape])
-	if d.header.Format.Version != 0 {
-		return target.Of(d.header).Raise(needs), nil
+	oldest := d.evidence().Writers(needs)[0]
+	if d.namesServer() {
+		return oldest.Raise(needs), nil
+	}
+	if oldest.Server() == target.Valkey {
+		t = oldest
 	}
 	// No command shows what a script or an export holds. A key that is left out
 	// hides what its value needs, so the survey is repeated until nothing changes.
-	for surveyed := t; (d.traits.Scripts || d.in.Shape == ShapeJSONL) && surveyed != t.Raise(needs); {
+	for surveyed := (target.Target{}); (d.traits.Scripts || d.in.Shape == ShapeJSONL) && surveyed != t.Raise(needs); {
 		surveyed = t.Raise(needs)
 		fit, err := d.losses(surveyed)
 		if err != nil {

@@ -27,6 +27,8 @@ type OpenOptions struct {
 	Warn func(warning string)
 	// Exact makes a walk report a log with a Part.Conversion as damage.
 	Exact bool
+	// Origin is what a replay cannot learn from the input.
+	Origin Origin
 }
 
 // Open opens any input, for reading only. In a data directory it takes what a
@@ -36,6 +38,9 @@ type OpenOptions struct {
 // The error is a [*DamageError] for a directory whose manifest is unusable or
 // names a missing file, and wraps [ErrNotRecognized] for any other kind of file.
 func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
+	if err := opts.Origin.validate(); err != nil {
+		return nil, err
+	}
 	in := newInput(ctx, path, opts)
 	err := in.locate(opts.Stdin)
 	if err == nil && in.Shape == ShapeDir {
@@ -52,7 +57,7 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 }
 
 func newInput(ctx context.Context, path string, opts OpenOptions) *Input {
-	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, exact: opts.Exact}
+	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, origin: opts.Origin, exact: opts.Exact}
 }
 
 // locate opens an input of one file, or finds an AOF directory and its manifest.

@@ -132,6 +132,7 @@ func (s *server) applyConfig() {
 	}
 	s.evictor.Policy, _ = engine.ParseEvictionPolicy(c.EvictionPolicy)
 	s.evictor.Samples, s.engine.HLLSparseLimit = c.EvictionSamples, c.HLLSparseBytes
+	s.engine.Idempotence = s.idempotenceLimits()
 	s.engine.Scripting.BusyAfter = time.Duration(c.BusyMillis) * time.Millisecond
 	s.configureKeyspace(s.engine.Keyspace())
 	s.slowLog.noteworthy = math.MaxInt64
@@ -144,6 +145,10 @@ func (s *server) applyConfig() {
 	s.stream.Resize(c.BacklogSize)
 	s.configureLog()
 	s.applyRole()
+}
+
+func (s *server) idempotenceLimits() engine.IdempotenceLimits {
+	return engine.IdempotenceLimits{Seconds: uint64(s.config.IdmpSeconds), Entries: uint64(s.config.IdmpEntries)}
 }
 
 func (s *server) configureKeyspace(ks *keyspace.Keyspace) {

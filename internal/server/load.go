@@ -48,6 +48,7 @@ func (s *server) newLoad() *loadState {
 	}
 	// Whoever wrote the log may have had a higher limit.
 	l.engine.Now, l.engine.MaxStringLen, l.engine.HLLSparseLimit = s.unixMillis(), keyspace.MaxValueLen, s.config.HLLSparseBytes
+	l.engine.Idempotence = s.idempotenceLimits()
 	return l
 }
 
@@ -61,7 +62,9 @@ func (l *loadState) loader() store.Loader {
 }
 
 func (l *loadState) fromInput(in *mixed.Input) error {
-	loader := replay.New(l.engine, replay.Options{Input: in.Path, Size: in.Size, Record: l.record})
+	// A single file becomes a directory's base, and must load as it will from then on.
+	origin := replay.Origin{Manifest: in.Manifest, InParts: true}
+	loader := replay.New(l.engine, replay.Options{Input: in.Path, Size: in.Size, Record: l.record, Origin: origin})
 	err := in.Walk(mixed.Visitor{
 		Dump: func(part *mixed.Part, r *rdb.Reader) error { return loader.Dump(part.Path, r) },
 		Log:  func(part *mixed.Part, r *aof.Reader) error { return loader.Log(part.Path, r) },

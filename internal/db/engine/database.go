@@ -86,6 +86,7 @@ func flushDatabase(c *Call) {
 	c.engine.replacing(c.db.Index())
 	c.MarkDirty(c.db.Len())
 	c.db.Flush()
+	c.engine.flushModuleAux(false)
 	c.OK()
 }
 
@@ -98,6 +99,7 @@ func flushAll(c *Call) {
 	e.replacingAll()
 	c.MarkDirty(e.ks.Len())
 	e.ks.Flush()
+	e.flushModuleAux(true)
 	e.host.Flushed()
 	c.OK()
 }

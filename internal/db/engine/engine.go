@@ -10,6 +10,7 @@ package engine
 import (
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/hll"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // Host is the server around an engine.
@@ -72,9 +73,14 @@ type Engine struct {
 	// HLLSparseLimit is hll-sparse-max-bytes.
 	HLLSparseLimit int
 	// Capacity, if set, may refuse data that the host could not save.
-	Capacity  Capacity
-	Scripting Scripting
-	Stats     Stats
+	Capacity Capacity
+	// Follows is the release whose effects a command has, where releases differ.
+	// Zero is Redis 7.4. Replies and events are always those of Redis 7.4.
+	Follows     target.Target
+	Idempotence IdempotenceLimits
+	Assumed     Assumptions
+	Scripting   Scripting
+	Stats       Stats
 
 	ks        *keyspace.Keyspace
 	host      Host

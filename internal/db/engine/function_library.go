@@ -61,7 +61,7 @@ func (e *Engine) compiledLibraries() []*library {
 	set.byName = map[string]*script.Program{}
 	for _, lib := range all {
 		if !lib.compiled {
-			if err := e.compile(lib, e.Scripting.replayLimit()); err != nil && e.Scripting.Log != nil {
+			if err := e.compile(lib, 0); err != nil && e.Scripting.Log != nil {
 				const warning = 3
 				e.Scripting.Log(warning, "library '"+lib.name+"' is kept, but its functions cannot be called: "+err.Error())
 			}
@@ -73,10 +73,9 @@ func (e *Engine) compiledLibraries() []*library {
 	return all
 }
 
-func (e *Engine) compile(lib *library, limit time.Duration) error {
-	host := &scriptRun{engine: e, started: time.Now(), limit: limit, timeout: func(time.Duration) error {
-		return script.Error("FUNCTION LOAD timeout")
-	}}
+// compile runs a library's code, within timeLimit unless that is 0.
+func (e *Engine) compile(lib *library, timeLimit time.Duration) error {
+	host := &scriptRun{engine: e, started: time.Now(), timeLimit: timeLimit, stepLimit: e.Scripting.replayLimit()}
 	compiled, err := e.Scripting.libraries.compiler.Compile(string(lib.code), host)
 	if lib.compiled = true; err == nil {
 		lib.functions = compiled.Functions

@@ -63,7 +63,15 @@ func delex(c *Call) {
 func (c *Call) deleteIf(condition setCondition, operand []byte) {
 	entry := c.Peek(c.Args[1])
 	if entry.Exists() && condition.comparesValue() && entry.Type() != rdb.TypeString {
-		c.fail(errWrongType)
+		if c.Command.Name == "delex" {
+			c.fail("ERR Key should be of string type if conditions are specified")
+		} else {
+			c.fail(errWrongType)
+		}
+		return
+	}
+	if condition.hasBadDigest(entry, operand) {
+		c.Error(errDigestLength)
 		return
 	}
 	deletes := entry.Exists() && condition.holds(entry, operand)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -71,7 +72,7 @@ func pexpirememberat(c *Call) {
 	}
 	_, found := findElement(entry, c.Args[2])
 	if c.Flag(found); found {
-		at = min(max(at, 1), maxMemberExpiry)
+		at = min(max(at, 1), target.LastNearExpiry)
 		c.expireMember(entry, c.Args[2], at)
 		kind.expiryChanged(c, entry, c.Args[2:3], at)
 	}

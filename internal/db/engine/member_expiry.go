@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"math"
+
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -33,8 +36,14 @@ var (
 	}
 )
 
-// maxMemberExpiry is the last time that Redis accepts for a field.
-const maxMemberExpiry = 1<<46 - 1
+// lastMemberExpiry returns the latest time that a member may get. What a log or a
+// master sends was accepted, and so shows by itself which release that was.
+func (c *Call) lastMemberExpiry() int64 {
+	if c.Session.Replaying || c.engine.Follows.Has(target.FarFieldExpiry) {
+		return math.MaxInt64
+	}
+	return target.LastNearExpiry
+}
 
 // What the commands reply for each member.
 const (
@@ -69,7 +78,7 @@ func (c *Call) memberTimeArg(i int, unit timeUnit) (int64, bool) {
 	case !ok:
 	case n < 0:
 		c.Error("ERR invalid expire time, must be >= 0")
-	case n > (maxMemberExpiry-c.origin(unit))/unit.milliseconds:
+	case n > (c.lastMemberExpiry()-c.origin(unit))/unit.milliseconds:
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
 	default:
 		// The keyspace takes 0 for never.
@@ -231,7 +240,9 @@ func (kind *memberKind) tellExpiry(c *Call, unit timeUnit) {
 	for _, name := range names {
 		answer := c.memberExpiry(entry, name)
 		if answer > 0 {
-			answer = (answer - c.origin(unit) + unit.milliseconds - 1) / unit.milliseconds
+			// Rounded up, in a way that the latest time does not overflow.
+			left := answer - c.origin(unit)
+			answer = left/unit.milliseconds + max(min(left%unit.milliseconds, 1), 0)
 		}
 		c.Int64(answer)
 	}

@@ -74,6 +74,9 @@ func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok 
 			r.at, ok = c.memberTimeArg(i, unit)
 		case c.ArgIs(i, untimedName):
 			r.untimed = true
+		case setting && r.onMembers != setAlways && kind.isMemberCondition(c.Args[i]):
+			c.Error(fmt.Sprintf("ERR Only one of %cXX or %[1]cNX arguments can be specified", kind.keyword[0]))
+			ok = false
 		case !setting || !r.takeCondition(c.Args[i], kind.keyword[0]):
 			c.Error(fmt.Sprintf("ERR unknown argument: %.128s", c.Args[i]))
 			ok = false
@@ -84,6 +87,10 @@ func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok 
 		return r, false
 	}
 	return r, ok
+}
+
+func (kind *memberKind) isMemberCondition(arg []byte) bool {
+	return isWord(arg, kind.noun[:1]+"nx") || isWord(arg, kind.noun[:1]+"xx")
 }
 
 // takeCondition takes NX or XX, which after the initial of FIELDS or MEMBERS is

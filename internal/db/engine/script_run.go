@@ -7,11 +7,13 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/internal/db/script/sandbox"
 	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
-// DefaultReplayLimit is how long one script of a log may run.
-const DefaultReplayLimit = 20 * time.Second
+// DefaultReplayLimit is the work that one script of a log may take, in steps of
+// about one Lua instruction. Unlike time, that is the same on every machine.
+const DefaultReplayLimit = 2_000_000_000
 
 // Scripting is the state of Lua in an engine. The zero Scripting suits replay.
 type Scripting struct {
@@ -21,7 +23,9 @@ type Scripting struct {
 	Yield     func()
 	BusyAfter time.Duration
 	// ReplayLimit replaces DefaultReplayLimit if it is not 0.
-	ReplayLimit time.Duration
+	ReplayLimit int64
+	// Interrupted, if set, is asked every few milliseconds whether to give up.
+	Interrupted func() error
 	// Log takes what scripts pass to redis.log, at a level from 0 (debug) to 3.
 	Log func(level int, message string)
 	// Rejected hears of a command that a script may not call, unless Host.Admit said so.
@@ -66,7 +70,7 @@ func (s *Scripting) cacheFor(replaying bool) *script.Cache {
 	return &s.replayCache
 }
 
-func (s *Scripting) replayLimit() time.Duration { return cmp.Or(s.ReplayLimit, DefaultReplayLimit) }
+func (s *Scripting) replayLimit() int64 { return cmp.Or(s.ReplayLimit, DefaultReplayLimit) }
 
 const errScriptKilled = script.Error("Script killed by user with SCRIPT KILL...")
 
@@ -78,16 +82,12 @@ type scriptRun struct {
 	command [][]byte
 	session Session
 	started time.Time
-	// limit, if not 0, ends the run with the error of timeout.
-	limit   time.Duration
-	timeout func(time.Duration) error
+	// These bound the run, unless they are 0. Only a client's FUNCTION LOAD is timed.
+	stepLimit int64
+	timeLimit time.Duration
 
 	readOnly, unlogged bool
 	wrote, killed      bool
-}
-
-func replayTimeout(limit time.Duration) error {
-	return fmt.Errorf("the script has not ended after %v", limit)
 }
 
 // runScript runs a script or function whose keys are counted by argument 2.
@@ -109,7 +109,7 @@ func (c *Call) runScript(p *script.Program, keyCount int) {
 		run.session.Reply.Buf = reply
 	}
 	if s.Replaying {
-		run.limit, run.timeout = e.Scripting.replayLimit(), replayTimeout
+		run.stepLimit = e.Scripting.replayLimit()
 	}
 	mark := c.Mark()
 	outcome := p.Run(run, c.Args[3:3+keyCount], c.Args[3+keyCount:], c.Writer)
@@ -117,6 +117,9 @@ func (c *Call) runScript(p *script.Program, keyCount int) {
 	switch {
 	case outcome.Stopped != nil && s.Replaying:
 		c.Rewind(mark)
+		if errors.Is(outcome.Stopped, sandbox.ErrSteps) {
+			outcome.Stopped = fmt.Errorf("the script has not ended after %d steps", run.stepLimit)
+		}
 		c.refuse(outcome.Stopped)
 	case c.Buf[mark] == '-':
 		c.failed = true
@@ -240,14 +243,18 @@ func (r *scriptRun) Log(level int, message string) {
 	}
 }
 
+// StepLimit implements script.Host.
+func (r *scriptRun) StepLimit() int64 { return r.stepLimit }
+
 // Poll implements script.Host.
 func (r *scriptRun) Poll() error {
 	e, elapsed := r.engine, time.Since(r.started)
 	switch s := &e.Scripting; {
-	case r.limit > 0:
-		if elapsed > r.limit {
-			return r.timeout(r.limit)
-		}
+	case r.timeLimit > 0 && elapsed > r.timeLimit:
+		return script.Error("FUNCTION LOAD timeout")
+	case s.Interrupted != nil:
+		return s.Interrupted()
+	case r.timeLimit > 0 || r.stepLimit > 0: // no client may run meanwhile
 	case s.Yield != nil && s.BusyAfter > 0 && elapsed >= s.BusyAfter:
 		now := e.Now
 		s.Yield()

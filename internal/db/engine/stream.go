@@ -49,8 +49,12 @@ func (c *Call) streamStateChanged(event string, key []byte) {
 }
 
 func (c *Call) replyEntry(e keyspace.StreamEntry) {
-	var scratch listpack.Scratch
 	c.Array(2)
+	c.replyIDAndFields(e)
+}
+
+func (c *Call) replyIDAndFields(e keyspace.StreamEntry) {
+	var scratch listpack.Scratch
 	c.replyID(e.ID)
 	c.Array(2 * e.Pairs)
 	e.Fields(func(field listpack.Entry) { c.Bulk(field.Text(&scratch)) })
@@ -148,7 +152,7 @@ func xsetid(c *Call) {
 
 func (c *Call) setStreamCounters(s *keyspace.Stream, last rdb.StreamID, added int64, maxDeleted rdb.StreamID) {
 	switch top, _ := s.Edge(true); {
-	case last.Compare(s.MaxDeletedID) < 0:
+	case last.Compare(s.MaxDeletedID) < 0 && !c.Session.fromLog: // older releases allow and log it
 		c.fail("ERR The ID specified in XSETID is smaller than current max_deleted_entry_id")
 	case last.Compare(top.ID) < 0:
 		c.fail("ERR The ID specified in XSETID is smaller than the target stream top item")

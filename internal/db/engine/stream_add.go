@@ -220,7 +220,7 @@ func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
 	case s == nil && !c.canSave(rdb.FeatureStreams):
 		return
 	case s == nil:
-		s = c.create(key, rdb.TypeStream).Stream()
+		s = c.createStream(key)
 	}
 	idempotence := c.Args[o.producerAt:o.producerEnd]
 	producer, name := idempotentID(idempotence, fields)
@@ -237,7 +237,7 @@ func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
 	}
 	s.Append(id, fields)
 	if producer != nil {
-		s.Remember(producer, name, id)
+		c.engine.remember(s, producer, name, id)
 		s.ForgetOutlived(id.Ms)
 	}
 	c.changed(EventStream, "xadd", key)

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -50,12 +51,12 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 	p := g.FindPending(id)
 	entry, found := cl.stream.Find(id)
 	switch {
-	case !found && p.Exists():
+	case !found && p.Exists() && (!c.Session.fromLog || c.engine.follows(target.DropsDeletedPending)):
 		g.RemovePending(p)
 		c.MarkDirty(1)
 		c.logAs("XACK").arg(key, g.Name()).id(id)
 		return claimDropped
-	case !found, !p.Exists() && !cl.force:
+	case !p.Exists() && (!found || !cl.force):
 		return claimSkipped
 	case !p.Exists():
 		p = g.AddPending(id)
@@ -68,9 +69,12 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 	} else if !cl.justID {
 		p.Deliveries = oneMoreDelivery(p)
 	}
+	if !cl.consumer.Exists() {
+		cl.consumer = c.consumerOf(key, g, c.Args[3], cl.now)
+	}
 	g.Assign(p, cl.consumer)
 	cl.consumer.ActiveAt = cl.now
-	if c.logClaim(key, g, p); cl.justID {
+	if c.logClaim(key, g, p); cl.justID || !found {
 		c.replyID(id)
 	} else {
 		c.replyEntry(entry)
@@ -136,12 +140,17 @@ func xclaim(c *Call) {
 		cl.group.LastID = cl.lastID
 		c.logGroupPosition(c.Args[1], cl.group)
 	}
-	cl.consumer = c.consumerOf(c.Args[1], cl.group, c.Args[3], cl.now)
+	if !c.Session.fromLog || cl.group.FindConsumer(c.Args[3]).Exists() {
+		cl.consumer = c.consumerOf(c.Args[1], cl.group, c.Args[3], cl.now)
+	}
 	mark, count := c.Mark(), 0
 	for id := range streamIDs(c.Args[5:end]) {
 		if cl.take(c, id) == claimTaken {
 			count++
 		}
+	}
+	if !cl.consumer.Exists() && c.engine.follows(target.AddsIdleConsumer) {
+		c.consumerOf(c.Args[1], cl.group, c.Args[3], cl.now)
 	}
 	c.ArrayAt(mark, count)
 }

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -64,6 +65,13 @@ func (c *Call) xgroupOptions(creating bool) (entriesRead int64, makeStream, ok b
 	return entriesRead, makeStream, ok
 }
 
+func (c *Call) clampEntriesRead(s *keyspace.Stream, read int64) int64 {
+	if read > 0 && uint64(read) > s.EntriesAdded && c.engine.follows(target.ClampsEntriesRead) {
+		return int64(s.EntriesAdded)
+	}
+	return read
+}
+
 func xgroupCreate(c *Call) {
 	key, name := c.Args[2], c.Args[3]
 	entriesRead, makeStream, ok := c.xgroupOptions(true)
@@ -89,14 +97,14 @@ func xgroupCreate(c *Call) {
 		return
 	}
 	if s == nil {
-		s = c.create(key, rdb.TypeStream).Stream()
+		s = c.createStream(key)
 		c.engine.signal(c.db.Index(), key)
 	}
 	if s.FindGroup(name).Exists() {
 		c.fail("BUSYGROUP Consumer Group name already exists")
 		return
 	}
-	s.AddGroup(name, id, entriesRead)
+	s.AddGroup(name, id, c.clampEntriesRead(s, entriesRead))
 	c.streamStateChanged("xgroup-create", key)
 	c.OK()
 }
@@ -120,7 +128,7 @@ func xgroupSetID(c *Call) {
 		id, ok = c.edgeArg(4, 0)
 	}
 	if ok {
-		g.LastID, g.EntriesRead = id, entriesRead
+		g.LastID, g.EntriesRead = id, c.clampEntriesRead(s, entriesRead)
 		c.streamStateChanged("xgroup-setid", c.Args[2])
 		c.OK()
 	}
@@ -208,7 +216,7 @@ func entriesUpTo(s *keyspace.Stream, id rdb.StreamID) int64 {
 	switch {
 	case added == 0, fromLast == 0, fromLast < 0 && s.Length == 0:
 		return added
-	case fromLast > 0, fromFirst > 0, hasGapFrom(s, zeroID):
+	case fromLast > 0, fromFirst > 0, id != zeroID && id.Compare(s.MaxDeletedID) < 0, hasGapFrom(s, zeroID):
 		return keyspace.UnknownEntriesRead
 	case fromFirst == 0:
 		return added - int64(s.Length) + 1
@@ -217,11 +225,31 @@ func entriesUpTo(s *keyspace.Stream, id rdb.StreamID) int64 {
 	}
 }
 
-// entriesReadAt returns the count of a group that stands at an id, having read
-// more entries since it was last counted.
-func entriesReadAt(s *keyspace.Stream, g keyspace.Group, id rdb.StreamID, more int64) int64 {
-	if g.EntriesRead != keyspace.UnknownEntriesRead && !hasGapFrom(s, id) {
-		return g.EntriesRead + more
+// countsOn reports whether a group's count of entries read is right for what follows.
+func countsOn(s *keyspace.Stream, g keyspace.Group) bool {
+	return g.EntriesRead != keyspace.UnknownEntriesRead && !hasGapFrom(s, g.LastID)
+}
+
+// advance moves a group on to the next entry.
+func advance(s *keyspace.Stream, g keyspace.Group, id rdb.StreamID) {
+	if countsOn(s, g) && g.LastID.Compare(s.FirstID) >= 0 {
+		g.EntriesRead++
+	} else {
+		g.EntriesRead = entriesUpTo(s, id)
 	}
-	return entriesUpTo(s, id)
+	g.LastID = id
+}
+
+// lagOf returns how many entries a group has yet to read, if the counters tell.
+func lagOf(s *keyspace.Stream, g keyspace.Group) (lag int64, known bool) {
+	switch {
+	case s.EntriesAdded == 0 || s.Length == 0:
+		return 0, true
+	case g.LastID.Compare(s.FirstID) < 0 && s.MaxDeletedID.Compare(s.FirstID) < 0:
+		return int64(s.Length), true
+	case countsOn(s, g):
+		return int64(s.EntriesAdded) - g.EntriesRead, true
+	}
+	read := entriesUpTo(s, g.LastID)
+	return int64(s.EntriesAdded) - read, read != keyspace.UnknownEntriesRead
 }

@@ -78,23 +78,22 @@ func xidmprecord(c *Call) {
 	case known:
 		c.OK()
 	default:
-		s.Remember(producer, name, id)
+		c.engine.remember(s, producer, name, id)
 		c.MarkDirty(1)
 		c.OK()
 	}
 }
 
 func xcfgset(c *Call) {
-	const longestDuration, largestSize = 86_400, 10_000
 	s := c.needStream(c.Args[1])
 	var duration, size uint64
 	ok := s != nil
 	for i := 2; ok && i < len(c.Args); i += 2 {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "idmp-duration"):
-			ok = c.settingArg(i+1, &duration, "IDMP-DURATION", longestDuration, "seconds")
+			ok = c.settingArg(i+1, &duration, "IDMP-DURATION", MaxIdempotenceSeconds, "seconds")
 		case hasValue && c.ArgIs(i, "idmp-maxsize"):
-			ok = c.settingArg(i+1, &size, "IDMP-MAXSIZE", largestSize, "entries")
+			ok = c.settingArg(i+1, &size, "IDMP-MAXSIZE", MaxIdempotenceEntries, "entries")
 		default:
 			c.Error(errSyntax)
 			return
@@ -107,6 +106,7 @@ func xcfgset(c *Call) {
 		c.Error("ERR At least one parameter must be specified")
 		return
 	}
+	s.GuessedDuration, s.GuessedMaxEntries = s.GuessedDuration && duration == 0, s.GuessedMaxEntries && size == 0
 	before := s.Idempotence
 	s.Idempotence.Duration, s.Idempotence.MaxEntries = cmp.Or(duration, before.Duration), cmp.Or(size, before.MaxEntries)
 	if s.Idempotence != before {

@@ -119,13 +119,10 @@ func (c *Call) replyGroupPosition(s *keyspace.Stream, g keyspace.Group) {
 		c.Int64(g.EntriesRead)
 	}
 	c.BulkString("lag")
-	switch read := entriesReadAt(s, g, g.LastID, 0); {
-	case s.EntriesAdded == 0:
-		c.Int(0)
-	case read == keyspace.UnknownEntriesRead:
+	if lag, known := lagOf(s, g); known {
+		c.Int64(lag)
+	} else {
 		c.Null()
-	default:
-		c.Int64(int64(s.EntriesAdded) - read)
 	}
 }
 

@@ -11,6 +11,9 @@ import (
 // streamRead is a parsed XREAD or XREADGROUP.
 type streamRead struct {
 	grouped, noAck, blocks bool
+	// claims says that entries pending for minIdle come before the new ones.
+	claims  bool
+	minIdle int64
 	// groupAt is the index of the group's name, which the consumer's follows.
 	groupAt         int
 	limit, deadline int64
@@ -42,6 +45,9 @@ func (r *streamRead) parse(c *Call) (ok bool) {
 			r.limit, ok = c.IntArg(i)
 		case more > 1 && c.ArgIs(i, "group"):
 			r.groupAt, i, ok = i+1, i+2, r.allows(c, "GROUP")
+		case more > 0 && c.ArgIs(i, "claim"):
+			i++
+			ok = r.allows(c, "CLAIM") && r.parseMinIdle(c, i)
 		case c.ArgIs(i, "noack"):
 			r.noAck, ok = true, r.allows(c, "NOACK")
 		default:
@@ -114,10 +120,12 @@ func (r *streamRead) position(c *Call, i int, s *keyspace.Stream) (after rdb.Str
 	case c.ArgIs(i, "$"):
 		return s.LastID, true
 	}
-	if after, ok = previousID(s.LastID); !ok {
-		c.Error("ERR the stream last element ID is 0-0")
+	top, _ := s.Edge(true)
+	after, _ = previousID(top.ID)
+	if s.Length == 0 {
+		after = s.LastID
 	}
-	return after, ok
+	return after, true
 }
 
 func xread(c *Call) {
@@ -170,7 +178,11 @@ func (r *streamRead) serve(c *Call, from streamSource) bool {
 			from.after = from.group.LastID
 		}
 	}
-	if top, _ := from.stream.Edge(true); !history && top.ID.Compare(from.after) <= 0 {
+	var idle []rdb.StreamID
+	if r.claims && !history {
+		idle = r.idleEntries(c, from)
+	}
+	if !history && len(idle) == 0 && !hasEntryAfter(from.stream, from.after) {
 		return false
 	}
 	if !c.RESP3 {
@@ -181,23 +193,33 @@ func (r *streamRead) serve(c *Call, from streamSource) bool {
 	case history:
 		r.redeliver(c, from, consumer, start)
 	case r.grouped:
-		r.deliver(c, from, consumer, start)
+		mark := c.Mark()
+		count := r.claim(c, from, consumer, idle)
+		if (count == 0 || int64(count) != r.limit) && hasEntryAfter(from.stream, from.after) {
+			count = r.deliver(c, from, consumer, start, count)
+		}
+		c.ArrayAt(mark, count)
 	default:
 		c.replyEntries(from.stream, start, keyspace.MaxStreamID, false, r.limit)
 	}
 	return true
 }
 
-// deliver gives a consumer entries that are new to its group.
-func (r *streamRead) deliver(c *Call, from streamSource, consumer keyspace.Consumer, start rdb.StreamID) {
+func hasEntryAfter(s *keyspace.Stream, id rdb.StreamID) bool {
+	top, _ := s.Edge(true)
+	return top.ID.Compare(id) > 0
+}
+
+// deliver gives a consumer entries that are new to its group. It goes on from
+// count entries in the reply, and returns how many there are now.
+func (r *streamRead) deliver(c *Call, from streamSource, consumer keyspace.Consumer, start rdb.StreamID, count int) int {
 	s, g, delivery := from.stream, from.group, rdb.Pending{DeliveredAt: c.engine.Now, Deliveries: 1}
 	var log *effectArgs
 	if !r.noAck {
 		consumer.ActiveAt, log = c.engine.Now, c.beginClaimLog(from.key, g, consumer)
 	}
-	mark, count := c.Mark(), 0
 	s.Range(start, keyspace.MaxStreamID, false, func(e keyspace.StreamEntry) bool {
-		g.LastID, g.EntriesRead = e.ID, entriesReadAt(s, g, e.ID, 1)
+		advance(s, g, e.ID)
 		if !r.noAck {
 			// It is pending already if the group was set back.
 			p := g.FindPending(e.ID)
@@ -208,13 +230,17 @@ func (r *streamRead) deliver(c *Call, from streamSource, consumer keyspace.Consu
 			g.Assign(p, consumer)
 			log.id(e.ID)
 		}
-		c.replyEntry(e)
+		if r.claims {
+			c.replyClaimed(e, 0, 0)
+		} else {
+			c.replyEntry(e)
+		}
 		count++
 		return int64(count) != r.limit
 	})
-	c.ArrayAt(mark, count)
 	endClaimLog(log, delivery)
 	c.logGroupPosition(from.key, g)
+	return count
 }
 
 // redeliver gives a consumer its pending entries again. Redis logs nothing for

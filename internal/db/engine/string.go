@@ -186,7 +186,7 @@ func incrementBy(c *Call) {
 func decrementBy(c *Call) {
 	switch delta, ok := c.IntArg(2); {
 	case !ok:
-	case delta == math.MinInt64:
+	case delta == math.MinInt64 && !c.Session.fromLog: // Redis 6.2 adds it instead, and logs that
 		c.Error("ERR decrement would overflow")
 	default:
 		c.addToString(-delta)

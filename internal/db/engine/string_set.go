@@ -53,6 +53,13 @@ func (condition setCondition) holds(old keyspace.Entry, operand []byte) bool {
 	}
 }
 
+const errDigestLength = "ERR must be exactly 16 hexadecimal characters"
+
+// hasBadDigest reports a digest of the wrong length, which would pass for unequal.
+func (condition setCondition) hasBadDigest(old keyspace.Entry, operand []byte) bool {
+	return old.Exists() && condition >= ifDigestEqual && len(operand) != 16
+}
+
 // stringDigest is what DIGEST gives in Redis 8.4.
 func stringDigest(value []byte) []byte { return fmt.Appendf(nil, "%016x", xxh3.Hash(value)) }
 
@@ -133,6 +140,7 @@ func setString(c *Call) {
 		return
 	}
 	var old keyspace.Entry
+	mark := c.Mark()
 	switch {
 	case o.get:
 		old, ok = c.replyWithString()
@@ -142,6 +150,11 @@ func setString(c *Call) {
 		old = c.lookup(key)
 	}
 	if !ok {
+		return
+	}
+	if o.condition.hasBadDigest(old, o.operand) && !c.Session.Replaying {
+		c.Rewind(mark)
+		c.Error(errDigestLength)
 		return
 	}
 	writes := o.condition.holds(old, o.operand)

@@ -25,6 +25,8 @@ type Stream struct {
 	// entries, since servers have miscounted and their dumps still load.
 	rdb.StreamState
 	Idempotence rdb.Idempotence
+	// These mark a limit of Idempotence that stands in for an unknown setting.
+	GuessedDuration, GuessedMaxEntries bool
 
 	ks                       *Keyspace
 	nodes, groups, producers tree

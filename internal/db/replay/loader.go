@@ -16,6 +16,7 @@ import (
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -31,6 +32,11 @@ type Options struct {
 	// History chooses among the commands; nil takes all.
 	History *History
 	Modules ModulePolicy
+	// Origin tells which release to follow. Dump fills in its Header.
+	Origin Origin
+	// Foreseen is what the commands need, if they have been read before. Otherwise
+	// each counts as evidence only from its own stretch of the log on.
+	Foreseen target.Needs
 }
 
 // Loader replays the parts of one input, in load order.
@@ -49,6 +55,9 @@ type Loader struct {
 	keys    *keyspace.Loader
 	warmer  keyspace.Warmer
 	modules moduleState
+
+	followedNeeds target.Needs
+	choices       []target.Target
 }
 
 // New returns a loader into the engine's keyspace. The caller sets the engine's
@@ -63,6 +72,7 @@ func New(e *engine.Engine, opts Options) *Loader {
 
 // Dump loads a dump, a preamble or a base.
 func (l *Loader) Dump(_ string, r *rdb.Reader) error {
+	l.opts.Origin.Header, l.engine.Follows = r.Header(), target.Target{}
 	return l.Data(func(sink rdb.Sink) error { return rdb.Copy(sink, r) })
 }
 
@@ -113,6 +123,8 @@ func (l *Loader) Log(file string, r *aof.Reader) error {
 }
 
 func (l *Loader) apply(file string, b *batch) error {
+	l.follow(b.needs)
+	defer l.noteChoices()
 	for group := range slices.Chunk(b.steps, keyspace.WarmGroup) {
 		db := l.engine.Keyspace().DB(l.session.DB)
 		for i := range group {
@@ -137,13 +149,21 @@ func (l *Loader) applyStep(file string, s *step) (err error) {
 		err = l.engine.Replay(&l.session, s.args)
 	}
 	if err != nil {
-		return l.locate(file, s.offset, s.args, err)
+		return cmp.Or[error](l.interruption(), l.locate(file, s.offset, s.args, err))
 	}
 	// A script may have met its errors on the server too, and a stand-in causes some.
 	if l.session.Failed && !s.command.Is(catalogue.Script) && l.modules.Dropped == 0 {
 		if l.Failed++; l.Failed == 1 {
 			l.FirstFailed = l.locate(file, s.offset, s.args, nil)
 		}
+	}
+	return nil
+}
+
+// interruption returns the error of a script that was cut short, which is no fault of the log.
+func (l *Loader) interruption() error {
+	if interrupted := l.engine.Scripting.Interrupted; interrupted != nil {
+		return interrupted()
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // A batch stays in the processor's cache between the two goroutines.
@@ -27,6 +28,8 @@ type batch struct {
 	text  []byte
 	args  [][]byte
 	steps []step
+	// needs is that of all commands up to the last of these.
+	needs target.Needs
 }
 
 func (b *batch) add(c *aof.Command, command *catalogue.Command) {
@@ -135,6 +138,7 @@ func (p *parser) take(c *aof.Command) error {
 		return err
 	}
 	p.batch.add(c, command)
+	p.batch.needs = p.loader.Needs
 	return nil
 }
 

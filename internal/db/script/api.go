@@ -142,6 +142,7 @@ func (r *runtime) readCommand(l *lua.LState) (problem string) {
 }
 
 func (r *runtime) call(l *lua.LState, raises bool) int {
+	const stepsPerCommand = 50
 	var result lua.LValue
 	failed := true
 	if problem := r.readCommand(l); problem != "" {
@@ -151,6 +152,7 @@ func (r *runtime) call(l *lua.LState, raises bool) int {
 		if err != nil {
 			r.box.Stop(err)
 		}
+		r.box.Charge(stepsPerCommand, len(reply)+len(r.text))
 		failed = reply[0] == '-'
 		result = (&replyReader{state: l, rest: reply}).value()
 		if t, ok := result.(*lua.LTable); ok && r.legacy && slices.Contains(unorderedCommands, strings.ToLower(l.Get(1).String())) {

@@ -81,7 +81,7 @@ func (c *Compiler) prepare() {
 }
 
 // Compile runs the top level of a library, which registers its functions. Of
-// the host it uses only Log and Poll.
+// the host it uses only Log and the Watcher.
 func (c *Compiler) Compile(source string, host Host) (*Library, error) {
 	name, err := LibraryName(source)
 	if err != nil {
@@ -99,7 +99,7 @@ func (c *Compiler) Compile(source string, host Host) (*Library, error) {
 	library := &Library{Name: name}
 	fn.Env, c.loading, c.runtime.host = c.env, library, host
 	c.scope.RawSetString("__index", c.loadGlobals)
-	_, failure := box.Run(fn, host.Poll)
+	_, failure := box.Run(fn, host)
 	c.scope.RawSetString("__index", box.Globals)
 	c.loading, c.runtime.host = nil, nil
 	if failure != nil {

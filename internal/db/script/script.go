@@ -24,8 +24,7 @@ type Host interface {
 	Propagate(log, replicas bool)
 	// Log takes a message at a level from 0 (debug) to 3 (warning).
 	Log(level int, message string)
-	// Poll is called every few milliseconds while a script runs.
-	Poll() error
+	sandbox.Watcher
 }
 
 // Flags are what a script or function declares about itself.
@@ -110,7 +109,7 @@ func (p *Program) Run(host Host, keys, args [][]byte, out *resp.Writer) Outcome 
 		r.box.Globals.RawSetString("ARGV", inputs[1])
 		inputs = nil
 	}
-	result, failure := r.box.Run(p.code, host.Poll, inputs...)
+	result, failure := r.box.Run(p.code, host, inputs...)
 	if failure != nil {
 		out.Error(p.describe(failure))
 		return Outcome{Stopped: failure.Stopped, PassedOn: isPassedOn(failure.Value)}

@@ -30,6 +30,7 @@ func (h *testHost) Call(args [][]byte, _ bool) ([]byte, error) {
 }
 func (*testHost) Knows([][]byte) bool { return true }
 func (*testHost) Propagate(_, _ bool) {}
+func (*testHost) StepLimit() int64    { return 0 }
 func (*testHost) Log(int, string)     {}
 func (h *testHost) Poll() error {
 	if h.patience--; h.patience < 0 {

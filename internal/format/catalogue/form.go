@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"strconv"
 
+	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/target"
 )
 
@@ -28,6 +29,8 @@ type form struct {
 	// time is the kind of time in argument timeAt.
 	time   timeKind
 	timeAt int
+	// ofFields says that the time is that of hash fields.
+	ofFields bool
 	// payloadAt is the argument that DUMP or FUNCTION DUMP wrote.
 	payloadAt int
 	// library says that the last argument is the code of one.
@@ -99,7 +102,17 @@ func (c *Command) Needs(args [][]byte) target.Needs {
 		n.Add(target.ForVersion(int(binary.LittleEndian.Uint16(payload[len(payload)-trailer:]))))
 	}
 	f.eachOption(args, func(o *option, _ int) { n.Add(o.since) })
+	if f.ofFields && c.hasFarTime(args) {
+		n.Add(target.ForCapability(target.FarFieldExpiry))
+	}
 	return n
+}
+
+// hasFarTime goes by milliseconds, in which servers log the time of a field.
+func (c *Command) hasFarTime(args [][]byte) bool {
+	index, _ := c.Time(args)
+	at, ok := numtext.ParseInt(args[index])
+	return ok && at > target.LastNearExpiry
 }
 
 // Payload returns the argument that holds a serialized value, or with the flag

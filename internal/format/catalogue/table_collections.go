@@ -46,7 +46,7 @@ var memberCommands = []Command{
 	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
 	{Name: "hpersist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900)},
 	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: timeIn(2)},
-	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: timeAt(2)},
+	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: &form{time: absolute, timeAt: 2, ofFields: true}},
 	{Name: "httl hpttl hexpiretime hpexpiretime", Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Since: both(704, 900)},
 	{Name: "sadd", Arity: -3, Flags: grows | Fast, Keys: oneKey, Access: "RW insert"},
 	{Name: "smove", Arity: 4, Flags: Write | Fast, Keys: twoKeys, Access: "RW access delete, RW insert"},

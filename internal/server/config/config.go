@@ -65,6 +65,7 @@ type Config struct {
 	ZSetEntries, ZSetValue              int
 	ListSize, HLLSparseBytes            int
 	StreamBytes, StreamEntries          int
+	IdmpSeconds, IdmpEntries            int
 
 	BusyMillis, LatencyMillis int
 	SlowMicros, SlowLogLen    int

@@ -116,6 +116,8 @@ func (c *Config) settings() []setting {
 		{"zset-max-listpack-value zset-max-ziplist-value", "64", size(&c.ZSetValue, 0), anyTime},
 		{"list-max-listpack-size list-max-ziplist-size", "-2", number(&c.ListSize, -maxInt32, maxInt32), anyTime},
 		{"hll-sparse-max-bytes", "3000", size(&c.HLLSparseBytes, 0), anyTime},
+		{"stream-idmp-duration", "100", number(&c.IdmpSeconds, 1, 86_400), anyTime},
+		{"stream-idmp-maxsize", "100", number(&c.IdmpEntries, 1, 10_000), anyTime},
 		{"stream-node-max-bytes", "4096", size(&c.StreamBytes, 0), anyTime},
 		{"stream-node-max-entries", "100", size(&c.StreamEntries, 0), anyTime},
 

@@ -1,7 +1,9 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"runtime"
 	"runtime/metrics"
 	"time"
@@ -15,23 +17,37 @@ const (
 	// at the limits. It is read once in so many steps.
 	stepsPerReading = 32
 	pollInterval    = 2 * time.Millisecond
+
+	// bytesPerStep prices the making of a string.
+	bytesPerStep = 16
 )
+
+// Watcher may stop a script, whatever that does to catch errors.
+type Watcher interface {
+	// Poll is called every few milliseconds while a script runs.
+	Poll() error
+	// StepLimit, unless it is 0, is the work after which a script ends with
+	// ErrSteps. A step is about one instruction, and counts alike on any machine.
+	StepLimit() int64
+}
 
 // meter holds a script to its limits. It poses as a context because Done is the
 // one hook that gopher-lua calls before every instruction.
 type meter struct {
 	context.Context
 	heapLimit uint64
-	poll      func() error
-	steps     int
-	lastPoll  time.Time
-	stopped   error
+	watcher   Watcher
+	// steps are left until the next reading, and budget after that.
+	steps, budget int64
+	lastPoll      time.Time
+	stopped       error
 	// floor is the least heap and stack seen during this run.
 	floor [2]uint64
 }
 
-func (m *meter) start(poll func() error) {
-	m.poll, m.steps, m.lastPoll, m.stopped = poll, stepsPerReading, time.Now(), nil
+func (m *meter) start(watcher Watcher) {
+	m.watcher, m.steps, m.lastPoll, m.stopped = watcher, stepsPerReading, time.Now(), nil
+	m.budget = cmp.Or(watcher.StepLimit(), math.MaxInt64)
 	m.floor = [2]uint64{1 << 62, 1 << 62}
 }
 
@@ -52,9 +68,12 @@ func (m *meter) step() {
 }
 
 func (m *meter) checkLimits() {
+	if m.budget -= stepsPerReading - m.steps; m.budget < 0 && m.stopped == nil {
+		m.stopped = ErrSteps
+	}
 	if m.stopped == nil && time.Since(m.lastPoll) >= pollInterval {
 		if m.stopped = m.checkMemory(); m.stopped == nil {
-			m.stopped = m.poll()
+			m.stopped = m.watcher.Poll()
 		}
 		m.lastPoll = time.Now()
 	}

@@ -6,6 +6,30 @@ import (
 	"testing"
 )
 
+type stepLimit int64
+
+func (stepLimit) Poll() error        { return nil }
+func (l stepLimit) StepLimit() int64 { return int64(l) }
+
+func TestStepsCountWorkAndNotTime(t *testing.T) {
+	s := New(false)
+	for code, stops := range map[string]bool{
+		"for i = 1, 4e4 do end":  false,
+		"for i = 1, 11e4 do end": true,
+		"while true do pcall(function() repeat until false end) end": true,
+		"for i = 1, 20 do local text = ('x'):rep(1e5) end":           true,
+	} {
+		fn, err := s.Compile(code, "test")
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, failure := s.Run(fn, stepLimit(100_000))
+		if stopped := failure != nil && errors.Is(failure.Stopped, ErrSteps); stopped != stops {
+			t.Errorf("%s: %+v", code, failure)
+		}
+	}
+}
+
 // runWithin runs code that may grow the heap by so many bytes.
 func runWithin(t *testing.T, s *Sandbox, heapGrowth uint64, code string) *Failure {
 	t.Helper()
@@ -15,7 +39,7 @@ func runWithin(t *testing.T, s *Sandbox, heapGrowth uint64, code string) *Failur
 	}
 	runtime.GC()
 	s.meter.heapLimit = heapGrowth
-	_, failure := s.Run(fn, func() error { return nil })
+	_, failure := s.Run(fn, stepLimit(0))
 	return failure
 }
 

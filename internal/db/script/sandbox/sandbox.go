@@ -28,6 +28,9 @@ const (
 // ErrMemory stops a script that takes too much memory.
 var ErrMemory = errors.New("script uses too much memory")
 
+// ErrSteps stops a script that has used up its Watcher's StepLimit.
+var ErrSteps = errors.New("script takes too many steps")
+
 // Sandbox is one interpreter. It serves one goroutine.
 type Sandbox struct {
 	// Globals holds the global variables, and is writable from Go.
@@ -73,18 +76,17 @@ func New(legacy bool) *Sandbox {
 type Failure struct {
 	// Value is what the script raised, unless it was stopped.
 	Value lua.LValue
-	// Stopped is why the script was stopped from outside: the error of the
-	// poll function, ErrMemory, or a fault of the interpreter.
+	// Stopped is why the script was stopped from outside: the error of
+	// Poll, ErrMemory, ErrSteps, or a fault of the interpreter.
 	Stopped error
 	// Source and Line locate the innermost Lua code. Line is 0 if there is none.
 	Source string
 	Line   int
 }
 
-// Run calls fn and returns its first result. During long work it calls poll,
-// whose error stops the script; pcall cannot catch that.
-func (s *Sandbox) Run(fn *lua.LFunction, poll func() error, args ...lua.LValue) (lua.LValue, *Failure) {
-	s.meter.start(poll)
+// Run calls fn and returns its first result.
+func (s *Sandbox) Run(fn *lua.LFunction, watcher Watcher, args ...lua.LValue) (lua.LValue, *Failure) {
+	s.meter.start(watcher)
 	clear(s.presized)
 	result := lua.LNil
 	failure := s.protect(fn, args, func(thread *lua.LState) { result = thread.Get(1) })
@@ -169,9 +171,13 @@ func (s *Sandbox) reserve(size int) {
 	if size > MaxString {
 		s.Stop(ErrMemory)
 	}
-	if size > 1<<20 {
-		s.meter.checkLimits()
-	}
+	s.Charge(0, size)
+}
+
+// Charge counts work that was done outside Lua against the running script.
+func (s *Sandbox) Charge(steps, bytes int) {
+	s.meter.steps -= int64(steps + bytes/bytesPerStep)
+	s.meter.step()
 }
 
 // grew is called after a step that appended to a string being built.

@@ -1,0 +1,120 @@
+package replay
+
+import (
+	"path/filepath"
+	"slices"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Origin is the evidence, beside its commands, of which release wrote a log.
+type Origin struct {
+	// Named is the user's word for it, or zero.
+	Named target.Target
+	// Header is that of the base or preamble, or zero.
+	Header rdb.Header
+	// Target is the release that the data is meant for, or zero. It counts only
+	// where it may have written the log.
+	Target target.Target
+	// InParts says that the log is a directory or a file of one, as from Redis 7.0.
+	InParts bool
+	// Manifest is nil for a single file.
+	Manifest *aof.Manifest
+	// BesideValkeyDump says that a dump by Valkey lies in the data directory.
+	BesideValkeyDump bool
+}
+
+// OriginOf starts an Origin from a log's manifest, if any, and its first file.
+func OriginOf(manifest *aof.Manifest, file string) Origin {
+	_, _, isPart := aof.ParsePartName(filepath.Base(file))
+	return Origin{Manifest: manifest, InParts: manifest != nil || isPart}
+}
+
+// Writers returns the releases that may have written a log whose commands have
+// these needs, from the oldest. There is at least one.
+func (o Origin) Writers(needs target.Needs) []target.Target {
+	if o.InParts {
+		needs.Add(target.ForCapability(target.Directory))
+	}
+	switch {
+	case !o.Named.IsZero():
+		return []target.Target{o.Named}
+	case o.Header.Format.Version != 0:
+		// A later release may have taken over from the one that wrote the dump.
+		return []target.Target{target.Of(o.Header).Raise(needs)}
+	}
+	hasOffsets := o.Manifest != nil && slices.ContainsFunc(o.Manifest.Parts, func(p aof.Part) bool { return slices.Contains(p.Extra, "startoffset") })
+	writers := target.All()
+	// Each test narrows the choice, unless it leaves none: the stronger come first.
+	for _, fits := range []func(target.Target) bool{
+		func(t target.Target) bool { return t.Meets(needs) },
+		func(t target.Target) bool { return o.Manifest == nil || t.Has(target.ManifestOffsets) == hasOffsets },
+		func(t target.Target) bool { return !o.BesideValkeyDump || t.Server() == target.Valkey },
+	} {
+		if slices.ContainsFunc(writers, fits) {
+			writers = slices.DeleteFunc(writers, func(t target.Target) bool { return !fits(t) })
+		}
+	}
+	return writers
+}
+
+// follows picks among the Writers the one to follow.
+func (o Origin) follows(writers []target.Target) target.Target {
+	if !writers[0].Has(target.Directory) {
+		// Later releases write no single file, so only its commands can speak for them.
+		writers = slices.DeleteFunc(slices.Clone(writers), func(t target.Target) bool { return t.Has(target.Directory) })
+		if !slices.Contains(writers, o.Target) {
+			return writers[len(writers)-1]
+		}
+	}
+	for _, likely := range []target.Target{o.Target, lastOfRedis7, judgedRedis8} {
+		if slices.Contains(writers, likely) {
+			return likely
+		}
+	}
+	return writers[0]
+}
+
+var (
+	lastOfRedis7, _ = target.ForRelease(target.Redis, "7.4")
+	judgedRedis8, _ = target.ForRelease(target.Redis, "8.8")
+)
+
+// follow sets the engine to the release that the evidence so far points to.
+func (l *Loader) follow(needs target.Needs) {
+	needs.Add(l.opts.Foreseen)
+	if origin := &l.opts.Origin; l.engine.Follows.IsZero() || needs != l.followedNeeds {
+		l.engine.Follows, l.followedNeeds = origin.follows(origin.Writers(needs)), needs
+	}
+}
+
+// noteChoices keeps the release under which each difference between releases
+// first came up.
+func (l *Loader) noteChoices() {
+	for len(l.choices) < len(l.engine.Assumed.Capabilities) {
+		l.choices = append(l.choices, l.engine.Follows)
+	}
+}
+
+// Doubt returns a release that was followed, and another that may have written the
+// log and would have other data. Both are zero if there is no such doubt.
+func (l *Loader) Doubt() (followed, other target.Target) {
+	writers := l.opts.Origin.Writers(l.followedNeeds)
+	for i, followed := range l.choices {
+		if followed == l.opts.Origin.Target && slices.Contains(writers, followed) {
+			continue
+		}
+		for _, other := range writers {
+			if capability := l.engine.Assumed.Capabilities[i]; other.Has(capability) != followed.Has(capability) {
+				return followed, other
+			}
+		}
+	}
+	return target.Target{}, target.Target{}
+}
+
+// Assumed returns what the data depends on, beyond the input.
+func (l *Loader) Assumed() engine.Assumptions { return l.engine.Assumed }
