@@ -11,8 +11,8 @@ import (
 )
 
 // withSmallLimits makes a few items enough for the large encodings.
-func withSmallLimits(d differential) differential {
-	d.serverArgs = strings.Fields("--hash-max-listpack-entries 5 --zset-max-listpack-entries 5 --set-max-intset-entries 5 --list-max-listpack-size 3")
+func withSmallLimits(d family) family {
+	d.serverArgs = strings.Fields("--hash-max-ziplist-entries 5 --zset-max-ziplist-entries 5 --set-max-intset-entries 5 --list-max-ziplist-size 3")
 	d.configure = func(e *Engine) {
 		limits := &e.ks.Limits
 		limits.HashEntries, limits.ZSetEntries, limits.IntsetEntries, limits.SetEntries, limits.ListEntries = 5, 5, 5, 5, 3
@@ -27,10 +27,12 @@ var collectionWords = vocabulary{
 	"count": mostly(between(0, 3), oneOf("-1", "40", "9223372036854775807")),
 	// Redis 7.4.1 misreads a negative offset, and an index of LSET beyond 32 bits.
 	"offset": between(0, 4),
-	"wait":   mostly(oneOf("0", "0.5"), oneOf("-1", "x")),
-	"score":  mostly(between(-3, 3), oneOf("0.1", "2.5", "-1e-7", "1e300", "inf", "-inf", "nan")),
-	"bound":  mostly(oneOf("-inf", "+inf", "-1", "0", "2", "(0", "(2", "(-2", "2.5"), oneOf("(inf", "x", "(", "", "nan")),
-	"lex":    mostly(oneOf("-", "+", "[a", "(a", "[c", "(d", "[", "(2", "[300"), oneOf("a", "", "+a")),
+	// Times that only Valkey takes for a field.
+	"far":   oneOf("70368744177664", "281474976710656", "9007199254740993", "9223372036854775807"),
+	"wait":  mostly(oneOf("0", "0.5"), oneOf("-1", "x")),
+	"score": mostly(between(-3, 3), oneOf("0.1", "2.5", "-1e-7", "1e300", "inf", "-inf", "nan")),
+	"bound": mostly(oneOf("-inf", "+inf", "-1", "0", "2", "(0", "(2", "(-2", "2.5"), oneOf("(inf", "x", "(", "", "nan")),
+	"lex":   mostly(oneOf("-", "+", "[a", "(a", "[c", "(d", "[", "(2", "[300"), oneOf("a", "", "+a")),
 }
 
 const upkeep = `
@@ -59,12 +61,12 @@ func scannedPairsInAnyOrder(r redistest.Reply) redistest.Reply {
 	return r
 }
 
-func TestDifferentialLists(t *testing.T) {
-	withSmallLimits(differential{words: collectionWords, templates: slices.Concat(plain(upkeep+`
+func familyLists() family {
+	return withSmallLimits(family{words: collectionWords, templates: slices.Concat(plain(upkeep+`
 		LPUSH|RPUSH {k} ( {v} ) ( {v} )
 		LPUSH|RPUSH {k} ( {v} ) ( {v} )
 		LPUSH|RPUSH|LPUSHX|RPUSHX {k} ( {v} )
-		LPOP|RPOP {k} [{count}]
+		LPOP|RPOP {k} [1|2|40]
 		LINSERT {k} BEFORE|AFTER {v} {v}
 		LREM {k} {index} {v}
 		LTRIM {k} 0|1|{index} -1|-2|{int}
@@ -73,20 +75,23 @@ func TestDifferentialLists(t *testing.T) {
 		LINDEX {k} {int}
 		LPOS {k} {v} [RANK 1|2|-1|-2|0] [COUNT {count}] [MAXLEN {n}]
 		RPOPLPUSH {k} {k}
-		LMOVE {k} {k} LEFT|RIGHT LEFT|RIGHT
+		LMOVE {k} {k} LEFT|RIGHT LEFT|RIGHT`,
+	), like(template{on: from70}, `
+		LPOP|RPOP {k} {count}
 		LMPOP 2 {k} {k} LEFT|RIGHT [COUNT {count}]`,
-	), like(template{garbleSince: never}, `
+	), like(template{garbleOn: none}, `
 		LSET {k} {index}|{index}|x {v}`,
-	), like(template{garbleSince: "7.2"}, `
+	), like(template{garbleOn: from74}, `
 		BLPOP|BRPOP ( {k} ) {wait}
 		BRPOPLPUSH {k} {k} {wait}
-		BLMOVE {k} {k} LEFT|RIGHT LEFT|RIGHT {wait}
+		BLMOVE {k} {k} LEFT|RIGHT LEFT|RIGHT {wait}`,
+	), like(template{on: from70, garbleOn: from74}, `
 		BLMPOP {wait} 2 {k} {k} LEFT|RIGHT [COUNT {count}]`,
-	))}).run(t)
+	))})
 }
 
-func TestDifferentialSets(t *testing.T) {
-	withSmallLimits(differential{words: collectionWords, templates: slices.Concat(plain(upkeep+`
+func familySets() family {
+	return withSmallLimits(family{words: collectionWords, templates: slices.Concat(plain(upkeep+`
 		SADD {k} ( {v} ) ( {v} )
 		SADD {k} ( {n} ) ( {n} )
 		SADD {k} ( {n}|{v} )
@@ -95,24 +100,25 @@ func TestDifferentialSets(t *testing.T) {
 		SCARD {k}
 		SISMEMBER {k} {v}
 		SINTERSTORE|SUNIONSTORE|SDIFFSTORE {k} ( {k} )
-		SDIFFSTORE {k} {k} none none ( none ) ( {k} )
+		SDIFFSTORE {k} {k} none none ( none ) ( {k} )`,
+	), like(template{on: from70}, `
 		SINTERCARD 2 {k} {k} [LIMIT {count}]`,
 	), like(template{normalise: anyOrder}, `
 		SMEMBERS {k}
 		SINTER|SUNION|SDIFF ( {k} )`,
-	), like(template{normalise: anyOrder, garbleSince: never}, `
+	), like(template{normalise: anyOrder, garbleOn: none}, `
 		SPOP {k} 0|1000`,
-	), like(template{normalise: sizeOnly, garbleSince: "7.2"}, `
+	), like(template{normalise: sizeOnly, garbleOn: from74}, `
 		SRANDMEMBER {k} [{index}]`,
-	), like(template{normalise: scannedInAnyOrder, garbleSince: never}, `
+	), like(template{normalise: scannedInAnyOrder, garbleOn: none}, `
 		SSCAN {k} 0|0|x COUNT 1000|1000|0 [MATCH a*|?]`,
 	), like(template{byLog: true}, `
 		SPOP {k} [{count}]`,
-	))}).run(t)
+	))})
 }
 
-func TestDifferentialHashes(t *testing.T) {
-	withSmallLimits(differential{words: collectionWords, templates: slices.Concat(plain(upkeep+`
+func familyHashes() family {
+	return withSmallLimits(family{words: collectionWords, templates: slices.Concat(plain(upkeep+`
 		HSET|HMSET {k} ( {v} {v} )
 		HSET {k} ( {v} {int} )
 		HSETNX {k} {v} {v}
@@ -121,36 +127,60 @@ func TestDifferentialHashes(t *testing.T) {
 		HGET|HSTRLEN|HEXISTS {k} {v}
 		HLEN {k}`,
 	), plain(`
-		HINCRBYFLOAT {k} {v} {float}`,
+		HINCRBYFLOAT {k} {v} 0.1|-2.25|3e3`,
+	), like(template{on: from70, loggedOn: from70}, `
+		HINCRBYFLOAT {k} {v} {float}`, // with inf, Redis 6.2.6 leaves an empty hash
 	), like(template{normalise: anyOrder}, `
 		HKEYS|HVALS {k}`,
 	), like(template{normalise: pairsInAnyOrder}, `
 		HGETALL {k}`,
-	), like(template{normalise: sizeOnly, garbleSince: "7.2"}, `
+	), like(template{normalise: sizeOnly, garbleOn: from74}, `
 		HRANDFIELD {k} [{index} [WITHVALUES]]`,
-	), like(template{normalise: scannedPairsInAnyOrder, garbleSince: never}, `
+	), like(template{normalise: scannedPairsInAnyOrder, garbleOn: none}, `
 		HSCAN {k} 0 COUNT 1000 [MATCH a*|?]`,
-	), like(template{normalise: scannedInAnyOrder, since: "7.4", garbleSince: never}, `
+	), like(template{normalise: scannedInAnyOrder, on: from74, garbleOn: none}, `
 		HSCAN {k} 0 COUNT 1000 NOVALUES`,
-	), like(template{since: "7.4"}, `
-		HEXPIREAT {k} {at}|{at}|{at}|1|-1|70368744178 [NX|XX|GT|LT] FIELDS 2 {v} {v}
+	), like(template{on: from74}, `
+		HEXPIREAT {k} {at}|{at}|{at}|1|-1 [NX|XX|GT|LT] FIELDS 2 {v} {v}
 		HPEXPIREAT {k} {atms} [NX|XX|GT|LT] FIELDS 3 {v} {v} {v}
-		HPERSIST|HEXPIRETIME|HPEXPIRETIME {k} FIELDS 2 {v} {v}`,
-	), like(template{since: "7.4", normalise: sizeOnly}, `
+		HPERSIST|HPEXPIRETIME {k} FIELDS 2 {v} {v}`,
+	), like(template{on: redisFrom74}, `
+		HEXPIRETIME {k} FIELDS 2 {v} {v}
+		HEXPIREAT {k} 70368744178 FIELDS 1 {v}`,
+	), like(template{on: newest}, `
+		HSETEX {k} [FNX|FXX] [KEEPTTL] FIELDS 2 {v} {v} {v} {v}
+		HSETEX {k} [FNX|FXX] EXAT {at} FIELDS 1 {v} {v}
+		HSETEX {k} PXAT {atms} [FNX|FXX] FIELDS 1 {v} {v}
+		HGETEX {k} [PERSIST] FIELDS 2 {v} {v}
+		HGETEX {k} EXAT {at}|{at}|1 FIELDS 2 {v} {v}
+		HGETEX {k} PXAT {atms} FIELDS 2 {v} {v}
+		HGETDEL {k} FIELDS 2 {v} {v}`,
+	), like(template{on: newest, anyEvents: true}, `
+		HSETEX {k} PXAT 1 FIELDS 1 {v} {v}`,
+	), like(template{on: redis88}, `
+		HSETEX {k} FIELDS 1 {v} {v} [FNX|FXX] [PXAT {atms}]`,
+	), like(template{on: none}, `
+		HPEXPIREAT {k} {atms} FIELDS 2 {v} {v} [NX|XX|GT|LT]`,
+	), like(template{on: valkey}, `
+		HSETEX {k} NX|XX [FNX|FXX] [PXAT {atms}] FIELDS 1 {v} {v}
+		HPEXPIREAT {k} {far} [GT|LT] FIELDS 2 {v} {v}
+		HSETEX {k} PXAT {far} FIELDS 1 {v} {v}`,
+	), like(template{on: from74, normalise: sizeOnly}, `
 		HTTL|HPTTL {k} FIELDS 2 {v} {v}`,
-	), like(template{since: "7.4", byLog: true}, `
+	), like(template{on: from74, byLog: true}, `
 		HEXPIRE|HPEXPIRE {k} 0|100000000 [NX|XX|GT|LT] FIELDS 2 {v} {v}
 		HSETEX {k} [FNX|FXX] [KEEPTTL] FIELDS 2 {v} {v} {v} {v}
 		HSETEX {k} [NX|XX] EX|PX 0|100000000|100000000 FIELDS 1 {v} {v}
-		HGETEX {k} [PERSIST] [PXAT {atms}|1] FIELDS 2 {v} {v}`,
+		HGETEX {k} [PERSIST] [PXAT {atms}|1] FIELDS 2 {v} {v}
+		HGETEX {k} EX|PX 100000000 FIELDS 2 {v} {v}`,
 	), like(template{byLog: true}, `
 		HSETEX {k} [FNX|FXX] FIELDS 1 {v} {v}
 		HGETDEL {k} FIELDS 2 {v} {v}`,
-	))}).run(t)
+	))})
 }
 
-func TestDifferentialSortedSets(t *testing.T) {
-	withSmallLimits(differential{words: collectionWords, templates: slices.Concat(plain(upkeep+`
+func familySortedSets() family {
+	return withSmallLimits(family{words: collectionWords, templates: slices.Concat(plain(upkeep+`
 		ZADD {k} ( {score} {v} ) ( {score} {v} )
 		ZADD {k} ( {index} {v} ) ( {index} {v} )
 		ZADD {k} [NX|XX] [GT|LT|XX] [CH] ( {score} {v} )
@@ -159,8 +189,7 @@ func TestDifferentialSortedSets(t *testing.T) {
 		ZREM|ZMSCORE {k} ( {v} )
 		ZCARD {k}
 		ZSCORE {k} {v}
-		ZPOPMIN|ZPOPMAX {k} [{count}]
-		ZMPOP 2 {k} {k} MIN|MAX [COUNT {count}]
+		ZPOPMIN|ZPOPMAX {k} [1|2|40]
 		ZRANGE|ZREVRANGE {k} {int} {int} [REV] [WITHSCORES]
 		ZRANGESTORE {k} {k} {index} {index} [REV] [LIMIT 0 -1|1]
 		ZCOUNT|ZCOUNT|ZREMRANGEBYSCORE {k} {bound} {bound}
@@ -169,34 +198,61 @@ func TestDifferentialSortedSets(t *testing.T) {
 		ZUNION|ZINTER 2 {k} {k}|set [WEIGHTS {score} {score}] [AGGREGATE SUM|MIN|MAX] [WITHSCORES]
 		ZUNIONSTORE|ZINTERSTORE {k} 3 {k} {k} {k}|set [WEIGHTS 1|0.1 2|0.3 {n}] [AGGREGATE SUM|MIN|MAX]
 		ZDIFF 2 {k}|set {k}|set [WITHSCORES]
-		ZDIFFSTORE {k} 3 {k} {k} none
+		ZDIFFSTORE {k} 3 {k} {k} none`,
+	), like(template{on: from70}, `
+		ZPOPMIN|ZPOPMAX {k} {count}
+		ZMPOP 2 {k} {k} MIN|MAX [COUNT {count}]
 		ZINTERCARD 2 {k} {k}|set [LIMIT {count}]`,
-	), like(template{garbleSince: never}, `
+	), like(template{on: from70, loggedOn: from70, garbleOn: none}, `
+		ZRANGESTORE {k} {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}]
+		ZRANGESTORE {k} words {lex} {lex} BYLEX [REV] [LIMIT {offset} {count}]`, // on a skip list, these crash Redis 6.2.6
+	), like(template{on: redis88}, `
+		ZUNIONSTORE|ZINTERSTORE {k} 2 {k} {k}|set [WEIGHTS {n} {score}] AGGREGATE COUNT`,
+	), like(template{garbleOn: none}, `
 		ZRANGE {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}] [WITHSCORES]
 		ZRANGEBYSCORE|ZREVRANGEBYSCORE {k} {bound} {bound} [WITHSCORES] [LIMIT {offset} {count}]
-		ZRANGESTORE {k} {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}]
 		ZADD words ( 0 {v} ) ( 0 {v} )
 		ZRANGE words {lex} {lex} BYLEX [REV] [LIMIT {offset} {count}] [WITHSCORES]
 		ZRANGEBYLEX|ZREVRANGEBYLEX words|words|absent {lex} {lex} [LIMIT {offset} {count}]
 		ZLEXCOUNT|ZLEXCOUNT|ZREMRANGEBYLEX words|words|absent {lex} {lex}`,
-	), like(template{garbleSince: "7.2"}, `
+	), like(template{garbleOn: from74}, `
 		ZRANK|ZREVRANK {k} {v}
-		BZPOPMIN|BZPOPMAX ( {k} ) {wait}
+		BZPOPMIN|BZPOPMAX ( {k} ) {wait}`,
+	), like(template{on: from70, garbleOn: from74}, `
 		BZMPOP {wait} 2 {k} {k} MIN|MAX [COUNT {count}]`,
-	), like(template{since: "7.2"}, `
+	), like(template{on: from74}, `
 		ZRANK|ZREVRANK {k} {v} WITHSCORE`,
-	), like(template{normalise: sizeOnly, garbleSince: "7.2"}, `
+	), like(template{normalise: sizeOnly, garbleOn: from74}, `
 		ZRANDMEMBER {k} [{index} [WITHSCORES]]`,
-	), like(template{normalise: scannedPairsInAnyOrder, garbleSince: never}, `
+	), like(template{normalise: scannedPairsInAnyOrder, garbleOn: none}, `
 		ZSCAN {k} 0 COUNT 1000 [MATCH a*|?]`,
-	))}).run(t)
+	))})
 }
 
-func TestDifferentialNameRangesOverMixedScores(t *testing.T) {
-	differential{words: collectionWords, templates: like(template{garbleSince: never}, `
+func familyNameRangesOverMixedScores() family {
+	return family{words: collectionWords, templates: like(template{garbleOn: none}, `
 		ZADD z ( {index} a|b|c|d|e|1|2|300 )
-		ZREMRANGEBYLEX|ZRANGEBYLEX|ZREVRANGEBYLEX|ZLEXCOUNT z {lex} {lex}`,
-	)}.run(t)
+		ZREMRANGEBYLEX|ZRANGEBYLEX|ZREVRANGEBYLEX|ZLEXCOUNT z {lex} {lex}
+		ZRANGESTORE out z - + BYLEX
+		ZRANGESTORE out z -inf {index} BYSCORE`,
+	)}
+}
+
+func familyArrays() family {
+	return family{
+		words: vocabulary{
+			"k": collectionWords["k"], "v": collectionWords["v"],
+			"i": mostly(between(0, 12), oneOf("4095", "4096", "70000", "9000000000000000000", "18446744073709551615", "-1")),
+		},
+		templates: like(template{on: redis88, anyEvents: true}, upkeep+`
+			ARSET {k} {i} ( {v} )
+			ARMSET {k} ( {i} {v} )
+			ARINSERT {k} ( {v} )
+			ARRING {k} {index} ( {v} )
+			ARSEEK {k} 0|3|9|4096|-1
+			ARDEL {k} ( {i} )
+			ARDELRANGE {k} ( {i} {i} )`),
+	}
 }
 
 // do runs commands whose replies and log do not matter.
@@ -308,7 +364,7 @@ func TestHotCommandsDoNotAllocate(t *testing.T) {
 }
 
 func TestCollectionKeySpecs(t *testing.T) {
-	r, redis := serveEngine(t, nil), startJudge(t, nil).connect(t)
+	r, redis := serveEngine(t, nil), startJudge(t, redistest.Redis70, nil).connect(t)
 	for command := range strings.SplitSeq("BLPOP a b 0;BLMPOP 0 2 a b LEFT;LMPOP 1 a LEFT COUNT 1;BLMOVE a b LEFT LEFT 0;SMOVE a b m;SINTERCARD 2 a b LIMIT 1;"+
 		"SDIFFSTORE d a b;ZUNIONSTORE d 2 a b WEIGHTS 1 2;ZDIFF 1 a WITHSCORES;ZRANGESTORE d a 0 1;BZMPOP 0 1 a MIN;BZPOPMIN a b 0;HSET a f v;"+
 		"NOSUCH a;PING a;LPOS a;ZINTER 9 a b", ";") {

@@ -3,8 +3,8 @@ package engine
 import (
 	"bufio"
 	"fmt"
+	"math"
 	"net"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/format/target"
 )
 
 // judge is the real server of a differential test.
@@ -21,20 +22,28 @@ type judge struct {
 	t          *testing.T
 	server     *redistest.Server
 	subscriber *redistest.Client
-	version    string
+	release    redistest.Judge
 }
 
-func startJudge(t *testing.T, args []string) *judge {
-	options := redistest.Options{Args: append([]string{"--enable-debug-command", "yes", "--notify-keyspace-events", "Eg$lshzt"}, args...)}
-	if path := os.Getenv("REDISX_REDIS_SERVER"); path != "" {
-		options.Command = []string{path}
-	}
-	j := &judge{t: t, server: redistest.StartWith(t, options)}
+func startJudge(t *testing.T, release redistest.Judge, args []string) *judge {
+	j := &judge{t: t, release: release, server: release.Start(t, append([]string{"--notify-keyspace-events", "Eg$lshzt"}, args...)...)}
+	t.Cleanup(func() {
+		if _, report, crashed := strings.Cut(j.server.Log(), "BUG REPORT START"); crashed {
+			t.Logf("%s has crashed: %.1500s", release, report)
+		}
+	})
 	j.subscriber = j.server.Connect()
-	j.version = j.subscriber.Info("server")["redis_version"]
 	j.subscriber.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
 	j.subscriber.Must("PSUBSCRIBE", "__keyevent@*")
 	return j
+}
+
+func (j *judge) target(t *testing.T) target.Target {
+	release, err := target.Parse(string(j.release))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return release
 }
 
 func (j *judge) connect(t *testing.T) *redistest.Client {
@@ -43,17 +52,6 @@ func (j *judge) connect(t *testing.T) *redistest.Client {
 		t.Fatal(err)
 	}
 	return c
-}
-
-func (j *judge) isAtLeast(release string) bool {
-	numbers := func(version string) (parts []int) {
-		for part := range strings.SplitSeq(version, ".") {
-			n, _ := strconv.Atoi(part)
-			parts = append(parts, n)
-		}
-		return parts
-	}
-	return slices.Compare(numbers(j.version), numbers(release)) >= 0
 }
 
 // takeEvents returns the keyspace events since the last call.
@@ -68,24 +66,54 @@ func (j *judge) takeEvents() (events []string) {
 	return events
 }
 
+// inOwnWords makes of a logged command one that the judge takes from a client.
+func (j *judge) inOwnWords(args []string) []string {
+	// Only a log may give the id of an idempotent entry, which the judge then picks alike.
+	if args[0] == "XADD" && strings.HasPrefix(args[2], "IDMP") {
+		args = slices.Clone(args)
+		args[slices.Index(args, "f")-1] = "*"
+	}
+	// Redis 6.2 lacks the counters of streams.
+	counters := slices.IndexFunc(args, func(arg string) bool { return arg == "ENTRIESREAD" || arg == "ENTRIESADDED" || arg == "MAXDELETEDID" })
+	if j.release == redistest.Redis62 && counters > 0 {
+		return args[:counters]
+	}
+	return args
+}
+
 // rewordedErrors maps error texts of Redis 7.0 to those of 7.4.
 var rewordedErrors = map[string]string{
 	"ERR STORE option in GEORADIUS is not compatible with WITHDIST, WITHHASH and WITHCOORDS options": "ERR STORE option in GEORADIUS is not compatible with WITHDIST, WITHHASH and WITHCOORD options",
 	"ERR GEOSEARCHSTORE is not compatible with WITHDIST, WITHHASH and WITHCOORDS options":            "ERR GEOSEARCHSTORE is not compatible with WITHDIST, WITHHASH and WITHCOORD options",
 }
 
-func (j *judge) agrees(got, want redistest.Reply) bool {
-	if got.Kind != want.Kind || !slices.EqualFunc(got.Elems, want.Elems, j.agrees) {
+// agrees compares two replies. Unless it is to be exact, any error equals any
+// other, and so does any null.
+func (j *judge) agrees(got, want redistest.Reply, exact bool) bool {
+	if !exact && (isFailure(got) && isFailure(want) || got.Kind == redistest.Null && want.Kind == redistest.Null) {
+		return true
+	}
+	if got.Kind != want.Kind || !slices.EqualFunc(got.Elems, want.Elems, func(a, b redistest.Reply) bool { return j.agrees(a, b, exact) }) {
 		return false
 	}
-	if got.Str == want.Str || j.isAtLeast("7.2") {
-		return got.Str == want.Str
+	if got.Str == want.Str {
+		return true
 	}
-	// Older releases print doubles with 17 digits, and may drop the sign of zero.
-	if f, err := strconv.ParseFloat(got.Str, 64); err == nil {
-		return want.Str == strconv.FormatFloat(f, 'g', 17, 64) || f == 0 && want.Str == "0"
+	if j.release == redistest.Redis74 {
+		return false
+	}
+	// Other releases print doubles with other digits, and may drop the sign of zero.
+	f, gotErr := strconv.ParseFloat(got.Str, 64)
+	other, wantErr := strconv.ParseFloat(want.Str, 64)
+	if gotErr == nil && wantErr == nil && got.Kind != redistest.Integer {
+		return f == other || !exact && math.Abs(f-other) < 1e-16
 	}
 	return got.Str == rewordedErrors[want.Str]
+}
+
+// isFailure takes in the text of an error that a script has caught.
+func isFailure(r redistest.Reply) bool {
+	return r.Kind == redistest.Error || strings.HasPrefix(r.Str, "ERR ")
 }
 
 // servedEngine is an engine behind a socket, so that one client drives both sides.
@@ -147,10 +175,31 @@ func (s *servedEngine) serve(conn net.Conn) {
 		}
 		s.session.Reply.Rewind(0)
 		s.engine.Now = time.Now().UnixMilli()
-		s.engine.Run(&s.session, toArgs(request.Strings()))
+		s.run(request.Strings())
 		s.mutex.Unlock()
 		_, _ = conn.Write(s.session.Reply.Buf) // the next read reports a broken connection
 	}
+}
+
+// run also answers the two commands by which the test reads an array. The engine has none.
+func (s *servedEngine) run(words []string) {
+	if words[0] != "ARSCAN" && words[0] != "ARNEXT" {
+		s.engine.Run(&s.session, toArgs(words))
+		return
+	}
+	reply, array := &s.session.Reply, s.engine.ks.DB(s.session.DB).Find([]byte(words[1])).Array()
+	if words[0] == "ARNEXT" {
+		reply.Int64(int64(array.Cursor))
+		return
+	}
+	mark, count := reply.Mark(), 0
+	for index, value := range array.All {
+		reply.Array(2)
+		reply.Int64(int64(index))
+		reply.Bulk(value)
+		count++
+	}
+	reply.ArrayAt(mark, count)
 }
 
 func toArgs(words []string) [][]byte {

@@ -7,19 +7,19 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 func TestCommandTableAgreesWithRedis(t *testing.T) {
-	live, judge := serveEngine(t, nil), startJudge(t, nil)
+	live, judge := serveEngine(t, nil), startJudge(t, redistest.Redis74, nil)
 	redis := judge.connect(t)
-	// These changed their arity or lost a flag in Redis 7.2.
-	changed := strings.Fields("zrank zrevrank blpop brpop blmove brpoplpush bzpopmin bzpopmax command|getkeys command|getkeysandflags")
 	// The first two are the test's own; the rest differ in what only a cluster or SLOWLOG needs.
 	different := strings.Fields("hello info spublish exec restore-asking sort_ro cluster")
 	names := live.Must("COMMAND", "LIST").Strings()
 	for _, name := range names {
 		got, want := live.Must("COMMAND", "INFO", name).Elems[0], redis.Must("COMMAND", "INFO", name).Elems[0]
-		if len(want.Elems) == 0 || slices.Contains(different, name) || (slices.Contains(changed, name) && !judge.isAtLeast("7.2")) {
+		if len(want.Elems) == 0 || slices.Contains(different, name) {
 			continue
 		}
 		if got, want := fmt.Sprint(got.Elems[:6]), fmt.Sprint(want.Elems[:6]); got != want {
@@ -42,7 +42,7 @@ func TestCommandFilters(t *testing.T) {
 }
 
 func TestKeyFlagsAgreeWithRedis(t *testing.T) {
-	live, redis := serveEngine(t, nil), startJudge(t, nil).connect(t)
+	live, redis := serveEngine(t, nil), startJudge(t, redistest.Redis74, nil).connect(t)
 	rng, words, compared := rand.New(rand.NewPCG(1, 0)), edgeWords(), 0
 	words["soon"], words["payload"], words["libraries"] = words["n"], words["v"], words["v"]
 	for _, tm := range slices.Repeat(anyCommand, 8) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
@@ -84,7 +85,7 @@ func TestScanVisitsEveryKeyInSteps(t *testing.T) {
 }
 
 func TestRedisRestoresOurDumps(t *testing.T) {
-	live, redis := serveEngine(t, nil), startJudge(t, nil).connect(t)
+	live, redis := serveEngine(t, nil), startJudge(t, redistest.Redis70, nil).connect(t)
 	for _, command := range []string{"SET s text", "RPUSH l a 1", "SADD t a b", "SADD i 1 2", "HSET h f v", "ZADD z 1.5 m"} {
 		args := strings.Fields(command)
 		live.Must(args...)

@@ -37,23 +37,28 @@ var testLibraries = []string{
 
 func shaOf(body string) string { return fmt.Sprintf("%x", sha1.Sum([]byte(body))) }
 
-func TestDifferentialScripts(t *testing.T) {
+func familyScripts() family {
 	var templates []template
 	for _, call := range []string{
 		"SET|APPEND|RPUSH|SADD s|l {index}", "GET|INCR|DEL|TYPE|HGETALL s|l|h|n", "HSET h f {index}", "ZADD z 1.5 m", "ZSCORE z m|x",
 		"LRANGE l 0 -1", "SORT s BY nosort", "GET", "NOSUCH", "MULTI", "",
 	} {
-		templates = append(templates, like(template{garbleSince: never}, strings.ReplaceAll(`
+		model := template{on: from70, garbleOn: none}
+		if call == "NOSUCH" { // which may be a module's, so replay refuses the script
+			model.loggedOn = from70
+		}
+		templates = append(templates, like(model, strings.ReplaceAll(`
 			EVAL|EVAL|EVAL_RO {script} 0 ...
 			EVALSHA|EVALSHA_RO {sha} 1 k ...
 			FCALL|FCALL_RO run|read|none 0 ...`, "...", call))...)
 	}
-	differential{
+	return family{
 		words: vocabulary{
-			"script": oneOf(testScripts...), "library": oneOf(testLibraries...),
-			"sha": func(rng *rand.Rand) string { return shaOf(oneOf(testScripts...)(rng)) },
+			"script": oneOf(testScripts...), "oldScript": oneOf(testScripts[:3]...), "library": oneOf(testLibraries...),
+			"dump": oneOf(sealed("\xf5\x40"+string([]byte{byte(len(testLibraries[0]))})+testLibraries[0], 10)),
+			"sha":  func(rng *rand.Rand) string { return shaOf(oneOf(testScripts...)(rng)) },
 		},
-		templates: slices.Concat(templates, like(template{garbleSince: never}, `
+		templates: slices.Concat(templates, like(template{on: from70, garbleOn: none}, `
 			EVAL {script} -1|5|x
 			SCRIPT LOAD {script}
 			SCRIPT FLUSH [SYNC|NOW]
@@ -63,11 +68,15 @@ func TestDifferentialScripts(t *testing.T) {
 			FUNCTION LOAD REPLACE {library}
 			FUNCTION DELETE one|two|three
 			FUNCTION LIST LIBRARYNAME ONE|tw? [WITHCODE]
-			FUNCTION STATS`,
-		), like(template{since: "7.2", garbleSince: never}, `
+			FUNCTION STATS
+			FUNCTION RESTORE {dump} [FLUSH|APPEND|REPLACE]
+			FUNCTION FLUSH [SYNC|ASYNC]`,
+		), like(template{on: from74, garbleOn: none}, `
 			EVAL {script} 0 BLPOP l 0`,
+		), like(template{garbleOn: none}, `
+			EVAL {oldScript} 0 INCR n`,
 		)),
-	}.run(t)
+	}
 }
 
 func TestScriptsInLogsAreRun(t *testing.T) {
@@ -82,7 +91,7 @@ func TestScriptsInLogsAreRun(t *testing.T) {
 
 func TestScriptsThatCannotBeReplayedAreRefused(t *testing.T) {
 	r := newCoreRig(t)
-	r.Scripting.ReplayLimit = time.Millisecond
+	r.Scripting.ReplayLimit = 100_000
 	for command, want := range map[string]string{
 		"EVALSHA|" + shaOf("") + "|0":                       "holds the script",
 		"EVAL|while true do end|0":                          "has not ended",

@@ -122,10 +122,15 @@ func (a *Array) save(out *saver) (err error) {
 			return err
 		}
 	}
-	a.items.walk(0, false, func(it item) bool {
-		out.element.Index = indexOfItem(it)
-		err = out.emitItem(nil, it.record.value(), 0, 0)
+	a.All(func(index uint64, value []byte) bool {
+		out.element.Index = index
+		err = out.emitItem(nil, value, 0, 0)
 		return err == nil
 	})
 	return err
+}
+
+// All visits the elements by rising index.
+func (a *Array) All(visit func(index uint64, value []byte) bool) {
+	a.items.walk(0, false, func(it item) bool { return visit(indexOfItem(it), it.record.value()) })
 }

@@ -233,7 +233,20 @@ func SameState(t testing.TB, got, want []string) {
 			w = want[i]
 		}
 		if g != w {
-			t.Fatalf("%d keys, want %d; first difference:\n got %.600s\nwant %.600s", len(got), len(want), g, w)
+			t.Fatalf("%d keys, want %d; first difference:\n got %.600s\nwant %.600s", len(got), len(want), nearDifference(g, w), nearDifference(w, g))
 		}
 	}
+}
+
+// nearDifference leaves out the middle of a long start that line shares with other.
+func nearDifference(line, other string) string {
+	const head, before = 60, 120
+	same := 0
+	for same < min(len(line), len(other)) && line[same] == other[same] {
+		same++
+	}
+	if same <= head+before {
+		return line
+	}
+	return line[:head] + " ... " + line[same-before:]
 }
