@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/mixed"
 )
@@ -15,10 +16,11 @@ const (
 // withOriginFlags gives a command that replays logs the flags for what a log does
 // not hold about its server.
 func withOriginFlags(cmd *cobra.Command) *cobra.Command {
-	flags := cmd.Flags()
-	flags.String(writtenByFlag, "", "the `RELEASE` that wrote the log, such as redis-6.2 (default: what the input shows)")
-	flags.Uint64(idmpDurationFlag, 0, "that server's setting of this name, in `SECONDS` (default 100)")
-	flags.Uint64(idmpMaxSizeFlag, 0, "that server's setting of this name: `N` ids for each producer (default 100)")
+	addFlagGroup(cmd, "The server that wrote a log", func(flags *pflag.FlagSet) {
+		flags.String(writtenByFlag, "", "its `RELEASE`, such as redis-6.2 (default: what the input shows)")
+		flags.Uint64(idmpDurationFlag, 0, "its setting of this name, in `SECONDS` (default 100)")
+		flags.Uint64(idmpMaxSizeFlag, 0, "its setting of this name: `N` ids for each producer (default 100)")
+	})
 	return cmd
 }
 

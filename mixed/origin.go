@@ -48,19 +48,25 @@ func (d *Data) evidence() replay.Origin {
 	origin := replay.OriginOf(in.Manifest, in.Parts[0].Path)
 	origin.Named, _ = in.origin.release() // Open has checked it
 	origin.Header, origin.Target = d.header, d.opts.target
-	origin.BesideValkeyDump = in.Shape == ShapeDir && d.header.Format.Version == 0 && in.liesBesideValkeyDump()
+	if in.Shape == ShapeDir && d.header.Format.Version == 0 {
+		origin.Neighbour = in.writerOfDumpBeside()
+	}
 	return origin
 }
 
-func (in *Input) liesBesideValkeyDump() bool {
+// writerOfDumpBeside is zero if the data directory has no readable dump.rdb.
+func (in *Input) writerOfDumpBeside() target.Target {
 	file, err := in.fsys.OpenFile(filepath.Join(filepath.Dir(in.ManifestPath), "..", "dump.rdb"), os.O_RDONLY, 0)
 	if err != nil {
-		return false
+		return target.Target{}
 	}
 	defer file.Close()
 	const headerSize = 4 << 10
 	r, err := rdb.NewReader(io.NewSectionReader(file, 0, headerSize), rdb.ReaderOptions{})
-	return err == nil && r.Header().Server == target.Valkey
+	if err != nil {
+		return target.Target{}
+	}
+	return target.Of(r.Header())
 }
 
 // originWarnings says where the data rests on a guess about the server.

@@ -23,8 +23,8 @@ type Origin struct {
 	InParts bool
 	// Manifest is nil for a single file.
 	Manifest *aof.Manifest
-	// BesideValkeyDump says that a dump by Valkey lies in the data directory.
-	BesideValkeyDump bool
+	// Neighbour is the release that wrote a dump beside the directory, or zero.
+	Neighbour target.Target
 }
 
 // OriginOf starts an Origin from a log's manifest, if any, and its first file.
@@ -47,12 +47,16 @@ func (o Origin) Writers(needs target.Needs) []target.Target {
 		return []target.Target{target.Of(o.Header).Raise(needs)}
 	}
 	hasOffsets := o.Manifest != nil && slices.ContainsFunc(o.Manifest.Parts, func(p aof.Part) bool { return slices.Contains(p.Extra, "startoffset") })
+	// Redis 8 adds no offsets to a manifest that another program wrote.
+	isRedis8 := hasOffsets || o.Neighbour.Has(target.ManifestOffsets)
 	writers := target.All()
 	// Each test narrows the choice, unless it leaves none: the stronger come first.
 	for _, fits := range []func(target.Target) bool{
 		func(t target.Target) bool { return t.Meets(needs) },
-		func(t target.Target) bool { return o.Manifest == nil || t.Has(target.ManifestOffsets) == hasOffsets },
-		func(t target.Target) bool { return !o.BesideValkeyDump || t.Server() == target.Valkey },
+		func(t target.Target) bool { return o.Manifest == nil || t.Has(target.ManifestOffsets) == isRedis8 },
+		func(t target.Target) bool {
+			return o.Neighbour.Server() != target.Valkey || t.Server() == target.Valkey
+		},
 	} {
 		if slices.ContainsFunc(writers, fits) {
 			writers = slices.DeleteFunc(writers, func(t target.Target) bool { return !fits(t) })
