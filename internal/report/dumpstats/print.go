@@ -60,7 +60,7 @@ func (t *Tally) Types() []rdb.Type {
 	return types
 }
 
-// maxEmptyDB is the last empty database to get rows, as a dump may name any number.
+// Empty databases above maxEmptyDB get no rows, as a dump may select a huge number.
 const maxEmptyDB = 1023
 
 // Rows returns the figures of each database up to the last that has a key.

@@ -10,9 +10,9 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// Tally is a sink that counts. The zero value counts only what its fields name.
+// Tally is the rdb.Sink that counts. The zero value counts only Functions and Subexpires.
 type Tally struct {
-	// Detailed has every value read, for Rows.
+	// Detailed makes it read every value, which Rows needs.
 	Detailed bool
 	// Now is in Unix milliseconds.
 	Now int64
@@ -21,7 +21,8 @@ type Tally struct {
 
 	groups map[place]*group
 	key    *rdb.Key
-	// sizes has those of the elements of key's group, and elements counts the key's own.
+	// sizes collects the element sizes for the database and type of the current key.
+	// elements counts the elements of that key.
 	sizes    *histogram
 	elements int64
 }
@@ -106,7 +107,8 @@ func (t *Tally) EndKey() error {
 	return nil
 }
 
-// histogram is exact. It stays small, as n distinct sizes take n²/2 bytes of data.
+// histogram counts each distinct size. It stays small, because a dump needs about
+// n²/2 bytes to hold elements of n different sizes.
 type histogram struct {
 	counts              map[int64]int64
 	count, sum, largest int64
@@ -125,7 +127,8 @@ func (h *histogram) mean() float64 { return float64(h.sum) / float64(max(h.count
 func (h *histogram) percentile(percent int64) float64 {
 	rank := max((h.count*percent+50)/100, 1)
 	for _, value := range slices.Sorted(maps.Keys(h.counts)) {
-		if rank -= h.counts[value]; rank <= 0 {
+		rank -= h.counts[value]
+		if rank <= 0 {
 			return float64(value)
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// Spellings returns the keys that an argument can mean: itself and, if it is in
-// double quotes as a listing prints awkward names, the name that those hold.
+// Spellings returns the keys that an argument can mean. A listing prints awkward
+// names in double quotes, so a quoted argument may also mean the name inside.
 func Spellings(argument string) []string {
 	if parts, ok := confline.Split(argument); ok && len(parts) == 1 && strings.HasPrefix(argument, `"`) {
 		return []string{argument, parts[0]}
@@ -35,7 +35,8 @@ func (f *Finder) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		if name != string(key.Name) {
 			continue
 		}
-		if f.Found = append(f.Found, key.DB); len(f.Found) == 1 || !f.FirstOnly {
+		f.Found = append(f.Found, key.DB)
+		if len(f.Found) == 1 || !f.FirstOnly {
 			return f.Sink.BeginKey(key)
 		}
 	}

@@ -16,8 +16,8 @@ import (
 // value with one element on a line.
 type Values struct {
 	Out *writebehind.Buffer
-	// Raw prints no attributes and escapes nothing: a string or a module value
-	// exactly, and of anything else each name, value and score on a line.
+	// Raw prints no attributes and escapes nothing. A string or a module value is
+	// printed exactly. Other types get a line for each name, value and score.
 	Raw bool
 
 	key *rdb.Key
@@ -34,7 +34,8 @@ func (v *Values) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if v.key != nil && !v.Raw {
 		v.printf("\n")
 	}
-	if v.key = key; v.Raw {
+	v.key = key
+	if v.Raw {
 		return rdb.FormItems, nil
 	}
 	expires := "never"

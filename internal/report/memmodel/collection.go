@@ -19,8 +19,8 @@ const (
 	maxListNode      = 8192
 )
 
-// collection adds up a value in each form that it might take, as only its end
-// shows which one the server would choose.
+// collection adds up the size of a value in each encoding that it might get. Which
+// one the server would choose is known only after the last element.
 type collection struct {
 	// block is the size of a value that came as one block, and stays one.
 	block    int64
@@ -37,7 +37,7 @@ type collection struct {
 	nodes    int64
 }
 
-// entry returns the size of an entry in the release's compact sequence.
+// entry returns the size of an entry in a listpack, or in an old release's ziplist.
 func (m *Model) entry(e listpack.Entry) int64 {
 	if !m.ziplists {
 		return int64(e.Size())
@@ -83,7 +83,7 @@ func (m *Model) sequence() (encoding string, emptySize int64) {
 	return "listpack", listpack.EmptySize
 }
 
-// measureBlock returns the size of a listpack in the release's compact sequence.
+// measureBlock returns the size that a listpack has in the release, which may use a ziplist.
 // Every step-th entry is a name or a value.
 func (m *Meter) measureBlock(lp []byte, step int) int64 {
 	if !m.FindLargest && !m.Model.ziplists {
@@ -92,7 +92,8 @@ func (m *Meter) measureBlock(lp []byte, step int) int64 {
 	_, size := m.Model.sequence()
 	for i, pos := 0, listpack.First; pos < listpack.End(lp); i++ {
 		var entry listpack.Entry
-		if entry, pos = listpack.At(lp, pos); i%step == 0 {
+		entry, pos = listpack.At(lp, pos)
+		if i%step == 0 {
 			m.saw(entry.TextLen())
 		}
 		size += m.Model.entry(entry)
@@ -100,8 +101,8 @@ func (m *Meter) measureBlock(lp []byte, step int) int64 {
 	return size
 }
 
-// keepBlock takes a block whole if the release can. The server that packed it
-// had limits that allow it, whatever the defaults are.
+// keepBlock counts a packed value as it is, if the release has that encoding. The
+// default limits do not apply, as the server that wrote it evidently allowed it.
 func (m *Meter) keepBlock(e *rdb.Element) bool {
 	switch t := m.key.Type; {
 	case m.key.Len != 1:

@@ -25,7 +25,7 @@ type Meter struct {
 	Model *Model
 	// FindLargest makes the meter look inside every block.
 	FindLargest bool
-	// Report takes each key when it ends. Both arguments are borrowed.
+	// Report takes each key when it ends. Its arguments are valid only during the call.
 	Report func(*rdb.Key, *Usage) error
 
 	key      *rdb.Key
@@ -101,7 +101,8 @@ func (m *Meter) string(value []byte) {
 	u.Length, u.Largest = int64(len(value)), int64(len(value))
 	switch n, isInt := numtext.ParseInt(value); {
 	case isInt:
-		if u.Encoding = "int"; n < 0 || n >= sharedIntegers || m.key.HasIdle || m.key.HasFreq {
+		u.Encoding = "int"
+		if n < 0 || n >= sharedIntegers || m.key.HasIdle || m.key.HasFreq {
 			m.add(objectSize) // a server that tracks access shares no objects
 		}
 	case len(value) <= longestEmbedded:
@@ -114,7 +115,7 @@ func (m *Meter) string(value []byte) {
 	}
 }
 
-// unmodelled sizes a type whose layout is not known by the bytes that it holds.
+// unmodelled sizes a value by the bytes that it holds, as its layout is not known.
 func (m *Meter) unmodelled(e *rdb.Element) {
 	switch e.Kind {
 	case rdb.ElementOpaque:

@@ -19,7 +19,7 @@ type Allocator uint8
 
 // The allocators.
 const (
-	// Jemalloc is a distribution's, as Debian links it, with classes 16 bytes apart.
+	// Jemalloc is the system's jemalloc, as in Debian, with size classes 16 bytes apart.
 	Jemalloc Allocator = iota
 	// BundledJemalloc is the one in the servers' own source, with classes 8 bytes apart.
 	BundledJemalloc
@@ -48,7 +48,7 @@ type layout struct {
 	idle int64
 
 	dict, listNode, stream, skipLevels int64
-	// ziplists stand where later releases have listpacks.
+	// ziplists says that the release uses ziplists where later ones use listpacks.
 	ziplists bool
 	// compact is for what Redis 7.2 brought: lists and sets in one listpack, and
 	// set members that need no entry while they are alone in a bucket.
@@ -87,7 +87,7 @@ type Model struct {
 func NewModel(t target.Target, allocator Allocator) *Model {
 	m := &Model{layout: layouts[defaultLayout], allocator: allocator, Exact: true}
 	if !t.IsZero() {
-		// 8.10 reads as 8.1, which is as well past the end of the table.
+		// 8.10 parses as 8.1. That does no harm, as both are newer than every layout.
 		release, _ := strconv.ParseFloat(t.Release(), 64)
 		m.layout = layouts[slices.IndexFunc(layouts, func(l layout) bool { return l.server == t.Server() })]
 		for _, l := range layouts {

@@ -20,10 +20,10 @@ const (
 type stream struct {
 	// The latest id in the tree of nodes, and in the current tree of pending entries.
 	lastNode, lastPending rdb.StreamID
-	// looking says that entries come from a node which is counted already.
+	// looking is set while the entries of a node that is already counted are read.
 	looking bool
 
-	// The node that entries given one by one would be filling.
+	// These describe the node that a server would be filling, if entries arrive one by one.
 	bytes, entries int64
 	fields, names  int
 }

@@ -50,9 +50,9 @@ func New(opts Options) *Analysis {
 type Source struct {
 	Path  string
 	Model *memmodel.Model
-	// Now is the time of the data, unless it is a Snapshot that has its own.
+	// Now is the time from which expiry is counted, unless a Snapshot records its own.
 	Now time.Time
-	// Snapshot says that no log follows the dump, so its aux fields are of the data.
+	// Snapshot says that no log follows the dump, so its aux fields describe the data.
 	Snapshot bool
 }
 
@@ -100,7 +100,8 @@ func (s *shard) Record(rec *rdb.Record) error {
 func (s *shard) add(key *rdb.Key, usage *memmodel.Usage) error {
 	a, size := s.analysis, usage.Bytes
 	if s.db == nil || s.db.index != key.DB {
-		if s.db = s.dbs[key.DB]; s.db == nil {
+		s.db = s.dbs[key.DB]
+		if s.db == nil {
 			s.db = &database{index: key.DB}
 			s.dbs[key.DB] = s.db
 		}
@@ -194,7 +195,8 @@ func (a *Analysis) reportTypes(r *Report) {
 		if sum.keys == 0 {
 			continue
 		}
-		if r.Types = append(r.Types, sum.named(t.String())); t > rdb.TypeStream {
+		r.Types = append(r.Types, sum.named(t.String()))
+		if t > rdb.TypeStream {
 			r.Warnings = append(r.Warnings, fmt.Sprintf("the type %v (%s) is not modelled; its values count as the bytes that they hold", t, units.Plural(sum.keys, "key")))
 		}
 	}

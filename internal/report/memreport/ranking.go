@@ -9,7 +9,7 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// ranking keeps the keys with the highest scores; of equals, the larger.
+// ranking keeps the keys with the highest scores. In a tie, the larger key wins.
 type ranking struct {
 	limit int
 	// Once it is full, places is a heap with the lowest first.

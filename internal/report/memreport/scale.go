@@ -9,7 +9,7 @@ func (t *tally) add(keys, size int64) { t.keys, t.bytes = t.keys+keys, t.bytes+s
 
 func (t tally) named(name string) Group { return Group{name, t.keys, t.bytes} }
 
-// step is a range of a scale, which ends before a bound.
+// step is one range of a scale. It takes the numbers below its bound.
 type step struct {
 	below int64
 	name  string
@@ -32,10 +32,10 @@ var idleSteps = []step{
 	{7 * day, "under a week"}, {30 * day, "under 30 days"}, {math.MaxInt64, "longer"},
 }
 
-// A counter starts at 5, falls with time and rises with the logarithm of the hits.
+// An LFU counter starts at 5, falls with time and rises with the logarithm of the hits.
 var frequencySteps = []step{{5, "0-4"}, {6, "5"}, {10, "6-9"}, {20, "10-19"}, {50, "20-49"}, {150, "50-149"}, {math.MaxInt64, "150-255"}}
 
-// scale adds up keys by the step that a number of theirs falls in.
+// scale adds up keys by ranges of a number, such as their idle time.
 type scale struct {
 	steps   []step
 	tallies []tally

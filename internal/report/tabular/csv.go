@@ -38,7 +38,7 @@ func NewCSV(out *writebehind.Buffer, raw bool) *CSV {
 	return &CSV{out: out, raw: raw}
 }
 
-// Key writes a row. It suits memmodel.Meter's Report.
+// Key writes a row. It is the Report of a memmodel.Meter.
 func (c *CSV) Key(key *rdb.Key, u *memmodel.Usage) error {
 	kind, name := key.Type.String(), key.Name
 	if key.Type == rdb.TypeZSet {
@@ -70,7 +70,8 @@ func appendField(row, text []byte) []byte {
 	}
 	row = append(row, '"')
 	for _, b := range text {
-		if row = append(row, b); b == '"' {
+		row = append(row, b)
+		if b == '"' {
 			row = append(row, '"')
 		}
 	}
@@ -84,7 +85,7 @@ func startsFormula(text []byte) bool {
 }
 
 // appendInert appends a key so that neither a spreadsheet nor a terminal acts on
-// it, and so that the key can be had back: drop one leading apostrophe, and
+// it. To get the key back, drop one leading apostrophe, and then
 // undo \\ and \xHH.
 func appendInert(dst, key []byte) []byte {
 	if startsFormula(key) || len(key) > 0 && key[0] == '\'' {

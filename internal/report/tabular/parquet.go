@@ -20,7 +20,8 @@ type table struct {
 	writer   rowWriter
 	optional []bool
 
-	// The batch: values has all its rows in turn, and bytes their strings.
+	// These hold the rows not yet written: values has their cells, row after row,
+	// and bytes has the content of their strings.
 	values  []parquet.Value
 	bytes   []byte
 	rows    []parquet.Row
@@ -45,7 +46,7 @@ func newTable[Row keyRow | elementRow](dst io.Writer) *table {
 	for _, field := range schema.Fields() {
 		t.optional = append(t.optional, field.Optional())
 		if field.Optional() && field.Type().Kind() == parquet.ByteArray {
-			// Bounds would copy whole values, of any size, into the footer.
+			// Minimum and maximum statistics would copy whole values into the footer.
 			options = append(options, parquet.SkipPageBounds(field.Name()), parquet.SkipPageStatistics(field.Name()))
 		}
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// keyColumns start the rows of both kinds of file.
+// keyColumns are the first columns of both the file of keys and the file of elements.
 type keyColumns struct {
 	Source   string  `parquet:"source,dict"`
 	DB       int64   `parquet:"db"`
@@ -45,7 +45,7 @@ type elementRow struct {
 	MemberExpireAt *int64   `parquet:"member_expire_at"`
 }
 
-// Parquet is what both kinds of file share.
+// Parquet is what ParquetKeys and ParquetElements share.
 type Parquet struct {
 	// Source names the input of the rows that follow. It must be UTF-8.
 	Source string
@@ -73,7 +73,7 @@ func NewParquetKeys(dst io.Writer) *ParquetKeys {
 	return &ParquetKeys{Parquet{table: newTable[keyRow](dst)}}
 }
 
-// Key writes a row. It suits memmodel.Meter's Report.
+// Key writes a row. It is the Report of a memmodel.Meter.
 func (p *ParquetKeys) Key(key *rdb.Key, u *memmodel.Usage) error {
 	t := p.beginRow(key)
 	t.int(int64(slot.Of(key.Name)), true)

@@ -8,8 +8,8 @@ import (
 	"github.com/redisx/redisx/internal/report/jsonout"
 )
 
-// Prefix is a node of the finished tree. What its children do not add up to is
-// in keys that end here, or under prefixes too small to be listed.
+// Prefix is a node of the finished tree. Its totals may exceed the sum of its
+// children, as some keys end here, and some prefixes are too small to be listed.
 type Prefix struct {
 	// Prefix is the whole prefix, from the start of the key.
 	Prefix jsonout.Bytes `json:"prefix"`
@@ -19,8 +19,8 @@ type Prefix struct {
 }
 
 // Largest returns the tree of at most limit prefixes, the largest ones, under a
-// root with the empty prefix. A prefix whose keys all go on alike is joined
-// with what follows.
+// root with the empty prefix. If all the keys of a prefix continue with the same
+// segment, the two are shown as one.
 func (t *Tree) Largest(limit int) *Prefix {
 	t.settle()
 	order := make([]int32, len(t.nodes)-1)

@@ -36,8 +36,8 @@ func classify(separators string) (classes [256]uint8) {
 	return classes
 }
 
-// segment returns the first segment of a key, up to and with its separator: its
-// name with ids folded, which is valid until the next call, and its length in the key.
+// segment reads a key up to and including its first separator. It returns that text
+// with ids replaced by wildcards, valid until the next call, and the bytes read.
 func (t *Tree) segment(key []byte) (name []byte, length int) {
 	name = t.name[:0]
 	for length < len(key) {
@@ -45,7 +45,7 @@ func (t *Tree) segment(key []byte) (name []byte, length int) {
 		case class == separator:
 			return append(name, key[length]), length + 1
 		case class == control || len(name) >= maxName:
-			// What follows binary data is no more text for having a separator in it.
+			// The rest is binary or too long, so a separator in it is likely there by chance.
 			return appendWildcard(name), len(key)
 		case class&token == 0:
 			name = append(name, key[length])
@@ -85,7 +85,7 @@ func (t *Tree) appendToken(name, text []byte) ([]byte, int) {
 	return name, n
 }
 
-// isJumble tells a random token from a word with a number after it.
+// isJumble reports whether a token looks random, and not like a word and a number.
 func (t *Tree) isJumble(text []byte) bool {
 	for i := 1; i < len(text); i++ {
 		if t.classes[text[i-1]] == digit && t.classes[text[i]] != digit {

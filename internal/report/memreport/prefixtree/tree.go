@@ -3,9 +3,9 @@
 //
 // A key is cut after each separator, and what looks like an id is folded, so
 // that user:17:cart counts towards user:, user:*: and user:*:cart. When the tree
-// is full, the small children of wide nodes are folded too. No key is ever left
-// out of a total, but a prefix that was small at such a time misses what it had
-// until then, which its wildcard sibling has instead.
+// is full, the small children of a node with many children are merged into one
+// wildcard too. Every key stays in the totals. But if such a prefix grows later,
+// the keys that it had before are still counted under the wildcard.
 package prefixtree
 
 import (
@@ -41,8 +41,8 @@ func (t *Totals) add(other *Totals) {
 type node struct {
 	Totals
 	parent, children int32
-	// The name is at an offset in the text. It is followed by the segment as every
-	// key so far has spelled it, unless literal is 0.
+	// The node's name is the name bytes at offset in the store's text. If all keys so
+	// far spell the segment alike, the next literal bytes hold that spelling.
 	offset        int32
 	name, literal uint8
 	depth         uint8
@@ -126,8 +126,9 @@ func (t *Tree) Add(key []byte, size int64, expires bool) {
 	}
 }
 
-// foldRule says which nodes keep their names. Among more than width siblings,
-// those do that have minKeys keys, or 1/(4 width) of their parent's bytes.
+// foldRule says which nodes are merged into a wildcard. Where a node has more than
+// width children, a child keeps its name only if it has minKeys keys, or
+// 1/(4*width) of its parent's bytes.
 type foldRule struct {
 	width   int32
 	minKeys int64
@@ -163,7 +164,8 @@ func (t *Tree) fold(rule foldRule) {
 		parent, name, literal := &from.nodes[n.parent], from.nameOf(n), from.literalOf(n)
 		if parent.children > rule.width && n.Keys < rule.minKeys && n.Bytes < parent.Bytes/int64(4*rule.width) {
 			last := name[len(name)-1]
-			if name, literal = append(t.name[:0], Wildcard), nil; t.classes[last] == separator {
+			name, literal = append(t.name[:0], Wildcard), nil
+			if t.classes[last] == separator {
 				name = append(name, last)
 			}
 		}
@@ -172,8 +174,8 @@ func (t *Tree) fold(rule foldRule) {
 	t.store, t.spare = t.spare, t.store
 }
 
-// settle folds all that is small, for a report. Each fold may make the level
-// below it wide.
+// settle folds all small nodes before a report. Merging nodes also merges their
+// children, so the level below may then need folding too.
 func (t *Tree) settle() {
 	for before := math.MaxInt; len(t.nodes) < before; {
 		before = len(t.nodes)
