@@ -1,11 +1,10 @@
 // Package server serves the engine to Redis clients, keeps its data on disk, and
-// replicates it.
+// replicates it. The work is done by its parts, which are packages that own their
+// state; this one wires them together and runs the loop.
 //
-// One goroutine owns all state, and works in turns: it waits for sockets, reads
-// each ready one once and runs its commands, writes the log, and only then
-// writes the replies. Whatever could block (syncing, loading, the handshake with
-// a master) runs on other goroutines, which post their results to the loop.
-// Snapshots are written by a forked child.
+// All parts run on one goroutine, in turns. A turn waits for sockets, runs the
+// commands that have arrived, writes the log, and only then sends the replies.
+// Whatever could block runs on other goroutines, which post their results to the loop.
 package server
 
 import "io"

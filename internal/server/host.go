@@ -3,137 +3,120 @@
 package server
 
 import (
-	"bytes"
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/server/clients"
 )
 
-// flagsOf gives EXEC the flags of what it is about to run.
-func flagsOf(session *engine.Session, command *engine.Command) engine.Flags {
-	if !session.InMulti() || command.Name != "exec" {
-		return command.Flags
-	}
-	_, _, queued := session.Queued()
-	flags := command.Flags | queued&(engine.Write|engine.DenyOOM|engine.MayReplicate)
-	if queued&(engine.Write|engine.ReadOnly) != 0 {
-		flags &^= engine.Loading | engine.Stale
-	} else if queued&engine.Admin != 0 {
-		flags &^= engine.Loading
-	}
-	return flags
+// The methods of this file implement engine.Host. They pass what the engine asks
+// and tells on to the parts.
+
+// modeChanged tells the engine what depends on the state of several parts.
+func (s *server) modeChanged() {
+	// During a pause no key may expire, so that replicas can catch up.
+	s.Engine.Replica = s.Config.IsReplica() || s.clients.Paused()
+	s.Engine.Logging = s.Config.AppendOnly || s.replication.Streaming() || s.pubsub.Tracked()
+	s.AsReplica.Store(s.Config.IsReplica())
 }
 
-// Admit implements engine.Host.
 func (s *server) Admit(session *engine.Session, command *engine.Command, args [][]byte) string {
-	c, inScript := s.current, s.admitted
-	if !inScript {
-		s.admitted, c.lastCommand = true, command
-	}
-	text := s.objection(c, command, flagsOf(session, command), inScript)
-	// A script is asked about once more as it starts, and is shown before its commands.
+	c, inScript := s.clients.Current, s.clients.Admitting(command)
+	text := s.objection(c, command, clients.FlagsOf(session, command), inScript)
+	// The engine asks a second time as a script starts. Monitors see the script
+	// then, so that it comes before the commands that it calls.
 	switch startsScript := inScript && session == &c.Session; {
-	case startsScript && len(s.monitors) > 0:
-		s.tellMonitors(session, args)
-	case text != "" && !startsScript:
-		s.countRejection(command, text)
+	case startsScript && s.pubsub.Monitored():
+		s.pubsub.TellMonitors(session, command, args)
+	case !startsScript && (text != "" || session.InMulti() && command.Is(catalogue.NoMulti)):
+		s.stats.CountRejection(command)
 	}
 	return text
 }
 
-func (s *server) objection(c *client, command *engine.Command, flags engine.Flags, inScript bool) string {
-	if s.isStranger(c) && flags&engine.NoAuth == 0 {
-		return "NOAUTH Authentication required."
+// objection asks the parts in the order in which Redis makes its checks.
+func (s *server) objection(c *clients.Client, command *engine.Command, flags catalogue.Flags, inScript bool) string {
+	if text := s.access.Objection(c, command); text != "" {
+		return text
 	}
-	if c.replica != nil && command.Name != "replconf" {
+	if c.Replica != nil && command.Name != "replconf" {
 		return "ERR A replica can send nothing but REPLCONF"
 	}
-	if s.config.MaxMemory > 0 && s.busy == nil && !s.makeRoom(inScript) &&
-		(flags&engine.DenyOOM != 0 || c.InMulti() && flags&engine.Immediate == 0) {
+	adds := flags&catalogue.DenyOOM != 0
+	if s.Config.MaxMemory > 0 && !s.clients.Busy() && !s.memory.MakeRoom(inScript) && (adds || c.InMulti() && flags&catalogue.Immediate == 0) {
 		return "OOM command not allowed when used memory > 'maxmemory'."
 	}
-	if flags&engine.Write != 0 {
-		if text := s.writeObjection(flags); text != "" {
+	if flags&catalogue.Write != 0 {
+		if text := s.disk.Objection(adds); text != "" {
+			return text
+		} else if text := s.replication.WriteObjection(); text != "" {
 			return text
 		}
 	}
 	switch {
-	case c.subscribed > 0 && !c.Reply.RESP3 && !allowedWhileSubscribed[command.Name]:
+	case c.OnlyListens() && flags&catalogue.WhileSubscribed == 0:
 		return fmt.Sprintf("ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context", command.Name)
-	case flags&engine.Stale == 0 && s.isReplica() && s.master == nil && !s.config.ServeStale:
+	case flags&catalogue.Stale == 0 && s.replication.Stale() && !s.Config.ServeStale:
 		return "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."
-	case flags&engine.Loading == 0 && s.loading != nil:
+	case flags&catalogue.Loading == 0 && s.disk.Loading():
 		return "LOADING Redis is loading the dataset in memory"
-	case flags&engine.AllowBusy == 0 && s.busy != nil:
-		return s.engine.Scripting.BusyError()
+	case flags&catalogue.AllowBusy == 0 && s.clients.Busy():
+		return s.Engine.Scripting.BusyError()
 	}
 	return ""
 }
 
-func (s *server) writeObjection(flags engine.Flags) string {
-	switch text := s.diskError(flags&engine.DenyOOM != 0); {
-	case text != "":
-		return text
-	case s.isReplica() && s.config.ReadOnly:
-		return "READONLY You can't write against a read only replica."
-	case s.config.MinReplicas > 0 && s.config.MaxLag > 0 && !s.isReplica() && s.goodReplicas() < s.config.MinReplicas:
-		return "NOREPLICAS Not enough good replicas to write."
-	}
-	return ""
-}
-
-// Ran implements engine.Host. It makes the only reading of the clock that a
-// command costs: the end of one command is the start of the next.
 func (s *server) Ran(session *engine.Session, command *engine.Command, args [][]byte) {
-	start := s.uptime
-	if s.current != nil && command == s.current.lastCommand {
-		start = s.commandStart
+	took := s.clients.Took(command)
+	s.stats.CountCall(command, took, session.Failed)
+	if took >= s.stats.Noteworthy {
+		c := cmp.Or(s.clients.ByID(session.ID), &clients.Client{})
+		s.stats.NoteSlow(command, args, took, c.Address, c.Name)
 	}
-	s.readUptime()
-	took, counts := s.uptime-start, s.statsOf(command)
-	counts.calls++
-	counts.time += took
-	if s.engine.Stats.Errors != s.stats.errorsSeen || command.Keys.Open {
-		s.noteFailure(counts, session.Reply.Buf)
+	if took >= time.Millisecond && s.Engine.Idle() {
+		// The clients that the command has unblocked are served at its end, not at its start.
+		s.Engine.Now = s.UnixMillis()
 	}
-	if took >= s.slowLog.noteworthy {
-		s.noteSlow(session, command, args, took)
+	if s.pubsub.Monitored() && !command.Is(catalogue.Admin|catalogue.SkipMonitor) {
+		s.pubsub.TellMonitors(session, command, args)
 	}
-	if took >= time.Millisecond && s.engine.Idle() {
-		// Clients that the command has unblocked are served now, not when it began.
-		s.engine.Now = s.unixMillis()
-	}
-	if len(s.monitors) > 0 && !command.Is(engine.Admin|engine.SkipMonitor) {
-		s.tellMonitors(session, args)
-	}
-	if s.tracking.clients > 0 && command.Is(engine.ReadOnly) {
-		s.trackRead(s.clients[session.ID], command, args)
+	if s.pubsub.Tracked() && command.Is(catalogue.ReadOnly) {
+		s.pubsub.TrackRead(session.ID, command, args)
 	}
 }
 
-// Log implements engine.Host.
 func (s *server) Log(db int, args [][]byte) {
-	if !isPublish(args[0]) {
-		s.appendToLog(db, args)
+	// Published messages go to replicas, but not to the log. The test of the length
+	// spares the most frequent writes a lookup.
+	isMessage := len(args[0]) >= len("publish") && cmp.Or(catalogue.Find(args[0]), &engine.Command{}).Is(catalogue.PubSub)
+	if log := s.disk.Log(); log != nil && !isMessage {
+		log.Append(db, args, s.Engine.Now/1000)
+		s.clients.Wrote.Log = log.Position()
 	}
-	// A replica passes on its master's bytes, and nothing of its own.
-	if s.stream.Active() && !s.isReplica() {
-		s.replicate(db, args)
+	// A replica passes on its master's stream, and adds nothing of its own.
+	if s.replication.Streaming() && !s.Config.IsReplica() {
+		s.replication.Append(db, args)
+		s.clients.Wrote.Stream = s.replication.Offset()
 	}
-	if s.tracking.clients > 0 {
-		s.trackWrite(args)
+	if s.pubsub.Tracked() {
+		s.pubsub.TrackWrite(args)
 	}
 }
 
-func isPublish(name []byte) bool {
-	return len(name) == 7 && bytes.EqualFold(name, []byte("publish")) || len(name) == 8 && bytes.EqualFold(name, []byte("spublish"))
+func (s *server) Unblocked(session *engine.Session) {
+	c, log := s.clients.ByID(session.ID), s.disk.Log()
+	c.Written.Stream = s.replication.Offset()
+	if log != nil {
+		c.Written.Log = log.Position()
+	}
+	s.clients.Wake(c, log != nil && log.Buffered() > 0)
 }
 
-// applyRole tells the engine what depends on the state of the server.
-func (s *server) applyRole() {
-	// Under a pause the data stands still, so that replicas can catch up.
-	s.engine.Replica = s.isReplica() || s.pause.active
-	s.engine.Logging = s.config.AppendOnly || s.stream.Active() || s.tracking.clients > 0
-	s.logger.replica.Store(s.isReplica())
+func (s *server) Notify(_ engine.EventClass, event string, db int, key []byte) {
+	s.pubsub.Notify(event, db, key)
 }
+
+func (s *server) Flushed() { s.disk.Flushed() }

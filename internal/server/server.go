@@ -3,182 +3,164 @@
 package server
 
 import (
-	"crypto/rand"
-	"encoding/hex"
+	"cmp"
 	"fmt"
+	"net"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/fork"
-	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/remote/link"
+	"github.com/redisx/redisx/internal/server/access"
+	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/config"
+	"github.com/redisx/redisx/internal/server/debug"
+	"github.com/redisx/redisx/internal/server/memory"
+	"github.com/redisx/redisx/internal/server/persistence"
 	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/pubsub"
+	"github.com/redisx/redisx/internal/server/replication"
+	"github.com/redisx/redisx/internal/server/settings"
+	"github.com/redisx/redisx/internal/server/shared"
+	"github.com/redisx/redisx/internal/server/stats"
 )
 
-// redisVersion is the release whose commands the server answers to.
-const redisVersion = "7.4.0"
-
+// server wires the parts together, and runs the loop.
 type server struct {
-	Options
-	config config.Config
-	logger logger
-	engine *engine.Engine
-	poller *poll.Poller
-	runID  string
-	result chan error
+	*shared.Env
+	stats       *stats.Stats
+	clients     *clients.Table
+	access      *access.Guard
+	pubsub      *pubsub.Hub
+	disk        *persistence.Disk
+	replication *replication.Node
+	memory      *memory.Keeper
+	settings    *settings.Editor
 
-	clock
+	// nextCron and nextSecond are the uptimes at which periodic work is due.
 	nextCron, nextSecond time.Duration
-
-	listeners []int
-	// deaf says that the listeners rest, because accepting has failed.
-	deaf    bool
-	byFD    []*client
-	clients map[uint64]*client
-	lastID  uint64
-
-	*workspace
-	// busy is the client whose script is letting the server answer others.
-	busy *client
-	// spare is the workspace of those others.
-	spare *workspace
-
-	// These lists are worked off at the end of a turn.
-	runnable, unsent, dropped []*client
-	// timed holds the waiting clients that have a deadline, the soonest first.
-	timed    []*client
-	pause    pause
-	monitors []*client
-	topics   [topicKinds]map[string][]*client
-	tracking tracking
-
-	expiryPaused bool
-	evictor      engine.Evictor
-	// evicting says that the data is over maxmemory, and shrinking.
-	evicting bool
-	// roomAtStart is what makeRoom last said before a command.
-	roomAtStart bool
 	// shutdown is carried out at the end of the turn.
 	shutdown *shutdownRequest
-	stats    stats
-	slowLog  slowLog
-	latency  latencyEvents
-
-	persistence
-	replication
 }
 
 // Run serves until SHUTDOWN or a signal. It changes the working directory, and
 // the process is to exit once it has returned.
-func Run(settings config.Config, options Options) error {
-	s := newServer(settings, options)
+func Run(initial config.Config, options Options) error {
+	poller, err := poll.New()
+	if err := cmp.Or(fork.Available(), err); err != nil {
+		return err
+	}
+	s := newServer(initial, options, poller)
 	if err := s.start(); err != nil {
-		s.cleanUp()
 		return err
 	}
 	go s.loop()
-	return <-s.result
+	return <-s.Result
 }
 
-func newServer(settings config.Config, options Options) *server {
-	s := &server{
-		Options: options, config: settings, runID: randomID(), result: make(chan error, 1),
-		clock: clock{started: time.Now()}, clients: map[uint64]*client{}, workspace: newWorkspace(),
-	}
-	s.readClock()
-	s.engine = engine.New(keyspace.New(), engine.Options{Host: s, Databases: settings.Databases, Commands: s.commands()})
-	s.engine.Scripting.Yield, s.engine.Scripting.Log = s.answerWhileBusy, s.logger.print
-	s.engine.Scripting.Rejected = s.countRejection
-	s.resetStats()
+func newServer(initial config.Config, options Options, poller *poll.Poller) *server {
+	env := &shared.Env{Version: options.Version, Config: initial, Post: poller.Post, Result: make(chan error, 1)}
+	env.Started, env.Path, env.Output = time.Now(), initial.LogFile, options.Output
+	env.ReadClock()
+	s := &server{Env: env}
+	env.Engine, env.ModeChanged = engine.New(keyspace.New(), engine.Options{Host: s, Databases: initial.Databases}), s.modeChanged
+
+	s.stats = stats.New(env)
+	s.clients = clients.New(env, s.stats, poller)
+	s.access = access.New(env, s.clients)
+	s.pubsub = pubsub.New(env, s.clients)
+	s.disk = persistence.New(env, s.stats)
+	s.replication = replication.New(env, s.clients, s.disk, s.stats)
+	s.memory = memory.New(env, s.stats, func() bool { return s.disk.Loading() || s.clients.Paused() })
+	s.settings = &settings.Editor{Env: env, Allows: s.access.Allows, Prepare: s.disk.Prepare, Followers: []func(){
+		s.stats.Configure, s.clients.Configure, s.pubsub.LimitTracking, s.disk.Configure, s.replication.Configure, s.memory.Configure, s.modeChanged,
+	}}
+
+	// These calls go against the direction of the imports.
+	s.clients.Gate, s.clients.Feeds, s.clients.OnClose = s.access, s.pubsub, s.replication.Forget
+	s.disk.Replies, s.disk.Replicas, s.disk.OnReplace = s.clients, s.replication, s.pubsub.InvalidateAll
+	env.Engine.Scripting.Yield, env.Engine.Scripting.Log = func() { s.clients.ServeDuringScript(s.endTurn) }, env.Print
+
+	s.settings.Bind()
+	debug.Server{Env: env, Files: s.disk, Allows: s.access.Allows, StartNewHistory: s.replication.StartNewHistory, ExpiryOff: &s.memory.ExpiryOff}.Bind()
+	env.Engine.Bind(unsupported, engine.Handlers{
+		"shutdown": shared.Checked(s.requestShutdown),
+		"migrate":  engine.MigrateWith(dialPeer),
+		"info": s.stats.Info(stats.Sections{
+			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.pubsub.ReportStats}, "Replication": {s.replication.Report},
+			"Memory": {s.memory.Report, s.clients.ReportMemory, s.replication.ReportMemory, s.disk.ReportMemory},
+		}),
+	})
 	return s
 }
 
-func (s *server) commands() []engine.Command {
-	return slices.Concat(s.connectionCommands(), s.clientCommands(), s.pubSubCommands(), s.configCommands(),
-		s.infoCommands(), s.diagnosticCommands(), s.debugCommands(), s.shutdownCommands(),
-		s.persistenceCommands(), s.replicationCommands(), []engine.Command{engine.Migrate(dialPeer)}, unsupportedCommands)
+// unsupported commands say plainly what this server lacks.
+var unsupported = engine.Handlers{
+	"asking": noCluster, "readonly": noCluster, "readwrite": noCluster,
+	"sentinel": func(call *engine.Call) { call.Error("ERR redisx does not support Sentinel") },
+	"failover": func(call *engine.Call) {
+		call.Error("ERR redisx does not support FAILOVER; use CLIENT PAUSE WRITE, WAIT and REPLICAOF")
+	},
+	"module": func(call *engine.Call) {
+		if call.ArgIs(1, "list") {
+			call.Array(0)
+		} else {
+			call.Error("ERR redisx does not support modules")
+		}
+	},
+}
+
+func noCluster(call *engine.Call) { call.Error("ERR This instance has cluster support disabled") }
+
+// dialPeer connects to the other end of a MIGRATE.
+func dialPeer(host, port string, timeout time.Duration) (engine.Peer, error) {
+	conn, err := net.DialTimeout("tcp", net.JoinHostPort(host, port), timeout)
+	if err != nil {
+		return nil, err
+	}
+	return link.New(conn, timeout), nil
 }
 
 func (s *server) start() (err error) {
-	if err := fork.Available(); err != nil {
+	s.Config.Dir, err = s.disk.EnterDir(s.Config.Dir)
+	if err != nil {
 		return err
 	}
-	var warning string
-	if s.config.Dir, s.dirLock, warning, err = enterDir(s.config.Dir); err != nil {
-		return err
+	if err := s.WriteLog(""); err != nil && s.Config.LogFile != "" {
+		return fmt.Errorf("logfile: %w", err)
 	}
-	if err := s.logger.open(s.config.LogFile, s.Output); err != nil {
-		return err
+	s.settings.Apply()
+	s.Notice("redisx %s is starting in %s", s.Version, s.Config.Dir)
+	if ignored := s.Config.Ignored(); len(ignored) > 0 {
+		s.Notice("These directives have no effect here: %s", strings.Join(ignored, ", "))
 	}
-	s.applyConfig()
-	s.logger.notice("redisx %s is starting in %s", s.Version, s.config.Dir)
-	if warning != "" {
-		s.logger.warn("%s", warning)
-	}
-	if ignored := s.config.Ignored(); len(ignored) > 0 {
-		s.logger.notice("These directives have no effect here: %s", strings.Join(ignored, ", "))
-	}
-	s.setUpHugePages()
-	s.fitClientsToFileLimit()
-	if s.poller, err = poll.New(); err != nil {
-		return err
-	}
+	s.disk.SetUpHugePages()
 	s.handleSignals()
-	if err := s.listen(); err != nil {
+	if err := s.clients.Listen(); err != nil {
 		return err
 	}
-	s.writePidFile()
-	s.startNewHistory()
-	s.startUp()
+	if path := s.Config.PidFile; path != "" {
+		if err := os.WriteFile(path, fmt.Appendln(nil, os.Getpid()), 0o644); err != nil {
+			s.Warn("Cannot write the pid file: %v", err)
+		}
+	}
+	s.disk.Load(s.loaded)
 	return nil
 }
 
-func (s *server) writePidFile() {
-	if path := s.config.PidFile; path != "" {
-		if err := os.WriteFile(path, fmt.Appendln(nil, os.Getpid()), 0o644); err != nil {
-			s.logger.warn("Cannot write the pid file: %v", err)
+// loaded follows the load at the start. Until then clients get LOADING.
+func (s *server) loaded(l *persistence.Load, err error) {
+	if err != nil {
+		if s.Config.LogFile != "" {
+			s.Warn("Cannot start: %v", err)
 		}
+		s.exit(err)
 	}
-}
-
-// cleanUp removes the files that say that the server runs.
-func (s *server) cleanUp() {
-	if len(s.listeners) == 0 {
-		return // they may be those of another server
-	}
-	if s.config.UnixSocket != "" {
-		_ = os.Remove(s.config.UnixSocket)
-	}
-	if pid, _ := os.ReadFile(s.config.PidFile); string(pid) == fmt.Sprintln(os.Getpid()) {
-		_ = os.Remove(s.config.PidFile)
-	}
-}
-
-// exit makes Run return. It does not return itself, so it works inside a script.
-func (s *server) exit(err error) {
-	s.cleanUp()
-	s.result <- err
-	select {}
-}
-
-// exitIfOutOfMemory is deferred by the goroutines that fill a keyspace.
-func (s *server) exitIfOutOfMemory() {
-	switch cause := recover().(type) {
-	case nil:
-	case *slab.OutOfMemory:
-		s.result <- fmt.Errorf("%w; set maxmemory, or give the server more memory", cause)
-	default:
-		panic(cause)
-	}
-}
-
-// randomID returns 40 hex digits.
-func randomID() string {
-	var id [20]byte
-	_, _ = rand.Read(id[:]) // never fails
-	return hex.EncodeToString(id[:])
+	s.replication.ResumeHistory(l)
+	s.settings.Apply()
+	s.Notice("Ready to accept connections")
+	s.replication.Tend()
 }

@@ -3,49 +3,45 @@
 package server
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"os/signal"
 	"slices"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/clients"
+	"github.com/redisx/redisx/internal/server/shared"
 )
 
 type shutdownRequest struct {
 	flags []string
 	// client asked for it, unless a signal did.
-	client *client
+	client *clients.Client
 }
 
 func (r *shutdownRequest) has(flag string) bool { return slices.Contains(r.flags, flag) }
 
-func (s *server) shutdownCommands() []engine.Command {
-	return []engine.Command{{Name: "shutdown", Arity: -1, Flags: adminFlags | engine.NoMulti | engine.AllowBusy, Run: s.requestShutdown}}
-}
-
-func (s *server) requestShutdown(c *engine.Call) {
-	request := &shutdownRequest{client: s.current}
-	for _, arg := range c.Args[1:] {
-		request.flags = append(request.flags, strings.ToLower(string(arg)))
+func (s *server) requestShutdown(call *engine.Call) string {
+	r := &shutdownRequest{client: s.clients.Current}
+	for _, arg := range call.Args[1:] {
+		r.flags = append(r.flags, strings.ToLower(string(arg)))
 	}
 	unknown := func(flag string) bool { return !slices.Contains([]string{"save", "nosave", "now", "force"}, flag) }
 	switch {
-	case len(c.Args) == 2 && request.has("abort"):
-		c.Error("ERR No shutdown in progress.")
-	case slices.ContainsFunc(request.flags, unknown) || request.has("save") && request.has("nosave"):
-		c.Error(errSyntax)
-	case s.busy != nil && !request.has("nosave"):
-		c.Error(s.engine.Scripting.BusyError())
+	case len(r.flags) == 1 && r.has("abort"):
+		return "ERR No shutdown in progress."
+	case slices.ContainsFunc(r.flags, unknown) || r.has("save") && r.has("nosave"):
+		return shared.SyntaxError
+	case s.clients.Busy() && !r.has("nosave"):
+		return s.Engine.Scripting.BusyError()
 	case s.shutdown != nil:
-		c.Error("ERR A shutdown is in progress.")
-	default:
-		s.shutdown, s.current.paused = request, true
+		return "ERR A shutdown is in progress."
 	}
+	s.shutdown = r
+	r.client.Suspend()
+	return ""
 }
 
 func (s *server) handleSignals() {
@@ -54,77 +50,46 @@ func (s *server) handleSignals() {
 	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT)
 	go func() {
 		for received := range signals {
-			s.poller.Post(func() {
-				s.logger.warn("Received the signal '%v'", received)
-				s.shutdown = &shutdownRequest{flags: strings.Fields(either(received == syscall.SIGINT, s.config.OnSigint, s.config.OnSigterm))}
+			s.Post(func() {
+				s.Warn("Received the signal '%v'", received)
+				s.shutdown = &shutdownRequest{flags: strings.Fields(shared.Either(received == syscall.SIGINT, s.Config.OnSigint, s.Config.OnSigterm))}
 			})
 		}
 	}()
 }
 
-// shutDown returns only if going down would lose data.
+// shutDown returns only if going down now would lose data.
 func (s *server) shutDown() {
-	request := s.shutdown
-	if s.busy != nil && !request.has("nosave") {
-		return // it waits for the end of the script
+	r := s.shutdown
+	if s.clients.Busy() && !r.has("nosave") {
+		return // the request waits for the end of the script
 	}
 	s.shutdown = nil
-	if !request.has("now") {
-		s.drainReplicas()
+	if !r.has("now") {
+		s.replication.Drain()
 	}
-	if err := s.secureData(request); err != nil && !request.has("force") {
-		s.logger.warn("The server stays up, so as not to lose data: %v", err)
-		if c := request.client; c != nil {
-			c.Reply.Error(fmt.Sprintf("ERR Errors trying to SHUTDOWN: %v. SHUTDOWN FORCE exits regardless.", err))
-			c.paused = false
-			s.wake(c)
-		}
-		return
+	err := s.disk.Secure(r.has("save") || len(s.Config.SavePoints) > 0 && !r.has("nosave"), s.clients.Busy())
+	if err == nil || r.has("force") {
+		s.disk.FinishChores()
+		s.Warn("redisx is shut down")
+		s.exit(nil)
 	}
-	s.chores.Lock()
-	s.logger.warn("redisx is shut down")
-	s.exit(nil)
+	s.Warn("The server stays up, so as not to lose data: %v", err)
+	if r.client != nil {
+		r.client.Reply.Error(fmt.Sprintf("ERR Errors trying to SHUTDOWN: %v. SHUTDOWN FORCE exits regardless.", err))
+		s.clients.Wake(r.client, false)
+	}
 }
 
-func (s *server) secureData(request *shutdownRequest) error {
-	s.stopJob()
-	switch {
-	case s.loading != nil:
-		return nil // the files are all that there is
-	case s.busy != nil && s.log != nil:
-		return s.log.Secure() // the data is in the middle of a script
+// exit removes the files that say that the server runs, and makes Run return. It
+// does not return itself, so it works inside a script too.
+func (s *server) exit(err error) {
+	if s.Config.UnixSocket != "" {
+		_ = os.Remove(s.Config.UnixSocket)
 	}
-	var saveErr error
-	if request.has("save") || len(s.config.SavePoints) > 0 && !request.has("nosave") {
-		saveErr = s.saveNow()
+	if pid, _ := os.ReadFile(s.Config.PidFile); string(pid) == fmt.Sprintln(os.Getpid()) {
+		_ = os.Remove(s.Config.PidFile)
 	}
-	// The log comes last, so that no time is left for its files to get lost in.
-	return cmp.Or(saveErr, s.completeLog())
-}
-
-// drainReplicas gives the replicas shutdown-timeout to take the rest of the
-// stream and to confirm it.
-func (s *server) drainReplicas() {
-	const pollPeriod = 5 * time.Millisecond
-	end := s.stream.End()
-	s.wantsAcks = true
-	s.requestAcks()
-	for deadline := s.uptime + seconds(s.config.ShutdownTimeout); s.uptime < deadline; s.readUptime() {
-		behind := false
-		for _, c := range s.replicas {
-			if c.closed || c.replica.state != online || c.replica.streamOnly || c.replica.acked >= end {
-				continue
-			}
-			behind = true
-			if s.send(c); c.awaitsSocket {
-				poll.AwaitWritable(c.fd, pollPeriod)
-			} else {
-				time.Sleep(pollPeriod)
-			}
-			s.readFrom(c)
-		}
-		if !behind {
-			return
-		}
-	}
+	s.Result <- err
+	select {}
 }

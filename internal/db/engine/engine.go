@@ -39,8 +39,6 @@ type Options struct {
 	Host Host
 	// Databases is the number of databases; 0 allows keyspace.MaxDatabases.
 	Databases int
-	// Commands is the old form of Engine.Bind: see unbound.go.
-	Commands []Command
 }
 
 // Stats count what happened since the engine started.
@@ -117,7 +115,6 @@ func New(ks *keyspace.Keyspace, options Options) *Engine {
 	if e.databases == 0 {
 		e.databases = keyspace.MaxDatabases
 	}
-	e.bindTables(options.Commands)
 	return e
 }
 

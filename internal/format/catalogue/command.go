@@ -59,6 +59,8 @@ const (
 	// Partial marks a container that lists only some of its subcommands, and
 	// stands for the others itself.
 	Partial
+	// Secret marks a command whose arguments may hold a password.
+	Secret
 )
 
 // The usual sets of flags.
@@ -92,9 +94,6 @@ type Command struct {
 	ID          int
 	Container   *Command
 	Subcommands []Command
-
-	// Run is set only in the tables of the server, until they bind by name.
-	Run any
 }
 
 // Is reports whether the command has any of the flags.

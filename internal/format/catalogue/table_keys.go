@@ -18,7 +18,7 @@ var keyCommands = []Command{
 	{Name: "sort_ro", Arity: -2, Flags: ReadOnly, Keys: sortedKey, Since: redis(700)},
 	{Name: "object|encoding object|refcount object|idletime", Arity: 3, Flags: ReadOnly, Keys: secondKey, Access: "RO"},
 	{Name: "object|freq", Arity: 3, Flags: ReadOnly, Keys: secondKey, Access: "RO", Since: redis(400)},
-	{Name: "migrate", Arity: -6, Flags: Write, Keys: KeySpec{First: 3, Last: 3, Step: 1, Find: migratedKeys}},
+	{Name: "migrate", Arity: -6, Flags: Write | Secret, Keys: KeySpec{First: 3, Last: 3, Step: 1, Find: migratedKeys}},
 	{Name: "expire pexpire", Arity: -3, Flags: Write | Fast, Keys: oneKey, Access: "RW update", form: expireIn},
 	{Name: "expireat pexpireat", Arity: -3, Flags: Write | Fast, Keys: oneKey, Access: "RW update", form: expireAt},
 	{Name: "persist", Arity: 2, Flags: Write | Fast, Keys: oneKey, Access: "RW update"},

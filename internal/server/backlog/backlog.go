@@ -30,7 +30,7 @@ func (b *Backlog) Len() int { return len(b.ring) }
 // Resize sets how many bytes are kept.
 func (b *Backlog) Resize(size int) {
 	if size != b.size {
-		kept, _ := b.Since(nil, b.end-int64(min(size, len(b.ring))))
+		kept := b.Since(nil, b.end-int64(min(size, len(b.ring))))
 		b.size, b.ring, b.oldest = size, kept, 0
 	}
 }
@@ -54,14 +54,11 @@ func (b *Backlog) Has(offset int64) bool {
 	return b.active && offset <= b.end && offset >= b.end-int64(len(b.ring))
 }
 
-// Since appends the stream after an offset to dst, if it is kept.
-func (b *Backlog) Since(dst []byte, offset int64) ([]byte, bool) {
-	if !b.Has(offset) {
-		return dst, false
-	}
+// Since appends the stream after an offset to dst. All of that must be kept.
+func (b *Backlog) Since(dst []byte, offset int64) []byte {
 	n := int(b.end - offset)
 	if n <= b.oldest {
-		return append(dst, b.ring[b.oldest-n:b.oldest]...), true
+		return append(dst, b.ring[b.oldest-n:b.oldest]...)
 	}
-	return append(append(dst, b.ring[len(b.ring)-(n-b.oldest):]...), b.ring[:b.oldest]...), true
+	return append(append(dst, b.ring[len(b.ring)-(n-b.oldest):]...), b.ring[:b.oldest]...)
 }

@@ -26,7 +26,11 @@ func TestKeepsTheEndOfTheStream(t *testing.T) {
 		b.Append(piece)
 		stream, kept = append(stream, piece...), min(kept+len(piece), size)
 		missed := random.IntN(45) - 2
-		got, ok := b.Since(nil, int64(len(stream)-missed))
+		var got []byte
+		ok := b.Has(int64(len(stream) - missed))
+		if ok {
+			got = b.Since(nil, int64(len(stream)-missed))
+		}
 		if ok != (missed >= 0 && missed <= kept) || ok && !bytes.Equal(got, stream[len(stream)-missed:]) {
 			t.Fatalf("the last %d of %d kept bytes: got %x, %v", missed, kept, got, ok)
 		}

@@ -50,7 +50,7 @@ func (c *Config) settings() []setting {
 
 		{"pidfile", "", text(&c.PidFile), atStart},
 		{"logfile", "", text(&c.LogFile), atStart},
-		{"loglevel", "notice", oneOf(&c.LogLevel, "debug", "verbose", "notice", "warning", "nothing"), anyTime},
+		{"loglevel", "notice", oneOf(&c.LogLevel, LogLevels...), anyTime},
 		{"databases", "16", number(&c.Databases, 1, 1<<20), atStart},
 		{"hz", "10", count(&c.Hz), anyTime},
 		{"disable-thp", "no", yesNo(&c.DisableHugePages), atStart},

@@ -87,13 +87,7 @@ func shutdownFlags(p *string) value {
 }
 
 func yesNo(p *bool) value {
-	format := func(b bool) string {
-		if b {
-			return "yes"
-		}
-		return "no"
-	}
-	return field(p, format, func(s string) (bool, error) {
+	return field(p, func(b bool) string { return map[bool]string{true: "yes", false: "no"}[b] }, func(s string) (bool, error) {
 		if s = strings.ToLower(s); s != "yes" && s != "no" {
 			return false, errors.New("argument must be 'yes' or 'no'")
 		}

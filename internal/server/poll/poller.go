@@ -1,5 +1,7 @@
 //go:build linux
 
+// Package poll is the network under the server: epoll, and sockets that never
+// block, by raw system calls that bypass the Go scheduler.
 package poll
 
 import (
@@ -151,9 +153,4 @@ func Write(fd int, buf []byte) (n int, open bool) {
 		return 0, errno == unix.EAGAIN || errno == unix.EINTR
 	}
 	return int(put), true
-}
-
-// AwaitWritable blocks until a socket takes more, or the timeout ends.
-func AwaitWritable(fd int, timeout time.Duration) {
-	_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, int(timeout.Milliseconds()))
 }

@@ -85,12 +85,6 @@ func ListenUnix(path string, perm uint32, backlog int) (int, error) {
 	return fd, nil
 }
 
-// Accept returns the next connection. It fails with unix.EAGAIN if none waits.
-func Accept(listener int) (int, error) {
-	fd, _, err := unix.Accept4(listener, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
-	return fd, err
-}
-
 // Ends returns the addresses of a connection, which are invalid unless it is TCP.
 func Ends(fd int) (local, peer netip.AddrPort) {
 	return addressOf(unix.Getsockname(fd)), addressOf(unix.Getpeername(fd))

@@ -22,8 +22,8 @@ type Capacity struct {
 }
 
 type candidate struct {
+	trialSink
 	format rdb.Format
-	trial  trialSink
 	// holdsAll says that the format is known to hold the data as it is now.
 	holdsAll bool
 	// obstacle and obstacleDB name the key that it last failed on. Trying that key
@@ -42,22 +42,13 @@ func NewCapacity(ks *keyspace.Keyspace, release target.Target) *Capacity {
 	c := &Capacity{ks: ks}
 	for _, format := range formats {
 		writer, _ := rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: format}) // every target can be written
-		trial := trialSink{Writer: writer, progress: func(int) {}}
-		c.candidates = append(c.candidates, &candidate{format: format, trial: trial, holdsAll: ks.Len() == 0 && len(ks.Libraries)+len(ks.ModuleAux) == 0})
+		c.candidates = append(c.candidates, &candidate{trialSink: trialSink{writer, func(int) {}}, format: format})
 	}
 	return c
 }
 
 // Admit implements engine.Capacity.
 func (c *Capacity) Admit(feature rdb.Feature) error {
-	// This is the usual case, as for every XADD, and it must not allocate.
-	everywhere := true
-	for _, candidate := range c.candidates {
-		everywhere = everywhere && candidate.format.Holds(feature)
-	}
-	if everywhere {
-		return nil
-	}
 	return c.admit(func(candidate *candidate) error {
 		if candidate.format.Holds(feature) {
 			return nil
@@ -69,7 +60,7 @@ func (c *Capacity) Admit(feature rdb.Feature) error {
 // AdmitPayload implements engine.Capacity. It leaves damage for RESTORE to find.
 func (c *Capacity) AdmitPayload(payload []byte) error {
 	return c.admit(func(candidate *candidate) error {
-		err := c.decoder.Decode(candidate.freshTrial(), nil, payload)
+		err := c.decoder.Decode(candidate.start(candidate.format), nil, payload)
 		if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); ok {
 			return &rdb.CannotHoldError{Format: refusal.Format, Feature: refusal.Feature}
 		}
@@ -79,7 +70,7 @@ func (c *Capacity) AdmitPayload(payload []byte) error {
 
 // admit looks for a format that passes a test of the new value and holds the rest.
 func (c *Capacity) admit(test func(*candidate) error) error {
-	var fit, unfit []*candidate
+	fit, unfit := make([]*candidate, 0, 2), make([]*candidate, 0, 2)
 	var refusal error
 	for _, candidate := range c.candidates {
 		if err := test(candidate); err != nil {
@@ -106,10 +97,10 @@ func (c *Capacity) Check() error { return c.anyHoldsAll(c.candidates) }
 
 func (c *Capacity) anyHoldsAll(candidates []*candidate) (err error) {
 	for _, candidate := range candidates {
-		if candidate.holdsAll {
-			return nil
+		if !candidate.holdsAll {
+			err = candidate.tryAll(c.ks)
 		}
-		if err = candidate.tryAll(c.ks); err == nil {
+		if candidate.holdsAll || err == nil {
 			candidate.holdsAll = true
 			return nil
 		}
@@ -117,17 +108,13 @@ func (c *Capacity) anyHoldsAll(candidates []*candidate) (err error) {
 	return err
 }
 
-func (c *candidate) freshTrial() *trialSink {
-	_ = c.trial.Reset(io.Discard, rdb.WriterOptions{Format: c.format, NoCompression: true, NoChecksum: true}) // as for NewWriter
-	return &c.trial
-}
-
 func (c *candidate) tryAll(ks *keyspace.Keyspace) (err error) {
 	if entry := ks.DB(c.obstacleDB).Find(c.obstacle); entry.Exists() {
-		err = entry.Save(c.freshTrial(), keyspace.SaveOptions{})
+		err = entry.Save(c.start(c.format), keyspace.SaveOptions{})
 	}
 	if err == nil {
-		err = ks.Save(obstacleFinder{c.freshTrial(), c}, keyspace.SaveOptions{})
+		c.start(c.format)
+		err = ks.Save(c, keyspace.SaveOptions{})
 	}
 	// The writer's error lives in the writer, and would change with the next trial.
 	if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); ok {
@@ -136,13 +123,9 @@ func (c *candidate) tryAll(ks *keyspace.Keyspace) (err error) {
 	return err
 }
 
-// obstacleFinder notes each key that is tried, so the last is the one that failed.
-type obstacleFinder struct {
-	*trialSink
-	candidate *candidate
-}
-
-func (f obstacleFinder) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	f.candidate.obstacle, f.candidate.obstacleDB = append(f.candidate.obstacle[:0], key.Name...), key.DB
-	return f.trialSink.BeginKey(key)
+// BeginKey makes a candidate the sink of its own trial. It notes each key, so the
+// last one is the obstacle.
+func (c *candidate) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	c.obstacle, c.obstacleDB = append(c.obstacle[:0], key.Name...), key.DB
+	return c.trialSink.BeginKey(key)
 }

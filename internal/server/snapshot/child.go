@@ -41,9 +41,10 @@ func (w *worker) run(inChild bool) int {
 	err := w.writeAll(inChild)
 	switch cause := err.(type) { //nolint:errorlint // errors.As allocates
 	case syscall.Errno:
-		w.report.errno = cause
+		w.report.Errno = int64(cause)
 	case *rdb.CannotHoldError:
-		w.report.refuse(cause)
+		w.report.Dialect, w.report.Version = int64(cause.Format.Dialect), int64(cause.Format.Version)
+		w.report.Feature, w.report.KeyLen = int64(cause.Feature), int64(copy(w.report.Key[:], cause.Key))
 	}
 	if w.tell(); err != nil {
 		return 1
@@ -61,15 +62,10 @@ func (w *worker) writeAll(inChild bool) error {
 	if _, err := w.Write(w.Tail); err != nil || len(w.Sockets) > 0 {
 		return err
 	}
-	return errorOf(fork.Sync(w.File))
-}
-
-// errorOf does not allocate, as every errno is below 256.
-func errorOf(errno syscall.Errno) error {
-	if errno == 0 {
-		return nil
+	if errno := fork.Sync(w.File); errno != 0 {
+		return errno // needs no allocation, as every errno is below 256
 	}
-	return errno
+	return nil
 }
 
 func (w *worker) progress(keys int) {

@@ -4,6 +4,7 @@ package snapshot
 
 import (
 	"io"
+	"slices"
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
@@ -35,6 +36,8 @@ var fallbacks = []rdb.Format{
 
 var newestOfRedis, newestOfValkey = rdb.Format{Version: 17}, rdb.Format{Dialect: rdb.Valkey, Version: 81}
 
+var selectFirst = [][]byte{[]byte("SELECT"), []byte("0")}
+
 // encoder writes one keyspace. It allocates all that it needs in newEncoder, so
 // that a child can use it.
 type encoder struct {
@@ -64,9 +67,8 @@ func newEncoder(ks *keyspace.Keyspace, options Options) (e *encoder, err error) 
 	} else {
 		e.addChoice(options.Target)
 	}
-	e.aux = append(e.aux, auxField("redis-bits", strconv.Itoa(strconv.IntSize)))
-	for i := 0; i < len(options.Aux); i += 2 {
-		e.aux = append(e.aux, auxField(options.Aux[i], options.Aux[i+1]))
+	for pair := range slices.Chunk(append([]string{"redis-bits", strconv.Itoa(strconv.IntSize)}, options.Aux...), 2) {
+		e.aux = append(e.aux, auxField(pair[0], pair[1]))
 	}
 	e.sink.progress = func(int) {}
 	e.sink.Writer, err = rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: e.choices[0].format, NoCompression: options.NoCompression})
@@ -102,9 +104,7 @@ func (e *encoder) encode(dst io.Writer, inChild bool) error {
 		chosen.commands.Forked = inChild
 		e.log.Reset(dst)
 		// With this, a log without keys still differs from an empty file.
-		e.log.Begin(2)
-		e.log.ArgString("SELECT")
-		e.log.ArgInt(0)
+		e.log.Command(selectFirst...)
 		if err := chosen.commands.Keyspace(e.ks, save); err != nil {
 			return err
 		}
@@ -131,8 +131,7 @@ func (e *encoder) encode(dst io.Writer, inChild bool) error {
 // the first is left to say why.
 func (e *encoder) choose() *choice {
 	for i := 0; i < len(e.choices) && len(e.choices) > 1; i++ {
-		if e.sink.Reset(io.Discard, rdb.WriterOptions{Format: e.choices[i].format, NoCompression: true, NoChecksum: true}) == nil &&
-			e.ks.Save((*trialSink)(&e.sink), keyspace.SaveOptions{}) == nil {
+		if e.ks.Save((*trialSink)(&e.sink).start(e.choices[i].format), keyspace.SaveOptions{}) == nil {
 			return &e.choices[i]
 		}
 	}
@@ -152,6 +151,12 @@ func (s *countingSink) EndKey() error {
 
 // trialSink skips the keys that every format holds.
 type trialSink countingSink
+
+// start begins a trial of a format.
+func (s *trialSink) start(format rdb.Format) *trialSink {
+	_ = s.Reset(io.Discard, rdb.WriterOptions{Format: format, NoCompression: true, NoChecksum: true}) // fails only for a format that no target has
+	return s
+}
 
 func (s *trialSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if s.progress(0); key.Type <= rdb.TypeHash && key.MinMemberExpiry == 0 && !key.NoEvict && len(key.Metadata) == 0 {

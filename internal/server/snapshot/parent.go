@@ -3,9 +3,9 @@
 package snapshot
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"sync"
 	"time"
@@ -130,17 +130,16 @@ func (c *Child) Wait() error {
 // follow reads reports until the pipe closes or stays silent for too long.
 func (c *Child) follow() (stalled bool) {
 	defer c.reports.Close()
-	var message [reportSize]byte
+	var latest report
 	for {
 		if c.stallLimit > 0 {
 			_ = c.reports.SetReadDeadline(time.Now().Add(c.stallLimit + reportPeriod)) // pipes have deadlines
 		}
-		if _, err := io.ReadFull(c.reports, message[:]); err != nil {
+		if err := binary.Read(c.reports, binary.LittleEndian, &latest); err != nil {
 			return errors.Is(err, os.ErrDeadlineExceeded)
 		}
 		c.mu.Lock()
-		c.last.decode(&message)
-		c.peakCopied = max(c.peakCopied, c.last.Copied)
+		c.last, c.peakCopied = latest, max(c.peakCopied, latest.Copied)
 		c.mu.Unlock()
 	}
 }

@@ -17,47 +17,30 @@ type Progress struct {
 	Copied int64
 }
 
-// report is one message through the pipe. The last one says why a child failed.
+// report is one message through the pipe. The last one says why a child failed:
+// by an errno, or by the fields of an rdb.CannotHoldError.
 type report struct {
 	Progress
-	errno   syscall.Errno
-	feature rdb.Feature
-	format  rdb.Format
-	keyLen  int
-	key     [72]byte
+	Errno, Feature, Dialect, Version, KeyLen int64
+	Key                                      [72]byte
 }
 
-const (
-	reportNumbers = 7
-	reportSize    = 8*reportNumbers + len(report{}.key)
-)
+const reportSize = 7*8 + len(report{}.Key)
 
-func (r *report) refuse(cause *rdb.CannotHoldError) {
-	r.feature, r.format, r.keyLen = cause.Feature, cause.Format, copy(r.key[:], cause.Key)
-}
-
+// encode lays the report out as binary.Read expects it. binary.Write would allocate.
 func (r *report) encode(to *[reportSize]byte) {
-	for i, n := range [reportNumbers]int64{
-		r.Keys, r.Copied, int64(r.errno), int64(r.feature), int64(r.format.Dialect), int64(r.format.Version), int64(r.keyLen),
-	} {
+	for i, n := range [...]int64{r.Keys, r.Copied, r.Errno, r.Feature, r.Dialect, r.Version, r.KeyLen} {
 		binary.LittleEndian.PutUint64(to[8*i:], uint64(n))
 	}
-	copy(to[8*reportNumbers:], r.key[:])
+	copy(to[reportSize-len(r.Key):], r.Key[:])
 }
 
-func (r *report) decode(from *[reportSize]byte) {
-	number := func(i int) int64 { return int64(binary.LittleEndian.Uint64(from[8*i:])) }
-	r.Keys, r.Copied, r.errno, r.feature = number(0), number(1), syscall.Errno(number(2)), rdb.Feature(number(3))
-	r.format, r.keyLen = rdb.Format{Dialect: rdb.Dialect(number(4)), Version: int(number(5))}, int(number(6))
-	copy(r.key[:], from[8*reportNumbers:])
-}
-
-func (r *report) cause() error {
-	switch {
-	case r.errno != 0:
-		return r.errno
-	case r.feature != 0:
-		return &rdb.CannotHoldError{Format: r.format, Feature: r.feature, Key: append([]byte(nil), r.key[:r.keyLen]...)}
+func (r report) cause() error {
+	switch format := (rdb.Format{Dialect: rdb.Dialect(r.Dialect), Version: int(r.Version)}); {
+	case r.Errno != 0:
+		return syscall.Errno(r.Errno)
+	case r.Feature != 0:
+		return &rdb.CannotHoldError{Format: format, Feature: rdb.Feature(r.Feature), Key: append([]byte(nil), r.Key[:r.KeyLen]...)}
 	}
 	return errors.New("the child could not encode the data")
 }

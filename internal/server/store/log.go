@@ -10,15 +10,11 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 )
 
-// Policy is appendfsync.
-type Policy uint8
+// Policy is a value of appendfsync.
+type Policy string
 
 // The policies.
-const (
-	EverySecond Policy = iota
-	Always
-	Never
-)
+const EverySecond, Always, Never Policy = "everysec", "always", "no"
 
 // Log appends commands. A position counts the bytes appended to it since it was
 // made, whatever files they went to. It is for one goroutine.
@@ -76,7 +72,9 @@ type backgroundSync struct {
 }
 
 // NewLog returns a log that starts with its first rewrite.
-func (s Store) NewLog() *Log { return &Log{store: s, db: -1, OnSync: func(time.Duration) {}} }
+func (s Store) NewLog() *Log {
+	return &Log{store: s, db: -1, finished: map[string]fs.FileInfo{}, OnSync: func(time.Duration) {}}
+}
 
 // Position returns the end of what was appended.
 func (l *Log) Position() int64 { return l.written + int64(len(l.buffer)) }

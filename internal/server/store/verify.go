@@ -65,9 +65,6 @@ func saysNothing(err error) bool {
 
 // noteFinished remembers the state of those parts that take no more writes.
 func (l *Log) noteFinished() {
-	if l.finished == nil {
-		l.finished = map[string]fs.FileInfo{}
-	}
 	for _, part := range l.parts[:max(len(l.parts)-1, 0)] {
 		if info, err := l.store.FS.Stat(l.store.partPath(part.Name)); err == nil && l.finished[part.Name] == nil {
 			l.finished[part.Name] = info

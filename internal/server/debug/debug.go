@@ -1,0 +1,175 @@
+// Package debug has the subcommands of DEBUG, which are for tests.
+package debug
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/server/shared"
+	"github.com/redisx/redisx/rdb"
+	"github.com/redisx/redisx/verify"
+)
+
+const errDisabled = `ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", you can run it ` +
+	`from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.`
+
+// Files loads the data anew.
+type Files interface {
+	ReloadLog() error
+	ReloadDump(save bool, amend func(loaded *keyspace.Keyspace) error) error
+}
+
+// Server is what DEBUG reaches into.
+type Server struct {
+	*shared.Env
+	Files Files
+	// Allows applies enable-debug-command to the current client.
+	Allows          func(setting string) bool
+	StartNewHistory func()
+	ExpiryOff       *bool
+}
+
+// Bind binds the subcommands.
+func (s Server) Bind() {
+	handlers := engine.Handlers{
+		"debug|digest":                   s.digestAll,
+		"debug|digest-value":             digestValues,
+		"debug|reload":                   shared.OKOr(s.reload),
+		"debug|loadaof":                  shared.OKOr(s.loadLog),
+		"debug|populate":                 s.populate,
+		"debug|object":                   describeObject,
+		"debug|sleep":                    sleep,
+		"debug|protocol":                 showProtocol,
+		"debug|set-active-expire":        func(call *engine.Call) { *s.ExpiryOff = call.ArgIs(2, "0"); call.OK() },
+		"debug|set-disable-deny-scripts": func(call *engine.Call) { s.Engine.Scripting.AllowNoScript = !call.ArgIs(2, "0"); call.OK() },
+		"debug|change-repl-id":           func(call *engine.Call) { s.StartNewHistory(); call.OK() },
+		"debug|log":                      func(call *engine.Call) { s.Warn("DEBUG LOG: %s", call.Args[2]); call.OK() },
+		// Lists here have one kind of chunk, so there is no threshold to move.
+		"debug|quicklist-packed-threshold": func(call *engine.Call) { call.OK() },
+	}
+	for name, run := range handlers {
+		handlers[name] = func(call *engine.Call) {
+			if s.Allows(s.Config.DebugCommand) {
+				run(call)
+			} else {
+				call.Error(errDisabled)
+			}
+		}
+	}
+	handlers["debug|help"] = engine.Usage("DIGEST | DIGEST-VALUE <key> ...", "    A hash of the data, as Redis 7.4 gives it.",
+		"RELOAD [NOSAVE] [NOFLUSH] [MERGE] | LOADAOF", "    Save and load the dump, or load the log.",
+		"POPULATE <count> [<prefix> [<size>]]", "    Add string keys, which are neither logged nor replicated.",
+		"SET-ACTIVE-EXPIRE 0|1", "OBJECT <key>", "SLEEP <seconds>", "PROTOCOL <type>", "LOG <text>", "CHANGE-REPL-ID")
+	s.Engine.Bind(handlers)
+}
+
+func (s Server) digestAll(call *engine.Call) {
+	var digester verify.Digester
+	if err := s.Engine.Keyspace().Save(&digester, keyspace.SaveOptions{}); err != nil {
+		call.Error(shared.ErrorText(err))
+	} else {
+		call.Status(digester.Sum().String())
+	}
+}
+
+// find does not expire the key.
+func find(call *engine.Call, key []byte) keyspace.Entry {
+	return call.Engine().Keyspace().DB(call.Session.DB).Find(key)
+}
+
+func digestValues(call *engine.Call) {
+	call.Array(len(call.Args) - 2)
+	for _, key := range call.Args[2:] {
+		digester := verify.Digester{ValueOnly: true}
+		if entry := find(call, key); entry.Exists() {
+			if err := entry.Save(&digester, keyspace.SaveOptions{}); err != nil {
+				call.Error(shared.ErrorText(err))
+				continue
+			}
+		}
+		call.Status(digester.LastKey().String())
+	}
+}
+
+func (s Server) populate(call *engine.Call) {
+	count, ok := call.IntArg(2)
+	prefix, size := []byte("key"), int64(-1)
+	if len(call.Args) > 3 {
+		prefix = call.Args[3]
+	}
+	if ok && len(call.Args) > 4 {
+		size, ok = call.IntArg(4)
+	}
+	if !ok {
+		return
+	} else if len(call.Args) > 5 || size > int64(s.Config.MaxBulk) {
+		call.SubcommandError()
+		return
+	}
+	db := s.Engine.Keyspace().DB(call.Session.DB)
+	key, value := append(bytes.Clone(prefix), ':'), make([]byte, max(size, 32))
+	for i := range count {
+		key = strconv.AppendInt(key[:len(prefix)+1], i, 10)
+		text := strconv.AppendInt(append(value[:0], "value:"...), i, 10)
+		if !db.Find(key).Exists() {
+			db.AddString(key, shared.Either(size < 0, text, value[:max(size, 0)]), 0, false)
+		}
+	}
+	call.OK()
+}
+
+func describeObject(call *engine.Call) {
+	entry := find(call, call.Args[2])
+	if !entry.Exists() {
+		call.Error("ERR no such key")
+		return
+	}
+	// A payload has a type byte before the value, and a version and a checksum after it.
+	const framing = 11
+	size := 0
+	encoder, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: rdb.Format{Version: 12}})
+	if err == nil && entry.Save(encoder, keyspace.SaveOptions{}) == nil {
+		size = len(encoder.Bytes()) - framing
+	}
+	idle, _ := entry.Idle()
+	call.Status(fmt.Sprintf("Value at:0x0 refcount:1 encoding:%s serializedlength:%d lru:0 lru_seconds_idle:%d", entry.Encoding(), size, idle))
+}
+
+func sleep(call *engine.Call) {
+	seconds, _ := numtext.ParseFloat(call.Args[2])
+	time.Sleep(time.Duration(seconds * float64(time.Second)))
+	call.OK()
+}
+
+// showProtocol gives a sample of each type of reply, for testing clients.
+func showProtocol(call *engine.Call) {
+	three := func(open, each func(int)) { open(3); each(0); each(1); each(2) }
+	show := map[string]func(){
+		"string":   func() { call.BulkString("Hello World") },
+		"integer":  func() { call.Int(12345) },
+		"double":   func() { call.Double(3.141) },
+		"bignum":   func() { call.BigNumber("1234567999999999999999999999999999999") },
+		"null":     call.Null,
+		"array":    func() { three(call.Array, call.Int) },
+		"set":      func() { three(call.Set, call.Int) },
+		"map":      func() { three(call.Map, func(i int) { call.Int(i); call.Bool(i == 1) }) },
+		"verbatim": func() { call.Verbatim("txt", "This is a verbatim\nstring") },
+		"true":     func() { call.Bool(true) },
+		"false":    func() { call.Bool(false) },
+		"attrib": func() {
+			call.Buf = append(call.Buf, shared.Either(call.RESP3, "|1\r\n$14\r\nkey-popularity\r\n*2\r\n$7\r\nkey:123\r\n:90\r\n", "")...)
+			call.BulkString("Some real reply following the attribute")
+		},
+	}[strings.ToLower(string(call.Args[2]))]
+	if show == nil {
+		call.Error("ERR Wrong protocol type name. Please use one of the following: string|integer|double|bignum|null|array|set|map|attrib|verbatim|true|false")
+		return
+	}
+	show()
+}

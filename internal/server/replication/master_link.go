@@ -1,0 +1,194 @@
+//go:build linux
+
+package replication
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/server/clients"
+	"github.com/redisx/redisx/internal/server/request"
+	"github.com/redisx/redisx/internal/server/shared"
+	"github.com/redisx/redisx/internal/server/store"
+)
+
+// masterLink is a replica's connection to its master. It implements clients.MasterLink.
+type masterLink struct {
+	*Node
+	client  *clients.Client
+	upSince time.Duration
+	parser  request.Parser
+	args    [][]byte
+	// session runs the master's commands, whose replies are dropped.
+	session engine.Session
+	// unapplied holds the bytes of a transaction that has not ended. They count
+	// only at its end, so that a broken link resumes before the MULTI.
+	unapplied []byte
+	logged    loggedOffset
+}
+
+// loggedOffset follows how much of the stream a log holds durably, for WAITAOF on the master.
+type loggedOffset struct {
+	log *store.Log
+	// offset moves to nextOffset once the log is synced up to nextPosition.
+	offset, nextOffset, nextPosition int64
+}
+
+func (o *loggedOffset) update(log *store.Log, streamEnd int64) int64 {
+	if log != o.log {
+		*o = loggedOffset{log: log, offset: -1, nextOffset: -1}
+	}
+	if log.Synced() >= o.nextPosition {
+		o.offset, o.nextOffset, o.nextPosition = o.nextOffset, streamEnd, log.Position()
+	}
+	if log.Synced() >= log.Position() {
+		o.offset = streamEnd
+	}
+	return o.offset
+}
+
+func (n *Node) replicaOf(call *engine.Call) string {
+	host, status := string(call.Args[1]), "OK"
+	switch port, ok := numtext.ParseInt(call.Args[2]); {
+	case call.ArgIs(1, "no") && call.ArgIs(2, "one"):
+		n.promote()
+	case !ok || port < 0 || port > math.MaxUint16:
+		return "ERR Invalid master port"
+	case host == "" || !shared.IsPlainWord(host):
+		return "ERR Invalid master host"
+	case host == n.Config.MasterHost && int(port) == n.Config.MasterPort:
+		status = "OK Already connected to specified master"
+	default:
+		if call.Nested() {
+			// The other writes of the transaction will be in no stream.
+			n.stream.Stop()
+			n.dropReplicas()
+		}
+		n.setMaster(host, int(port))
+		n.clients.DismissBlocked("UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)")
+		n.Notice("Now a replica of %s port %d", host, port)
+		n.Post(n.tendMasterLink)
+	}
+	call.Status(status)
+	return ""
+}
+
+func (n *Node) promote() {
+	if n.Config.IsReplica() {
+		n.setMaster("", 0)
+		n.renameStream(shared.RandomID())
+		n.streamDB = -1
+		n.Notice("Now a master")
+	}
+}
+
+// setMaster leaves the present master, if there is one.
+func (n *Node) setMaster(host string, port int) {
+	n.Config.MasterHost, n.Config.MasterPort = host, port
+	if n.attempt != nil {
+		n.attempt.cancel()
+	}
+	if n.master != nil {
+		n.clients.Drop(n.master.client)
+	}
+	n.attempt, n.downSince = nil, 0
+	n.ModeChanged()
+}
+
+// tendMasterLink runs at least once a second.
+func (n *Node) tendMasterLink() {
+	switch {
+	case !n.Config.IsReplica() || n.attempt != nil || n.disk.Loading():
+	case n.master == nil:
+		n.connectToMaster()
+	case n.SecondsSince(n.master.client.LastActive) > n.Config.ReplTimeout:
+		n.Warn("The master has been silent for longer than repl-timeout")
+		n.clients.Drop(n.master.client)
+	default:
+		n.master.sendAck()
+	}
+}
+
+// attachMaster takes over the socket, and the part of the stream that was read with the snapshot.
+func (n *Node) attachMaster(fd int, unread []byte) (err error) {
+	m := &masterLink{Node: n, upSince: n.Uptime, args: make([][]byte, 0, 1024)}
+	m.client, err = n.clients.AddMaster(fd, unread, m)
+	if err != nil {
+		return err
+	}
+	n.master, m.session = m, engine.Session{ID: m.client.ID, DB: max(n.streamDB, 0)}
+	n.ModeChanged()
+	m.sendAck()
+	n.Notice("The link to the master is up, at offset %d", n.Offset())
+	return nil
+}
+
+// Lost implements clients.MasterLink.
+func (m *masterLink) Lost() {
+	m.Engine.Reset(&m.session)
+	m.master, m.downSince = nil, m.Uptime
+	m.Notice("The link to the master is down")
+	// A link that broke at once is left to Tend, or the server would spin.
+	if m.Uptime-m.upSince > time.Second {
+		m.Post(m.tendMasterLink)
+	}
+}
+
+// Apply implements clients.MasterLink.
+func (m *masterLink) Apply(input []byte) []byte {
+	for !m.client.Closed {
+		args, size, err := m.parser.Next(m.args, input, request.Limits{MaxBulk: math.MaxInt})
+		if err != nil {
+			// Only a full sync helps, as going on from this offset would fetch the same bytes.
+			m.Warn("The master's stream makes no sense: %v", err)
+			m.stream.Stop()
+			m.clients.Drop(m.client)
+		}
+		if size == 0 {
+			break
+		}
+		if len(args) > 0 {
+			m.run(args)
+		}
+		raw := input[:size]
+		input = input[size:]
+		if m.session.InMulti() || len(m.unapplied) > 0 {
+			m.unapplied = append(m.unapplied, raw...)
+			raw = m.unapplied
+		}
+		if !m.session.InMulti() && !m.client.Closed {
+			m.feed(raw)
+			m.unapplied, m.streamDB = nil, m.session.DB
+		}
+	}
+	if m.ackIsDue && !m.client.Closed {
+		m.sendAck()
+	}
+	return input
+}
+
+func (m *masterLink) run(args [][]byte) {
+	m.clients.Begin(m.client)
+	err := m.Engine.Replay(&m.session, args)
+	m.clients.Current = nil
+	if err != nil {
+		m.stats.UnknownFromMaster++
+		// There may be very many, so only the 1st, 2nd, 4th, 8th and so on are told.
+		if count := m.stats.UnknownFromMaster; count&(count-1) == 0 {
+			m.Warn("This replica differs from its master, whose %.64q it cannot run: %v (%d such commands so far)", args[0], err, count)
+		}
+	}
+}
+
+func (m *masterLink) sendAck() {
+	words := []string{"REPLCONF", "ACK", fmt.Sprint(m.Offset())}
+	if log := m.disk.Log(); log != nil && log.Live() {
+		words = append(words, "FACK", fmt.Sprint(m.logged.update(log, m.Offset())))
+	}
+	m.ackIsDue = false
+	m.clients.SendRaw(m.client, aof.AppendCommand(nil, words...))
+}
