@@ -27,10 +27,13 @@ type ReaderOptions struct {
 	// Restore also takes a log whose line ends were converted or that got a byte
 	// order mark, where the declared lengths leave one reading. See [Reader.Conversion].
 	Restore bool
+	// Renamed has the real name for each alias that a server's rename-command gave,
+	// with the alias in lower case. A command is returned under its real name.
+	Renamed map[string]string
 }
 
 // Reader reads the commands of a log in place, with no allocation for each. It
-// checks the framing and that MULTI and EXEC pair up, but no other name.
+// checks the framing and that a transaction ends, but no other name.
 type Reader struct {
 	src  io.Reader
 	opts ReaderOptions
@@ -46,6 +49,7 @@ type Reader struct {
 	cmd      Command
 
 	change   lineends.Change
+	renamed  []byte // holds the latest command that had an alias
 	restored []byte // holds the latest command that had to be rebuilt
 }
 
@@ -84,9 +88,12 @@ func (r *Reader) Next() (*Command, error) {
 		}
 		if len(c.Args) > 0 {
 			r.lines += int64(1 + 2*len(c.Args))
+			if len(r.opts.Renamed) > 0 {
+				r.rename()
+			}
 			// Only MULTI, EXEC and SELECT change the reader's state.
 			if name := c.Args[0]; len(name) >= 4 && stateful[name[0]&31]&(1<<(name[2]&31)) != 0 {
-				r.err = r.track()
+				r.track()
 			}
 		}
 		if r.err != nil {
@@ -125,17 +132,27 @@ func (r *Reader) take(size int) {
 	c.End = r.Offset()
 }
 
-func (r *Reader) track() error {
-	switch c := &r.cmd; {
-	case c.Is("MULTI"):
-		if c.InMulti {
-			return r.damage(c.Offset, ErrCorrupt, "MULTI inside the transaction that starts at offset %d", r.multiAt)
+func (r *Reader) rename() {
+	c := &r.cmd
+	r.renamed = append(r.renamed[:0], c.Args[0]...)
+	for i, b := range r.renamed {
+		if 'A' <= b && b <= 'Z' {
+			r.renamed[i] = b + 'a' - 'A'
 		}
+	}
+	if name, found := r.opts.Renamed[string(r.renamed)]; found {
+		c.Args[0] = []byte(name)
+		r.renamed = AppendCommand(r.renamed[:0], c.Args...)
+		c.Raw = r.renamed
+	}
+}
+
+// track passes over a MULTI inside a transaction and an EXEC outside one, as a server does.
+func (r *Reader) track() {
+	switch c := &r.cmd; {
+	case c.Is("MULTI") && !c.InMulti:
 		r.multiAt, c.InMulti = c.Offset, true
 	case c.Is("EXEC"):
-		if !c.InMulti {
-			return r.damage(c.Offset, ErrCorrupt, "EXEC without MULTI")
-		}
 		r.multiAt = -1
 	case c.Is("SELECT") && len(c.Args) == 2:
 		// The server passes over a SELECT that fails.
@@ -143,7 +160,6 @@ func (r *Reader) track() error {
 			c.DB = int(db)
 		}
 	}
-	return nil
 }
 
 func (r *Reader) annotation() error {

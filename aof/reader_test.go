@@ -129,8 +129,6 @@ func TestDamageIsLocated(t *testing.T) {
 		"*0200000000\r\n$2000000000\r\n": "f: offset 40: the file ends inside an argument",
 		"#TS:1\x00\x00\x00\r\n":          "f: offset 32: expected the end of an annotation, found zero bytes",
 		"#" + strings.Repeat("x", 2000):  "f: offset 27: annotation is longer than 1024 bytes",
-		log("EXEC"):                      "f: offset 27: EXEC without MULTI",
-		log("MULTI", "MULTI"):            "f: offset 42: MULTI inside the transaction that starts at offset 27",
 	} {
 		_, r, err := readAll(strings.NewReader(a+text), ReaderOptions{File: "f"})
 		if err.Error() != want || r.LastGood() != 27 || cap(r.buf) > bufferSize {

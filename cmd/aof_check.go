@@ -115,7 +115,7 @@ func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
 	if in.Shape == mixed.ShapeJSONL {
 		return nil, fmt.Errorf("%s is JSON, and not a log; 'redisx check' reads an export", c.path)
 	}
-	report, err := verify.Check(in, verify.CheckOptions{})
+	report, err := verify.Check(in, verify.CheckOptions{Quick: true})
 	if err == nil {
 		c.out.checkReport, c.out.Valid = checkJSON(c.path, "", report), report.Sound()
 	}

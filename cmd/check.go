@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"github.com/redisx/redisx/internal/format/target"
 	"slices"
 	"strings"
 
@@ -22,8 +23,8 @@ func newCheckCommand() *cobra.Command {
 		GroupID: groupMend,
 		Short:   "Say whether an input is sound, and whether a release would load it",
 		Long: `Read all of an input and report what a server would trip over: damaged framing
-or encodings, a wrong checksum, repeated keys and members, unknown commands and
-wrong argument counts. Commands and values of modules are named, and are no damage.
+or encodings, a wrong checksum, repeated keys and members, and commands that
+cannot be replayed. Commands and values of modules are named, and are no damage.
 
 For a directory, also say what a server would load, and report a missing or stale
 manifest, missing and orphan parts, and leftover temporary files.
@@ -85,12 +86,18 @@ func printCheck(w *screen.Printer, path, target string, r *verify.Report) {
 			w.Say("Converting would lose: %v", loss)
 		}
 	}
+	if r.SuspectedAlias != "" {
+		w.Say("If the server has an unknown command from rename-command, that is no damage, and repair would drop it. "+
+			"Give each redisx command --rename-command NAME=%s instead.", terminal.ShellWord(r.SuspectedAlias))
+	}
 	input := subject(w, path)
 	switch {
 	case !r.Sound():
 		w.Highlight(screen.Bad, input+" is damaged:", " "+units.Plural(r.Count(verify.SeverityDamage), "finding")+".")
 	case r.Count(verify.SeverityTarget) > 0:
 		w.Highlight(screen.Caution, input+" is sound, but "+target+" would not load it.", "")
+	case target != "" && needsModules(r):
+		w.Highlight(screen.Caution, input+" is sound, and "+target+" would load it if it has those modules.", " A conversion can leave out their data.")
 	case target != "":
 		w.Highlight(screen.Good, input+" is sound, and "+target+" would load it.", "")
 	default:
@@ -121,6 +128,11 @@ func describeChecked(p *verify.PartReport) string {
 	return strings.Join(facts, ", ")
 }
 
+// needsModules is for a target that loads the input, and so has any vector sets built in.
+func needsModules(r *verify.Report) bool {
+	return slices.ContainsFunc(r.Modules, func(name string) bool { return !strings.EqualFold(name, target.VectorSets) })
+}
+
 // nextCommand returns the command that mends what a check found, if there is one.
 func nextCommand(path, target string, r *verify.Report) string {
 	damage := slices.DeleteFunc(slices.Clone(r.Findings), func(f verify.Finding) bool { return f.Severity != verify.SeverityDamage })
@@ -133,7 +145,12 @@ func nextCommand(path, target string, r *verify.Report) string {
 		return "redisx aof-check --fix " + input
 	case len(damage) > 0 && !r.Unrepairable:
 		return "redisx repair " + input + " -o OUT"
-	case len(damage) > 0 || r.Count(verify.SeverityTarget) == 0:
+	case len(damage) > 0 || target == "":
+		return ""
+	case r.Count(verify.SeverityTarget) == 0 && needsModules(r),
+		slices.ContainsFunc(r.Findings, func(f verify.Finding) bool { return f.Code == "module" }):
+		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target) + " --drop-modules"
+	case r.Count(verify.SeverityTarget) == 0:
 		return ""
 	case slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor }):
 		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target) + " --allow-loss"

@@ -46,6 +46,7 @@ func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
 	if err != nil {
 		return err
 	}
+	walk.load.AroundModules = true
 	out := bufferOutput(cmd.OutOrStdout())
 	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: opts.raw}, Names: listing.Spellings(key), FirstOnly: opts.raw}
 	if opts.asJSON {

@@ -30,7 +30,7 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 
 func inputOptions(cmd *cobra.Command, path string) (mixed.OpenOptions, *progress.Bar) {
 	bar := progress.New(cmd.ErrOrStderr(), path)
-	return mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update, Origin: originOf(cmd)}, bar
+	return mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update, RenamedCommands: renamedCommands(cmd), Origin: originOf(cmd)}, bar
 }
 
 // inputArguments is arguments for a command that takes several inputs. A second

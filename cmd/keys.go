@@ -49,6 +49,7 @@ func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 	if err != nil {
 		return err
 	}
+	walk.load.AroundModules = true
 	if err := opts.server.parse(cmd); err != nil {
 		return err
 	}

@@ -98,6 +98,7 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 	if err != nil {
 		return nil, err
 	}
+	walk.load.AroundModules = true
 	analysis := memreport.New(opts.Options)
 	err = walk.feedAll(paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
 		source := memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}

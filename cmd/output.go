@@ -137,6 +137,9 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 		add(!loss.Minor, "Lost: %v", loss)
 		add(loss.Minor, "Reset: %v", loss)
 	}
+	const defaultDatabases = 16
+	add(len(r.Modules) > 0, "Needs the modules of: %s; --drop-modules leaves out their data", strings.Join(r.Modules, ", "))
+	add(r.Databases > defaultDatabases, "Needs 'databases %d' or more; --map-db moves keys to a lower one", r.Databases)
 	add(len(r.Kept) > 0, "Kept the old data in %s", terminal.Clean(strings.Join(r.Kept, ", ")))
 	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
 	return err

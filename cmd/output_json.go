@@ -21,6 +21,8 @@ type outputReport struct {
 	ModuleKeys     int64                     `json:"dropped_module_keys"`
 	ModuleRecords  int64                     `json:"dropped_module_records"`
 	ModuleCommands int64                     `json:"dropped_module_commands"`
+	Modules        jsonout.List[string]      `json:"modules"`
+	Databases      int                       `json:"databases_needed"`
 	Losses         jsonout.List[lossJSON]    `json:"losses"`
 	Stop           *momentJSON               `json:"stop"`
 	SkippedCount   int64                     `json:"skipped_count"`
@@ -58,7 +60,7 @@ func (f *outputFlags) document(r *mixed.Result) outputReport {
 		Output: f.path, Written: !f.opts.DryRun, DryRun: f.opts.DryRun, Format: r.Shape, Target: r.Target, RDBVersion: r.Format.Version,
 		Keys: r.Keys, InputBytes: r.InputSize, Bytes: r.Size, Commands: r.Commands, Carried: r.Carried, Conflicts: r.Conflicts,
 		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
-		SkippedCount: r.SkippedCount, Kept: r.Kept, Warnings: r.Warnings,
+		SkippedCount: r.SkippedCount, Kept: r.Kept, Modules: r.Modules, Databases: r.Databases, Warnings: r.Warnings,
 	}
 	doc.Losses = lossesJSON(r.Losses)
 	if r.Stop != nil {

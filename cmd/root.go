@@ -70,6 +70,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newServeCommand(),
 		newVersionCommand(),
 	)
+	addRenameFlag(root.Commands())
 	return root
 }
 

@@ -52,6 +52,10 @@ type Result struct {
 	// InputSize and Size are bytes on disk. That of a pipe may be 0.
 	InputSize, Size int64
 	Losses          []Loss
+	// Modules names the modules that a server needs for the output, by type or by
+	// command, and Databases is the least that its setting "databases" must be.
+	Modules   []string
+	Databases int
 	// Kept has the files that hold what work in place has replaced.
 	Kept []string
 

@@ -33,6 +33,10 @@ type LoadOptions struct {
 	// DropModules leaves out the values, aux data, key metadata and commands of
 	// modules. Without it, a module's command cannot be replayed.
 	DropModules bool
+	// AroundModules replays a log around the commands of modules, for a sink that
+	// may need no more of a module's key than its name. Feed fails if the sink asks
+	// for the value of one, which only the module could work out.
+	AroundModules bool
 	// Now is when the relative expiry times of old logs start; by default the
 	// present, as on a server. It deletes nothing.
 	Now time.Time
@@ -118,6 +122,9 @@ func (d *Data) Warnings() (warnings []string) {
 	if d.in.isLoneIncr() {
 		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
 	}
+	if d.aroundModules() {
+		warnings = append(warnings, d.in.Path+": the commands of modules were not run; a key of the type module that they name counts as there, though one may have deleted it")
+	}
 	if n := d.traits.RelativeTimes; n > 0 {
 		warnings = append(warnings, fmt.Sprintf("%s: the log does not say when %s with a relative expiry ran; it counts from now, as on a server that loads the log",
 			d.in.Path, units.Plural(n, "command")))
@@ -149,6 +156,8 @@ func (d *Data) Feed(sink rdb.Sink) (err error) {
 	}
 	if d.dropped = (moduleDrops{}); d.opts.DropModules {
 		sink = &moduleDropper{Sink: withoutHints{sink}, drops: &d.dropped}
+	} else if d.aroundModules() {
+		sink = moduleGuard{Sink: sink, path: d.in.Path}
 	}
 	switch {
 	case d.whole != nil:
@@ -185,7 +194,7 @@ func (d *Data) newReplay(record func(*rdb.Record)) (*replayed, error) {
 		return nil, err
 	}
 	opts := replay.Options{Input: d.in.Path, Size: d.in.Size, History: history, Record: record, Origin: d.evidence(), Foreseen: d.traits.Needs}
-	if d.opts.DropModules {
+	if d.opts.DropModules || d.opts.AroundModules {
 		opts.Modules = replay.DropModules
 	} else if d.opts.carryModules {
 		opts.Modules = replay.CarryModules

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/commandform"
+	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
@@ -160,8 +161,8 @@ func (f *fitter) Record(rec *rdb.Record) error {
 	switch {
 	case rec.Kind == rdb.RecordFunction && !f.form.holds(rdb.FeatureFunctions):
 		feature, what = rdb.FeatureFunctions, "function libraries"
-	case rec.Kind == rdb.RecordFunction && !f.form.target.Meets(target.ForLibrary(rec.Value)):
-		feature, what = rdb.FeatureFunctions, "function libraries that call Valkey's server.register_function"
+	case rec.Kind == rdb.RecordFunction && !f.form.target.Meets(script.LibraryNeeds(rec.Value)):
+		feature, what = rdb.FeatureFunctions, "function libraries that use Valkey's additions to the Lua API, such as 'server'"
 	case rec.Kind == rdb.RecordModuleAux && !f.form.holds(rdb.FeatureModuleAux):
 		feature, what = rdb.FeatureModuleAux, "aux data of module type "+rdb.ModuleOf(rec.Value).Name()
 	case rec.Kind == rdb.RecordServerData && (f.form.commands || !f.form.target.Format().Keeps(rec)):
@@ -179,6 +180,10 @@ func (f *fitter) BeginKey(given *rdb.Key) (rdb.Form, error) {
 	key := &f.key
 	if feature := typeFeatures[key.Type]; feature != 0 && !f.form.holds(feature) {
 		f.lose(f.loss(feature, feature.String(), effectKeyDropped))
+		return rdb.FormSkip, nil
+	}
+	if key.Type == rdb.TypeModule && !f.form.target.Meets(target.ForModule(key.Module.Name())) {
+		f.lose(f.loss(rdb.FeatureModules, "vector sets", effectKeyDropped))
 		return rdb.FormSkip, nil
 	}
 	if key.HasIdle || key.HasFreq {

@@ -49,8 +49,10 @@ type Input struct {
 	progress func(done, total int64)
 	warn     func(string)
 	exact    bool
-	origin   Origin
-	cleanup  []func()
+	// renamed has the real names of commands by their aliases in lower case.
+	renamed map[string]string
+	origin  Origin
+	cleanup []func()
 	// idleDirs has the data directories in which no server ran when work in place began.
 	idleDirs []string
 }

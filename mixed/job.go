@@ -85,7 +85,8 @@ func (j *job) hasDump() bool {
 // feed gives dst all that is to be written, and refuses a loss without consent.
 func (j *job) feed(dst rdb.Sink) (*Result, error) {
 	hasDump := j.hasDump()
-	fit := newFitter(dst, j.layout.form, j.opts.Now, hasDump)
+	needs := &serverNeeds{Sink: dst}
+	fit := newFitter(needs, j.layout.form, j.opts.Now, hasDump)
 	fit.sameServer = len(j.data) == 1 && hasDump && j.layout.target == target.Of(j.data[0].header)
 	// A server refuses a dump with a repeated key, but would quietly join the two
 	// values if they came as commands. So the second is never written.
@@ -104,6 +105,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 		return nil, &LossError{Output: j.layout.String(), Losses: losses}
 	}
 	result := j.result()
+	needs.report(result, j.data[0])
 	result.Losses, result.Conflicts = losses, conflicts
 	return result, nil
 }

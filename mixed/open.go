@@ -27,6 +27,9 @@ type OpenOptions struct {
 	Warn func(warning string)
 	// Exact makes a walk report a log with a Part.Conversion as damage.
 	Exact bool
+	// RenamedCommands has the real name for each alias, in any letter case, that the
+	// server's rename-command gave. A log is read as if it had the real names.
+	RenamedCommands map[string]string
 	// Origin is what a replay cannot learn from the input.
 	Origin Origin
 }
@@ -57,7 +60,11 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 }
 
 func newInput(ctx context.Context, path string, opts OpenOptions) *Input {
-	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, origin: opts.Origin, exact: opts.Exact}
+	renamed := map[string]string{}
+	for alias, name := range opts.RenamedCommands {
+		renamed[strings.ToLower(alias)] = name
+	}
+	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, origin: opts.Origin, exact: opts.Exact, renamed: renamed}
 }
 
 // locate opens an input of one file, or finds an AOF directory and its manifest.

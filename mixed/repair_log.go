@@ -2,12 +2,15 @@ package mixed
 
 import (
 	"bytes"
+	"maps"
+	"strings"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/db/logged"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/repair/logscan"
 	"github.com/redisx/redisx/rdb"
 )
@@ -17,8 +20,10 @@ func (p *partRepairer) log(data []byte, start int) error {
 	if p.part.isDragonflyPadding(func() rdb.Header { return headerAfter(data[:start]) }, int64(start), data[start:]) {
 		return nil
 	}
+	var vetter replay.Vetter
+	defer vetter.Close()
 	plan, err := logscan.Scan(data, start, func(args [][]byte) error {
-		_, _, err := logged.Identify(args)
+		_, err := vetter.Vet(p.in.realCommand(args))
 		return err
 	}, p.tick)
 	if err != nil {
@@ -49,6 +54,20 @@ func (p *partRepairer) log(data []byte, start int) error {
 	})
 	p.Gaps = append(p.Gaps, suspects.finish()...)
 	return err
+}
+
+// RenamedCommands returns those of the OpenOptions, with each alias in lower case.
+func (in *Input) RenamedCommands() map[string]string { return maps.Clone(in.renamed) }
+
+// realCommand returns a command under its real name, if it has an alias.
+func (in *Input) realCommand(args [][]byte) [][]byte {
+	if len(in.renamed) == 0 {
+		return args
+	}
+	if name, found := in.renamed[strings.ToLower(string(args[0]))]; found {
+		return append([][]byte{[]byte(name)}, args[1:]...)
+	}
+	return args
 }
 
 const (
@@ -90,8 +109,8 @@ func (s *suspects) see(c *aof.Command, gapsBefore int) {
 	if s.lastSeen == nil {
 		return
 	}
-	command, _, _ := logged.Identify(c.Args)
-	if command == nil {
+	command, err := catalogue.ResolveLogged(c.Args)
+	if err != nil {
 		return
 	}
 	s.indexes = command.Keys.Append(s.indexes[:0], c.Args)

@@ -129,7 +129,7 @@ func isReplicationMark(tail []byte) bool {
 }
 
 func (in *Input) walkLog(part *Part, src io.Reader, offset int64, v Visitor) error {
-	opts := aof.ReaderOptions{File: part.Path, Offset: offset, Annotations: v.Annotations, Restore: true}
+	opts := aof.ReaderOptions{File: part.Path, Offset: offset, Annotations: v.Annotations, Restore: true, Renamed: in.renamed}
 	if part.plain() {
 		opts.Size = part.Size
 	}

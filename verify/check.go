@@ -10,7 +10,6 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
@@ -25,13 +24,16 @@ type CheckOptions struct {
 	Target string
 	// DumpsOnly leaves the commands of a log unread.
 	DumpsOnly bool
+	// Quick checks of a command only its name and its count of arguments.
+	Quick bool
 	// Dumps, if set, is given the records and keys of each dump as they are checked.
 	Dumps rdb.Sink
 }
 
 // Check reads all of an input and reports what a server would trip over. Beyond
 // the framing and the checksum, it checks each value's encoding, repeated keys
-// and members, and the name and argument count of each command.
+// and members, and that each command can be replayed. It holds no data for
+// that, unless a log has scripts or other commands whose effect depends on it.
 //
 // Damage is a finding. The error is for a check that could not be made: an I/O
 // failure, or a format that is too new.
@@ -95,12 +97,13 @@ type checker struct {
 	*Report
 	opts   CheckOptions
 	target target.Target
-	rules  map[*engine.Command]*target.Rule
 	now    int64 // in Unix milliseconds
+	// These say what kinds of commands the logs have held so far.
+	dependsOnData, moduleCommands bool
 }
 
 func newChecker(opts CheckOptions) (c *checker, err error) {
-	c = &checker{Report: &Report{}, opts: opts, rules: map[*engine.Command]*target.Rule{}, now: time.Now().UnixMilli()}
+	c = &checker{Report: &Report{}, opts: opts, now: time.Now().UnixMilli()}
 	if opts.Target != "" {
 		c.target, err = target.Parse(opts.Target)
 	}
@@ -128,6 +131,8 @@ func (c *checker) input(in *mixed.Input) error {
 		}
 	}
 	c.Location, c.Shape = in.Location, in.Shape
+	c.replayVerdict(in)
+	c.dependsOnData = false
 	return c.targetVerdict(in)
 }
 

@@ -25,6 +25,7 @@ func (c *checker) dump(p *PartReport, r *rdb.Reader, keys *repeatedkeys.Ledger) 
 			p.Header = r.Header()
 			return err
 		}
+		c.recordOnTarget(p, rec)
 		needs := rec.Module
 		if key := &rec.Key; rec.Kind == rdb.RecordKey {
 			keys.Add(key.DB, key.Name, key.Offset)

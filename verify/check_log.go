@@ -3,16 +3,21 @@ package verify
 import (
 	"errors"
 	"io"
+	"strings"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 func (c *checker) log(p *PartReport, r *aof.Reader) error {
 	highestDB, timed := 0, false
 	onTarget := !c.target.IsZero()
+	vetter := replay.Vetter{Quick: c.opts.Quick}
+	defer vetter.Close()
 	for {
 		cmd, err := r.Next()
 		if err != nil {
@@ -20,14 +25,18 @@ func (c *checker) log(p *PartReport, r *aof.Reader) error {
 		}
 		p.Commands++
 		highestDB, timed = max(highestDB, cmd.DB), timed || cmd.Time != 0
-		command, err := catalogue.Resolve(cmd.Args)
+		command, err := vetter.Vet(cmd.Args)
 		if err != nil {
-			c.badCommand(p, cmd, catalogue.Explain(command, cmd.Args, err))
+			c.badCommand(p, cmd, err)
+		}
+		if command == nil {
 			continue
 		}
-		if command.Module != "" {
-			c.Modules = addModule(c.Modules, command.ModuleOf(cmd.Args))
+		if vetter.Unpaired {
+			c.aboutCommand(p, cmd, SeverityNote, "unpaired", "a MULTI inside a transaction, or an EXEC outside one; a server passes over it")
 		}
+		c.dependsOnData = c.dependsOnData || command.Is(catalogue.DependsOnData)
+		c.modulesOf(p, command, cmd)
 		if onTarget {
 			c.commandOnTarget(p, command, cmd)
 		}
@@ -38,12 +47,59 @@ func (c *checker) log(p *PartReport, r *aof.Reader) error {
 	return nil
 }
 
+func (c *checker) aboutCommand(p *PartReport, cmd *aof.Command, severity Severity, code, message string) {
+	c.add(Finding{Severity: severity, Code: code, File: p.Path, Offset: cmd.Offset, Command: catalogue.Spell(cmd.Args[0]), Message: message})
+}
+
 func (c *checker) badCommand(p *PartReport, cmd *aof.Command, err error) {
-	f := Finding{Severity: SeverityDamage, Code: "unknown-command", File: p.Path, Offset: cmd.Offset, Command: catalogue.Spell(cmd.Args[0]), Message: err.Error()}
-	if errors.Is(err, catalogue.ErrArgumentCount) {
-		f.Code = "argument-count"
+	code := "bad-command"
+	switch {
+	case errors.Is(err, catalogue.ErrArgumentCount):
+		code = "argument-count"
+	case errors.Is(err, catalogue.ErrUnknownCommand):
+		code = "unknown-command"
+		if c.SuspectedAlias == "" && catalogue.MayBeAlias(cmd.Args[0]) {
+			c.SuspectedAlias = string(cmd.Args[0])
+		}
 	}
-	c.add(f)
+	c.aboutCommand(p, cmd, SeverityDamage, code, err.Error())
+}
+
+func (c *checker) modulesOf(p *PartReport, command *catalogue.Command, cmd *aof.Command) {
+	if id := command.PayloadModule(cmd.Args); id != 0 {
+		c.Modules = addModule(c.Modules, id.Name())
+	}
+	if command.Module == "" {
+		return
+	}
+	c.Modules = addModule(c.Modules, command.ModuleOf(cmd.Args))
+	if !c.opts.Quick && !c.moduleCommands {
+		c.aboutCommand(p, cmd, SeverityNote, "module-command", "only a module can run this command, so what needs all the data refuses this log unless it drops module data")
+	}
+	c.moduleCommands = true
+}
+
+// replayVerdict replays an input that has commands, such as scripts, of which
+// only the data shows whether they can be replayed. A server loads them either way.
+func (c *checker) replayVerdict(in *mixed.Input) {
+	if !c.dependsOnData || c.opts.Quick || !c.Sound() {
+		return
+	}
+	data, err := in.Load(mixed.LoadOptions{DropModules: true})
+	if err == nil {
+		err = data.Feed(rdb.Discard{})
+		data.Close()
+	}
+	f := Finding{Severity: SeverityNote, Code: "no-replay", File: in.Location, Offset: NoOffset}
+	if refusal, ok := errors.AsType[*replay.Error](err); ok {
+		f.File, f.Offset, f.Command = refusal.File, refusal.Offset, catalogue.Spell(refusal.Command)
+		f.Message = "only a server can work out the data, so what replays this log refuses it: " + refusal.Err.Error()
+		c.add(f)
+	} else if err != nil {
+		cause, _, _ := strings.Cut(err.Error(), "\n")
+		f.Message = "its scripts and the like were not tried, so what replays this log may refuse it: " + cause
+		c.add(f)
+	}
 }
 
 func (c *checker) export(p *PartReport, src io.Reader) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/mixed"
@@ -27,14 +28,31 @@ func (c *checker) dumpOnTarget(p *PartReport, r *rdb.Reader) {
 	}
 }
 
+// recordOnTarget judges what a dump's format does not show.
+func (c *checker) recordOnTarget(p *PartReport, rec *rdb.Record) {
+	switch {
+	case c.target.IsZero():
+	case rec.Kind == rdb.RecordFunction && c.target.Holds(rdb.FeatureFunctions) && !c.target.Meets(script.LibraryNeeds(rec.Value)):
+		c.refusal(p.Path, "library", "cannot load a function library that uses Valkey's additions to the Lua API")
+	case rec.Kind == rdb.RecordKey && rec.Key.Module != 0 && !c.target.Meets(target.ForModule(rec.Key.Module.Name())):
+		c.refusal(p.Path, "format", "cannot hold values of the module type "+rec.Key.Module.Name())
+	}
+}
+
 func (c *checker) commandOnTarget(p *PartReport, command *catalogue.Command, cmd *aof.Command) {
-	if !c.target.Meets(replay.Needs(command, cmd.Args)) {
+	if code := command.Library(cmd.Args); code != nil && c.target.Meets(command.Since) {
+		c.recordOnTarget(p, &rdb.Record{Kind: rdb.RecordFunction, Value: code})
+	} else if !c.target.Meets(replay.Needs(command, cmd.Args)) {
 		name := catalogue.Spell(cmd.Args[0])
 		if command.Container != nil {
 			name = catalogue.Spell(command.Name)
 		}
+		code := "command"
+		if command.Module != "" {
+			code = "module"
+		}
 		c.add(Finding{
-			Severity: SeverityTarget, Code: "command", File: p.Path, Offset: cmd.Offset, Command: name,
+			Severity: SeverityTarget, Code: code, File: p.Path, Offset: cmd.Offset, Command: name,
 			Message: fmt.Sprintf("%v does not know %s in this form", c.target, name),
 		})
 	}

@@ -37,13 +37,13 @@ func TestCheckFindings(t *testing.T) {
 		"corrupt@-1":               {"in": strings.ToValidUTF8(dump(a), "\uFFFD")},
 		"(databases@-1)":           {"in": log("SELECT 16")},
 		"argument-count@27 SET x2": {"in": log("SET a 1", "SET a", "set b")},
-		"unknown-command@0 NOPE, unknown-command@14 XGROUP": {"in": log("NOPE", "XGROUP NOPE")},
-		"modules ACME JSON ReJSON-RL":                       {"in": dump("\x07\x01j"+module+"\x05\x011\x00") + log("JSON.DEL j", "acme.put k")},
-		"missing-part@-1":                                   {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)},
-		"manifest@0":                                        {"in/x.manifest": "", "in/x.1.base.rdb": dump(a)},
-		"manifest@-1":                                       {"in/x.manifest": "\xef\xbb\xbf" + manifest, "in/x.1.base.rdb": dump(a), "in/x.1.incr.aof": ""},
-		"truncated@14 a, truncated@4":                       {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)[:14], "in/x.1.incr.aof": "*1\r\n"},
-		"(dump-only@-1)":                                    {"in/dump.rdb": dump(a)},
+		"unknown-command@0 NOPE, unknown-command@14 XGROUP":         {"in": log("NOPE", "XGROUP NOPE")},
+		"(module-command@36 JSON.DEL), modules ACME JSON ReJSON-RL": {"in": dump("\x07\x01j"+module+"\x05\x011\x00") + log("JSON.DEL j", "acme.put k")},
+		"missing-part@-1":             {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)},
+		"manifest@0":                  {"in/x.manifest": "", "in/x.1.base.rdb": dump(a)},
+		"manifest@-1":                 {"in/x.manifest": "\xef\xbb\xbf" + manifest, "in/x.1.base.rdb": dump(a), "in/x.1.incr.aof": ""},
+		"truncated@14 a, truncated@4": {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)[:14], "in/x.1.incr.aof": "*1\r\n"},
+		"(dump-only@-1)":              {"in/dump.rdb": dump(a)},
 	} {
 		report, err := checkFiles(t, files)
 		if err != nil {

@@ -65,6 +65,9 @@ type Report struct {
 	Findings []Finding
 	// Modules names the modules that a server needs, by type or command prefix.
 	Modules []string
+	// SuspectedAlias is the first unknown command that may be a name from the
+	// server's rename-command; see mixed.OpenOptions.RenamedCommands.
+	SuspectedAlias string
 	// Tail is set if cutting the log short would mend the last damage found.
 	Tail *mixed.Tail
 	// Unrepairable says that some damage is beyond any repair.

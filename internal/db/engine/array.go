@@ -93,7 +93,7 @@ func arinsert(c *Call) {
 	switch a, values := c.arrayToFill(), c.Args[2:]; {
 	case a == nil:
 	case !fitsFrom(a.Cursor, values):
-		c.Error("ERR insert index overflow")
+		c.fail("ERR insert index overflow")
 	default:
 		c.putFrom(a, a.Cursor, values)
 		a.Cursor += uint64(len(values))

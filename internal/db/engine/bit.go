@@ -25,6 +25,9 @@ func (c *Call) bitOffsetArg(i int, width uint) (int64, bool) {
 	n, ok := numtext.ParseInt(text)
 	switch {
 	case ok && n >= 0 && n <= math.MaxInt64/unit && n*unit>>3 < c.maxStringLen():
+		if c.Session.rehearsing { // spare it a string of any size
+			return 0, true
+		}
 		return n * unit, true
 	case ok && n >= 0 && c.Session.Replaying:
 		c.refuse(errStringTooLong)

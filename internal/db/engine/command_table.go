@@ -20,7 +20,7 @@ type Handlers map[string]func(*Call)
 func builtinHandlers() []Handlers {
 	return []Handlers{
 		connectionCommands, transactionCommands, introspectionCommands, scriptCommands, functionCommands,
-		keyCommands, keyExpiryCommands, databaseCommands, objectCommands, conditionalCommands, logOnlyCommands,
+		keyCommands, keyExpiryCommands, databaseCommands, objectCommands, conditionalCommands, logOnlyCommands, keyDBCommands,
 		stringCommands, bitCommands, hyperLogLogCommands, listCommands, listPopCommands, setCommands, hashCommands,
 		zsetCommands, zsetRangeCommands, zsetAlgebraCommands, geoCommands, moveCommands, streamCommands,
 		hashFields.commands(), setMembers.commands(), memberWriteCommands, arrayCommands, pathHashCommands, blessCommands,

@@ -24,9 +24,17 @@ func (e *Engine) Run(s *Session, args [][]byte) {
 // fails on the data is passed over, as Redis does on loading; the error is for
 // one whose effect cannot be known.
 func (e *Engine) Replay(s *Session, args [][]byte) error {
-	command, err := e.Resolve(args)
+	command, err := catalogue.ResolveLogged(args)
 	if err != nil {
 		return err
+	}
+	return e.ReplayResolved(s, command, args)
+}
+
+// ReplayResolved is Replay for a command that catalogue.ResolveLogged has found.
+func (e *Engine) ReplayResolved(s *Session, command *Command, args [][]byte) error {
+	if e.handlers[command.ID] == nil {
+		return catalogue.ErrUnknownCommand
 	}
 	s.Replaying, s.fromLog, s.refusal = true, true, nil
 	e.accept(s, command, args)

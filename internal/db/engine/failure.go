@@ -17,7 +17,7 @@ import (
 
 // ErrUnknownForm is why a logged write with an option or argument that is not
 // known here cannot be replayed.
-var ErrUnknownForm = errors.New("the server accepted this form of the command, but it is not known here")
+var ErrUnknownForm = errors.New("this form of the command is not known: it is damaged, or from a newer server")
 
 // dataError is the text of an error that depends on the data, and not on the
 // form of the command. A handler replies with one through fail.
@@ -28,7 +28,7 @@ type dataError string
 func (c *Call) Error(text string) {
 	c.fail(dataError(text))
 	if s := c.Session; s.fromLog && s.refusal == nil && c.Command.Is(catalogue.Write) {
-		s.refusal = fmt.Errorf("%s: %w: %.200q", c.Command.Name, ErrUnknownForm, strings.TrimPrefix(text, "ERR "))
+		s.refusal = fmt.Errorf("%s: %w: %.200q", catalogue.Spell(c.Command.Name), ErrUnknownForm, strings.TrimPrefix(text, "ERR "))
 	}
 }
 
@@ -43,7 +43,7 @@ func (c *Call) fail(text dataError) {
 // A client just gets the error.
 func (c *Call) refuse(err error) {
 	if c.Session.refusal == nil {
-		c.Session.refusal = fmt.Errorf("%s: %w", c.Command.Name, err)
+		c.Session.refusal = fmt.Errorf("%s: %w", catalogue.Spell(c.Command.Name), err)
 	}
 	c.Error("ERR " + err.Error())
 }

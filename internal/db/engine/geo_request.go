@@ -34,9 +34,10 @@ func searchAroundPoint(c *Call) {
 	}
 }
 
+// searchAroundMember takes any radius if there is no source, as Redis does.
 func searchAroundMember(c *Call) {
 	r := geoRequest{Call: c}
-	if r.open(1) && (!r.source.Exists() || r.centreAtMember(2) && r.circle(3)) && r.options(5) {
+	if r.open(1) && (!r.source.Exists() || c.Session.rehearsing || r.centreAtMember(2) && r.circle(3)) && r.options(5) {
 		r.run()
 	}
 }
@@ -70,7 +71,7 @@ func (r *geoRequest) centreAtPoint(i int) (ok bool) {
 func (r *geoRequest) centreAtMember(i int) (found bool) {
 	r.fromMember = true
 	r.shape.Centre, found = placeOf(r.source, r.Args[i])
-	if !found && r.source.Exists() {
+	if !found && r.source.Exists() && !r.Session.rehearsing {
 		r.fail("ERR could not decode requested zset member")
 		return false
 	}
@@ -98,6 +99,25 @@ func (r *geoRequest) box(i int) bool {
 	s.IsBox = true
 	return r.length(i, "width", &s.Width) && r.length(i+1, "height", &s.Height) &&
 		(min(s.Width, s.Height) >= 0 || r.reject("ERR height or width cannot be negative")) && r.unit(i+2)
+}
+
+// polygon parses a count of corners and the corners, as Valkey 9 takes them.
+func (r *geoRequest) polygon(i int) (values int, ok bool) {
+	count, ok := r.intArgOr(i, "ERR invalid number of vertices")
+	if !ok {
+		return 0, false
+	}
+	if count < 3 || count > int64(len(r.Args)-i-1)/2 {
+		return 0, r.reject("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices")
+	}
+	corners := make([]geohash.Point, count)
+	for nth := range corners {
+		if corners[nth], ok = r.pointArg(i + 1 + 2*nth); !ok {
+			return 0, false
+		}
+	}
+	r.shape.SetPolygon(corners)
+	return 1 + 2*len(corners), true
 }
 
 func (r *geoRequest) limit(i int) (ok bool) {
@@ -128,6 +148,10 @@ func (r *geoRequest) option(i int) (values int, ok bool) {
 		return 1, true
 	case writes && r.isSearch && is("storedist", 0):
 		r.storeDistance = true
+	case r.isSearch && !r.fromMember && !r.fromPoint && !r.byRadius && !r.shape.IsBox && is("bypolygon", 2):
+		return r.polygon(i + 1)
+	case r.shape.Corners != nil: // a polygon has no other centre or size
+		return 0, r.reject(errSyntax)
 	case r.isSearch && !r.fromPoint && is("frommember", 1):
 		return 1, r.centreAtMember(i + 1)
 	case r.isSearch && !r.fromMember && is("fromlonlat", 2):
@@ -150,16 +174,16 @@ func (r *geoRequest) options(i int) bool {
 		}
 		i += 1 + values
 	}
-	switch {
+	switch placed := r.isSearch && r.shape.Corners == nil; {
 	case r.destination != nil && r.extras() > 0:
 		subject := "STORE option in GEORADIUS"
 		if r.isSearch {
 			subject = "GEOSEARCHSTORE"
 		}
 		return r.reject("ERR " + subject + " is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
-	case r.isSearch && !r.fromMember && !r.fromPoint:
+	case placed && !r.fromMember && !r.fromPoint:
 		return r.reject("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + string(r.Args[0]))
-	case r.isSearch && !r.byRadius && !r.shape.IsBox:
+	case placed && !r.byRadius && !r.shape.IsBox:
 		return r.reject("ERR exactly one of BYRADIUS and BYBOX can be specified for " + string(r.Args[0]))
 	case r.firstFew && r.count == 0:
 		return r.reject("ERR the ANY argument requires COUNT argument")

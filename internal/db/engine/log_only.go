@@ -2,20 +2,18 @@ package engine
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/catalogue"
-	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
 
 // logOnlyCommands are what other servers write to their logs about things that
-// do not exist here: native bitmaps, cluster slots, and KeyDB's member expiry.
+// do not exist here: native bitmaps and cluster slots.
 var logOnlyCommands = Handlers{
 	"bitconvert": logOnly(bitconvert), "bitroarop": logOnly(bitroarop), "trimslots": logOnly(trimslots),
-	"pexpirememberat": logOnly(pexpirememberat), "cluster": cluster, "cluster|syncslots": cluster, "cluster|flushslot": cluster,
+	"cluster": cluster, "cluster|syncslots": cluster, "cluster|flushslot": cluster,
 }
 
 func logOnly(run func(*Call)) func(*Call) {
@@ -44,37 +42,6 @@ func bitconvert(c *Call) {
 func bitroarop(c *Call) {
 	if combineBits(c); c.dirty && !c.logged {
 		c.logAs("BITOP").arg(c.Args[1:]...)
-	}
-}
-
-var errScoredExpiry = errors.New("a member of a sorted set expires, which only KeyDB can hold")
-
-func pexpirememberat(c *Call) {
-	at, ok := c.IntArg(3)
-	if !ok {
-		return
-	}
-	entry, kind := c.lookup(c.Args[1]), hashFields
-	if !entry.Exists() {
-		c.Int(0)
-		return
-	}
-	switch entry.Type() {
-	case rdb.TypeHash:
-	case rdb.TypeSet:
-		kind = setMembers
-	case rdb.TypeZSet:
-		c.refuse(errScoredExpiry)
-		return
-	default:
-		c.fail(errWrongType)
-		return
-	}
-	_, found := findElement(entry, c.Args[2])
-	if c.Flag(found); found {
-		at = min(max(at, 1), target.LastNearExpiry)
-		c.expireMember(entry, c.Args[2], at)
-		kind.expiryChanged(c, entry, c.Args[2:3], at)
 	}
 }
 
@@ -128,6 +95,19 @@ func (c *Call) deleteSlots(slots *slotSet) {
 	c.OK()
 }
 
+func flushSlot(c *Call) {
+	number, ok := c.boundedArg(2, slot.Count-1, "ERR Invalid or out of range slot")
+	switch {
+	case !ok:
+	case len(c.Args) > 4, len(c.Args) == 4 && !c.ArgIs(3, "sync") && !c.ArgIs(3, "async"):
+		c.Error(errSyntax)
+	default:
+		var slots slotSet
+		slots[number] = true
+		c.deleteSlots(&slots)
+	}
+}
+
 // cluster takes what Valkey logs around a slot migration. SYNCSLOTS only tracks
 // the migration: its keys come and go by commands of their own.
 func cluster(c *Call) {
@@ -136,6 +116,8 @@ func cluster(c *Call) {
 		c.Error("ERR This instance has cluster support disabled")
 	case c.ArgIs(1, "syncslots") && (c.ArgIs(2, "establish") || c.ArgIs(2, "finish")):
 		c.OK()
+	case c.ArgIs(1, "flushslot"):
+		flushSlot(c)
 	default:
 		c.refuse(fmt.Errorf("the effect of %.40q is not known", c.Args[1:min(len(c.Args), 3)]))
 	}

@@ -41,6 +41,9 @@ func (c *Call) peekIn(db *keyspace.DB, key []byte) keyspace.Entry {
 // replied with the error.
 func (c *Call) lookupAs(key []byte, t rdb.Type) (keyspace.Entry, bool) {
 	entry := c.lookup(key)
+	if c.Session.rehearsing && !entry.Exists() {
+		return c.sample(key, t), true
+	}
 	if entry.Exists() && entry.Type() != t {
 		c.fail(errWrongType)
 		return keyspace.Entry{}, false

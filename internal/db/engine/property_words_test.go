@@ -23,6 +23,8 @@ var anyCommand = plain(`
 	SETRANGE {str}|{hll} {n} {v}
 	INCRBY|DECRBY|GETBIT {str} {i}
 	INCRBYFLOAT {str} {f}
+	INCREX {str} [BYINT {n}] [LBOUND {n}] [UBOUND {n}] [SATURATE] [PXAT {soon}] [ENX]
+	INCREX {str} BYFLOAT {f} [LBOUND {f}] [UBOUND {f}] [SATURATE] [PERSIST]
 	LCS {str} {str} [LEN|IDX] [MINMATCHLEN {i}] [WITHMATCHLEN]
 	SETBIT {str}|{hll} {n}|{n}{n}{n} 0|1
 	BITCOUNT {str} [{i} {i} [BIT|BYTE]]
@@ -56,6 +58,11 @@ var anyCommand = plain(`
 	PUBLISH|SPUBLISH {v} {v}
 	TRIMSLOTS RANGES ## ({n} {n}{n}{n}) ;
 	CLUSTER SYNCSLOTS FINISH|{v}
+	KEYDB.HRENAME {hash} {v} {v}
+	KEYDB.MVCCRESTORE {key} 1 {soon} {payload}
+	CLUSTER FLUSHSLOT {n} [ASYNC]
+	PERSIST {set}|{hash} {v}
+	EXPIREMEMBER {set}|{hash} {v} {n} [ms]
 	PEXPIREMEMBERAT {set}|{hash} {v} {soon}
 	OBJECT|MEMORY|BLESS|XGROUP|XINFO|SCRIPT|FUNCTION|COMMAND HELP
 	COMMAND COUNT|LIST|INFO|DOCS [get|xinfo|{v}]
@@ -131,6 +138,7 @@ var anyCommand = plain(`
 	GEORADIUS|GEORADIUS_RO {zset} {f} {f} {f} km|m [COUNT {n} [ANY]] [DESC] [WITHDIST WITHCOORD WITHHASH] [STORE|STOREDIST {zset}]
 	GEORADIUSBYMEMBER|GEORADIUSBYMEMBER_RO {zset} {v} {f} km|m [COUNT {n} [ANY]] [STORE|STOREDIST {zset}]
 	GEOSEARCH {zset} FROMLONLAT {f} {f} BYBOX {f} {f} km|mi [ASC] [COUNT {n} [ANY]] [WITHDIST]
+	GEOSEARCHSTORE {zset} {zset} BYPOLYGON 3 {f} {f} {f} {f} {f} {f} [COUNT {n}]
 	GEOSEARCHSTORE {zset} {zset} FROMMEMBER {v} BYRADIUS {f} km [COUNT {n}] [STOREDIST]
 
 	XADD {stream} [NOMKSTREAM] [{refs}] [{trim}] *|*|{id}|{n}-* ({v} {v})

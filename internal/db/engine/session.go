@@ -27,6 +27,8 @@ type Session struct {
 	wait        *wait
 	// fromLog marks the session of Replay, but not that of a script in it.
 	fromLog bool
+	// rehearsing marks the session of a Rehearsal.
+	rehearsing bool
 	// refusal is why the last command could not be replayed.
 	refusal error
 }

@@ -17,7 +17,7 @@ var stringCommands = Handlers{
 	"setnx": setIfAbsent, "setex": setExpiring(inSeconds), "psetex": setExpiring(inMilliseconds),
 	"getset": getAndSet, "mset": setStrings, "msetnx": setStringsIfAbsent, "append": appendToString,
 	"setrange": setRange, "incr": func(c *Call) { c.addToString(1) }, "decr": func(c *Call) { c.addToString(-1) },
-	"incrby": incrementBy, "decrby": decrementBy, "incrbyfloat": incrementByFloat,
+	"incrby": incrementBy, "decrby": decrementBy, "incrbyfloat": incrementByFloat, "increx": increx,
 }
 
 // lookupString is lookupAs for a string, whose bytes are nil if it is missing.
@@ -61,7 +61,8 @@ func (c *Call) mayWriteAt(offset int64, size int) bool {
 	if !fits {
 		c.refuse(errStringTooLong)
 	}
-	return fits
+	// A rehearsal has seen all that it needs, and is spared a string of any size.
+	return fits && !c.Session.rehearsing
 }
 
 // replyWithString answers as GET does. On false, the reply is an error.

@@ -26,7 +26,12 @@ func (o *opaque) load(key *rdb.Key, element *rdb.Element) error {
 	return nil
 }
 
-func (o *opaque) describe(key *rdb.Key) { key.Len, key.Encoding = 1, o.encoding }
+func (o *opaque) describe(key *rdb.Key) {
+	key.Len, key.Encoding = 1, o.encoding
+	if o.kind == rdb.TypeModule && o.size > 0 {
+		key.Module = rdb.ModuleOf(o.data.Bytes(o.size))
+	}
+}
 
 func (o *opaque) save(s *saver) error {
 	if s.form == rdb.FormRaw {

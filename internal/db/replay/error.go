@@ -39,8 +39,8 @@ func (e *Error) Error() string {
 		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
 			"or 'redisx convert %s -o OUT --drop-modules' to leave out module data", input)
 	case errors.Is(e.Err, catalogue.ErrUnknownCommand) && name == string(e.Command):
-		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that knows the command, "+
-			"or 'redisx rewrite %s -o OUT --skip-command %s' to go without it", input, terminal.ShellWord(name))
+		return text + fmt.Sprintf("If the server has it from rename-command, add --rename-command NAME=%[2]s. Otherwise run BGREWRITEAOF on a server that knows the command, "+
+			"or 'redisx rewrite %[1]s -o OUT --skip-command %[2]s' to go without it", input, terminal.ShellWord(name))
 	}
 	at := strconv.FormatInt(e.Offset, 10)
 	if e.File != e.Input {

@@ -45,7 +45,7 @@ func (f *Footprint) Scan(r *aof.Reader) error {
 		} else if err != nil {
 			return err
 		}
-		command, err := catalogue.Resolve(c.Args)
+		command, err := resolve(c.Args, c.InMulti)
 		if err != nil || !command.Keys.Bounded(c.Args) {
 			return errUnbounded
 		}

@@ -41,9 +41,9 @@ type History struct {
 
 	baseTime int64
 	// multiAt is the start of the last transaction, and skipping says that it goes.
-	multiAt  int64
-	skipping bool
-	reached  []Position
+	multiAt                 int64
+	skipping, inTransaction bool
+	reached                 []Position
 }
 
 // Skipped is a command that was left out.
@@ -78,9 +78,10 @@ func (h *History) checkBase(file string) error {
 
 // admit reports whether to take a command or an annotation.
 func (h *History) admit(file string, c *aof.Command) (bool, error) {
-	if c.Is("MULTI") {
+	if c.InMulti && !h.inTransaction {
 		h.multiAt = c.Offset
 	}
+	h.inTransaction = c.InMulti && !c.Is("EXEC")
 	start := Position{file, c.Offset}
 	if c.InMulti {
 		start.Offset = h.multiAt
@@ -115,7 +116,7 @@ func (h *History) skips(file string, c *aof.Command) bool {
 	}
 	switch {
 	case c.Is("MULTI") || c.Is("EXEC"):
-		h.skipping = named && c.Is("MULTI")
+		h.skipping = (named || h.skipping) && c.Is("MULTI")
 		return false
 	case c.Is("SELECT"): // later commands depend on it
 		return false

@@ -9,6 +9,7 @@ package replay
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"slices"
 	"strconv"
 
@@ -146,7 +147,7 @@ func (l *Loader) applyStep(file string, s *step) (err error) {
 	if s.command.Module != "" || l.modules.active {
 		err = l.applyAmongModules(s)
 	} else {
-		err = l.engine.Replay(&l.session, s.args)
+		err = l.run(s)
 	}
 	if err != nil {
 		return cmp.Or[error](l.interruption(), l.locate(file, s.offset, s.args, err))
@@ -166,6 +167,18 @@ func (l *Loader) interruption() error {
 		return interrupted()
 	}
 	return nil
+}
+
+// run gives a command to the engine. A form is unknown only if it also is so in
+// a rehearsal, by which a check goes; otherwise the data has made it fail.
+func (l *Loader) run(s *step) error {
+	err := l.engine.ReplayResolved(&l.session, s.command, s.args)
+	if err == nil || !errors.Is(err, engine.ErrUnknownForm) || s.command.Is(catalogue.DependsOnData) {
+		return err
+	}
+	rehearsal := engine.NewRehearsal()
+	defer rehearsal.Close()
+	return rehearsal.Try(s.command, s.args)
 }
 
 func (l *Loader) locate(file string, offset int64, args [][]byte, err error) *Error {

@@ -43,6 +43,8 @@ type ModuleUse struct {
 	Carried []Carried
 	// Needs is met by the servers that understand the carried commands.
 	Needs target.Needs
+	// Names has the modules of the carried commands.
+	Names []string
 	// Dropped counts the commands left out.
 	Dropped int64
 }
@@ -86,7 +88,7 @@ func (l *Loader) applyAmongModules(s *step) error {
 		l.carry(s)
 		return nil
 	}
-	return l.engine.Replay(&l.session, s.args)
+	return l.run(s)
 }
 
 func (l *Loader) applyModuleCommand(s *step) error {
@@ -103,6 +105,9 @@ func (l *Loader) applyModuleCommand(s *step) error {
 	m.active, m.indexes = true, command.Keys.Append(m.indexes[:0], s.args)
 	if l.opts.Modules == CarryModules {
 		m.Needs.Add(command.Since)
+		if !slices.Contains(m.Names, command.Module) {
+			m.Names = append(m.Names, command.Module)
+		}
 		l.carry(s)
 		return nil
 	}
@@ -157,7 +162,7 @@ func (l *Loader) forgetFlushed(s *step) error {
 // command must have deleted that value before.
 func (l *Loader) applyOverStandIns(s *step) error {
 	before := l.engine.Stats.Changes
-	if err := l.engine.Replay(&l.session, s.args); err != nil || l.engine.Stats.Changes != before {
+	if err := l.run(s); err != nil || l.engine.Stats.Changes != before {
 		return err
 	}
 	// RENAMENX and COPY fail on their destination, which comes last.

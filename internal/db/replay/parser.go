@@ -124,11 +124,11 @@ func (p *parser) take(c *aof.Command) error {
 			return err
 		}
 	}
-	command, err := catalogue.Resolve(c.Args)
+	command, err := resolve(c.Args, p.transaction >= 0)
 	switch {
 	case err != nil:
 		return p.loader.locate(p.file, c.Offset, c.Args, err)
-	case command.Is(catalogue.Immediate):
+	case command.Is(catalogue.Immediate | catalogue.Inert):
 		p.frame(command.Name)
 		return nil
 	}
@@ -147,11 +147,11 @@ func (p *parser) take(c *aof.Command) error {
 func (p *parser) frame(name string) {
 	switch name {
 	case "multi":
-		p.transaction = len(p.batch.steps)
+		if p.transaction < 0 { // a server passes over a second
+			p.transaction = len(p.batch.steps)
+		}
 	case "exec":
 		p.transaction = -1
-	case "discard":
-		p.rollBack()
 	}
 }
 

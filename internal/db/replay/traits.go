@@ -2,8 +2,11 @@ package replay
 
 import (
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Traits is what the commands of a log tell about the server that wrote it.
@@ -18,6 +21,8 @@ type Traits struct {
 	LastTimestamp int64
 	// Scripts says that Lua ran, so the data may need more than Needs says.
 	Scripts bool
+	// ModuleCommands says that a module ran commands.
+	ModuleCommands bool
 	// RelativeTimes counts the commands whose expiry counts from a moment that
 	// the log does not record.
 	RelativeTimes int64
@@ -30,6 +35,7 @@ func (t *Traits) note(command *catalogue.Command, c *aof.Command) {
 		t.Needs.Add(target.ForCapability(target.Timestamps))
 	}
 	t.Needs.Add(Needs(command, c.Args))
+	t.ModuleCommands = t.ModuleCommands || command.Module != ""
 	t.Scripts = t.Scripts || command.Is(catalogue.Script)
 	if _, isRelative := command.Time(c.Args); isRelative {
 		t.RelativeTimes++
@@ -37,11 +43,20 @@ func (t *Traits) note(command *catalogue.Command, c *aof.Command) {
 }
 
 // Needs returns what it takes to run a command of a log, and to load the
-// library that it may carry.
+// libraries that it may carry.
 func Needs(command *catalogue.Command, args [][]byte) target.Needs {
 	needs := command.Needs(args)
 	if code := command.Library(args); code != nil {
-		needs.Add(target.ForLibrary(code))
+		needs.Add(script.LibraryNeeds(code))
+	}
+	if payload := command.Payload(args); payload != nil && command.Is(catalogue.Libraries) {
+		scratch := keyspace.New()
+		defer scratch.Close()
+		// A payload that cannot be read is refused when the command runs.
+		_ = new(rdb.PayloadDecoder).DecodeFunctions(keyspace.NewLoader(scratch), payload)
+		for _, code := range scratch.Libraries {
+			needs.Add(script.LibraryNeeds(code))
+		}
 	}
 	return needs
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/db/script/sandbox"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
 const (
@@ -29,9 +30,6 @@ const (
 
 // apiNames are the globals that hold the API: Valkey added the second.
 var apiNames = [...]string{"redis", "server"}
-
-// unorderedCommands had their replies sorted for scripts before Redis 7.0.
-var unorderedCommands = []string{"keys", "smembers", "sinter", "sunion", "sdiff", "hkeys", "hvals"}
 
 // runtime is a sandbox with the redis.* API.
 type runtime struct {
@@ -155,7 +153,7 @@ func (r *runtime) call(l *lua.LState, raises bool) int {
 		r.box.Charge(stepsPerCommand, len(reply)+len(r.text))
 		failed = reply[0] == '-'
 		result = (&replyReader{state: l, rest: reply}).value()
-		if t, ok := result.(*lua.LTable); ok && r.legacy && slices.Contains(unorderedCommands, strings.ToLower(l.Get(1).String())) {
+		if t, ok := result.(*lua.LTable); ok && r.legacy && catalogue.Has([]byte(l.Get(1).String()), catalogue.Unordered) {
 			sortStrings(t)
 		}
 	}

@@ -2,10 +2,12 @@ package geohash
 
 import "math"
 
-// Shape is a circle or a box around a point.
+// Shape is a circle, a box or a polygon around a point.
 type Shape struct {
 	Centre Point
 	IsBox  bool
+	// Corners are set by SetPolygon.
+	Corners []Point
 	// Radius, or Width and Height, are in units of Unit metres.
 	Radius, Width, Height float64
 	Unit                  float64
@@ -13,6 +15,9 @@ type Shape struct {
 
 // Contains reports whether p lies in s, and if so how many metres from the centre.
 func (s *Shape) Contains(p Point) (distance float64, inside bool) {
+	if s.Corners != nil {
+		return Distance(s.Centre, p), s.polygonHolds(p)
+	}
 	if !s.IsBox {
 		distance = Distance(s.Centre, p)
 		return distance, distance <= s.Radius*s.Unit
@@ -70,6 +75,9 @@ func (c cell) neighboursReach(low, high Point) bool {
 
 // bounds returns the corners of a rectangle of degrees around s.
 func (s *Shape) bounds() (low, high Point) {
+	if s.Corners != nil {
+		return s.polygonBounds()
+	}
 	halfWidth, halfHeight := s.Radius, s.Radius
 	if s.IsBox {
 		halfWidth, halfHeight = s.Width/2, s.Height/2

@@ -5,7 +5,10 @@
 // everyday size are handled in machine words; the rest go through math/big.
 package longdouble
 
-import "math/bits"
+import (
+	"cmp"
+	"math/bits"
+)
 
 const (
 	minExp = -16445 // of the smallest subnormal number
@@ -23,6 +26,40 @@ type Float struct {
 
 // IsInf reports whether f is an infinity.
 func (f Float) IsInf() bool { return f.infinite }
+
+// Max is the largest finite Float.
+var Max = Float{mant: 1<<64 - 1, exp: maxExp}
+
+// Neg returns -f.
+func (f Float) Neg() Float {
+	f.negative = !f.negative
+	return f
+}
+
+func (f Float) sign() int {
+	switch {
+	case f.mant == 0 && !f.infinite:
+		return 0
+	case f.negative:
+		return -1
+	}
+	return 1
+}
+
+// Compare returns -1, 0 or 1 as a is less than, equal to or greater than b.
+func Compare(a, b Float) int {
+	switch {
+	case a.sign() != b.sign():
+		return cmp.Compare(a.sign(), b.sign())
+	case a.infinite && b.infinite:
+		return 0
+	case a.infinite:
+		return a.sign()
+	case b.infinite:
+		return -a.sign()
+	}
+	return a.sign() * cmp.Or(cmp.Compare(a.exp, b.exp), cmp.Compare(a.mant, b.mant))
+}
 
 // Add returns a+b, rounded to nearest even, and whether that is a finite number.
 func Add(a, b Float) (sum Float, finite bool) {

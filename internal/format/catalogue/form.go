@@ -6,6 +6,7 @@ import (
 
 	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // form describes the arguments of a command beyond its keys: the options and
@@ -66,11 +67,17 @@ func (f *form) eachOption(args [][]byte, visit func(o *option, at int)) {
 		}
 		if f.block != "" && IsWord(arg, f.block) {
 			i += 1 + f.blockWidth*count(args, i+1)
+			if i+1 < len(args) {
+				visit(afterBlock, i+1)
+			}
 			continue
 		}
 		for j := range f.options {
 			if o := &f.options[j]; IsWord(arg, o.word) {
 				visit(o, i)
+				if f.leading && i+1 < len(args) && (IsWord(args[i+1], "~") || IsWord(args[i+1], "=")) {
+					i++ // how exactly a stream is trimmed
+				}
 				i += o.values
 				break
 			}
@@ -101,6 +108,9 @@ func (c *Command) Needs(args [][]byte) target.Needs {
 	if payload := c.Payload(args); len(payload) >= trailer {
 		n.Add(target.ForVersion(int(binary.LittleEndian.Uint16(payload[len(payload)-trailer:]))))
 	}
+	if module := c.PayloadModule(args); module != 0 {
+		n.Add(target.ForModule(module.Name()))
+	}
 	f.eachOption(args, func(o *option, _ int) { n.Add(o.since) })
 	if f.ofFields && c.hasFarTime(args) {
 		n.Add(target.ForCapability(target.FarFieldExpiry))
@@ -113,6 +123,20 @@ func (c *Command) hasFarTime(args [][]byte) bool {
 	index, _ := c.Time(args)
 	at, ok := numtext.ParseInt(args[index])
 	return ok && at > target.LastNearExpiry
+}
+
+// HasOnlyData reports whether any bytes would do for each of these arguments.
+func (c *Command) HasOnlyData(args [][]byte) bool {
+	return c.Is(DataOnly) && (c.form == nil || c.form.optionsAt == 0 || len(args) <= c.form.optionsAt)
+}
+
+// PayloadModule returns the module type of the value in the payload, or 0.
+func (c *Command) PayloadModule(args [][]byte) rdb.ModuleID {
+	const moduleValue = 7
+	if payload := c.Payload(args); len(payload) > 0 && payload[0] == moduleValue {
+		return rdb.ModuleOf(payload[1:])
+	}
+	return 0
 }
 
 // Payload returns the argument that holds a serialized value, or with the flag

@@ -21,7 +21,19 @@ type index struct {
 }
 
 var entries = newIndex(slices.Concat(keyCommands, stringCommands, listCommands, memberCommands, sortedSetCommands,
-	streamCommands, foreignCommands, sessionCommands, serverCommands, moduleCommands))
+	streamCommands, foreignCommands, keyDBCommands, sessionCommands, needingServer(serverCommands), moduleCommands))
+
+// needingServer marks what each row means in a log, where no server runs it.
+func needingServer(rows []Command) []Command {
+	for i := range rows {
+		if row := &rows[i]; row.Is(Admin|PubSub|Blocking|NeverLogged) || row.Name == "reset" {
+			row.Flags |= NeverLogged
+		} else {
+			row.Flags |= Inert
+		}
+	}
+	return rows
+}
 
 func newIndex(rows []Command) *index {
 	x := new(index)
@@ -30,6 +42,7 @@ func newIndex(rows []Command) *index {
 		for name := range strings.FieldsSeq(row.Name) {
 			entry := row
 			entry.Name = name
+			entry.markForLogs()
 			top, _, isSub := strings.Cut(name, "|")
 			slot := x.slot([]byte(top))
 			switch {
@@ -54,7 +67,7 @@ func newIndex(rows []Command) *index {
 func (x *index) number(command *Command) {
 	command.ID, x.all = len(x.all), append(x.all, command)
 	if len(command.Subcommands) > 0 && !command.Is(Partial) {
-		command.Subcommands = append(command.Subcommands, Command{Name: command.Name + "|help", Arity: 2, Flags: anyState, Since: command.Since})
+		command.Subcommands = append(command.Subcommands, Command{Name: command.Name + "|help", Arity: 2, Flags: anyState | Inert, Since: command.Since})
 	}
 	for i := range command.Subcommands {
 		command.Subcommands[i].Container = command
@@ -123,6 +136,27 @@ func Resolve(args [][]byte) (*Command, error) {
 		return command, ErrArgumentCount
 	}
 	return command, nil
+}
+
+// ResolveLogged is Resolve for a command of a log. That may be KeyDB's longer
+// form of a command, whose entry is named "name/keydb".
+func ResolveLogged(args [][]byte) (*Command, error) {
+	command, err := Resolve(args)
+	if err == nil || command == nil {
+		return command, err
+	}
+	if longer := Named(command.Name + "/keydb"); longer != nil && longer.Takes(len(args)) {
+		return longer, nil
+	}
+	return command, err
+}
+
+// MayBeAlias reports whether a name that is no command's may come from a server's
+// rename-command, and not from damage.
+func MayBeAlias(name []byte) bool {
+	const longest = 200
+	unprintable := func(c byte) bool { return c <= ' ' || c > '~' }
+	return len(name) > 0 && len(name) <= longest && Find(name) == nil && !slices.ContainsFunc(name, unprintable)
 }
 
 // Explain adds to an error of Resolve what it is about.

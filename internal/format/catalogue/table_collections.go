@@ -45,8 +45,8 @@ var memberCommands = []Command{
 	{Name: "hscan sscan", Arity: -3, Flags: ReadOnly, Keys: oneKey},
 	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
 	{Name: "hpersist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900)},
-	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: timeIn(2)},
-	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: &form{time: absolute, timeAt: 2, ofFields: true}},
+	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireIn},
+	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireAt},
 	{Name: "httl hpttl hexpiretime hpexpiretime", Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Since: both(704, 900)},
 	{Name: "sadd", Arity: -3, Flags: grows | Fast, Keys: oneKey, Access: "RW insert"},
 	{Name: "smove", Arity: 4, Flags: Write | Fast, Keys: twoKeys, Access: "RW access delete, RW insert"},
@@ -103,7 +103,7 @@ var sortedSetCommands = []Command{
 	{Name: "georadiusbymember", Arity: -5, Flags: grows, Keys: radiusKeys(5), Access: "RO access, OW update", Since: redis(302)},
 	{Name: "georadiusbymember_ro", Arity: -5, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
 	{Name: "geosearch", Arity: -7, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
-	{Name: "geosearchstore", Arity: -8, Flags: grows, Keys: twoKeys, Access: "OW update, RO access", Since: redis(602)},
+	{Name: "geosearchstore", Arity: -8, Flags: grows, Keys: twoKeys, Access: "OW update, RO access", Since: redis(602), form: searchForm},
 }
 
 // streamCommands work on streams.

@@ -22,6 +22,9 @@ func redis(release int) target.Needs {
 func valkey(release int) target.Needs     { return both(target.Never, release) }
 func both(redis, valkey int) target.Needs { return target.Since(redis, valkey) }
 
+// afterBlock stands for any option that follows the fields, which only Redis takes.
+var afterBlock = &option{since: redis(804)}
+
 // keyDB is for what only KeyDB has.
 var keyDB = both(target.Never, target.Never)
 
@@ -43,18 +46,20 @@ var (
 		{word: "exat", values: 1, time: absolute, since: redis(602)}, {word: "pxat", values: 1, time: absolute, since: redis(602)},
 	}
 	expireConditions = words("nx xx gt lt", redis(700), 0)
-	trimOptions      = slices.Concat(words("minid nomkstream", redis(602), 0), words("keepref delref acked", redis(802), 0),
-		words("idmp idmpauto", redis(806), 0))
+	trimOptions      = slices.Concat(words("maxlen", redis(500), 1), words("minid limit", redis(602), 1), words("nomkstream", redis(602), 0),
+		words("keepref delref acked", redis(802), 0), words("idmpauto", redis(806), 1), words("idmp", redis(806), 2))
 
-	setForm = &form{optionsAt: 3, options: slices.Concat(timeOptions, words("keepttl", redis(600), 0),
+	setForm = &form{optionsAt: 3, options: slices.Concat(timeOptions, words("keepttl", redis(600), 0), words("get", redis(602), 0),
 		words("ifeq", both(804, 801), 1), words("ifne ifdeq ifdne", redis(804), 1))}
-	getexForm  = &form{optionsAt: 2, options: timeOptions}
-	msetexForm = &form{optionsAt: 2, afterKeys: 2, options: timeOptions}
-	hsetexForm = &form{ofFields: true, optionsAt: 2, block: "fields", blockWidth: 2, options: slices.Concat(timeOptions, words("nx xx", valkey(900), 0))}
-	hgetexForm = &form{optionsAt: 2, block: "fields", blockWidth: 1, options: timeOptions}
-	saddexForm = &form{optionsAt: 2, block: "members", blockWidth: 1, options: timeOptions}
-	expireIn   = &form{time: relative, timeAt: 2, optionsAt: 3, options: expireConditions}
-	expireAt   = &form{time: absolute, timeAt: 2, optionsAt: 3, options: expireConditions}
+	getexForm      = &form{optionsAt: 2, options: timeOptions}
+	msetexForm     = &form{optionsAt: 2, afterKeys: 2, options: timeOptions}
+	hsetexForm     = &form{ofFields: true, optionsAt: 2, block: "fields", blockWidth: 2, options: slices.Concat(timeOptions, words("nx xx", valkey(900), 0))}
+	hgetexForm     = &form{optionsAt: 2, block: "fields", blockWidth: 1, options: timeOptions}
+	saddexForm     = &form{optionsAt: 2, block: "members", blockWidth: 1, options: timeOptions}
+	fieldsExpireIn = &form{time: relative, timeAt: 2, optionsAt: 3, block: "fields", blockWidth: 1}
+	fieldsExpireAt = &form{ofFields: true, time: absolute, timeAt: 2, optionsAt: 3, block: "fields", blockWidth: 1}
+	expireIn       = &form{time: relative, timeAt: 2, optionsAt: 3, options: expireConditions}
+	expireAt       = &form{time: absolute, timeAt: 2, optionsAt: 3, options: expireConditions}
 
 	restoreForm = &form{time: relative, timeAt: 2, payloadAt: 3, optionsAt: 4, options: slices.Concat(words("replace", redis(300), 0),
 		words("idletime freq", redis(500), 1), []option{{word: "absttl", since: redis(500), time: absolute}})}
@@ -63,6 +68,7 @@ var (
 
 	zaddForm      = &form{optionsAt: 2, leading: true, options: slices.Concat(words("nx xx ch incr", redis(300), 0), words("gt lt", redis(602), 0))}
 	aggregateForm = &form{optionsAt: 3, afterKeys: 1, options: words("count", redis(808), 0)}
+	searchForm    = &form{optionsAt: 3, options: slices.Concat(words("frommember", redis(602), 1), words("bypolygon", valkey(900), 0))}
 	bitopForm     = &form{optionsAt: 1, optionsEnd: 2, options: words("diff diff1 andor one", redis(802), 0)}
 	xaddForm      = &form{optionsAt: 2, leading: true, options: trimOptions}
 	xtrimForm     = &form{optionsAt: 2, options: trimOptions}

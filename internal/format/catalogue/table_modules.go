@@ -36,7 +36,9 @@ var moduleCommands = []Command{
 	module("Search", anyKey, "ft. _ft."),
 	module("Graph", anyKey, "graph."),
 	// Vector sets are a module that is built into Redis, and that no other server can load.
-	{Name: "vadd vrem vsetattr", Arity: -1, Flags: Write, Keys: oneKey, Since: redis(800), Module: "VectorSet"},
+	{Name: "vadd vrem vsetattr", Arity: -1, Flags: Write, Keys: oneKey, Since: target.ForModule(target.VectorSets), Module: "VectorSet"},
+	// What KeyDB has beyond its entries, such as KEYDB.CRON, is as opaque as a module.
+	{Name: "keydb.", Arity: -1, Flags: Write, Keys: anyKey, Since: keyDB, Module: "KeyDB"},
 	module(UnknownModule, anyKey, "."),
 }
 

@@ -1,10 +1,6 @@
 package target
 
-import (
-	"regexp"
-
-	"github.com/redisx/redisx/rdb"
-)
+import "github.com/redisx/redisx/rdb"
 
 // Needs is the first release of each line that can do something. The zero
 // Needs is met by every target.
@@ -91,19 +87,14 @@ func ForDump(f rdb.Format) Needs { return needsOf(func(t Target) bool { return t
 // ForVersion is ForDump for the version in a payload.
 func ForVersion(version int) Needs { return ForDump(formatOf(version)) }
 
-var (
-	registersWithServer = regexp.MustCompile(`\bserver\s*\.\s*register_function`)
-	definesServer       = regexp.MustCompile(`\bserver\s*=`)
-)
+// VectorSets is the name of the module type that Redis 8 has built in.
+const VectorSets = "vectorset"
 
-// ForLibrary returns what it takes to load a function library. One that uses
-// Valkey's name for the Lua API would keep Redis from starting.
-func ForLibrary(code []byte) Needs {
-	if registersWithServer.Match(code) && !definesServer.Match(code) {
-		return Needs{redis: never}
+// ForModule returns what it takes to hold the values of a module type, given the
+// module. That of vector sets comes with Redis, and with no other server.
+func ForModule(typeName string) Needs {
+	if typeName == VectorSets {
+		return Needs{800, never}
 	}
-	return ForFeature(rdb.FeatureFunctions)
+	return ForFeature(rdb.FeatureModules)
 }
-
-// Rule has moved to the catalogue.
-type Rule struct{}

@@ -1,6 +1,10 @@
 package logscan
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/redisx/redisx/internal/format/catalogue"
+)
 
 // A value can hold anything, commands included. So bytes after damage that read
 // as a command are believed only by the chain of commands that they start: a
@@ -106,7 +110,7 @@ func (p *parser) follow(start, limit int) chain {
 		}
 		if c.end += e.size; len(e.Args) > 0 {
 			c.commands++
-			c.flushes = c.flushes || e.Is("FLUSHALL") || e.Is("FLUSHDB")
+			c.flushes = c.flushes || catalogue.Has(e.Args[0], catalogue.Flush)
 		}
 	}
 	return c

@@ -145,19 +145,13 @@ func (s *scanner) take(e entry, pos int) {
 	switch {
 	case e.Is("SELECT"):
 		s.selectDB(e.Args, pos)
-	case e.Is("MULTI"):
-		if s.open.active {
-			s.open.commands--
-			s.dropStretch(&s.open, pos, "a transaction with no EXEC")
-		}
+	case e.Is("MULTI") && !s.open.active: // a server passes over a second, and over an EXEC without one
 		s.open, s.stray = stretch{active: true, start: pos, time: s.time, commands: 1}, stretch{}
 	case !e.Is("EXEC"):
 	case s.open.active:
 		s.open.active = false
 	case s.stray.active:
 		s.dropStretch(&s.stray, end, "the rest of a transaction")
-	default:
-		s.drop(Hole{Start: pos, End: end, Cause: "EXEC without MULTI", Commands: 1, TimeBefore: s.time})
 	}
 }
 

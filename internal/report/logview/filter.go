@@ -48,7 +48,7 @@ func (f *Filter) passesDB(c *aof.Command) bool {
 	if len(f.DBs) == 0 {
 		return true
 	}
-	command, err := catalogue.Resolve(c.Args)
+	command, err := catalogue.ResolveLogged(c.Args)
 	if err != nil || command.Keys.Databases == nil {
 		return slices.Contains(f.DBs, c.DB) || err == nil && command.Is(catalogue.AllDatabases)
 	}
@@ -65,7 +65,7 @@ func (f *Filter) passesKeys(c *aof.Command) bool {
 	if len(f.Keys)+len(f.Match)+len(f.Exclude) == 0 && f.Regex == nil {
 		return true
 	}
-	command, err := catalogue.Resolve(c.Args)
+	command, err := catalogue.ResolveLogged(c.Args)
 	if err != nil || command.Module != "" && !command.Keys.Bounded(c.Args) {
 		return slices.ContainsFunc(c.Args[1:], f.passesKey)
 	}

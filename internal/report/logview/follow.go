@@ -28,7 +28,7 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 	case in.Shape == mixed.ShapeRDB && filepath.Ext(last.Path) != ".aof": // a rewrite may have left no tail yet
 		return fmt.Errorf("%s is a dump, and has no commands to follow", in.Path)
 	}
-	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx)}
+	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx), renamed: in.RenamedCommands()}
 	// Opened first, so that a rewrite cannot take it while the others are printed.
 	log, err := f.open(last.Path)
 	if err != nil {
@@ -48,8 +48,9 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 
 type follower struct {
 	*Printer
-	ctx  context.Context
-	fsys durable.FS
+	ctx     context.Context
+	fsys    durable.FS
+	renamed map[string]string
 }
 
 // followDir relies on a server never writing to an incr file once the manifest
@@ -138,7 +139,7 @@ func (f *follower) drain(log *liveLog, isOver func() (bool, error)) error {
 	f.beginPart(log.path)
 	for {
 		src := &growing{log: log, at: log.start, isOver: isOver, idle: f.idle}
-		err := each(aof.NewReader(src, aof.ReaderOptions{File: log.path, Offset: log.start}), func(c *aof.Command) error {
+		err := each(aof.NewReader(src, aof.ReaderOptions{File: log.path, Offset: log.start, Renamed: f.renamed}), func(c *aof.Command) error {
 			if log.note(c); log.end <= log.showFrom {
 				return nil
 			}

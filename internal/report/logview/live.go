@@ -73,7 +73,7 @@ func (l *liveLog) isAt(path string) (bool, error) {
 
 func (l *liveLog) note(c *aof.Command) {
 	const maxSelects = 1 << 20
-	if l.end = c.Offset + int64(len(c.Raw)); !c.Is("SELECT") {
+	if l.end = c.End; !c.Is("SELECT") {
 		return
 	}
 	if len(l.selects) == maxSelects {
