@@ -59,7 +59,8 @@ type Gap struct {
 // it only reports, which also tells the Format for a Writer.
 //
 // After damage it resumes where a chain of sound records starts with a name that
-// is text or resembles the file's other names. Of a repeated key it keeps the
+// is text or resembles the file's other names, and not among the items of a broken
+// collection. It drops a doubtful key. Of a repeated key it keeps the
 // first. It cannot see damage that lies wholly within one uncompressed string,
 // except runs of zeros.
 //
@@ -67,7 +68,9 @@ type Gap struct {
 // bytes of memory per key. Damage is never an error; a failure of src or dst, or
 // a version that is too new, is.
 func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (*SalvageReport, error) {
-	s := &salvager{input: input{src: src, size: size}, opts: opts, expiryTops: map[uint32]bool{}, openings: map[[2]byte]bool{}}
+	s := &salvager{input: input{src: src, size: size}, opts: opts}
+	s.expiryTops, s.openings, s.modules = map[uint32]bool{}, map[[2]byte]bool{}, map[ModuleID]bool{}
+	s.endings.seen = map[[endingSize]byte]bool{}
 	s.r.wary, s.heads.wary = true, true
 	if err := s.readHeader(); err != nil {
 		return nil, err
@@ -94,16 +97,22 @@ type salvager struct {
 	heads  Reader // reads the start of a possible record
 
 	// What the sound parts have shown.
-	names      nameModel
-	expiryTops map[uint32]bool  // the upper halves of expiry times
-	openings   map[[2]byte]bool // type codes with the length of a name
-	compresses bool
+	names         nameModel
+	endings       endingModel
+	expiryTops    map[uint32]bool  // the upper halves of expiry times
+	openings      map[[2]byte]bool // type codes with the length of a name
+	modules       map[ModuleID]bool
+	encodingsSeen [encodingCount]bool
+	compresses    bool
+	hinted        bool // databases come with their number of keys
 
+	damaged  bool
 	zeroRuns []span
 	// credit is how many bytes may still be spent on records that fail.
 	// Garbage can use it up, so the records that are likely true have a reserve.
 	credit, reserve int64
 	stretches       []stretch
+	dbNames         databaseNames
 	delivered       map[xxh3.Uint128]struct{}
 }
 
@@ -117,8 +126,14 @@ type stretch struct {
 	// database, or 0.
 	keys   int64
 	nextDB int
+	// doubtful counts the first keys that may be items of a broken collection.
+	// afterDeclared says that the head of that collection was read.
+	doubtful      int64
+	afterDeclared bool
 
 	gap *Gap
+	// unread counts the bytes of the gap that were not told to be items.
+	unread int64
 	// at is the state where the gap starts.
 	at place
 	// damageFrom is the earliest offset at which the broken key is surely bad.
@@ -188,6 +203,7 @@ func (s *salvager) deliverStretch(dst Sink, st *stretch) error {
 			err = dst.Record(rec)
 		case s.isNew(&rec.Key):
 			s.report.Keys++
+			s.dbNames.note(&rec.Key)
 			err = r.CopyValue(dst)
 		default:
 			err = r.Skip()
@@ -213,51 +229,6 @@ func (s *salvager) isNew(key *Key) bool {
 }
 
 func keyDigest(key *Key) xxh3.Uint128 { return xxh3.Hash128Seed(key.Name, digestSeed+uint64(key.DB)) }
-
-// settleDatabase decides which database the keys after a gap belong to. A server
-// writes databases in rising order, each with its number of keys. Where they
-// cannot belong to the one before the gap, they are given the next.
-func (s *salvager) settleDatabase(before, after *stretch) {
-	const minRecord = 3
-	gap, expected := before.gap, before.at.expected
-	inherits := before.nextDB == 0
-	if inherits {
-		after.db = before.db
-	}
-	if after.keys > 0 && after.nextDB != after.db+1 {
-		isGuess := after.db != before.at.db
-		gap.DBUncertain = isGuess || expected*minRecord <= gap.End-gap.Start
-		tooMany := !isGuess && expected > noHint/2 && after.keys > expected
-		if tooMany || gap.DBUncertain && s.repeatsKey(after) {
-			after.db++
-			gap.DBUncertain = true
-		}
-	}
-	if gap.DB = after.db; after.keys == 0 && after.nextDB != 0 {
-		gap.DB = after.nextDB
-	}
-	if after.nextDB == 0 && after.gap != nil {
-		after.gap.DB = after.db
-	}
-}
-
-// repeatsKey reports whether a stretch has a key that its database already has.
-func (s *salvager) repeatsKey(st *stretch) bool {
-	s.enter(st)
-	for keys := st.keys; keys > 0; {
-		rec, err := s.r.Next()
-		if err != nil {
-			break
-		}
-		if rec.Kind == RecordKey {
-			if _, repeated := s.delivered[keyDigest(&rec.Key)]; repeated {
-				return true
-			}
-			keys--
-		}
-	}
-	return false
-}
 
 func (s *salvager) oldestHeader() Header {
 	h, needs := s.r.header, s.r.needs

@@ -2,8 +2,11 @@ package rdb
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
+	"math"
+	"strings"
 )
 
 // Records carry no checksum, so damage shows only where a parse fails. That may
@@ -48,18 +51,89 @@ func (s *salvager) retreat(st *stretch, c *chain) {
 		last := c.back(n)
 		h := s.headAt(last.offset)
 		startsWell := h.plausible() || !last.isKey && s.isOtherRecord(last.offset)
-		if (s.boundaryHolds(st.at.offset, c.fault) || startsWell && s.endsWhole(last)) && !s.swallowsKeys(last) {
+		holds := s.boundaryHolds(st.at.offset, c.fault) || startsWell && s.endsWhole(last)
+		if last.loose {
+			// Foreign bytes anywhere within it may have made its items end early.
+			holds = s.boundaryHolds(st.at.offset, c.fault) && !s.itemsGoOn(h, last.end)
+		}
+		if last.isKey && !startsWell && !last.packed && s.names.settled() {
+			holds = s.headAt(st.at.offset).familiar // its name may be foreign
+		}
+		if holds && (h.encoding == 0 || s.expects(h.encoding)) && !s.swallowsKeys(span{last.offset, last.end}, false) {
 			break
 		}
-		st.at, st.damageFrom = last.place, last.end-1
-		if last.isKey && c.nextDB == 0 {
-			st.keys--
-		}
+		st.takeBack(last)
 		if h.plausible() {
-			st.gap.Cause = "damage begins at or before the end of this key: " + st.gap.Cause
+			st.gap.Cause = mayEndInDamage + strings.TrimPrefix(st.gap.Cause, mayEndInDamage)
 		}
 	}
-	st.end, st.gap.Start = st.at.offset, st.at.offset
+	s.openGap(st, c)
+}
+
+func (st *stretch) takeBack(last *passed) {
+	st.at, st.damageFrom = last.place, last.end-1
+	if last.isKey && st.nextDB == 0 {
+		st.keys--
+	}
+	if st.at.db == st.db {
+		st.nextDB = 0
+	}
+}
+
+// takeBackSpliced drops the key before a gap that has swallowed the head of a
+// collection: it may end in items, which look sound. A false length can also have
+// led into the items, of which the first may have read as keys.
+func (s *salvager) takeBackSpliced(st *stretch, c *chain) {
+	const reach = 1 << 10
+	if _, selects := s.selectionAt(st.end); selects {
+		return
+	}
+	g, gapStart := gapSearch{salvager: s}, st.end
+	for n := range min(c.records, chainMemory) {
+		last := c.back(n)
+		if last.end != st.end {
+			continue
+		}
+		if !last.isKey || last.packed {
+			return
+		}
+		if _, amid := g.itemsAround(max(last.end-reach, st.start), last.end); last.end < gapStart && (!amid || last.loose) {
+			return
+		}
+		st.takeBack(last)
+		st.gap.Key, st.gap.Cause = st.gap.Before, mayEndInDamage+strings.TrimPrefix(st.gap.Cause, mayEndInDamage)
+		s.openGap(st, c)
+	}
+}
+
+// isField reports whether what reads as a string key is rather one of many items.
+func (s *salvager) isField(at int64) bool {
+	g := gapSearch{salvager: s, amidItems: true}
+	return s.has(at, "\x00") && g.walkItems(plainItems, span{at + 1, at + 1<<10}, s.size).evidence >= 2*convincing
+}
+
+// keepSelection takes the number of the next database from the start of a gap,
+// if the one before is complete and that number lies before the damage.
+func (s *salvager) keepSelection(st *stretch) {
+	if db, selects := s.selectionAt(st.end); selects && db > st.at.db && st.at.expected == 0 {
+		st.at.db, st.at.expected, st.nextDB = db, noHint, cmp.Or(st.nextDB, db)
+	}
+}
+
+// selectionAt returns the database that starts at an offset, with its count.
+func (s *salvager) selectionAt(at int64) (db int, selects bool) {
+	if !s.has(at, "\xFE") {
+		return 0, false
+	}
+	n, size := peekLength(s.view(at+1, length14))
+	return int(n), size > 0 && n <= math.MaxInt32 && s.has(at+1+int64(size), "\xFB")
+}
+
+const mayEndInDamage = "damage begins at or before the end of this key: "
+
+// openGap ends a stretch at the place that it has retreated to.
+func (s *salvager) openGap(st *stretch, c *chain) {
+	st.end, st.gap.Start, st.gap.Before = st.at.offset, st.at.offset, nil
 	for n := range min(c.records, chainMemory) {
 		if last := c.back(n); last.end == st.end && last.isKey {
 			st.gap.Before = bytes.Clone(s.headAt(last.offset).name)
@@ -67,12 +141,23 @@ func (s *salvager) retreat(st *stretch, c *chain) {
 	}
 }
 
+// itemsGoOn reports whether more items follow the end of a collection, and no key.
+func (s *salvager) itemsGoOn(collection head, end int64) bool {
+	if next := s.headAt(end); next.text && s.expects(next.encoding) || next.familiar {
+		return false
+	}
+	g := gapSearch{salvager: s, amidItems: true}
+	run := g.walkItems(looseItems[collection.encoding], span{end, min(end+lookBack, s.size)}, s.size)
+	return run.closed || run.evidence >= convincing
+}
+
 // swallowsKeys reports whether a chain of keys starts within the end of a record
 // and runs on past it. Bytes were then taken out of that record, whose length
-// made up for them with what followed.
-func (s *salvager) swallowsKeys(p *passed) bool {
+// made up for them with what followed. If keys are known to be missing, a chain
+// that ends with the record counts too.
+func (s *salvager) swallowsKeys(p span, missing bool) bool {
 	const reach, proof = 16 << 10, 3
-	for at := max(p.offset+1, p.end-reach); ; at++ {
+	for at := max(p.start+1, p.end-reach); ; at++ {
 		if at += s.idleBytes(at); at >= p.end {
 			return false
 		}
@@ -81,7 +166,7 @@ func (s *salvager) swallowsKeys(p *passed) bool {
 		}
 		c := s.probe(at)
 		for n := range c.records {
-			if next := c.back(n); next.offset < p.end && next.end > p.end && n >= proof {
+			if next := c.back(n); next.offset < p.end && (next.end > p.end && n >= proof || missing && next.end == p.end) {
 				return true
 			}
 		}
@@ -102,12 +187,13 @@ func cause(fault error) string {
 func (s *salvager) boundaryHolds(at int64, fault error) bool {
 	const shortHead = 64
 	hole := s.firstZeros(at - 1)
+	_, selects := s.selectionAt(at)
 	switch first := [2]byte(append(bytes.Clone(s.view(at, 2)), 0, 0)); {
 	case at == s.size:
 		return true
 	case hole < at:
 		return false
-	case hole == at, s.headAt(at).plausible():
+	case hole == at, selects, s.headAt(at).plausible():
 		return true
 	case first[1] != 0 && s.openings[first], first[0] == opExpireMs && len(s.expiryTops) > 0:
 		return true
@@ -139,8 +225,12 @@ func (s *salvager) endsWhole(p *passed) bool {
 		return next[0] != 0xFF // the terminator of a block that was checked
 	case last == 0 && bytes.HasPrefix(next, zeros[:2]):
 		return false
-	case p.typ == TypeStream, p.typ == TypeModule, tail[len(tail)-2] == stringInt8:
+	case p.typ == TypeStream:
+		return last == 0 // it ends in counters, most often of nothing
+	case p.typ == TypeModule, tail[len(tail)-2] == stringInt8:
 		return true
+	case text >= endingSize && s.endings.isStrange(tail):
+		return false
 	case isText(next[1:]) && len(next) > sample/2:
 		return false // text after text proves nothing
 	case text == len(tail):

@@ -96,6 +96,8 @@ func (s *salvager) firstZeros(at int64) int64 {
 	return s.size
 }
 
+func (s *salvager) holdsZeros(gap *Gap) bool { return s.firstZeros(gap.Start) < gap.End }
+
 // Read continues the record reader's buffer, up to its limit.
 func (s *salvager) Read(p []byte) (int, error) {
 	at := s.r.base + int64(len(s.r.buf))

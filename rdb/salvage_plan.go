@@ -28,6 +28,9 @@ type passed struct {
 	isKey  bool
 	typ    Type
 	packed bool
+	// loose says that the value is a collection of items that no block checks.
+	loose  bool
+	module ModuleID
 }
 
 // chainMemory is how many records at the end of a chain can be taken back.
@@ -38,11 +41,13 @@ type chain struct {
 	stop    place
 	records int
 	recent  [chainMemory]passed
-	// strong says that some value had a structure that chance does not produce.
-	strong bool
 	// As in a stretch.
 	keys   int64
 	nextDB int
+
+	// strings is where the last string keys without attributes start, or the hash
+	// with field expiry that comes before them.
+	strings place
 
 	// fault is why the chain stops; nil if it was only asked to be so long.
 	fault error
@@ -57,7 +62,8 @@ func (s *salvager) survey() {
 	if !s.report.HeaderLost && s.isSound() {
 		return
 	}
-	s.zeroRuns = s.findZeroRuns()
+	s.zeroRuns, s.damaged = s.findZeroRuns(), true
+	defer s.dropDoubtful()
 	if s.names.count < enoughNames {
 		s.plan(true)
 	}
@@ -102,10 +108,12 @@ func (s *salvager) plan(learn bool) {
 	s.stretches, s.report.End = nil, s.size
 	s.credit, s.reserve = 4*s.size+windowSize, 4*s.size+windowSize
 	at, more := place{magicSize, 0, noHint}, true
+	var resumed resumption
 	if s.report.HeaderLost {
 		at.offset = 0
 		s.stretches = []stretch{{format: s.r.header.Format, at: at, gap: &Gap{Cause: "the header is lost"}}}
-		at.offset, more = s.crossGap(0, head{})
+		resumed = s.crossGap(0, head{})
+		at.offset, more = resumed.at, resumed.found
 	}
 	for more {
 		s.seek(at.offset, at.db)
@@ -117,11 +125,14 @@ func (s *salvager) plan(learn bool) {
 			return
 		}
 		st := stretch{span: span{at.offset, c.stop.offset}, db: at.db, format: format, keys: c.keys, nextDB: c.nextDB}
+		st.doubtful, st.afterDeclared = resumed.doubtful, resumed.declared
 		if c.trailerEnd != 0 {
 			s.stretches, s.report.End = append(s.stretches, st), min(c.trailerEnd, s.size)
 			break
 		}
 		s.retreat(&st, &c)
+		s.takeBackFields(&st, &c)
+		s.keepSelection(&st)
 		broken := s.headAt(st.end)
 		if broken.plausible() {
 			st.gap.Key = append([]byte{}, broken.name...)
@@ -132,47 +143,48 @@ func (s *salvager) plan(learn bool) {
 			s.stretches = append(s.stretches, st)
 		}
 		at = st.at
-		at.offset, more = s.crossGap(st.end+1, broken)
+		resumed = s.crossGap(st.end+1, broken)
+		headless := resumed.amidItems && (!broken.plausible() || s.isField(st.end))
+		if open := &s.stretches[len(s.stretches)-1]; headless && open.gap == st.gap && !s.holdsZeros(st.gap) {
+			s.takeBackSpliced(open, &c)
+			at = open.at
+		}
+		at.offset, more = resumed.at, resumed.found
 	}
 	s.report.BadChecksum = s.report.BadChecksum && s.stretches[0].gap == nil
 }
 
 var (
-	errZeros     = errors.New("a run of zeros")
-	errZeroed    = errors.New("a run of zeros within a value")
-	errNoLibrary = errors.New("a function record that holds no library")
-	errNoEnd     = errors.New("the file ends without its end code")
-	errEndCode   = errors.New("an end code before the end of the dump")
+	errZeros      = errors.New("a run of zeros")
+	errZeroed     = errors.New("a run of zeros within a value")
+	errNoLibrary  = errors.New("a function record that holds no library")
+	errNoModule   = errors.New("module data that names no module")
+	errHoldsKeys  = errors.New("its length takes in the keys that follow")
+	errMiscounted = errors.New("the database lacks its recorded number of keys, which the fields of this hash resemble")
+	errNoEnd      = errors.New("the file ends without its end code")
+	errEndCode    = errors.New("an end code before the end of the dump")
 )
 
 // follow reads up to limit records from where the record reader stands.
 func (s *salvager) follow(from place, limit int, learn bool) chain {
-	r := &s.r
-	c := chain{stop: from}
-	for c.records < limit {
-		start, inflated := c.stop.offset, r.inflated
-		s.allow(start + max(s.credit, minAllowance))
-		rec, err := r.Next()
-		if err == nil {
-			// A chain counts only records that have bytes of their own.
-			err, r.memcachedFlags = r.Skip(), 0
-		}
-		if err == nil && rec.Kind == RecordKey {
-			err = s.checkZeros(&rec.Key, span{start, r.offset()})
-		}
-		if err == nil && rec.Kind == RecordFunction && !bytes.HasPrefix(rec.Value, []byte("#!")) {
-			err = errNoLibrary
-		}
+	c := chain{stop: from, strings: from}
+	audit := countAudit{on: s.damaged && limit == math.MaxInt}
+	for c.records < limit && c.fault == nil {
+		rec, err := s.nextSound(c.stop.offset, &audit)
 		if err != nil {
 			s.stopChain(&c, err)
+		}
+		if endsDB := c.trailerEnd != 0 || err == nil && rec.DB != c.stop.db; endsDB && audit.turnsBack(&c) {
+			s.seek(c.stop.offset, c.stop.db)
+			continue
+		}
+		if err != nil {
 			break
 		}
-		s.compresses = s.compresses || r.inflated > inflated
-		c.strong = c.strong || rec.Key.Packed || r.inflated > inflated
 		if learn && c.records > chainMemory {
 			s.learn(c.back(chainMemory - 1))
 		}
-		c.add(rec, r.offset(), from.db)
+		audit.add(&c, rec, s.r.offset(), from.db)
 	}
 	// The records at either end of a chain may be false, and teach nothing.
 	const doubtful = 3
@@ -180,6 +192,39 @@ func (s *salvager) follow(from place, limit int, learn bool) chain {
 		s.learn(c.back(n))
 	}
 	return c
+}
+
+// nextSound reads the record at start, and fails also for what a reader takes
+// although it is a sign of damage.
+func (s *salvager) nextSound(start int64, audit *countAudit) (*Record, error) {
+	// The nine characters of a module's name fill the upper bits of its id.
+	const leastModule = 1 << 32
+	r, inflated := &s.r, s.r.inflated
+	s.allow(start + max(s.credit, minAllowance))
+	rec, err := r.Next()
+	if err == nil {
+		// A chain counts only records that have bytes of their own.
+		err, r.memcachedFlags = r.Skip(), 0
+	}
+	record := span{start, r.offset()}
+	switch {
+	case err != nil:
+	case rec.Kind == RecordFunction && !bytes.HasPrefix(rec.Value, []byte("#!")):
+		err = errNoLibrary
+	case s.damaged && (rec.Kind == RecordModuleAux || rec.Key.Type == TypeModule) && rec.Module|rec.Key.Module < leastModule:
+		err = errNoModule
+	case rec.Kind == RecordKey:
+		err = s.checkZeros(&rec.Key, record)
+	}
+	if err != nil {
+		return nil, err
+	}
+	s.compresses = s.compresses || r.inflated > inflated
+	s.hinted = s.hinted || audit.on && rec.Kind == RecordResizeDB
+	if audit.on && rec.Kind == RecordKey && s.takesInKeys(record, audit.missing) {
+		return nil, errHoldsKeys
+	}
+	return rec, nil
 }
 
 // probe reads a short chain from any offset. Its sound records are paid for too,
@@ -207,10 +252,14 @@ const minAllowance = 256
 
 func (c *chain) add(rec *Record, end int64, firstDB int) {
 	isKey := rec.Kind == RecordKey || rec.Kind == RecordEmptyKey
-	c.recent[c.records%chainMemory] = passed{c.stop, end, isKey, rec.Key.Type, rec.Key.Packed}
+	c.recent[c.records%chainMemory] = passed{c.stop, end, isKey, rec.Key.Type, rec.Key.Packed, looseItems[rec.Key.Encoding] != "", rec.Key.Module | rec.Module}
 	c.records++
 	if rec.DB != c.stop.db {
 		c.stop.expected = noHint
+	}
+	isExpiringHash := looseItems[rec.Key.Encoding] == expiringItems
+	if isExpiringHash {
+		c.strings = c.stop
 	}
 	if rec.DB != firstDB && c.nextDB == 0 {
 		c.nextDB = rec.DB
@@ -223,6 +272,9 @@ func (c *chain) add(rec *Record, end int64, firstDB int) {
 		if c.nextDB == 0 {
 			c.keys++
 		}
+	}
+	if key := &rec.Key; !isExpiringHash && (key.Encoding != encString || key.HasExpiry || key.HasIdle || key.HasFreq) {
+		c.strings = c.stop
 	}
 }
 

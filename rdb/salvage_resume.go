@@ -17,6 +17,7 @@ type head struct {
 	encoding       Encoding
 	end            int64
 	bare           bool // no attribute stands before the type code
+	expires        bool
 	text, familiar bool
 }
 
@@ -46,7 +47,7 @@ func (s *salvager) headAt(at int64) head {
 		return head{}
 	}
 	r.name = append(r.name[:0], name...)
-	return head{r.name, r.codes[code], r.offset(), attributes == 0, !isInteger && isText(name), s.names.familiar(name)}
+	return head{r.name, r.codes[code], r.offset(), attributes == 0, r.rec.Key.HasExpiry, !isInteger && isText(name), s.names.familiar(name)}
 }
 
 // isOtherRecord reports whether a record that is no key starts believably.
@@ -70,25 +71,173 @@ func (s *salvager) isOtherRecord(at int64) bool {
 	return false
 }
 
-// crossGap closes the open gap at the next sound chain, or at the end of the
-// dump, and reports whether there is such a chain.
-func (s *salvager) crossGap(from int64, broken head) (int64, bool) {
+// resumption is where a gap ends.
+type resumption struct {
+	at int64
+	// found says that a chain starts there, and not the end of the dump.
+	found bool
+	// amidItems says that the gap holds a part of a collection.
+	amidItems bool
+	// As in a stretch.
+	doubtful int64
+	declared bool
+}
+
+// gapSearch is the search for the end of one gap.
+type gapSearch struct {
+	*salvager
+	// broken is the key in which the gap starts, if its name could be read.
+	broken head
+	// amidItems says that the gap holds a part of a collection.
+	amidItems bool
+	// itemsEnd is the end of the last items that were passed, and itemBytes their size.
+	itemsEnd, itemBytes int64
+	run                 itemRun // the last that was passed
+	hash                expiringHash
+	// room is the most keys that the database has left; it is negative if unknown.
+	room int64
+	// chains has the verdicts of opensChain.
+	chains map[int64]bool
+}
+
+// crossGap closes the open gap at the next sound chain, or at the end of the dump.
+func (s *salvager) crossGap(from int64, broken head) resumption {
 	st := &s.stretches[len(s.stretches)-1]
+	g := gapSearch{salvager: s, itemsEnd: from, room: st.at.expected}
 	if broken.plausible() {
-		from = broken.end
+		g.broken, g.itemsEnd, g.amidItems = broken, broken.end, looseItems[broken.encoding] != "" || hasNodes(broken.encoding)
 	}
-	at, found := s.resume(from, broken)
-	st.gap.End, st.gap.DB = at, st.at.db
+	next := g.search()
+	st.gap.DB, st.unread = st.at.db, st.unread+next.at-from-g.itemBytes
+	if s.closeGap(st.gap, next.at, next.found); !next.found {
+		s.report.End = next.at
+	}
+	return next
+}
+
+func hasNodes(e Encoding) bool {
+	return e == encQuicklist || e == encQuicklist2 || encodings[e].typ == TypeStream
+}
+
+func (s *salvager) closeGap(gap *Gap, at int64, keyFollows bool) {
+	gap.End, gap.After = at, nil
+	if h := s.headAt(at); keyFollows && h.encoding != 0 {
+		gap.After = bytes.Clone(h.name)
+	}
+}
+
+// search returns the first chain that is not made of a collection's items.
+func (g *gapSearch) search() resumption {
+	from := g.itemsEnd
+	first, declared := g.declareHash()
+	if declared {
+		from = first
+	}
+	for at, found := from, declared; ; {
+		if !found {
+			if at, found = g.resume(from); !found {
+				return resumption{at: at, amidItems: g.amidItems}
+			}
+		}
+		var doubtful int64
+		if g.hash.declared || g.r.header.Format.stores(encHashExpiry) {
+			end, tail := g.passFields(at)
+			g.itemBytes, g.itemsEnd = g.itemBytes+end-at, end
+			if (end > at || declared && at == first) && !g.opensChain(end) {
+				from, found = max(end, at+1), false
+				continue
+			}
+			at, doubtful = end, tail
+		}
+		if g.amidItems {
+			doubtful = max(doubtful, 1) // the last field can read as a key that leads to the true ones
+		}
+		// Where no damage was met among the fields, it may have taken keys too.
+		return resumption{at, true, g.amidItems, doubtful, g.hash.declared && from != first}
+	}
+}
+
+// passItems returns the offset from which to search on, if one lies among many items.
+func (g *gapSearch) passItems(at int64) int64 {
+	const reach, many = 1 << 10, 16 * convincing
+	if run, found := g.itemsAround(max(g.itemsEnd, at-reach), at); found && run.evidence >= many {
+		g.pass(at, run)
+		return run.tail
+	}
+	return at
+}
+
+// amid reports whether the chain at an offset is made of items, and if so, the
+// offset from which to search on.
+func (g *gapSearch) amid(at int64) (next int64, isItems bool) {
+	run, found := g.run, at <= g.run.end && g.run.end > 0
 	if !found {
-		s.report.End = at
-	} else if h := s.headAt(at); h.encoding != 0 {
-		st.gap.After = bytes.Clone(h.name)
+		run, found = g.itemsAround(max(g.itemsEnd, at-lookBack), at)
 	}
-	return at, found
+	if !found || g.outlasts(at, run) {
+		return at, false
+	}
+	g.pass(at, run)
+	return max(run.tail, at+1), run.end > at
+}
+
+// mayBeSpliced reports whether a key may owe its start to the hole that ended a
+// collection, with a name that is partly an item's, or zeros for its expiry.
+func (g *gapSearch) mayBeSpliced(at int64, h head) bool {
+	if !g.amidItems || !h.bare || g.run.closed && g.run.end == at {
+		return false
+	}
+	strange, _ := g.names.strangePairs(h.name)
+	return h.text && h.familiar && strange > 0 && g.names.settled() || len(g.expiryTops) > 0 && g.firstZeros(at-1) < at
+}
+
+// pass takes a run of items into the gap.
+func (g *gapSearch) pass(at int64, run itemRun) {
+	size := max(run.end-max(at, g.itemsEnd), 0)
+	g.amidItems, g.run, g.itemsEnd, g.itemBytes, g.credit = true, run, run.end, g.itemBytes+size, g.credit+4*size
+}
+
+// outlasts reports whether the chain at an offset explains the bytes there better
+// than a run of items does. Chance can make a key or two of the last items, and
+// can make a few items of the first keys.
+func (g *gapSearch) outlasts(at int64, run itemRun) bool {
+	const proof = 3
+	if run.end == at || at < run.tail && run.evidence-run.lead > 2*convincing {
+		return false
+	}
+	_, selects := g.selectionAt(at)
+	c := g.probe(at)
+	return (c.fault == nil || c.trailerEnd != 0) && (selects || c.records >= proof && c.back(c.records-proof).end <= run.end)
+}
+
+// opensChain reports whether reading can resume at an offset.
+func (g *gapSearch) opensChain(at int64) bool {
+	if g.idleBytesUpTo(at, 1) > 0 {
+		return false
+	}
+	opens, known := g.chains[at]
+	if known {
+		return opens
+	}
+	var h head
+	if !g.isOtherRecord(at) {
+		if h = g.headAt(at); !h.plausible() {
+			return false
+		}
+	}
+	const most = 1 << 12
+	if g.chains == nil || len(g.chains) >= most {
+		g.chains = map[int64]bool{}
+	}
+	opens = g.startsChain(at, h)
+	g.chains[at] = opens
+	return opens
 }
 
 // resume looks for the next record, a byte at a time.
-func (s *salvager) resume(from int64, broken head) (int64, bool) {
+func (g *gapSearch) resume(from int64) (int64, bool) {
+	const missesPerLook = 256
+	s, misses := g.salvager, 0
 	// A chain that starts with a binary name gives way to one that starts
 	// within its first value.
 	var weak span
@@ -126,20 +275,32 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 			}
 		case first[0] == magicRedis[0] || first[0] == magicValkey[0]:
 			at = s.passEmbeddedDump(at)
-		case s.isOtherRecord(at):
-			if s.startsChain(at, head{}, broken) {
-				return at, true
+		case !g.opensChain(at):
+			// Many false starts close together are the mark of a collection.
+			if misses++; misses%missesPerLook == 0 && weak.end == 0 {
+				at = max(at, g.passItems(at)-1)
 			}
 		default:
-			h := s.headAt(at)
-			if !h.plausible() || !s.startsChain(at, h, broken) {
+			if next, amid := g.amid(at); amid {
+				at = next - 1
 				continue
 			}
-			if h.text {
+			h := s.headAt(at)
+			if g.mayBeSpliced(at, h) {
+				continue
+			}
+			isOther, isText, valueAt := s.isOtherRecord(at), h.text, h.end
+			s.seek(at, 0)
+			first := s.follow(place{offset: at}, 1, false)
+			record := span{at, first.stop.offset}
+			if !isOther && !first.recent[0].packed && s.swallowsKeys(span{valueAt, record.end}, true) {
+				continue // a chance length that leads to a true key, past others
+			}
+			if isText || isOther {
 				return at, true
 			}
-			s.seek(at, 0)
-			weak, at = span{at, s.follow(place{offset: at}, 1, false).stop.offset}, h.end-1
+			weak, at = record, valueAt-1
+			g.itemsEnd = at
 		}
 	}
 	if weak.end != 0 {
@@ -150,7 +311,12 @@ func (s *salvager) resume(from int64, broken head) (int64, bool) {
 
 // startsChain reports whether enough sound records follow from an offset. The
 // head is that of the first, if it is a key.
-func (s *salvager) startsChain(at int64, first, broken head) bool {
+func (g *gapSearch) startsChain(at int64, first head) bool {
+	s := g.salvager
+	// Where databases come with a count, a bare number is a chance pair of bytes.
+	if first.encoding != 0 && (!s.expects(first.encoding) || s.hinted && s.has(at, "\xFE")) {
+		return false
+	}
 	if first.text && first.familiar {
 		defer s.useReserve()()
 	}
@@ -158,33 +324,42 @@ func (s *salvager) startsChain(at int64, first, broken head) bool {
 	if c.records == 0 || first.encoding != 0 && s.isRemnant(first, c.back(c.records-1)) {
 		return false
 	}
-	plausible, familiar := 0, 0
+	const opening = 3
+	plausible, familiar, checked := 0, 0, false
 	for n := range c.records {
-		h := s.headAt(c.back(n).offset)
-		if h.plausible() || s.isOtherRecord(c.back(n).offset) {
+		record := c.back(n)
+		h := s.headAt(record.offset)
+		if h.plausible() && s.expects(h.encoding) || s.isOtherRecord(record.offset) {
 			plausible++
+		} else if g.amidItems && c.records-n <= opening && len(h.name) == 0 && (n > 0 || c.trailerEnd != 0) {
+			return false // items can lead to the true keys by way of nameless ones
 		}
 		if h.familiar {
 			familiar++
 		}
+		checked = checked || record.packed
 	}
-	if isPlain := first.bare && first.encoding <= encZSet; isPlain && !first.familiar && s.names.settled() {
-		// A strange name is believed only as the first of many, and not where
-		// the fields of a broken hash look just like keys.
-		if familiar > 0 || c.fault != nil || broken.encoding == encHashExpiry || broken.encoding == encHashExpiryDraft {
+	if isPlain := !first.expires && first.encoding != 0 && !c.back(c.records-1).packed; isPlain && !first.familiar && s.names.settled() {
+		// A strange name is believed only as the first of many.
+		if familiar > 0 || c.fault != nil && (c.trailerEnd == 0 || plausible < 4) {
 			return false
 		}
 	}
+	module := c.back(c.records - 1).module
 	switch {
 	case c.trailerEnd != 0:
 		return true
-	case first.encoding != 0 && (!first.text || s.has(first.end, "\x00") && first.encoding == encString):
-		// A binary name or an empty value is too easily met by chance.
+	case first.encoding != 0 && (!first.text || s.has(first.end, "\x00") && first.encoding == encString),
+		module != 0 && !s.modules[module]:
+		// A binary name or an empty value is too easily met by chance, and a
+		// module that the server lacks would keep it from starting.
 		return plausible >= 4
-	case c.strong:
+	case checked:
 		return true
+	case g.amidItems:
+		return plausible >= 3 || familiar >= 2
 	}
-	return plausible >= 2 || first.familiar && s.boundaryHolds(c.stop.offset, c.fault)
+	return plausible >= 2 || first.familiar && !first.bare && s.boundaryHolds(c.stop.offset, c.fault)
 }
 
 // isRemnant reports whether a record that parses is what damage left of another.
@@ -214,7 +389,7 @@ func (s *salvager) passEmbeddedDump(at int64) int64 {
 	if !bytes.HasPrefix(magic, []byte(magicRedis)) && !bytes.HasPrefix(magic, []byte(magicValkey)) {
 		return at
 	}
-	if _, ok := parseMagic(magic); !ok {
+	if _, ok := parseMagic(magic); !ok || !s.has(at+magicSize, auxStart) && !s.has(at+magicSize, "\xFE") {
 		return at
 	}
 	s.seek(at+magicSize, 0)

@@ -7,9 +7,11 @@ import (
 
 // idleBytes counts the bytes from an offset on at which resume would find nothing,
 // by a look at each and the few after it. Those are nearly all of any garbage.
-func (s *salvager) idleBytes(at int64) int64 {
-	const stride, look, trailer = 1024, 10, 9
-	p := s.view(at, stride)
+func (s *salvager) idleBytes(at int64) int64 { return s.idleBytesUpTo(at, 1024) }
+
+func (s *salvager) idleBytesUpTo(at int64, most int) int64 {
+	const look, trailer = 10, 9
+	p := s.view(at, most+look-1)
 	n := 0
 	for ; n+look <= len(p); n++ {
 		switch code := p[n]; {

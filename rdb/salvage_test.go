@@ -49,8 +49,8 @@ func keySpans(t testing.TB, file []byte) (spans []span) {
 
 func withoutDB(line string) string { return line[strings.IndexByte(line, ' '):] }
 
-// Every key outside the damage comes back, and nothing else does, except where the
-// report says that it cannot tell.
+// No key is invented. Every key outside the damage comes back as it was, except
+// the few at the edge of a gap that the report names.
 func TestSalvageOfRealFiles(t *testing.T) {
 	random := rand.New(rand.NewPCG(5, 5))
 	var trials, doubts int
@@ -76,7 +76,7 @@ func TestSalvageOfRealFiles(t *testing.T) {
 			})
 		}
 	}
-	if doubts > trials/25 {
+	if doubts > trials/60 {
 		t.Errorf("%d keys at the edge of a gap were misjudged in %d trials", doubts, trials)
 	}
 }
@@ -94,12 +94,12 @@ func judgeSalvage(t *testing.T, file []byte, damage span, want []string, spans [
 			comparable = withoutDB
 		}
 	}
-	found, genuine := map[string]bool{}, map[string]bool{}
+	found, genuine, written := map[string]bool{}, map[string]bool{}, map[string]bool{}
 	for _, line := range got.lines {
 		found[comparable(line)] = true
 	}
 	for i, line := range want {
-		genuine[comparable(line)] = true
+		genuine[comparable(line)], written[strings.Fields(line)[1]] = true, true
 		if (spans[i].end <= damage.start || spans[i].start >= damage.end) && !found[comparable(line)] {
 			if doubts++; !slices.Contains(broken, strings.Fields(line)[1]) {
 				t.Fatalf("lost %.80q at %v; gaps %+v", line, spans[i], report.Gaps)
@@ -108,7 +108,8 @@ func judgeSalvage(t *testing.T, file []byte, damage span, want []string, spans [
 	}
 	for _, line := range got.lines {
 		if !genuine[comparable(line)] {
-			if doubts++; !slices.Contains(edges, strings.Fields(line)[1]) {
+			name := strings.Fields(line)[1]
+			if doubts++; !slices.Contains(edges, name) || !written[name] {
 				t.Fatalf("invented %.80q; gaps %+v", line, report.Gaps)
 			}
 		}
@@ -200,6 +201,7 @@ func TestSalvageInfersTheFormatOfAFileWithoutHeader(t *testing.T) {
 func TestSalvageTellsWhenADatabaseIsUncertain(t *testing.T) {
 	keys, _ := stringKeys("k", 50)
 	other, _ := stringKeys("k9", 5)
+	unlike := strings.ReplaceAll(other, "k9", "s:")
 	hole := string(make([]byte, 60))
 	for name, c := range map[string]struct {
 		hint, after string
@@ -208,7 +210,9 @@ func TestSalvageTellsWhenADatabaseIsUncertain(t *testing.T) {
 	}{
 		"many keys remain":      {"\xFB\x43\xE8\x00", other, 0, false},
 		"few keys remain":       {"\xFB\x39\x00", other, 0, true},
-		"more than remain":      {"\xFB\x32\x00", other, 1, true},
+		"more than remain":      {"\xFB\x32\x00", other, 0, true},
+		"more, and unlike":      {"\xFB\x32\x00", unlike, 1, true},
+		"one number is free":    {"\xFB\x32\x00", other + "\xFE\x02\xFB\x01\x00" + key(0, str("v")), 1, true},
 		"names repeat":          {"", keys, 1, true},
 		"next database follows": {"", other + "\xFE\x01\xFB\x01\x00" + key(0, str("v")), 0, false},
 	} {
