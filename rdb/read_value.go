@@ -249,6 +249,9 @@ func (r *Reader) member(seen *repeatFinder) []byte {
 		return r.value()
 	}
 	name := r.string()
+	if len(name) == 0 {
+		r.refuseZeros(r.offset()-1, minZeroRun) // which would repeat this member, or a key
+	}
 	seen.add(name)
 	return name
 }

@@ -36,6 +36,8 @@ type Reader struct {
 	checksummed bool
 	// wary keeps a stray byte from passing for an extension of another dialect.
 	wary bool
+	// zerosNamed says that the error needs no word of zeros added.
+	zerosNamed bool
 	// mayBeDragonfly says that the file starts as those of an old Dragonfly do.
 	mayBeDragonfly bool
 	// needs is the least that a server must understand; a 0 in it is never.
@@ -124,6 +126,7 @@ func (r *Reader) require(s since) {
 func (r *Reader) failure() error {
 	if e := asFormatError(r.err); e != nil {
 		e.File, e.LastGood = r.file, r.lastGood
+		r.nameZeros(e)
 		if r.inKey {
 			e.Key = append([]byte{}, r.name...)
 		}
@@ -168,6 +171,10 @@ func (r *Reader) readCode(afterAttribute bool) (attribute bool) {
 	if encoding := r.codes[code]; encoding != 0 {
 		r.name = append(r.name[:0], r.string()...)
 		r.inKey = r.err == nil
+		if len(r.name) == 0 && code == 0 {
+			const emptyValueAndKey = 4 // which would repeat this one
+			r.refuseZeros(r.offset()-2, emptyValueAndKey)
+		}
 		r.openKey(encoding)
 		return false
 	}
