@@ -3,6 +3,7 @@ package cmd
 import (
 	"errors"
 	"io/fs"
+	"os"
 	"slices"
 	"syscall"
 
@@ -44,9 +45,12 @@ func (e refusedError) Unwrap() error { return e.error }
 
 func exitStatus(err error) int {
 	interrupt, interrupted := errors.AsType[interruptError](err)
+	_, standsIn := standInFor(os.Args[0])
 	switch {
 	case err == nil:
 		return exitOK
+	case standsIn:
+		return exitFound // the official checkers exit with 0 or 1 only
 	case interrupted:
 		return exitSignal + int(interrupt)
 	case isClosedPipe(err):

@@ -71,6 +71,7 @@ func TestJSONFields(t *testing.T) {
 		"convert":   reflect.TypeFor[outputReport](),
 		"diff":      reflect.TypeFor[diffReport](),
 		"digest":    reflect.TypeFor[digestReport](),
+		"failure":   reflect.TypeFor[failureReport](),
 		"inspect":   reflect.TypeFor[inspectReport](),
 		"memory":    reflect.TypeFor[memreport.Report](),
 		"repair":    reflect.TypeFor[repairReport](),

@@ -3,14 +3,11 @@
 package cmd
 
 import (
-	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/base/terminal"
 )
 
 // The groups of commands in help.
@@ -48,6 +45,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		&cobra.Group{ID: groupChange, Title: "Compact and convert:"},
 		&cobra.Group{ID: groupLive, Title: "Live servers:"},
 	)
+	root.SetHelpFunc(printHelp)
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
 		withOriginFlags(newDigestCommand()),
@@ -78,20 +76,19 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 func Main(args []string) int {
 	root := NewRoot()
 	command, standsIn := standInFor(args[0])
-	if args = append([]string{}, args[1:]...); standsIn {
+	args = append([]string{}, args[1:]...)
+	if standsIn {
 		args = append([]string{command}, args...)
 	}
 	root.SetArgs(args)
+	watchJSONOutput(root, args)
 	root.PersistentPreRun = func(cmd *cobra.Command, args []string) {
 		handleSignals(cmd)
-		watchMemory(cmd, args, standsIn)
+		watchMemory(cmd, args)
 	}
 	err := execute(root)
 	if worthPrinting(err) {
 		printError(root, err)
-	}
-	if standsIn {
-		return min(exitStatus(err), exitFound)
 	}
 	return exitStatus(err)
 }
@@ -101,37 +98,13 @@ func execute(root *cobra.Command) (err error) {
 	return root.Execute()
 }
 
-func printError(cmd *cobra.Command, err error) {
-	text := err.Error()
-	if errors.Is(err, memcheck.ErrExhausted) {
-		text += "\nRaise the limits that 'ulimit -v' and 'ulimit -d' show, or use a machine with room for the data"
-	}
-	printMessage(cmd, text)
-}
-
-// warn prints a warning on standard error.
-func warn(cmd *cobra.Command, text string) { printMessage(cmd, "warning: "+text) }
-
-func warnAll(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		warn(cmd, warning)
-	}
-}
-
-func printMessage(cmd *cobra.Command, text string) {
-	prefix := "redisx: "
-	for line := range strings.SplitSeq(strings.TrimSpace(text), "\n") {
-		fmt.Fprintln(cmd.ErrOrStderr(), prefix+terminal.Clean(strings.ReplaceAll(line, "\t", "  ")))
-		prefix = ""
-	}
-}
-
-// usageError adds to err how the command is used.
+// usageError adds the command's usage line to err.
 func usageError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w\nUsage: %s\nRun '%s --help' for examples", err, cmd.UseLine(), cmd.CommandPath())
 }
 
-// arguments demands from least to most arguments; most is -1 for no limit.
+// arguments checks that the number of arguments is between least and most. A most
+// of -1 means no limit.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		switch {

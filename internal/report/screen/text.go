@@ -81,9 +81,9 @@ func (p *Printer) Highlight(colour Colour, lead, rest string) {
 const command = `redisx(?: (?:'[^']*'(?:\\''[^']*')*|"\$\(printf '[^']*'\)"|\$'[^']*'|[^ '\n]+))+`
 
 var (
-	// A word is a run of non-spaces, in which a command in single quotes and a key
-	// in double quotes count as one. So does a command that ends a line after a colon.
-	word         = regexp.MustCompile(`( *)((?:'` + command + `'|"(?:[^"\\]|\\.)*"|[^ ])+)`)
+	// A word ends at a space, unless that is inside quotes. A command that follows a
+	// colon and ends the line also counts as one word.
+	word         = regexp.MustCompile(`( *)((?:'` + command + `'|\B'[^']+'\B|"(?:[^"\\]|\\.)*"|[^ ])+)`)
 	finalCommand = regexp.MustCompile(`: (` + command + `)$`)
 	advice       = regexp.MustCompile(`\b(?:[Rr]un|or) '(` + command + `)'`)
 )
