@@ -12,7 +12,7 @@ import (
 	"github.com/redisx/redisx/internal/format/catalogue"
 )
 
-// Filter chooses commands. One must pass every test that is set.
+// Filter chooses commands. A command must pass every test that is set.
 type Filter struct {
 	// A command passes if one of its keys is among Keys or fits a glob of Match,
 	// fits none of Exclude, and has a match of Regex.
@@ -60,7 +60,8 @@ func (f *Filter) passesDB(c *aof.Command) bool {
 	return slices.ContainsFunc(f.indexes, names) || command.Keys.CrossesDatabases() && slices.Contains(f.DBs, c.DB)
 }
 
-// passesKeys errs towards showing: whatever may have changed a key belongs to its history.
+// passesKeys passes a command in case of doubt, so that the history of a key has
+// every command that may have changed it.
 func (f *Filter) passesKeys(c *aof.Command) bool {
 	if len(f.Keys)+len(f.Match)+len(f.Exclude) == 0 && f.Regex == nil {
 		return true
@@ -71,7 +72,7 @@ func (f *Filter) passesKeys(c *aof.Command) bool {
 	}
 	spec := &command.Keys
 	f.indexes = spec.Append(f.indexes[:0], c.Args)
-	// FLUSHDB, say, names no key and changes any.
+	// A command such as FLUSHDB names no key, but may change any key.
 	return spec.Open && len(f.indexes) == 0 || slices.ContainsFunc(f.indexes, func(i int) bool { return f.passesKey(c.Args[i]) })
 }
 

@@ -14,8 +14,8 @@ import (
 	"github.com/redisx/redisx/mixed"
 )
 
-// Follow prints the commands of an input, or with onlyNew none of them, and then
-// those that a server adds, across rewrites. It ends with an error, or with ctx.
+// Follow prints the commands of an input, unless onlyNew is set, and then those that
+// a server adds, even after a rewrite. It runs until an error occurs or ctx ends.
 func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) error {
 	last := in.Parts[len(in.Parts)-1]
 	switch {
@@ -29,7 +29,7 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 		return fmt.Errorf("%s is a dump, and has no commands to follow", in.Path)
 	}
 	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx), renamed: in.RenamedCommands()}
-	// Opened first, so that a rewrite cannot take it while the others are printed.
+	// The last file is opened first, as a rewrite may remove it while the others are printed.
 	log, err := f.open(last.Path)
 	if err != nil {
 		return err
@@ -66,7 +66,8 @@ func (f *follower) followDir(in *mixed.Input, current aof.Part, log *liveLog) er
 			next, listed, err = f.nextIncr(in, current, log)
 			return next != nil, err
 		})
-		if _ = log.file.Close(); err != nil {
+		_ = log.file.Close()
+		if err != nil {
 			if next != nil {
 				_ = next.file.Close()
 			}
@@ -88,7 +89,7 @@ func (f *follower) nextIncr(in *mixed.Input, current aof.Part, log *liveLog) (*l
 	incrs := slices.DeleteFunc(manifest.LoadOrder(), func(part aof.Part) bool { return part.Type != aof.Incr })
 	at := slices.IndexFunc(incrs, func(part aof.Part) bool { return part.Seq > current.Seq })
 	if at < 0 && len(incrs) > 0 {
-		// A directory that was made anew counts from the start.
+		// If the directory was created again, its sequence numbers have started over.
 		if same, err := log.isAt(filepath.Join(in.Location, incrs[len(incrs)-1].Name)); err == nil && !same {
 			at = 0
 		}
@@ -100,8 +101,8 @@ func (f *follower) nextIncr(in *mixed.Input, current aof.Part, log *liveLog) (*l
 	return next, incrs[at], ignoreMissing(err)
 }
 
-// ignoreMissing is for files that a rewrite may be renaming or removing. The next
-// look finds the new state.
+// ignoreMissing drops the error for a file that a rewrite is renaming or removing.
+// The next poll finds the new file.
 func ignoreMissing(err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -124,7 +125,8 @@ func (f *follower) followFile(log *liveLog) error {
 		if err == nil && !next.resumeAfter(log) {
 			f.warn(log.path + " was rewritten without a preamble; commands written at that moment may be missing here")
 		}
-		if _ = log.file.Close(); err != nil {
+		_ = log.file.Close()
+		if err != nil {
 			if next != nil {
 				_ = next.file.Close()
 			}

@@ -22,14 +22,15 @@ type liveLog struct {
 	fsys durable.FS
 	file durable.File
 	info fs.FileInfo
-	// start is where the commands begin, after any preamble; size is the file's
-	// when it was last looked at.
+	// start is the offset of the first command, after any preamble. size is the
+	// size that the file had when it was last looked at.
 	start, size int64
-	// Commands that end by showFrom are read only for their database and time.
+	// Commands before the offset showFrom are not printed. They are read to learn
+	// the current database and time.
 	showFrom int64
 
-	// end is that of the last command read, and selects has the offsets of the
-	// latest SELECTs.
+	// end is the offset after the last command read. selects has the offsets of the
+	// latest SELECT commands.
 	end     int64
 	selects []int64
 }
@@ -82,9 +83,10 @@ func (l *liveLog) note(c *aof.Command) {
 	l.selects = append(l.selects, c.Offset)
 }
 
-// resumeAfter hides what a rewritten log repeats of the old one. What was written
-// during the rewrite starts with a SELECT, ends the old file, and follows the new
-// one's preamble. Without a preamble that place is unknown, and it reports false.
+// resumeAfter skips the commands that a rewritten log repeats from the old one.
+// A server writes the commands that arrive during a rewrite to both files: at the
+// end of the old one, and after the preamble of the new one. They start with a
+// SELECT. Without a preamble they cannot be found, and resumeAfter returns false.
 func (l *liveLog) resumeAfter(old *liveLog) bool {
 	if l.start == 0 {
 		l.showFrom = l.size
@@ -100,7 +102,7 @@ func (l *liveLog) resumeAfter(old *liveLog) bool {
 }
 
 func sameBytes(a io.ReaderAt, aAt int64, b io.ReaderAt, bAt, length int64) bool {
-	// Most places differ at once, so the pieces start small.
+	// Most candidates differ in their first bytes, so the first reads are small.
 	for done, piece := int64(0), int64(128); done < length; done, piece = done+piece, min(2*piece, 1<<20) {
 		n := min(piece, length-done)
 		both := make([]byte, 2*n)
@@ -115,7 +117,8 @@ func sameBytes(a io.ReaderAt, aAt int64, b io.ReaderAt, bAt, length int64) bool 
 
 var errShrunk = errors.New("the log has become shorter")
 
-// growing reads a live log, and waits at its end until there is more or it is over.
+// growing reads a live log. At the end of the file it waits until the server writes
+// more, or moves on to another file.
 type growing struct {
 	log    *liveLog
 	at     int64
@@ -127,10 +130,11 @@ type growing struct {
 func (g *growing) Read(p []byte) (int, error) {
 	for {
 		n, err := g.log.file.ReadAt(p, g.at)
-		if g.at += int64(n); n > 0 {
+		g.at += int64(n)
+		if n > 0 {
 			return n, nil
 		}
-		// Once it is over, one more read has taken what came in between.
+		// After the server has moved on, the read above has fetched its last writes.
 		if g.over || !errors.Is(err, io.EOF) {
 			return 0, err
 		}
@@ -138,10 +142,12 @@ func (g *growing) Read(p []byte) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		if g.log.size = info.Size(); g.log.size < g.at && g.at > g.log.start {
+		g.log.size = info.Size()
+		if g.log.size < g.at && g.at > g.log.start {
 			return 0, errShrunk
 		}
-		if g.over, err = g.isOver(); err == nil && !g.over {
+		g.over, err = g.isOver()
+		if err == nil && !g.over {
 			err = g.idle()
 		}
 		if err != nil {
