@@ -207,11 +207,7 @@ func (t *Table) kill(call *engine.Call) (errorText string) {
 	list, skipCaller := t.all(), true
 	if len(call.Args) == 3 {
 		list, _ = t.filter(list, "addr", string(call.Args[2]))
-		if t.dismiss(list) == 0 {
-			return "ERR No such client"
-		}
-		call.OK()
-		return ""
+		return shared.StatusOr(call, "OK", shared.Either(t.dismiss(list) == 0, "ERR No such client", ""))
 	}
 	for i := 2; errorText == "" && i < len(call.Args); i += 2 {
 		switch {

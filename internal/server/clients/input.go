@@ -135,8 +135,7 @@ func (t *Table) resume(c *Client) {
 
 // ResumeRunnable lets the clients go on that are no longer blocked, paused or throttled.
 func (t *Table) ResumeRunnable() {
-	// Running one client can add another to the list.
-	for i := 0; i < len(t.runnable); i++ {
+	for i := 0; i < len(t.runnable); i++ { //nolint:intrange // running one client can add another to the list
 		t.ReadUptime()
 		t.resume(t.runnable[i])
 	}

@@ -82,11 +82,11 @@ func (d *Disk) bgrewriteaof(call *engine.Call) string {
 		return "ERR Background append only file rewriting already in progress"
 	case d.child != nil || call.Nested():
 		d.rewrite.scheduled, d.checkSchedule = true, true
-		return statusOr(call, "Background append only file rewriting scheduled", nil)
+		return shared.StatusOr(call, "Background append only file rewriting scheduled", "")
 	case d.log != nil && d.log.Flush(time.Now()) != nil:
 		d.Replies.DropUnlogged()
 	}
-	return statusOr(call, "Background append only file rewriting started", d.startRewrite())
+	return shared.StatusOr(call, "Background append only file rewriting started", shared.ErrorText(d.startRewrite()))
 }
 
 func (d *Disk) rewriteIsDue() bool {

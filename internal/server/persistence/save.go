@@ -30,20 +30,12 @@ func (d *Disk) bgsave(call *engine.Call) string {
 		return errSaveRunning
 	case call.Nested() || d.child != nil && schedule:
 		d.save.scheduled, d.checkSchedule = true, true
-		return statusOr(call, "Background saving scheduled", nil)
+		return shared.StatusOr(call, "Background saving scheduled", "")
 	case d.child != nil:
 		return "ERR Another child process is active (AOF?): can't BGSAVE right now. " +
 			"Use BGSAVE SCHEDULE in order to schedule a BGSAVE whenever possible."
 	}
-	return statusOr(call, "Background saving started", d.StartSave())
-}
-
-// statusOr replies with a status, or returns the text of an error.
-func statusOr(call *engine.Call, status string, err error) string {
-	if err == nil {
-		call.Status(status)
-	}
-	return shared.ErrorText(err)
+	return shared.StatusOr(call, "Background saving started", shared.ErrorText(d.StartSave()))
 }
 
 func (d *Disk) saveIsDue() bool {

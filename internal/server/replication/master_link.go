@@ -52,7 +52,7 @@ func (o *loggedOffset) update(log *store.Log, streamEnd int64) int64 {
 }
 
 func (n *Node) replicaOf(call *engine.Call) string {
-	host, status := string(call.Args[1]), "OK"
+	host := string(call.Args[1])
 	switch port, ok := numtext.ParseInt(call.Args[2]); {
 	case call.ArgIs(1, "no") && call.ArgIs(2, "one"):
 		n.promote()
@@ -61,7 +61,7 @@ func (n *Node) replicaOf(call *engine.Call) string {
 	case host == "" || !shared.IsPlainWord(host):
 		return "ERR Invalid master host"
 	case host == n.Config.MasterHost && int(port) == n.Config.MasterPort:
-		status = "OK Already connected to specified master"
+		return shared.StatusOr(call, "OK Already connected to specified master", "")
 	default:
 		if call.Nested() {
 			// The other writes of the transaction will be in no stream.
@@ -73,8 +73,7 @@ func (n *Node) replicaOf(call *engine.Call) string {
 		n.Notice("Now a replica of %s port %d", host, port)
 		n.Post(n.tendMasterLink)
 	}
-	call.Status(status)
-	return ""
+	return shared.StatusOr(call, "OK", "")
 }
 
 func (n *Node) promote() {

@@ -25,13 +25,15 @@ func Checked(run func(*engine.Call) string) func(*engine.Call) {
 
 // OKOr is like Checked for a function that does not reply: "" stands for OK.
 func OKOr(run func(*engine.Call) string) func(*engine.Call) {
-	return func(call *engine.Call) {
-		if text := run(call); text != "" {
-			call.Error(text)
-		} else {
-			call.OK()
-		}
+	return Checked(func(call *engine.Call) string { return StatusOr(call, "OK", run(call)) })
+}
+
+// StatusOr replies with a status unless there is the text of an error, which it returns.
+func StatusOr(call *engine.Call, status, errorText string) string {
+	if errorText == "" {
+		call.Status(status)
 	}
+	return errorText
 }
 
 // ErrorText returns the reply for a Go error, or "" for nil.

@@ -90,23 +90,17 @@ func (s Store) hasLog() (bool, error) {
 	return false, nil
 }
 
-// open is exact, as commands must not be added to a log whose line ends were converted.
-func (s Store) open(path string, loader Loader) (*mixed.Input, error) {
-	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress, Exact: true})
-	if err == nil {
-		for _, warning := range in.Warnings {
-			loader.Warn(warning)
-		}
-	}
-	return in, err
-}
-
+// load opens a file exactly as a server would read it, as commands must not be
+// added to a log whose line ends were converted.
 func (s Store) load(path string, loader Loader) error {
-	in, err := s.open(path, loader)
+	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress, Exact: true})
 	if err != nil {
 		return err
 	}
 	defer in.Close()
+	for _, warning := range in.Warnings {
+		loader.Warn(warning)
+	}
 	return loader.Load(in)
 }
 
@@ -122,26 +116,31 @@ func (s Store) LoadDump(loader Loader) error {
 func (s Store) LoadLog(loader Loader) error { return s.load(s.logPath(), loader) }
 
 // replay loads the log and cuts a torn end. It returns the input, closed.
-func (s Store) replay(start Startup) (*mixed.Input, error) {
-	in, err := s.open(s.logPath(), start.Loader)
-	if err != nil {
-		return nil, err
+func (s Store) replay(start Startup) (loaded *mixed.Input, err error) {
+	loader := start.Loader
+	loader.Load = func(in *mixed.Input) error {
+		loaded = in
+		return start.cutIfTorn(in, start.Load(in))
 	}
-	defer in.Close()
-	damage := start.Load(in)
+	err = s.LoadLog(loader)
+	return loaded, err
+}
+
+// cutIfTorn mends the damage that a load has met, if it is a torn end that may be cut.
+func (start Startup) cutIfTorn(in *mixed.Input, damage error) error {
 	if damage == nil {
-		return in, nil
+		return nil
 	}
 	tail, err := in.Tail(damage)
 	if err != nil || tail == nil || !tail.Torn() || !start.CutTorn {
-		return nil, errors.Join(damage, err)
+		return errors.Join(damage, err)
 	}
 	saved, err := in.Cut(tail.Part, tail.Offset)
 	if err == nil {
 		start.Warn(fmt.Sprintf("%s ended in a torn write: cut %s at offset %d, and kept that in %s",
 			tail.Part.Path, units.Plural(tail.Size, "byte"), tail.Offset, saved))
 	}
-	return in, err
+	return err
 }
 
 func (s Store) seed(start Startup) (*Log, error) {
