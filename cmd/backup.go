@@ -2,18 +2,15 @@ package cmd
 
 import (
 	"errors"
-	"fmt"
-	"io"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/progress"
-	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/remote/backup"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 )
 
 type backupReport struct {
@@ -68,14 +65,15 @@ selects compression.
 			opts.Progress = bar.Update
 			opts.Warn = func(text string) { bar.Clear(); warn(cmd, text) }
 			snapshots, err := backup.Take(cmd.Context(), from, out, opts)
-			if bar.Clear(); err != nil {
+			bar.Clear()
+			if err != nil {
 				return err
 			}
 			report := newBackupReport(cmd, out, snapshots)
 			if asJSON {
 				return jsonout.Document(cmd.OutOrStdout(), report)
 			}
-			return report.print(cmd.OutOrStdout())
+			return printText(cmd, report.print)
 		},
 	}
 	flags := cmd.Flags()
@@ -105,15 +103,12 @@ func newBackupReport(cmd *cobra.Command, out string, snapshots []backup.Snapshot
 	return report
 }
 
-func (r backupReport) print(out io.Writer) error {
-	var text strings.Builder
+func (r backupReport) print(w *screen.Printer) {
 	for _, f := range r.Files {
 		keys := "unchecked"
 		if f.Checked {
 			keys = units.Plural(f.Keys, "key")
 		}
-		text.WriteString(terminal.Clean(fmt.Sprintf("Wrote %s: %s, %s from %s", f.File, keys, units.Size(f.Bytes), f.Address)) + "\n")
+		w.Say("Wrote %s: %s, %s from %s", f.File, keys, units.Size(f.Bytes), f.Address)
 	}
-	_, err := io.WriteString(out, text.String())
-	return err
 }

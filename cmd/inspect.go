@@ -3,7 +3,6 @@ package cmd
 import (
 	"errors"
 	"fmt"
-	"io"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -19,7 +18,7 @@ import (
 	"github.com/redisx/redisx/verify"
 )
 
-// Rows that keep the text to one screen. JSON has them all.
+// The text shows only this many rows, so that it fits one screen. JSON has more.
 const (
 	shownCommands = 10
 	shownBiggest  = 5
@@ -68,7 +67,7 @@ func runInspect(cmd *cobra.Command, path string, asJSON bool) error {
 	case asJSON:
 		return errors.Join(err, jsonout.Document(cmd.OutOrStdout(), inspectJSON(in, summary, err == nil)))
 	}
-	return errors.Join(err, printSummary(cmd.OutOrStdout(), in, summary, err == nil))
+	return errors.Join(err, printSummary(screen.NewPrinter(cmd.OutOrStdout()), in, summary, err == nil))
 }
 
 var shapeNames = map[mixed.Shape]string{
@@ -94,8 +93,8 @@ func describeHeader(h rdb.Header) string {
 	return fmt.Sprintf("%v, written by %s", h.Format, strings.TrimSpace(h.Server+" "+h.Release))
 }
 
-func printSummary(w io.Writer, in *mixed.Input, s *verify.Summary, whole bool) error {
-	field := func(name, value string) { fmt.Fprintf(w, "%-10s%s\n", name, terminal.Clean(value)) }
+func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole bool) error {
+	field := func(name, value string) { w.Line("%-10s%s", name, value) }
 	field("Input", in.Location)
 	if in.Shape == mixed.ShapeDir {
 		field("Kind", shapeNames[in.Shape]+", "+units.Size(in.Size))
@@ -143,19 +142,12 @@ func printSummary(w io.Writer, in *mixed.Input, s *verify.Summary, whole bool) e
 	} else if s.Data == nil && whole {
 		field("Commands", "0")
 	}
-	for _, table := range tables {
-		if table.Len() > 0 {
-			fmt.Fprintln(w)
-			if err := table.Print(w); err != nil {
-				return err
-			}
-		}
-	}
+	w.Tables(tables...)
 	if s.Log != nil && s.Log.FlushCount > 0 {
-		fmt.Fprintf(w, "The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s\n",
+		w.Say("The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s",
 			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, terminal.ShellWord(in.Path))
 	}
-	return nil
+	return w.Err
 }
 
 // keysTable has a row for each database, and a column for each type.

@@ -1,7 +1,6 @@
 package memreport
 
 import (
-	"bytes"
 	"fmt"
 	"io"
 	"slices"
@@ -17,11 +16,11 @@ import (
 
 // WriteText writes the report as tables that fit a terminal, with about top rows in each.
 func (r *Report) WriteText(w io.Writer, top int) error {
-	var text bytes.Buffer
-	fmt.Fprintf(&text, "%s in %s\n%s of keys and values, %s of spare table slots, %s of server, with %s\n",
-		units.Size(r.TotalBytes), units.Plural(r.Keys, "key"),
+	out := screen.NewPrinter(w)
+	out.Say("%s in %s", units.Size(r.TotalBytes), units.Plural(r.Keys, "key"))
+	out.Say("%s of keys and values, %s of spare table slots, %s of server, with %s",
 		units.Size(r.KeyBytes), units.Size(r.TableBytes), units.Size(r.ServerBytes), r.Allocator)
-	tables := []*screen.Table{
+	out.Tables(
 		r.inputTable(),
 		r.groupTable("TYPE", r.Types),
 		r.groupTable("ENCODING", r.Encodings),
@@ -32,30 +31,20 @@ func (r *Report) WriteText(w io.Writer, top int) error {
 			}
 			return units.Time(*k.ExpireAt / 1000)
 		}),
-		r.prefixTable(2 * top),
+		r.prefixTable(2*top),
 		r.groupTable("EXPIRES", r.Expiry),
 		r.groupTable("IDLE", r.Idle),
 		r.keyTable("IDLEST KEY", r.Idlest[:min(top, len(r.Idlest))], ">IDLE SECONDS", func(k KeyInfo) string { return units.Count(*k.Idle) }),
 		r.groupTable("ACCESS COUNTER", r.Frequency),
 		r.keyTable("HOTTEST KEY", r.Hottest[:min(top, len(r.Hottest))], ">COUNTER", func(k KeyInfo) string { return strconv.Itoa(int(*k.Freq)) }),
 		r.groupTable("HEAVIEST SLOT", r.Slots[:min(top, 5, len(r.Slots))]),
-	}
-	for _, table := range tables {
-		if table.Len() == 0 {
-			continue
-		}
-		text.WriteByte('\n')
-		if err := table.PrintWithin(&text, terminal.Width(w)); err != nil {
-			return err
-		}
-	}
+	)
 	if r.Keys > 0 {
 		heaviest, lightest := slices.MinFunc(r.SlotRanges, largestFirst), slices.MaxFunc(r.SlotRanges, largestFirst)
-		fmt.Fprintf(&text, "%s of %s slots are used; a sixteenth of the range holds %s to %s\n",
+		out.Say("%s of %s slots are used; a sixteenth of the range holds %s to %s",
 			units.Count(r.SlotsUsed), units.Count(slot.Count), units.Size(lightest.Bytes), units.Size(heaviest.Bytes))
 	}
-	_, err := w.Write(text.Bytes())
-	return err
+	return out.Err
 }
 
 func share(part, whole int64) string {

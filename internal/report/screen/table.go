@@ -42,8 +42,15 @@ func (t *Table) Add(cells ...string) {
 	t.rows = append(t.rows, row)
 }
 
-// Len returns the number of rows added.
-func (t *Table) Len() int { return len(t.rows) - 1 }
+// Tables prints each table that has rows, after an empty line.
+func (p *Printer) Tables(tables ...*Table) {
+	for _, table := range tables {
+		if len(table.rows) > 1 {
+			p.Line("")
+			_ = table.PrintWithin(p, p.Width) // p.Err keeps the error
+		}
+	}
+}
 
 // Print writes the table. On a terminal, the widest text is shortened to fit.
 func (t *Table) Print(w io.Writer) error { return t.PrintWithin(w, terminal.Width(w)) }
