@@ -43,17 +43,20 @@ func (g *gapSearch) passFields(from int64) (end, doubtful int64) {
 	at, longest, broke := from, int64(0), false
 	for !hash.declared || doubtful < hash.left {
 		isTimed := !g.has(at, "\x00")
-		if isTimed && g.endsFields(at) {
+		next, _ := g.passItem(expiringItems, span{at, g.size})
+		isField := next != 0 && (!isTimed || g.isTimedField(at, next, longest))
+		// A time just after the earliest reads as the type code of a set or a hash.
+		if isTimed && !(isField && hash.declared && looseItems[g.headAt(at).encoding] != "") && g.endsFields(at) {
 			break
 		}
-		next, _ := g.passItem(expiringItems, span{at, g.size})
 		if selection := g.selectionWithin(span{at, next}); selection != 0 && hash.declared {
 			return selection, 0 // a field that lost its end has reached into the next database
 		}
-		if broke = next == 0 || isTimed && !g.isTimedField(at, next, longest); broke {
+		if broke = !isField; broke {
 			break
 		}
-		longest, at, doubtful = max(longest, next-at), next, doubtful+1
+		// One false length must not make all later ones believable.
+		longest, at, doubtful = max(longest, min(next-at, 2*longest+length14)), next, doubtful+1
 		if isTimed {
 			hash.passed, hash.left, hash.timed = hash.passed+doubtful, hash.left-doubtful, hash.timed+1
 			end, doubtful = at, 0
@@ -142,8 +145,10 @@ func (s *salvager) takeBackFields(st *stretch, c *chain) {
 // isTimedField reports whether an item that starts with a time is more than chance.
 func (g *gapSearch) isTimedField(at, end, longest int64) bool {
 	_, timeSize := peekLength(g.view(at, length14))
-	nameSize, _ := weighString(g.view(at+int64(timeSize), length14))
-	return nameSize <= length14 && end-at <= 4*longest+usualField && g.fieldsFollow(end, longest)
+	name := g.view(at+int64(timeSize), length14)
+	nameSize, _ := weighString(name)
+	isNamed := nameSize <= len(name) && (g.hash.declared || name[0] >= stringInt8 || isText(name[1:nameSize]))
+	return isNamed && end-at <= 4*longest+usualField && g.fieldsFollow(end, longest)
 }
 
 // usualField is a size that a field may have without raising doubt.

@@ -365,6 +365,28 @@ func TestSalvageFindsTheKeysThatALengthSwallowedInStep(t *testing.T) {
 	sameLines(t, got.lines, append(want, wantSwallowed...))
 }
 
+// Garbage among string keys is not taken for the fields of a hash, nor are such
+// fields taken for keys, however many holes there are.
+func TestSalvageOfManyHoles(t *testing.T) {
+	const count, spacing, size = 20_000, 2000, 100
+	keys, want := stringKeys("user:", count)
+	last, wantLast := stringKeys("last:", 30)
+	hash := "\x18" + str("big") + le64(4102444800000) + num64(count+2) + "\x01" + str("f", "v") + keys + "\x02" + str("g", "v")
+	random := rand.New(rand.NewPCG(7, 7))
+	withHoles := func(records string, declared uint64) []string {
+		file := dump("REDIS0012\xFE\x00\xFB"+num64(declared)+"\x00", records, last)
+		for at := int64(spacing); at < int64(len(records))-spacing; at += spacing {
+			file = makeHole(random, file, "garbage", span{at, at + size})
+		}
+		got, _ := salvage(t, file, SalvageOptions{})
+		return got.lines
+	}
+	sameLines(t, withHoles(hash, 31), wantLast)
+	if got := len(withHoles(keys, count+30)); got < len(want)*9/10 {
+		t.Errorf("%d of %d keys are left after damage to one byte in %d", got, len(want), spacing/size)
+	}
+}
+
 func TestSalvageTakesNoChanceRecordAfterAGap(t *testing.T) {
 	before, want := stringKeys("user:1", 40)
 	after, wantAfter := stringKeys("user:2", 40)

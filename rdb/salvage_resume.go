@@ -17,6 +17,7 @@ type head struct {
 	encoding       Encoding
 	end            int64
 	bare           bool // no attribute stands before the type code
+	hasStats       bool // an idle time or an access counter
 	expires        bool
 	text, familiar bool
 }
@@ -47,7 +48,7 @@ func (s *salvager) headAt(at int64) head {
 		return head{}
 	}
 	r.name = append(r.name[:0], name...)
-	return head{r.name, r.codes[code], r.offset(), attributes == 0, r.rec.Key.HasExpiry, !isInteger && isText(name), s.names.familiar(name)}
+	return head{r.name, r.codes[code], r.offset(), attributes == 0, r.rec.Key.HasIdle || r.rec.Key.HasFreq, r.rec.Key.HasExpiry, !isInteger && isText(name), s.names.familiar(name)}
 }
 
 // isOtherRecord reports whether a record that is no key starts believably.
@@ -236,8 +237,8 @@ func (g *gapSearch) opensChain(at int64) bool {
 
 // resume looks for the next record, a byte at a time.
 func (g *gapSearch) resume(from int64) (int64, bool) {
-	const missesPerLook = 256
-	s, misses := g.salvager, 0
+	const firstLook, rarestLook = 256, 8192
+	s, misses, nextLook := g.salvager, 0, firstLook
 	// A chain that starts with a binary name gives way to one that starts
 	// within its first value.
 	var weak span
@@ -277,8 +278,8 @@ func (g *gapSearch) resume(from int64) (int64, bool) {
 			at = s.passEmbeddedDump(at)
 		case !g.opensChain(at):
 			// Many false starts close together are the mark of a collection.
-			if misses++; misses%missesPerLook == 0 && weak.end == 0 {
-				at = max(at, g.passItems(at)-1)
+			if misses++; misses == nextLook && weak.end == 0 {
+				at, nextLook = max(at, g.passItems(at)-1), misses+min(misses, rarestLook)
 			}
 		default:
 			if next, amid := g.amid(at); amid {
@@ -333,6 +334,9 @@ func (g *gapSearch) startsChain(at int64, first head) bool {
 			plausible++
 		} else if g.amidItems && c.records-n <= opening && len(h.name) == 0 && (n > 0 || c.trailerEnd != 0) {
 			return false // items can lead to the true keys by way of nameless ones
+		}
+		if first.hasStats && !h.hasStats && h.encoding == encString && n == c.records-2 {
+			return false // a server gives these to all keys or to none
 		}
 		if h.familiar {
 			familiar++
