@@ -46,7 +46,8 @@ func (g *gapSearch) passFields(from int64) (end, doubtful int64) {
 		next, _ := g.passItem(expiringItems, span{at, g.size})
 		isField := next != 0 && (!isTimed || g.isTimedField(at, next, longest))
 		// A time just after the earliest reads as the type code of a set or a hash.
-		if isTimed && !(isField && hash.declared && looseItems[g.headAt(at).encoding] != "") && g.endsFields(at) {
+		mimicsKey := isTimed && isField && hash.declared && looseItems[g.headAt(at).encoding] != ""
+		if isTimed && !mimicsKey && g.endsFields(at) {
 			break
 		}
 		if selection := g.selectionWithin(span{at, next}); selection != 0 && hash.declared {
