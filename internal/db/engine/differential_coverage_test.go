@@ -53,7 +53,6 @@ func (f family) draw(rng *rand.Rand, done exercised) (template, []string) {
 // testedElsewhere has the writes that no template can exercise, with the reason.
 var testedElsewhere = map[string]string{
 	"migrate":           "it needs a second server, and is logged as DEL",
-	"increx":            "the engine lacks it",
 	"trimslots":         "it needs a cluster",
 	"cluster|flushslot": "it needs a cluster",
 }
@@ -64,7 +63,7 @@ func (done exercised) demandWritesOf(t *testing.T, release redistest.Judge) {
 	for _, use := range writesOf(t, release) {
 		name, option, _ := strings.Cut(use, " ")
 		switch reason := testedElsewhere[name]; {
-		case done[use], use == "geosearchstore bypolygon":
+		case done[use]:
 		case reason == "":
 			t.Errorf("%s has %q, which the engine lacks or no template exercises", release, use)
 		case option == "":

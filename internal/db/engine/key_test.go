@@ -146,7 +146,7 @@ func familyGeo() family {
 			GEOSEARCHSTORE out {k} FROMMEMBER {m} BYRADIUS {size} {unit} [COUNT 5 [ANY]] [DESC]
 			GEOSEARCHSTORE out {k} FROMLONLAT {lon} {lat} BYBOX {size} {size} {unit} [COUNT 5] [ASC]`,
 		), like(template{on: valkey}, `
-`,
+			GEOSEARCHSTORE out {k} BYPOLYGON 3 {lon} {lat} {lon} {lat} {lon} {lat}`,
 		), like(template{garbleOn: from74}, `
 			GEOADD g ( {lon} {lat} {m} )
 			GEOADD {k} [NX|XX] [CH] ( {lon} {lat} {m} )`,

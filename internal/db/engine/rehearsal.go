@@ -14,7 +14,7 @@ type Rehearsal struct {
 	session Session
 	indexes []int
 	// passed has, by a command's ID, a bit for each count of arguments with which
-	// it has passed, where nothing but that count can matter.
+	// a plain use of it has passed.
 	passed []uint64
 }
 
@@ -30,7 +30,7 @@ func (r *Rehearsal) Close() { r.engine.ks.Close() }
 // It does not run scripts or the commands of modules.
 func (r *Rehearsal) Try(command *Command, args [][]byte) error {
 	var countBit uint64
-	if command.HasOnlyData(args) {
+	if command.IsPlain(args) {
 		countBit = 1 << len(args)
 	}
 	if r.passed[command.ID]&countBit != 0 || command.Is(catalogue.Script) || r.engine.handlers[command.ID] == nil {

@@ -61,7 +61,12 @@ func familyStrings() family {
 			DELEX {k} [IFEQ|IFNE {v}]
 			DELEX {k} IFDEQ|IFDNE {digest}
 			DIGEST {k}
-`,
+			INCREX {n}|{k} [BYINT {int}] [LBOUND {index}] [UBOUND {int}] [SATURATE] [PERSIST]
+			INCREX {n} BYFLOAT {float} [LBOUND {float}] [UBOUND {float}] [SATURATE]
+			INCREX {n} EXAT {at}|1 [ENX]
+			INCREX {n} PXAT {atms} [ENX]`,
+		), like(template{on: redis88, byLog: true}, `
+			INCREX {n} EX|PX 100000000 [ENX]`,
 		), like(template{on: redis88, garbleOn: none}, `
 			SET {k} {v} IFDEQ|IFDNE {digest} GET`, // with a bad digest, Redis 8.8 replies twice
 		), like(template{on: valkey}, `

@@ -36,6 +36,8 @@ type form struct {
 	payloadAt int
 	// library says that the last argument is the code of one.
 	library bool
+	// plain, if set, decides IsPlain.
+	plain func(args [][]byte) bool
 }
 
 type option struct {
@@ -125,9 +127,13 @@ func (c *Command) hasFarTime(args [][]byte) bool {
 	return ok && at > target.LastNearExpiry
 }
 
-// HasOnlyData reports whether any bytes would do for each of these arguments.
-func (c *Command) HasOnlyData(args [][]byte) bool {
-	return c.Is(DataOnly) && (c.form == nil || c.form.optionsAt == 0 || len(args) <= c.form.optionsAt)
+// IsPlain reports whether a use of the command is valid if any other plain use
+// with as many arguments is. That covers most of a log.
+func (c *Command) IsPlain(args [][]byte) bool {
+	if c.form != nil && c.form.plain != nil {
+		return c.form.plain(args)
+	}
+	return c.Is(DataOnly)
 }
 
 // PayloadModule returns the module type of the value in the payload, or 0.

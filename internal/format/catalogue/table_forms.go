@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/target"
 )
 
@@ -49,7 +50,7 @@ var (
 	trimOptions      = slices.Concat(words("maxlen", redis(500), 1), words("minid limit", redis(602), 1), words("nomkstream", redis(602), 0),
 		words("keepref delref acked", redis(802), 0), words("idmpauto", redis(806), 1), words("idmp", redis(806), 2))
 
-	setForm = &form{optionsAt: 3, options: slices.Concat(timeOptions, words("keepttl", redis(600), 0), words("get", redis(602), 0),
+	setForm = &form{plain: plainSet, optionsAt: 3, options: slices.Concat(timeOptions, words("keepttl", redis(600), 0), words("get", redis(602), 0),
 		words("ifeq", both(804, 801), 1), words("ifne ifdeq ifdne", redis(804), 1))}
 	getexForm      = &form{optionsAt: 2, options: timeOptions}
 	msetexForm     = &form{optionsAt: 2, afterKeys: 2, options: timeOptions}
@@ -59,14 +60,14 @@ var (
 	fieldsExpireIn = &form{time: relative, timeAt: 2, optionsAt: 3, block: "fields", blockWidth: 1}
 	fieldsExpireAt = &form{ofFields: true, time: absolute, timeAt: 2, optionsAt: 3, block: "fields", blockWidth: 1}
 	expireIn       = &form{time: relative, timeAt: 2, optionsAt: 3, options: expireConditions}
-	expireAt       = &form{time: absolute, timeAt: 2, optionsAt: 3, options: expireConditions}
+	expireAt       = &form{plain: plainExpire, time: absolute, timeAt: 2, optionsAt: 3, options: expireConditions}
 
 	restoreForm = &form{time: relative, timeAt: 2, payloadAt: 3, optionsAt: 4, options: slices.Concat(words("replace", redis(300), 0),
 		words("idletime freq", redis(500), 1), []option{{word: "absttl", since: redis(500), time: absolute}})}
 	libraryForm   = &form{library: true}
 	librariesForm = &form{payloadAt: 2}
 
-	zaddForm      = &form{optionsAt: 2, leading: true, options: slices.Concat(words("nx xx ch incr", redis(300), 0), words("gt lt", redis(602), 0))}
+	zaddForm      = &form{plain: plainScores, optionsAt: 2, leading: true, options: slices.Concat(words("nx xx ch incr", redis(300), 0), words("gt lt", redis(602), 0))}
 	aggregateForm = &form{optionsAt: 3, afterKeys: 1, options: words("count", redis(808), 0)}
 	searchForm    = &form{optionsAt: 3, options: slices.Concat(words("frommember", redis(602), 1), words("bypolygon", valkey(900), 0))}
 	bitopForm     = &form{optionsAt: 1, optionsEnd: 2, options: words("diff diff1 andor one", redis(802), 0)}
@@ -74,3 +75,24 @@ var (
 	xtrimForm     = &form{optionsAt: 2, options: trimOptions}
 	groupForm     = &form{optionsAt: 5, options: words("entriesread", redis(700), 1)}
 )
+
+// isPlainTime takes a time that is valid in seconds as in milliseconds.
+func isPlainTime(arg []byte) bool {
+	at, ok := numtext.ParseInt(arg)
+	return ok && at > 0 && at < 1<<50
+}
+
+func plainExpire(args [][]byte) bool { return len(args) == 3 && isPlainTime(args[2]) }
+
+func plainSet(args [][]byte) bool {
+	return len(args) == 3 || len(args) == 5 && IsWord(args[3], "pxat") && isPlainTime(args[4])
+}
+
+func plainScores(args [][]byte) bool {
+	for i := 2; i < len(args); i += 2 {
+		if _, ok := numtext.ParseFloat(args[i]); !ok {
+			return false
+		}
+	}
+	return true
+}

@@ -13,7 +13,7 @@ const (
 	// Inert marks a command that needs a server but changes nothing there that
 	// matters to the data. A replay passes over it.
 	Inert
-	// DataOnly marks a write whose arguments, up to its options, may be any bytes.
+	// DataOnly marks a write whose arguments may be any bytes.
 	DataOnly
 	// DependsOnData marks a command that a replay can run on some data and not on
 	// other, such as SPOP, which picks at random.
@@ -22,7 +22,7 @@ const (
 
 var logFlags = map[Flags][]string{
 	NeverLogged: strings.Fields("watch reset migrate"),
-	DataOnly: strings.Fields("set setnx getset mset msetnx append incr decr del unlink persist rename renamenx " +
+	DataOnly: strings.Fields("setnx getset mset msetnx append incr decr del unlink persist rename renamenx " +
 		"hset hmset hsetnx hdel sadd srem smove lpush rpush lpushx rpushx rpoplpush zrem pfadd"),
 	DependsOnData: strings.Fields("spop pfdebug delex georadiusbymember expiremember expirememberat pexpirememberat"),
 }
