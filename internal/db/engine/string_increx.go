@@ -187,7 +187,7 @@ func (b *boundedIncrement) write(value []byte, event string) {
 	key := b.Args[1]
 	entry := b.Peek(key)
 	at, has := expiryOf(entry)
-	expires := b.timeArg > 0 && !(b.onlyIfPermanent && has)
+	expires := b.timeArg > 0 && (!b.onlyIfPermanent || !has)
 	switch {
 	case expires && b.isPast(b.expireAt):
 		if entry.Exists() {

@@ -14,7 +14,7 @@ import (
 )
 
 // Flags describe a command. Those that COMMAND shows have the same meaning here.
-type Flags uint32
+type Flags uint64
 
 // The command flags.
 const (
@@ -47,6 +47,17 @@ const (
 	Framing
 	// LogOnly marks a command that only a log or a master may send.
 	LogOnly
+	// NeverLogged marks a command that acts on the server or the connection, so
+	// that what it does in a log cannot be known.
+	NeverLogged
+	// Inert marks a command that needs a server but changes nothing there that
+	// matters to the data. A replay passes over it.
+	Inert
+	// DataOnly marks a write whose arguments may be any bytes.
+	DataOnly
+	// DependsOnData marks a command that a replay can run on some data and not on
+	// other, such as SPOP, which picks at random.
+	DependsOnData
 	// Script marks a command that runs Lua, which may touch any key.
 	Script
 	// Libraries marks a command that works on the function libraries.
@@ -69,7 +80,7 @@ const (
 	anyState = Loading | Stale
 	admin    = Admin | NoScript | anyState
 	greeting = NoScript | NoAuth | Fast | AllowBusy | anyState
-	scripted = Script | NoScript | Stale | SkipMonitor
+	scripted = Script | DependsOnData | NoScript | Stale | SkipMonitor
 )
 
 // Command is an entry of the catalogue. Entries are shared, and never changed.

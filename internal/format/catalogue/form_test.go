@@ -55,6 +55,19 @@ func TestOldestReleaseForACommand(t *testing.T) {
 	}
 }
 
+func TestModulesAreKnownByTheirPrefix(t *testing.T) {
+	for text, want := range map[string]string{"json.set j $ 1": "JSON", "TS.NEW k": "TimeSeries", "acme.put k": "ACME", "SET k v": ""} {
+		if command, args := resolved(t, text); command.ModuleOf(args) != want {
+			t.Errorf("%q belongs to %q, want %q", text, command.ModuleOf(args), want)
+		}
+	}
+	for _, name := range []string{".", "json.", "a b.c"} {
+		if _, err := Resolve([][]byte{[]byte(name)}); err == nil {
+			t.Errorf("%q passes for a command", name)
+		}
+	}
+}
+
 func TestTimesAreFound(t *testing.T) {
 	type place struct {
 		index      int

@@ -21,12 +21,12 @@ type index struct {
 }
 
 var entries = newIndex(slices.Concat(keyCommands, stringCommands, listCommands, memberCommands, sortedSetCommands,
-	streamCommands, foreignCommands, keyDBCommands, sessionCommands, needingServer(serverCommands), moduleCommands))
+	streamCommands, foreignCommands, sessionCommands, needingServer(serverCommands), moduleCommands))
 
 // needingServer marks what each row means in a log, where no server runs it.
 func needingServer(rows []Command) []Command {
 	for i := range rows {
-		if row := &rows[i]; row.Is(Admin|PubSub|Blocking|NeverLogged) || row.Name == "reset" {
+		if row := &rows[i]; row.Is(Admin | PubSub | Blocking | NeverLogged) {
 			row.Flags |= NeverLogged
 		} else {
 			row.Flags |= Inert
@@ -42,7 +42,9 @@ func newIndex(rows []Command) *index {
 		for name := range strings.FieldsSeq(row.Name) {
 			entry := row
 			entry.Name = name
-			entry.markForLogs()
+			if strings.HasSuffix(name, ".") {
+				entry.Arity = 0 // a bare prefix is no command
+			}
 			top, _, isSub := strings.Cut(name, "|")
 			slot := x.slot([]byte(top))
 			switch {

@@ -2,8 +2,8 @@ package catalogue
 
 // listCommands work on lists and arrays.
 var listCommands = []Command{
-	{Name: "lpush rpush", Arity: -3, Flags: grows | Fast, Keys: oneKey, Access: "RW insert"},
-	{Name: "lpushx rpushx", Arity: -3, Flags: grows | Fast, Keys: oneKey, Access: "RW insert", form: longer(3, 400)},
+	{Name: "lpush rpush", Arity: -3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
+	{Name: "lpushx rpushx", Arity: -3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert", form: longer(3, 400)},
 	{Name: "linsert", Arity: 5, Flags: grows, Keys: oneKey, Access: "RW insert"},
 	{Name: "lset", Arity: 4, Flags: grows, Keys: oneKey, Access: "RW update"},
 	{Name: "lrem ltrim", Arity: 4, Flags: Write, Keys: oneKey, Access: "RW delete"},
@@ -18,7 +18,7 @@ var listCommands = []Command{
 	{Name: "blmpop", Arity: -5, Flags: Write | Blocking, Keys: keysAfterTimeout, Access: "RW access delete", Since: redis(700)},
 	{Name: "lmove", Arity: 5, Flags: grows, Keys: twoKeys, Access: "RW access delete, RW insert", Since: redis(602)},
 	{Name: "blmove", Arity: 6, Flags: grows | Blocking, Keys: twoKeys, Access: "RW access delete, RW insert", Since: redis(602)},
-	{Name: "rpoplpush", Arity: 3, Flags: grows, Keys: twoKeys, Access: "RW access delete, RW insert"},
+	{Name: "rpoplpush", Arity: 3, Flags: grows | DataOnly, Keys: twoKeys, Access: "RW access delete, RW insert"},
 	{Name: "brpoplpush", Arity: 4, Flags: grows | Blocking, Keys: twoKeys, Access: "RW access delete, RW insert"},
 	{Name: "arset armset", Arity: -4, Flags: grows | Fast, Keys: oneKey, Since: redis(808)},
 	{Name: "arinsert", Arity: -3, Flags: grows | Fast, Keys: oneKey, Since: redis(808)},
@@ -30,11 +30,11 @@ var listCommands = []Command{
 
 // memberCommands work on hashes, sets and path hashes.
 var memberCommands = []Command{
-	{Name: "hset", Arity: -4, Flags: grows | Fast, Keys: oneKey, Access: "RW update", form: longer(4, 400)},
-	{Name: "hmset", Arity: -4, Flags: grows | Fast, Keys: oneKey, Access: "RW update"},
-	{Name: "hsetnx", Arity: 4, Flags: grows | Fast, Keys: oneKey, Access: "RW insert"},
+	{Name: "hset", Arity: -4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW update", form: longer(4, 400)},
+	{Name: "hmset", Arity: -4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW update"},
+	{Name: "hsetnx", Arity: 4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
 	{Name: "hincrby hincrbyfloat", Arity: 4, Flags: grows | Fast, Keys: oneKey},
-	{Name: "hdel srem", Arity: -3, Flags: Write | Fast, Keys: oneKey, Access: "RW delete"},
+	{Name: "hdel srem", Arity: -3, Flags: Write | Fast | DataOnly, Keys: oneKey, Access: "RW delete"},
 	{Name: "hget", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey},
 	{Name: "hmget", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey},
 	{Name: "hlen scard", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Access: "RO"},
@@ -48,9 +48,9 @@ var memberCommands = []Command{
 	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireIn},
 	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireAt},
 	{Name: "httl hpttl hexpiretime hpexpiretime", Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Since: both(704, 900)},
-	{Name: "sadd", Arity: -3, Flags: grows | Fast, Keys: oneKey, Access: "RW insert"},
-	{Name: "smove", Arity: 4, Flags: Write | Fast, Keys: twoKeys, Access: "RW access delete, RW insert"},
-	{Name: "spop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Access: "RW access delete", form: longer(2, 302)},
+	{Name: "sadd", Arity: -3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
+	{Name: "smove", Arity: 4, Flags: Write | Fast | DataOnly, Keys: twoKeys, Access: "RW access delete, RW insert"},
+	{Name: "spop", Arity: -2, Flags: Write | Fast | DependsOnData, Keys: oneKey, Access: "RW access delete", form: longer(2, 302)},
 	{Name: "smismember", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Since: redis(602)},
 	{Name: "srandmember", Arity: -2, Flags: ReadOnly, Keys: oneKey},
 	{Name: "sinter sunion sdiff", Arity: -2, Flags: ReadOnly | Unordered, Keys: allKeys},
@@ -74,7 +74,7 @@ var memberCommands = []Command{
 var sortedSetCommands = []Command{
 	{Name: "zadd", Arity: -4, Flags: grows | Fast, Keys: oneKey, Access: "RW update", form: zaddForm},
 	{Name: "zincrby", Arity: 4, Flags: grows | Fast, Keys: oneKey},
-	{Name: "zrem", Arity: -3, Flags: Write | Fast, Keys: oneKey, Access: "RW delete"},
+	{Name: "zrem", Arity: -3, Flags: Write | Fast | DataOnly, Keys: oneKey, Access: "RW delete"},
 	{Name: "zcard", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Access: "RO"},
 	{Name: "zscore", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey},
 	{Name: "zmscore", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey, Since: redis(602)},
@@ -100,7 +100,7 @@ var sortedSetCommands = []Command{
 	{Name: "geodist", Arity: -4, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
 	{Name: "georadius", Arity: -6, Flags: grows, Keys: radiusKeys(6), Access: "RO access, OW update", Since: redis(302)},
 	{Name: "georadius_ro", Arity: -6, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
-	{Name: "georadiusbymember", Arity: -5, Flags: grows, Keys: radiusKeys(5), Access: "RO access, OW update", Since: redis(302)},
+	{Name: "georadiusbymember", Arity: -5, Flags: grows | DependsOnData, Keys: radiusKeys(5), Access: "RO access, OW update", Since: redis(302)},
 	{Name: "georadiusbymember_ro", Arity: -5, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
 	{Name: "geosearch", Arity: -7, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
 	{Name: "geosearchstore", Arity: -8, Flags: grows, Keys: twoKeys, Access: "OW update, RO access", Since: redis(602), form: searchForm},
