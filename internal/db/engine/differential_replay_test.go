@@ -20,9 +20,6 @@ func CompareReplays(t *testing.T, convert func(t *testing.T, log, dump string, r
 		// A release is sent the templates of the others too, in case it takes one.
 		f.templates = slices.DeleteFunc(f.templates, func(tm template) bool { return !tm.loggedOn.has(release) })
 		return func(t *testing.T, seed int) exercised {
-			if release == redistest.Redis62 && slices.Contains(f.serverArgs, "--stream-node-max-bytes") {
-				t.Skip("Redis 6.2 logs an EXEC without MULTI here, which the reader refuses")
-			}
 			server, log := startLogging(t, release, f.serverArgs, seed)
 			c := server.Connect()
 			c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")

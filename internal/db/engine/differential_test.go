@@ -18,7 +18,9 @@ import (
 // family is a seeded workload of related commands.
 type family struct {
 	// words defines the {names} of the templates, beside commonWords.
-	words     vocabulary
+	words vocabulary
+	// wordsOn replaces words for a release that would make something else of them.
+	wordsOn   map[redistest.Judge]vocabulary
 	templates []template
 	// serverArgs and configure give both sides the same settings.
 	serverArgs []string
@@ -121,7 +123,9 @@ func eachRound(t *testing.T, rounds int, start func(*testing.T, redistest.Judge,
 		all, finished := exercised{}, 0
 		for _, name := range slices.Sorted(maps.Keys(differentialFamilies)) {
 			t.Run(name, func(t *testing.T) {
-				play := start(t, release, differentialFamilies[name]())
+				f := differentialFamilies[name]()
+				maps.Copy(f.words, f.wordsOn[release])
+				play := start(t, release, f)
 				for seed := first; seed < first+rounds && !t.Failed(); seed++ {
 					t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
 						maps.Copy(all, play(t, seed))
