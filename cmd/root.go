@@ -53,7 +53,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		withOriginFlags(newRewriteCommand()),
 		withOriginFlags(newConvertCommand()),
 		withOriginFlags(newSplitCommand()),
-		withOriginFlags(newInspectCommand()),
+		newInspectCommand(),
 		withOriginFlags(newCheckCommand()),
 		newAOFCheckCommand(),
 		newRDBCheckCommand(),

@@ -26,6 +26,8 @@ func TestMain(m *testing.M) {
 // testscript, a scenario has those below, $TESTDATA, $SERVERS (real servers'
 // files) and the condition [redis].
 func TestScripts(t *testing.T) {
+	// The scripts pass over their lines marked [redis] without a word, so this says it.
+	t.Run("lines that need a server", func(t *testing.T) { redistest.Require(t, "redis-server") })
 	testscript.Run(t, testscript.Params{
 		Dir: filepath.Join("testdata", "script"),
 		Setup: func(env *testscript.Env) error {

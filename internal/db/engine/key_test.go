@@ -91,7 +91,10 @@ func familyFlushes() family {
 }
 
 func familySort() family {
+	// A stored result may hold "", which later releases do not sort as 0.
+	noResults := vocabulary{"k": oneOf("list", "list", "set", "zset", "w_1")}
 	return family{
+		wordsOn: map[redistest.Judge]vocabulary{redistest.Redis88: noResults, redistest.Valkey91: noResults},
 		words: vocabulary{
 			"k": oneOf("list", "list", "set", "zset", "out", "w_1"), "e": mostly(between(1, 9), oneOf("1.5", "1e1")), "odd": oneOf("", " 2"),
 			"get": oneOf("#", "w_*", "h_*->f", "h_*->", "h_*", "nostar"), "w": mostly(between(-3, 3), oneOf("0.5", "-inf", "x")),
@@ -105,7 +108,8 @@ func familySort() family {
 			SORT {k} BY w_*|h_*->f [DESC] [LIMIT {index} {index}] [STORE out]`,
 		), like(template{on: upTo74, garbleOn: none}, `
 			SET w_{e} {odd}
-			RPUSH|SADD list|set {e}|{e}|{odd}`,
+			RPUSH list {e}|{e}|{odd}
+			SADD set {e}|{e}|{odd}`,
 		), like(template{on: from70, loggedOn: from70}, `
 			SORT|SORT_RO {k} [DESC|ASC] [LIMIT {index} {int}] [GET {get}] [STORE out]`, // Redis 6.2.6 overflows on a huge count
 		), like(template{garbleOn: none}, `
@@ -128,6 +132,8 @@ func degrees(limit float64) generator {
 
 func familyGeo() family {
 	return family{
+		// Redis 6.2.6 misses members near the edge of a large area.
+		wordsOn: map[redistest.Judge]vocabulary{redistest.Redis62: {"size": oneOf("0", "20", "-1", "900000000")}},
 		words: vocabulary{
 			"k": mostly(oneOf("g"), oneOf("out", "none", "text")), "m": between(1, 40),
 			"lon": mostly(degrees(20), degrees(185)), "lat": mostly(degrees(20), degrees(87)),

@@ -75,8 +75,7 @@ func familyStrings() family {
 			SET {k} {v} EX|PX 100000000 [NX] [GET]
 			SETEX|PSETEX {k} 100000000 {v}
 			GETEX {k} EX|PX 100000000
-			MSETEX 1 {k} {v} EX|PX 100000000
-`,
+			MSETEX 1 {k} {v} EX|PX 100000000`,
 		)),
 	}
 }
