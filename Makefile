@@ -21,10 +21,13 @@ servers:
 test:
 	go run ./internal/dev/runtests ./...
 
+# Where tests run again to watch our own memory, one judge is enough.
+ALL_JUDGES_BUT_ONE := TestDifferential/redis-[67]|TestDifferential/valkey
+
 # The race detector needs cgo, though the product has none. Its shadow memory
 # would be counted by the tests that measure or cap a process's memory.
 race:
-	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle' ./...
+	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle|$(ALL_JUDGES_BUT_ONE)' ./...
 
 # Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
 lint:
@@ -73,7 +76,7 @@ promise:
 
 # Tests the users of manual memory with freed memory poisoned and double frees caught.
 test-slabcheck:
-	go test -tags slabcheck ./internal/base/slab ./internal/db/keyspace ./internal/db/engine ./internal/db/commandform ./internal/db/replay ./mixed
+	go test -tags slabcheck -skip '$(ALL_JUDGES_BUT_ONE)' ./internal/base/slab ./internal/db/keyspace ./internal/db/engine ./internal/db/commandform ./internal/db/replay ./mixed
 
 # Runs many more rounds of random commands with edge arguments, on checked memory.
 test-commands:
