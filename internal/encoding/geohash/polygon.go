@@ -3,7 +3,7 @@ package geohash
 import "math"
 
 // SetPolygon makes s the polygon of these corners, whose edges are straight in
-// degrees. Its centre is the mean of the corners as points in space.
+// degrees. Its centre lies towards the sum of the corners as points in space.
 func (s *Shape) SetPolygon(corners []Point) {
 	var x, y, z float64
 	for _, p := range corners {
@@ -12,15 +12,26 @@ func (s *Shape) SetPolygon(corners []Point) {
 		y += float64(roundedCos(latitude) * roundedSin(longitude))
 		z += roundedSin(latitude)
 	}
-	n := float64(len(corners))
-	x, y, z = x/n, y/n, z/n
 	s.Corners, s.Unit = corners, 1
-	s.Centre = Point{math.Atan2(y, x) / radiansPerDegree, math.Atan2(z, math.Sqrt(float64(x*x)+float64(y*y))) / radiansPerDegree}
+	s.Centre = Point{roundedAtan2(y, x) / radiansPerDegree, roundedAtan2(z, math.Sqrt(float64(x*x)+float64(y*y))) / radiansPerDegree}
 	low, high := s.polygonBounds()
 	s.Radius = 0
 	for _, p := range [...]Point{low, high, {low.Longitude, high.Latitude}, {high.Longitude, low.Latitude}} {
 		s.Radius = max(s.Radius, Distance(s.Centre, p))
 	}
+}
+
+// roundedAtan2 improves math.Atan2 by Newton's method. A stored distance from the
+// centre shows every bit of it.
+func roundedAtan2(y, x float64) float64 {
+	angle := math.Atan2(y, x)
+	sin, cos := wideSin(angle), taylor(angle, 1)
+	along := cos.hi*x + sin.hi*y
+	if along == 0 {
+		return angle
+	}
+	a, b := cos.times(wide{hi: y}), sin.times(wide{hi: x})
+	return angle + a.plus(-b.hi).plus(-b.lo).hi/along
 }
 
 func (s *Shape) polygonBounds() (low, high Point) {
