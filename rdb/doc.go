@@ -1,15 +1,19 @@
 // Package rdb reads and writes the dumps of Redis and Valkey, and the payloads of
 // DUMP and RESTORE.
 //
-// A [Reader] streams a dump: [Reader.Next] gives each record, and
+// The easy way is an [Entry], a key with its value as plain Go values:
+// [Reader.Entries] yields them, and [Writer.Put] writes one. For compressed files,
+// logs and directories, and for an output that is checked and appears whole, see
+// package mixed.
+//
+// The fast way streams: [Reader.Next] gives each record, and
 // [Reader.NextElement] the parts of a key's value, so a huge key needs no more
 // memory than its largest element. [Copy] pushes the same data into a [Sink],
 // such as a [Writer], which converts it to any writable [Format]. [Salvage]
 // recovers the keys of a damaged file.
 //
-// To write a key of your own, call [Writer.BeginKey] with its Len, or with
-// [UnknownLen]; then [Writer.Element] for each part, and [Writer.EndKey]. For
-// compressed files, logs and directories, see package mixed.
+// To stream a key of your own, call [Writer.BeginKey] with its Len, or with
+// [UnknownLen]; then [Writer.Element] for each part, and [Writer.EndKey].
 //
 // # Layout
 //

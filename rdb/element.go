@@ -66,6 +66,28 @@ type Element struct {
 	Idempotence Idempotence
 }
 
+// Used returns Name and Value where an element of a value of type t has them,
+// and nil in place of a leftover, whose bytes may be large or gone.
+func (e *Element) Used(t Type) (name, value []byte) {
+	switch e.Kind {
+	case ElementItem:
+		switch t {
+		case TypeSet, TypeZSet:
+			return e.Name, nil
+		case TypeHash, TypePathHash:
+			return e.Name, e.Value
+		default:
+			return nil, e.Value
+		}
+	case ElementListpack, ElementIntset, ElementStreamNode, ElementOpaque, ElementRaw:
+		return nil, e.Value
+	case ElementGroup, ElementConsumer, ElementProducer, ElementIdempotentID, ElementPath:
+		return e.Name, nil
+	default:
+		return nil, nil
+	}
+}
+
 // StreamID identifies a stream entry.
 type StreamID struct{ Ms, Seq uint64 }
 

@@ -14,6 +14,34 @@ import (
 // A dump of RDB 9 with the list "queue" and no checksum.
 const queueDump = "REDIS0009\xfe\x00\x01\x05queue\x02\x04wash\x03dry\xff\x00\x00\x00\x00\x00\x00\x00\x00"
 
+func ExampleReader_Entries() {
+	r, err := rdb.NewReader(strings.NewReader(queueDump), rdb.ReaderOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for entry, err := range r.Entries() {
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println(entry.Name, entry.Type, len(entry.Items), entry.Items[0].Value)
+	}
+	// Output: queue list 2 wash
+}
+
+func ExampleWriter_Put() {
+	var dump bytes.Buffer
+	w, err := rdb.NewWriter(&dump, rdb.WriterOptions{Format: rdb.Format{Version: 9}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	// Errors stick, so it is enough to look at the last.
+	_ = w.Put(&rdb.Entry{Name: "greeting", Type: rdb.TypeString, Value: "hello"})
+	_ = w.Put(&rdb.Entry{Name: "user:1", Type: rdb.TypeHash, Items: []rdb.Item{{Name: "city", Value: "Oslo"}}})
+	err = w.Close()
+	fmt.Println(dump.Len(), err)
+	// Output: 55 <nil>
+}
+
 func ExampleReader() {
 	r, err := rdb.NewReader(strings.NewReader(queueDump), rdb.ReaderOptions{})
 	if err != nil {

@@ -318,6 +318,11 @@ func Copy(dst Sink, r *Reader) error {
 
 // CopyValue feeds the key that Next has just returned, and its value, to a sink.
 func (r *Reader) CopyValue(dst Sink) error {
+	if w, direct := dst.(*Writer); direct && w.checker != nil {
+		// No wrapper can change the parts on their way.
+		defer func(checker *partChecker) { w.checker = checker }(w.checker)
+		w.checker = nil
+	}
 	form, err := dst.BeginKey(&r.rec.Key)
 	if err != nil {
 		return err

@@ -14,6 +14,7 @@ type valueWriter struct {
 	encoding Encoding // 0 until the head is written
 	// whole says that the value needs no further element.
 	whole     bool
+	wasRaw    bool
 	parts     tally // items, nodes or paths
 	fields    tally // of a path
 	minExpiry int64
@@ -26,8 +27,11 @@ type valueWriter struct {
 
 // Element writes the next part of the current value.
 func (w *Writer) Element(e *Element) error {
+	if w.checker != nil && w.key != nil && w.err == nil {
+		w.fail(w.checker.element(w.key, e, w.format))
+	}
 	switch {
-	case w.key == nil || w.whole && e.Kind != ElementRaw:
+	case w.key == nil || w.whole && (e.Kind != ElementRaw || !w.wasRaw):
 		w.fail(errOrder)
 	case w.err != nil:
 	case e.Kind == ElementRaw:
@@ -57,6 +61,9 @@ func (w *Writer) Element(e *Element) error {
 
 // EndKey ends the current key.
 func (w *Writer) EndKey() error {
+	if w.checker != nil && w.key != nil && w.err == nil {
+		w.fail(w.checker.end(w.key, w.wasRaw, w.format))
+	}
 	switch {
 	case w.key == nil:
 		w.fail(errOrder)
@@ -94,7 +101,7 @@ func (w *Writer) raw(piece []byte) {
 			return
 		}
 		w.head(w.key.Encoding)
-		w.whole = true
+		w.whole, w.wasRaw = true, true
 	}
 	w.bytes(piece)
 }

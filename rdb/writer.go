@@ -15,6 +15,9 @@ type WriterOptions struct {
 	// NoChecksum ends a file with the zero that says "not computed". A payload
 	// always has its checksum.
 	NoChecksum bool
+	// Trusted leaves out the checks of listpacks, stored bytes and repeated
+	// members. It is for parts that come unchanged from a Reader.
+	Trusted bool
 }
 
 // Writer is a Sink that writes a dump. Its first error sticks.
@@ -22,11 +25,15 @@ type WriterOptions struct {
 // It chooses among the encodings of its format, and returns a
 // [*CannotHoldError] for data that none can hold. It leaves out hints and aux
 // fields that the format lacks, and collections without items. It adds no aux
-// field of its own, and does not look for repeated keys or members.
+// field of its own, and does not look for repeated keys.
 //
-// After NewWriter it neither allocates nor locks, provided that streams come as
-// nodes and every count is given in advance: Key.Len, Key.Items and
-// Group.Consumers. Otherwise it holds the value in memory until the count is known.
+// It refuses parts that do not fit their key, such as stored bytes that a wrapper
+// has changed. For that it holds a value that comes in FormRaw, unless the options
+// say Trusted or it comes straight from a Reader.
+//
+// After NewWriter a Trusted writer neither allocates nor locks, provided that
+// streams come as nodes and every count is given in advance: Key.Len, Key.Items
+// and Group.Consumers. Otherwise it holds the value in memory until the count is known.
 type Writer struct {
 	output
 	format     Format
@@ -34,6 +41,8 @@ type Writer struct {
 	// payload leaves out all that surrounds a value.
 	payload bool
 	db      int
+	// checker is nil while parts are trusted.
+	checker *partChecker
 
 	valueWriter
 
@@ -79,6 +88,9 @@ func (w *Writer) configure(opts WriterOptions) error {
 		return &classified{ErrUnsupported, "%v cannot be written", []any{opts.Format}}
 	}
 	w.format, w.compress, w.noChecksum, w.db = opts.Format, !opts.NoCompression, opts.NoChecksum, -1
+	if w.checker = nil; !opts.Trusted {
+		w.checker = new(partChecker)
+	}
 	return nil
 }
 
@@ -199,7 +211,10 @@ func (w *Writer) BeginKey(key *Key) (Form, error) {
 	if w.key != nil {
 		w.fail(errOrder)
 	}
-	w.key, w.encoding, w.whole = key, 0, false
+	w.key, w.encoding, w.whole, w.wasRaw = key, 0, false, false
+	if w.checker != nil {
+		w.checker.begin(key)
+	}
 	if feature := key.Type.feature(); feature != 0 {
 		w.need(feature)
 	}

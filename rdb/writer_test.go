@@ -238,7 +238,7 @@ func TestWriterNeverAllocates(t *testing.T) {
 		values, records := heldBy(format, all), []Record{{Kind: RecordAux, Name: []byte("a")}, {Kind: RecordResizeDB}}
 		var writers []*Writer
 		for range 2 {
-			w, err := NewWriter(io.Discard, WriterOptions{Format: Format{Redis, 10}})
+			w, err := NewWriter(io.Discard, WriterOptions{Format: Format{Redis, 10}, Trusted: true})
 			must(t, err)
 			writers = append(writers, w)
 		}
@@ -246,7 +246,7 @@ func TestWriterNeverAllocates(t *testing.T) {
 		allocations := testing.AllocsPerRun(1, func() {
 			w := writers[0]
 			writers = writers[1:]
-			_ = w.Reset(io.Discard, WriterOptions{Format: format}) // it is writable
+			_ = w.Reset(io.Discard, WriterOptions{Format: format, Trusted: true}) // it is writable
 			for i := range records {
 				_ = w.Record(&records[i]) // errors stick
 			}
