@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -24,7 +25,7 @@ import (
 type aofCheckOptions struct {
 	fix, yes, dryRun, json bool
 	timestamp              string
-	mixed.CutOptions
+	source.CutOptions
 }
 
 func newAOFCheckCommand() *cobra.Command {
@@ -259,11 +260,11 @@ func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err err
 		c.text.Say("Would cut %s.", what)
 		return nil
 	}
-	cut.SavedAs, err = in.CutWith(part, offset, c.CutOptions)
+	cut.SavedAs, err = (*source.Input)(in).CutWith(part, offset, c.CutOptions)
 	switch {
-	case errors.Is(err, mixed.ErrNotSaved) && errors.Is(err, fs.ErrExist):
-		return fmt.Errorf("%w: %s exists\nGive --save-to a new file, or a directory", mixed.ErrNotSaved, c.SaveTo)
-	case errors.Is(err, mixed.ErrNotSaved):
+	case errors.Is(err, source.ErrNotSaved) && errors.Is(err, fs.ErrExist):
+		return fmt.Errorf("%w: %s exists\nGive --save-to a new file, or a directory", source.ErrNotSaved, c.SaveTo)
+	case errors.Is(err, source.ErrNotSaved):
 		return fmt.Errorf("%w\nAdd --save-to DIR to save them on another disk, or --no-save to do without", err)
 	case err != nil:
 	case c.NoSave:

@@ -16,7 +16,7 @@ import (
 
 func newDiffCommand() *cobra.Command {
 	var opts verify.DiffOptions
-	var filters filterFlags
+	var data dataFlags
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "diff A B",
@@ -29,10 +29,8 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
   redisx diff old.rdb new.rdb --match 'user:*' --json`,
 		GroupID: groupLook,
 		Args:    inputArguments(2, 2),
-		RunE: func(cmd *cobra.Command, args []string) (err error) {
-			if opts.Filter, err = filters.filter(); err != nil {
-				return usageError(cmd, err)
-			}
+		RunE: func(cmd *cobra.Command, args []string) error {
+			opts.Filter, opts.History, opts.DropModules = data.Filter, data.History, data.DropModules
 			if opts.MaxChanges < 0 {
 				return usageError(cmd, errors.New("--max-changes cannot be negative"))
 			}
@@ -44,19 +42,19 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 	flags.BoolVar(&opts.Strict, "strict", false, "also compare stream counters, consumer times and idempotent ids")
 	flags.BoolVar(&opts.SummaryOnly, "summary", false, "print only the counts")
 	flags.IntVar(&opts.MaxChanges, "max-changes", 10, "show up to `N` changes for each key")
-	addDropModulesFlag(cmd, &opts.DropModules)
-	filters.add(cmd)
+	data.add(cmd)
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }
 
 func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions, asJSON bool) error {
-	inputs, done, err := openInputs(cmd, paths)
+	opened, err := openInputs(cmd, paths)
 	if err != nil {
 		return err
 	}
-	report, err := verify.Diff(inputs[0], inputs[1], opts)
-	if done(); err != nil {
+	report, err := verify.Diff(opened.inputs[0], opened.inputs[1], opts)
+	opened.close()
+	if err != nil {
 		return err
 	}
 	warnAll(cmd, report.Warnings)

@@ -1,15 +1,15 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/terminal"
-	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/pipeline"
+	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/internal/report/jsonout"
-	"github.com/redisx/redisx/mixed"
-	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
 )
 
@@ -19,7 +19,7 @@ type digestReport struct {
 }
 
 func newDigestCommand() *cobra.Command {
-	var filters filterFlags
+	var data dataFlags
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "digest INPUT",
@@ -34,17 +34,15 @@ expires but not when, and no consumer group, function or module content:
 		GroupID: groupLook,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			w, err := newWalker(cmd, &filters, nil)
-			if err != nil {
-				return err
-			}
 			var digester verify.Digester
-			watch := &repeatedkeys.Watch{Sink: &digester}
-			if err := w.feed(args[0], func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return watch, nil }); err != nil {
+			err := data.run(cmd, args, func(run *pipeline.Run) error {
+				_, err := run.Merge(&digester)
 				return err
-			}
-			if watch.Found() {
+			})
+			if errors.As(err, new(*transform.Conflict)) {
 				return refusedError{fmt.Errorf("%s has a repeated key, so no server loads it and it has no digest\nRun 'redisx check %s' to see which", args[0], terminal.ShellWord(args[0]))}
+			} else if err != nil {
+				return err
 			}
 			if asJSON {
 				return jsonout.Document(cmd.OutOrStdout(), digestReport{digester.Sum().String(), digester.Keys()})
@@ -53,7 +51,7 @@ expires but not when, and no consumer group, function or module content:
 			return err
 		},
 	}
-	filters.add(cmd)
+	data.add(cmd)
 	addJSONFlag(cmd, &asJSON)
 	return cmd
 }

@@ -16,24 +16,25 @@ import (
 	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/offload"
 	"github.com/redisx/redisx/internal/report/memmodel"
 	"github.com/redisx/redisx/internal/report/tabular"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 type exportOptions struct {
-	filters                 filterFlags
-	server                  serverFlags
-	format, rows, output    string
-	raw, force, dropModules bool
+	data                 dataFlags
+	server               serverFlags
+	format, rows, output string
+	raw, force           bool
 }
 
 // exporter writes some inputs in one format.
 type exporter struct {
 	*exportOptions
-	walk  *walker
+	cmd   *cobra.Command
 	paths []string
 }
 
@@ -69,8 +70,7 @@ Without --format, the name of OUT chooses, as keys.csv does. A name that ends in
 	flags.BoolVar(&opts.force, "force", false, "replace OUT if it exists")
 	flags.StringVar(&opts.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
 	flags.BoolVar(&opts.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
-	addDropModulesFlag(cmd, &opts.dropModules)
-	opts.filters.add(cmd)
+	opts.data.add(cmd)
 	opts.server.add(cmd)
 	return cmd
 }
@@ -113,30 +113,27 @@ func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
 	if err := opts.server.parse(cmd); err != nil {
 		return err
 	}
-	var live io.Writer // where results show as they come
 	if isStdout(opts.output) {
-		live = cmd.OutOrStdout()
+		opts.data.results = cmd.OutOrStdout()
 	}
-	walk, err := newWalker(cmd, &opts.filters, live)
-	if err != nil {
-		return err
-	}
-	walk.load.DropModules = opts.dropModules
 	warnOfName(cmd, opts.output, filename.Content(opts.format))
 	return writeOutput(cmd, opts.output, opts.force, paths, func(dst io.Writer) error {
 		out := bufferOutput(dst)
-		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, walk, paths}, out) })
+		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, cmd, paths}, out) })
 	})
 }
 
 func (e *exporter) jsonl(out *writebehind.Buffer) error {
 	w := jsonl.NewWriter(out)
 	for _, path := range e.paths {
-		err := e.walk.feed(path, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-			if out.Eager {
-				return w, w.Header(h)
+		err := e.data.run(e.cmd, []string{path}, func(run *pipeline.Run) error {
+			if err := w.Header(run.Data[0].Header()); err != nil {
+				return err
 			}
-			return offload.New(w, rdb.FormItems), w.Header(h)
+			if out.Eager {
+				return run.Feed(run.Data[0], w)
+			}
+			return run.Feed(run.Data[0], offload.New(w, rdb.FormItems))
 		})
 		if err == nil {
 			err = w.End()
@@ -148,33 +145,33 @@ func (e *exporter) jsonl(out *writebehind.Buffer) error {
 	return nil
 }
 
-func (e *exporter) meter(h rdb.Header, row func(*rdb.Key, *memmodel.Usage) error) rdb.Sink {
-	return &memmodel.Meter{Model: e.server.modelFor(h), FindLargest: true, Report: row}
+func (e *exporter) meter(d *dataset.Data, row func(*rdb.Key, *memmodel.Usage) error) rdb.Sink {
+	return &memmodel.Meter{Model: e.server.modelFor(d.Header()), FindLargest: true, Report: row}
 }
 
 func (e *exporter) csv(out *writebehind.Buffer) error {
 	var w *tabular.CSV
-	return e.walk.feedAll(e.paths, func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+	return e.data.feedEach(e.cmd, e.paths, func(d *dataset.Data) rdb.Sink {
 		if w == nil {
 			w = tabular.NewCSV(out, e.raw)
 		}
-		return e.meter(h, w.Key), nil
+		return e.meter(d, w.Key)
 	})
 }
 
 func (e *exporter) parquet(out *writebehind.Buffer) error {
 	var file *tabular.Parquet
-	var sinkFor func(rdb.Header) rdb.Sink
+	var sinkFor func(*dataset.Data) rdb.Sink
 	if e.rows == "keys" {
 		w := tabular.NewParquetKeys(out)
-		file, sinkFor = &w.Parquet, func(h rdb.Header) rdb.Sink { return e.meter(h, w.Key) }
+		file, sinkFor = &w.Parquet, func(d *dataset.Data) rdb.Sink { return e.meter(d, w.Key) }
 	} else {
 		w := tabular.NewParquetElements(out)
-		file, sinkFor = &w.Parquet, func(rdb.Header) rdb.Sink { return w }
+		file, sinkFor = &w.Parquet, func(*dataset.Data) rdb.Sink { return w }
 	}
-	err := e.walk.feedAll(e.paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-		file.Source = terminal.Clean(in.Path)
-		return sinkFor(h), nil
+	err := e.data.feedEach(e.cmd, e.paths, func(d *dataset.Data) rdb.Sink {
+		file.Source = terminal.Clean(d.Input().Path)
+		return sinkFor(d)
 	})
 	if err != nil {
 		return err
@@ -182,30 +179,27 @@ func (e *exporter) parquet(out *writebehind.Buffer) error {
 	return file.Close()
 }
 
-// resp reads the inputs twice. A server would join the values of a key that comes
-// twice, and may be at the other end of the pipe.
+// resp looks for repeated keys before it writes any. A server would join their
+// values, and may be at the other end of the pipe.
 func (e *exporter) resp(out *writebehind.Buffer) error {
-	loaded, err := loadInputs(e.walk.cmd, e.paths, e.walk.load)
-	if err != nil {
-		return err
-	}
-	defer loaded.close()
-	if _, err := mixed.Merge(rdb.Discard{}, loaded.data, mixed.MergeOptions{Filter: e.walk.filter}); err != nil {
-		return err
-	}
-	commands := aof.NewWriter(out)
-	for i, path := range e.paths {
-		data := loaded.data[i]
-		w := commandform.NewWriter(commands, orNewest(e.server.targetFor(data.Header())))
-		err := data.Feed(e.walk.filter.Wrap(w))
-		w.Close()
-		if errors.As(err, new(*rdb.CannotHoldError)) {
-			return refusedError{fmt.Errorf("%s: as commands: %w\nName a later --target, leave it out with a filter or --drop-modules, or use --format jsonl", path, err)}
-		} else if err != nil {
+	e.data.Reread = true
+	return e.data.run(e.cmd, e.paths, func(run *pipeline.Run) error {
+		if _, err := run.Merge(rdb.Discard{}); err != nil {
 			return err
 		}
-	}
-	return commands.Flush()
+		commands := aof.NewWriter(out)
+		for i, data := range run.Data {
+			w := commandform.NewWriter(commands, orNewest(e.server.targetFor(data.Header())))
+			err := run.Feed(data, w)
+			w.Close()
+			if errors.As(err, new(*rdb.CannotHoldError)) {
+				return refusedError{fmt.Errorf("%s: as commands: %w\nName a later --target, leave it out with a filter or --drop-modules, or use --format jsonl", e.paths[i], err)}
+			} else if err != nil {
+				return err
+			}
+		}
+		return commands.Flush()
+	})
 }
 
 // orNewest stands in for the server of a log that does not name one, and so may hold anything.

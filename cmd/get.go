@@ -8,13 +8,13 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/report/listing"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 type getOptions struct {
-	filters     filterFlags
+	data        dataFlags
 	raw, asJSON bool
 }
 
@@ -37,26 +37,25 @@ it. The exit status is 1 if there is no such key.`,
 	cmd.Flags().BoolVar(&opts.raw, "raw", false, "print only the bytes: a string exactly, anything else one item on a line")
 	addJSONFlag(cmd, &opts.asJSON)
 	cmd.MarkFlagsMutuallyExclusive("raw", "json")
-	opts.filters.add(cmd)
+	opts.data.add(cmd)
 	return cmd
 }
 
 func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
-	walk, err := newWalker(cmd, &opts.filters, cmd.OutOrStdout())
-	if err != nil {
-		return err
-	}
-	walk.load.AroundModules = true
+	opts.data.results = cmd.OutOrStdout()
+	opts.data.AroundModules = true
 	out := bufferOutput(cmd.OutOrStdout())
 	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: opts.raw}, Names: listing.Spellings(key), FirstOnly: opts.raw}
+	opts.data.Names = finder.Names
 	if opts.asJSON {
 		finder.Sink = jsonl.NewWriter(out)
 	}
 	return flushAfter(out, func() error {
-		err := walk.feed(path, func(*mixed.Input, rdb.Header) (rdb.Sink, error) { return finder, nil })
+		err := opts.data.feedEach(cmd, []string{path}, func(*dataset.Data) rdb.Sink { return finder })
 		switch {
 		case err != nil:
 			// Half a line of JSON would stop a parser before it sees the failure.
+			opts.data.Names = finder.Names
 			if opts.asJSON {
 				out.B = out.B[:bytes.LastIndexByte(out.B, '\n')+1]
 			}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/progress"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -22,10 +23,49 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 	if err != nil {
 		return nil, nil, err
 	}
-	for _, warning := range in.Warnings {
-		warn(cmd, warning)
-	}
+	warnAll(cmd, in.Warnings)
 	return in, bar, nil
+}
+
+// openedInputs are INPUT arguments, each with its progress bar. Close them before printing.
+type openedInputs struct {
+	inputs []*mixed.Input
+	bars   []*progress.Bar
+}
+
+func openInputs(cmd *cobra.Command, paths []string) (*openedInputs, error) {
+	opened := new(openedInputs)
+	for _, path := range paths {
+		in, bar, err := openInput(cmd, path)
+		if err != nil {
+			opened.close()
+			return nil, err
+		}
+		opened.inputs, opened.bars = append(opened.inputs, in), append(opened.bars, bar)
+	}
+	return opened, nil
+}
+
+func (o *openedInputs) sources() (sources []*source.Input) {
+	for _, in := range o.inputs {
+		sources = append(sources, (*source.Input)(in))
+	}
+	return sources
+}
+
+func (o *openedInputs) clearProgress(forGood bool) {
+	for _, bar := range o.bars {
+		if bar.Clear(); forGood {
+			bar.Stop()
+		}
+	}
+}
+
+func (o *openedInputs) close() {
+	o.clearProgress(true)
+	for _, in := range o.inputs {
+		in.Close()
+	}
 }
 
 func inputOptions(cmd *cobra.Command, path string) (mixed.OpenOptions, *progress.Bar) {

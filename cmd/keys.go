@@ -4,14 +4,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/report/listing"
 	"github.com/redisx/redisx/internal/report/memmodel"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 type keysOptions struct {
-	filters                 filterFlags
+	data                    dataFlags
 	server                  serverFlags
 	long, raw, null, asJSON bool
 }
@@ -39,32 +39,29 @@ as redis-cli does; 'redisx get' takes it in that form.`,
 	addJSONFlag(cmd, &opts.asJSON)
 	cmd.MarkFlagsMutuallyExclusive("long", "raw", "null")
 	cmd.MarkFlagsMutuallyExclusive("json", "raw", "null")
-	opts.filters.add(cmd)
+	opts.data.add(cmd)
 	opts.server.add(cmd)
 	return cmd
 }
 
 func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
-	walk, err := newWalker(cmd, &opts.filters, cmd.OutOrStdout())
-	if err != nil {
-		return err
-	}
-	walk.load.AroundModules = true
+	opts.data.results = cmd.OutOrStdout()
+	opts.data.AroundModules = true
 	if err := opts.server.parse(cmd); err != nil {
 		return err
 	}
 	out := bufferOutput(cmd.OutOrStdout())
 	details := &listing.Details{Out: out, Width: terminal.Width(cmd.OutOrStdout())}
-	sinkFor := func(_ *mixed.Input, h rdb.Header) (rdb.Sink, error) {
+	sinkFor := func(d *dataset.Data) rdb.Sink {
 		switch {
 		case opts.asJSON:
-			return &memmodel.Meter{Model: opts.server.modelFor(h), Report: details.JSON}, nil
+			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.JSON}
 		case opts.long:
-			return &memmodel.Meter{Model: opts.server.modelFor(h), Report: details.Row}, nil
+			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.Row}
 		case opts.null:
-			return &listing.Names{Out: out, Raw: true}, nil
+			return &listing.Names{Out: out, Raw: true}
 		}
-		return &listing.Names{Out: out, Raw: opts.raw, End: '\n'}, nil
+		return &listing.Names{Out: out, Raw: opts.raw, End: '\n'}
 	}
-	return flushAfter(out, func() error { return walk.feedAll(paths, sinkFor) })
+	return flushAfter(out, func() error { return opts.data.feedEach(cmd, paths, sinkFor) })
 }

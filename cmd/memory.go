@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/offload"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/memreport"
 	"github.com/redisx/redisx/internal/report/memreport/prefixtree"
@@ -22,7 +24,7 @@ const htmlTop = 100
 
 type memoryOptions struct {
 	memreport.Options
-	filters       filterFlags
+	data          dataFlags
 	server        serverFlags
 	html          string
 	force, asJSON bool
@@ -52,7 +54,7 @@ Several inputs are taken as the shards of a cluster, each in a server of its own
 	flags.StringVar(&opts.html, "html", "", "also write a self-contained page with a treemap to `FILE`")
 	flags.BoolVar(&opts.force, "force", false, "replace FILE if it exists")
 	addJSONFlag(cmd, &opts.asJSON)
-	opts.filters.add(cmd)
+	opts.data.add(cmd)
 	opts.server.add(cmd)
 	return cmd
 }
@@ -94,15 +96,12 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 }
 
 func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memreport.Report, error) {
-	walk, err := newWalker(cmd, &opts.filters, nil)
-	if err != nil {
-		return nil, err
-	}
-	walk.load.AroundModules = true
+	opts.data.AroundModules = true
 	analysis := memreport.New(opts.Options)
-	err = walk.feedAll(paths, func(in *mixed.Input, h rdb.Header) (rdb.Sink, error) {
-		source := memreport.Source{Path: in.Path, Model: opts.server.modelFor(h), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
-		return offload.New(analysis.Sink(source), rdb.FormBlocks), nil
+	err := opts.data.feedEach(cmd, paths, func(d *dataset.Data) rdb.Sink {
+		in := d.Input()
+		shard := memreport.Source{Path: in.Path, Model: opts.server.modelFor(d.Header()), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
+		return offload.New(analysis.Sink(shard), rdb.FormBlocks)
 	})
 	if err != nil {
 		return nil, err
@@ -114,7 +113,7 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 
 // lastWritten is the time of data that does not state one. Unlike the clock, it
 // gives the same report on every run. A pipe has no such time.
-func lastWritten(in *mixed.Input) (last time.Time) {
+func lastWritten(in *source.Input) (last time.Time) {
 	for _, part := range in.Parts {
 		info, err := os.Stat(part.Path)
 		if err != nil || in.Piped() {

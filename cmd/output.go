@@ -17,6 +17,7 @@ import (
 // outputFlags are those of every command that writes data anew.
 type outputFlags struct {
 	opts   mixed.ConvertOptions
+	data   dataFlags
 	path   string
 	asJSON bool
 }
@@ -29,12 +30,13 @@ func (f *outputFlags) add(cmd *cobra.Command, outputHelp, shapes string) {
 	flags.BoolVar(&f.opts.AllowLoss, "allow-loss", false, "write even if the output cannot hold all the data")
 	flags.BoolVar(&f.opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&f.opts.DryRun, "dry-run", false, "do all the work and report, but write nothing")
-	addDropModulesFlag(cmd, &f.opts.DropModules)
 	addJSONFlag(cmd, &f.asJSON)
+	f.data.add(cmd)
 }
 
-func addDropModulesFlag(cmd *cobra.Command, drop *bool) {
-	cmd.Flags().BoolVar(drop, "drop-modules", false, "leave out the keys, aux data and commands of modules")
+func (f *outputFlags) options() mixed.ConvertOptions {
+	f.opts.LoadOptions, f.opts.Filter, f.opts.Edits, f.opts.OnConflict = f.data.LoadOptions, f.data.Filter, f.data.Edits, f.data.OnConflict
+	return f.opts
 }
 
 // require refuses a run that has nowhere to write.
@@ -45,32 +47,12 @@ func (f *outputFlags) require(cmd *cobra.Command) error {
 	return nil
 }
 
-// openInputs opens INPUT arguments. Call done before printing.
-func openInputs(cmd *cobra.Command, paths []string) (inputs []*mixed.Input, done func(), err error) {
-	var clears []func()
-	done = func() {
-		for i, in := range inputs {
-			clears[i]()
-			in.Close()
-		}
-	}
-	for _, path := range paths {
-		in, bar, err := openInput(cmd, path)
-		if err != nil {
-			done()
-			return nil, nil, err
-		}
-		inputs, clears = append(inputs, in), append(clears, bar.Clear)
-	}
-	return inputs, done, nil
-}
-
 // convert writes the inputs to the output, or the only one in place, and reports.
 func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) error {
 	if f.path == "-" && !f.opts.DryRun && terminal.Width(cmd.OutOrStdout()) > 0 {
 		return errors.New("the output is binary, and standard output is a terminal; redirect it, or name a file")
 	}
-	inputs, done, err := openInputs(cmd, paths)
+	opened, err := openInputs(cmd, paths)
 	if err != nil {
 		return err
 	}
@@ -78,15 +60,16 @@ func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) 
 	out := cmd.OutOrStdout()
 	switch {
 	case inPlace:
-		f.path = inputs[0].Location
-		result, err = mixed.Rewrite(inputs[0], f.opts)
+		f.path = opened.inputs[0].Location
+		result, err = mixed.Rewrite(opened.inputs[0], f.options())
 	case f.path == "-":
-		result, err = mixed.ConvertTo(out, inputs, f.opts)
+		result, err = mixed.ConvertTo(out, opened.inputs, f.options())
 		out = cmd.ErrOrStderr()
 	default:
-		result, err = mixed.Convert(inputs, f.path, f.opts)
+		result, err = mixed.Convert(opened.inputs, f.path, f.options())
 	}
-	if done(); err != nil {
+	opened.close()
+	if err != nil {
 		return f.reportRefusal(out, err)
 	}
 	if warnAll(cmd, result.Warnings); f.asJSON {

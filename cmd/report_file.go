@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/report/screen"
@@ -63,4 +65,30 @@ func printText(cmd *cobra.Command, report func(*screen.Printer)) error {
 	w := screen.NewPrinter(cmd.OutOrStdout())
 	report(w)
 	return w.Err
+}
+
+func isRegularFile(w io.Writer) bool {
+	file, ok := w.(interface{ Stat() (os.FileInfo, error) })
+	if !ok {
+		return false
+	}
+	info, err := file.Stat()
+	return err == nil && info.Mode().IsRegular()
+}
+
+// bufferOutput buffers results, but for a terminal, which shows each as it is found.
+func bufferOutput(dst io.Writer) *writebehind.Buffer {
+	out := writebehind.New(dst)
+	out.Eager = terminal.Width(dst) > 0
+	return out
+}
+
+// flushAfter runs work and flushes out. What was read before damage is printed
+// too, and the error that ended the work comes first.
+func flushAfter(out *writebehind.Buffer, work func() error) error {
+	err := work()
+	if flushErr := out.Flush(); err == nil {
+		return flushErr
+	}
+	return err
 }

@@ -13,6 +13,8 @@ import (
 
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline"
+	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/restore"
 	"github.com/redisx/redisx/mixed"
@@ -21,9 +23,7 @@ import (
 
 type restoreFlags struct {
 	access                       accessFlags
-	edits                        editFlags
-	merge                        mixed.MergeOptions
-	load                         mixed.LoadOptions
+	data                         dataFlags
 	opts                         restore.Options
 	target, bandwidth, pieceSize string
 	asJSON                       bool
@@ -71,8 +71,8 @@ them. With --replace, the last stays by default.
 	flags.Int64Var(&f.opts.KeysPerSecond, "rate", 0, "send at most `N` keys a second")
 	flags.StringVar(&f.bandwidth, "bandwidth", "0", "send at most `SIZE` a second, such as 20mb")
 	flags.StringVar(&f.pieceSize, "piece-size", "4mb", "send a value that is larger than `SIZE` in pieces")
-	addDropModulesFlag(cmd, &f.load.DropModules)
-	f.edits.add(cmd)
+	f.data.add(cmd)
+	f.data.edits.add(cmd)
 	f.access.add(cmd)
 	addJSONFlag(cmd, &f.asJSON)
 	return cmd
@@ -98,15 +98,11 @@ func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
 	case f.opts.KeysPerSecond < 0:
 		return errors.New("--rate may not be negative")
 	}
-	var changes mixed.ConvertOptions
-	if err := f.edits.apply(&changes); err != nil {
-		return err
-	}
-	f.merge = mixed.MergeOptions{Filter: changes.Filter, Edits: changes.Edits, OnConflict: changes.OnConflict}
+	f.data.Reread = true
 	if f.opts.Replace && !cmd.Flags().Changed("on-conflict") {
-		f.merge.OnConflict = mixed.ConflictLast
+		f.data.OnConflict = mixed.ConflictLast
 	}
-	return f.merge.Validate()
+	return f.data.Validate()
 }
 
 func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpoint) error {
@@ -118,17 +114,16 @@ func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpo
 		return cmp.Or(context.Cause(ctx), err)
 	}
 	defer restorer.Close()
-	loaded, err := loadInputs(cmd, paths, f.load)
-	if err != nil {
-		return explainRefusedRestore(cmp.Or(context.Cause(ctx), err))
-	}
-	mayWrite.Store(true)
-	result, err := restorer.Run(ctx, func(dst rdb.Sink) error {
-		conflicts, err := mixed.Merge(dst, loaded.data, f.merge)
-		report.Conflicts = max(report.Conflicts, conflicts)
+	var result restore.Result
+	err = f.data.run(cmd, paths, func(run *pipeline.Run) (err error) {
+		mayWrite.Store(true)
+		result, err = restorer.Run(ctx, func(dst rdb.Sink) error {
+			conflicts, err := run.Merge(dst)
+			report.Conflicts = max(report.Conflicts, conflicts)
+			return err
+		})
 		return err
 	})
-	loaded.close()
 	if err = cmp.Or(context.Cause(ctx), err); !result.Began {
 		return explainRefusedRestore(err)
 	}
@@ -167,7 +162,7 @@ func catchInterrupt(cmd *cobra.Command) (_ context.Context, mayWrite *atomic.Boo
 }
 
 func explainRefusedRestore(err error) error {
-	if conflict, ok := errors.AsType[*mixed.Conflict](err); ok {
+	if conflict, ok := errors.AsType[*transform.Conflict](err); ok {
 		err = refusedError{fmt.Errorf("%s: %s\nAdd --on-conflict first or --on-conflict last to keep one of them", conflict.Input, conflict.Cause)}
 	} else if errors.As(err, new(*restore.NoRoomError)) {
 		err = refusedError{fmt.Errorf("%w\nRaise maxmemory, choose fewer keys with a filter, or add --ignore-maxmemory", err)}

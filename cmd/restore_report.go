@@ -96,7 +96,7 @@ func (r *restoreReport) writeText(out *screen.Printer) {
 	}{
 		{r.WouldReplace, "Would overwrite, as they exist"},
 		{r.Libraries, libraries},
-		{r.Conflicts, fmt.Sprintf("Conflicts in the inputs, settled by keeping the %s (--on-conflict)", r.flags.merge.OnConflict)},
+		{r.Conflicts, fmt.Sprintf("Conflicts in the inputs, settled by keeping the %s (--on-conflict)", r.flags.data.OnConflict)},
 		{r.Existing, "Left alone, as they exist (--replace overwrites them)"},
 		{r.Expired, "Left out, as they are past their time (--strip-ttl keeps them)"},
 		{r.Failed, failed},

@@ -17,7 +17,6 @@ import (
 
 func newSplitCommand() *cobra.Command {
 	var output outputFlags
-	var edits editFlags
 	var count int
 	var nodesPath string
 	cmd := &cobra.Command{
@@ -31,9 +30,6 @@ the files again.`,
 		GroupID: groupChange,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := edits.apply(&output.opts); err != nil {
-				return usageError(cmd, err)
-			}
 			if err := output.require(cmd); err != nil {
 				return err
 			}
@@ -49,7 +45,7 @@ the files again.`,
 	cmd.Flags().StringVar(&nodesPath, "nodes", "", "take the slots from `FILE`: a nodes.conf, or the reply of CLUSTER NODES")
 	cmd.MarkFlagsOneRequired("shards", "nodes")
 	cmd.MarkFlagsMutuallyExclusive("shards", "nodes")
-	edits.add(cmd)
+	output.data.edits.add(cmd)
 	return cmd
 }
 
@@ -75,13 +71,14 @@ func chooseShards(count int, nodesPath string) ([]mixed.Shard, error) {
 }
 
 func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *outputFlags) error {
-	inputs, done, err := openInputs(cmd, paths)
+	opened, err := openInputs(cmd, paths)
 	if err != nil {
 		return err
 	}
 	out := cmd.OutOrStdout()
-	result, written, err := mixed.Split(inputs[0], output.path, shards, output.opts)
-	if done(); err != nil {
+	result, written, err := mixed.Split(opened.inputs[0], output.path, shards, output.options())
+	opened.close()
+	if err != nil {
 		return output.reportRefusal(out, err)
 	}
 	warnAll(cmd, result.Warnings)

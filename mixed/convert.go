@@ -1,250 +1,127 @@
 package mixed
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
 	"io"
-	"path/filepath"
-	"strings"
 
-	"github.com/redisx/redisx/internal/base/durable"
-	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/base/terminal"
-	"github.com/redisx/redisx/internal/format/compression"
-	"github.com/redisx/redisx/internal/format/datadir"
-	"github.com/redisx/redisx/internal/format/filename"
-	"github.com/redisx/redisx/rdb"
+	"github.com/redisx/redisx/internal/pipeline"
+	"github.com/redisx/redisx/internal/pipeline/fit"
+	"github.com/redisx/redisx/internal/pipeline/output"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/pipeline/transform"
 )
-
-// ConvertOptions adjust Convert, Rewrite and Split.
-type ConvertOptions struct {
-	// Shape is that of the output. By default it is the first input's, or the
-	// nearest that Target loads; an export becomes a dump.
-	Shape Shape
-	// Target names the server that is to load the output, as in "redis-6.2",
-	// "valkey-8" or "rdb-9". By default it is the server that wrote the input.
-	// For a log that does not say, that is the oldest that knows its commands.
-	Target string
-	// AllowLoss accepts an output that cannot hold all the data.
-	AllowLoss bool
-	// Force lets the output replace what exists. In a directory that is only the
-	// files of the same names, and the parts that a replaced manifest lists.
-	Force bool
-	// DryRun does all but write.
-	DryRun bool
-
-	// LoadOptions apply to each input, then Filter, then Edits.
-	LoadOptions
-	Filter     Filter
-	Edits      Edits
-	OnConflict ConflictPolicy
-}
-
-// Result describes an output.
-type Result struct {
-	Shape Shape
-	// Target names the oldest server that is sure to load it. Format is that of
-	// its dump, and zero if it has only commands.
-	Target string
-	Format rdb.Format
-	Keys   int64
-	// InputSize and Size are bytes on disk. That of a pipe may be 0.
-	InputSize, Size int64
-	Losses          []Loss
-	// Modules names the modules that a server needs for the output, by type or by
-	// command, and Databases is the least that its setting "databases" must be.
-	Modules   []string
-	Databases int
-	// Kept has the files that hold what work in place has replaced.
-	Kept []string
-
-	// Commands counts those replayed, and Carried those among them that follow
-	// the data as they were, because of modules.
-	Commands, Carried int64
-	// Conflicts counts the keys and records that gave way to another.
-	Conflicts int64
-	// ModuleKeys, ModuleRecords and ModuleCommands count what DropModules left out.
-	ModuleKeys, ModuleRecords, ModuleCommands int64
-
-	// Stop is where the History ended the replay, or nil. StopTime is the last
-	// #TS annotation before that in Unix seconds, or 0.
-	Stop     *Position
-	StopTime int64
-	// Skipped has the first hundred commands that the History left out, and
-	// SkippedCount counts all.
-	Skipped      []SkippedCommand
-	SkippedCount int64
-
-	Warnings []string
-}
-
-// SkippedCommand is a command that a History left out.
-type SkippedCommand struct {
-	Position
-	Name []byte
-	// Time is in Unix seconds, or 0 if the log does not say.
-	Time int64
-}
 
 // Convert writes the data of one or more inputs to the file or AOF directory at
 // path, compressed if that ends in .gz, .zst or .lz4. The output is read back
 // and compared before it appears; after an error there is none.
 //
 // Commands of well-known modules are carried over after the data, where the
-// shape has a place for commands and no key is filtered, edited or merged.
+// shape has a place for commands and no key is filtered, changed or merged.
 func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error) {
-	j, err := newJob(inputs, opts)
-	if err != nil {
-		return nil, err
-	}
-	result, err := j.write(compression.Suffix(path), func() (*destination, error) {
-		fsys := inputs[0].fsys
-		if j.layout.shape == ShapeDir {
-			return toDir(fsys, path, inputs[0].logName(), !j.layout.commands, j.fileOptions())
-		}
-		return toFile(fsys, path, j.fileOptions())
-	})
-	if err == nil {
-		result.Warnings = append(result.Warnings, j.nameWarnings(path, filename.Content(result.Shape))...)
-	}
-	return result, err
-}
-
-// nameWarnings tells where the name of an output promises something else.
-func (j *job) nameWarnings(path string, content filename.Content) []string {
-	warnings := filename.Warnings(path, content)
-	if j.layout.inEnvelope() {
-		warnings = append(warnings, fmt.Sprintf("%s is compressed in Valkey's envelope, which %v loads as it is, and the lz4 tool does not read", path, j.layout.target))
-	}
-	return warnings
+	return pipeline.Convert(sourcesOf(inputs), path, opts)
 }
 
 // ConvertTo is Convert to a writer, which gets nothing until the output has
 // been read back from a temporary file.
 func ConvertTo(dst io.Writer, inputs []*Input, opts ConvertOptions) (*Result, error) {
-	if len(inputs) > 0 && cmp.Or(opts.Shape, inputs[0].Shape) == ShapeDir {
-		return nil, errors.New("a directory cannot be written to a pipe; add --format rdb, aof or mixed")
+	return pipeline.ConvertTo(dst, sourcesOf(inputs), opts)
+}
+
+func sourcesOf(inputs []*Input) (all []*source.Input) {
+	for _, in := range inputs {
+		all = append(all, in.source())
 	}
-	j, err := newJob(inputs, opts)
-	if err != nil {
-		return nil, err
-	}
-	return j.write("", func() (*destination, error) { return toWriter(dst) })
+	return all
 }
 
 // Rewrite compacts an input in place, and keeps what it replaces beside it. It
 // refuses files that a server is writing, or another job is changing. Whenever it
-// is interrupted, the input loads as the old data or the new; for a directory, the
-// switch of the manifest decides.
+// is interrupted, the input loads as the old data or the new.
 func Rewrite(in *Input, opts ConvertOptions) (*Result, error) {
-	if err := in.checkReplaceable(opts.Shape); err != nil {
-		return nil, err
-	}
-	j, err := newJob([]*Input{in}, opts)
-	if err != nil {
-		return nil, err
-	}
-	if in.Shape == ShapeDir {
-		j.opts.Shape = ShapeDir
-	}
-	if !opts.DryRun {
-		release, warning, err := in.claim()
-		if err != nil {
-			return nil, err
-		}
-		defer release()
-		if warning != "" {
-			j.warnings = append(j.warnings, warning)
-		}
-	}
-	compression, _, _ := strings.Cut(in.Parts[0].Compression, "+")
-	return j.write(compressionSuffixes[compression], func() (*destination, error) {
-		if in.Shape == ShapeDir {
-			return overDir(in, !j.layout.commands)
-		}
-		return overFile(in)
-	})
+	return pipeline.Rewrite(in.source(), opts)
 }
 
-var compressionSuffixes = map[string]string{"gzip": ".gz", "zstd": ".zst", "lz4": ".lz4", "valkey-lz4": ".lz4", "valkey-zstd": ".lz4"}
+// ConvertOptions adjust Convert, Rewrite and Split. The zero value keeps all the
+// data, in the input's shape, for the server that wrote it.
+//
+//	Shape      Shape
+//	Target     string  such as "redis-6.2", "valkey-8" or "rdb-9"
+//	AllowLoss  bool    accept an output that cannot hold all the data
+//	Force      bool    replace what exists
+//	DryRun     bool    do all but write
+//	LoadOptions        embedded; the fields from here on apply in this order
+//	Filter     Filter
+//	Edits      Edits
+//	Transform  func(*rdb.Entry) error
+//	OnConflict ConflictPolicy
+//
+// Transform may change each key in any way, or return rdb.SkipKey to leave it out.
+// Under ConflictLast it sees each key twice, and must do the same both times.
+type ConvertOptions = pipeline.ConvertOptions
 
-func (in *Input) checkReplaceable(shape Shape) error {
-	var cause string
-	switch {
-	case in.Piped():
-		cause = "it is a pipe"
-	case in.isLoneIncr():
-		return fmt.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
-			in.Path, terminal.ShellWord(filepath.Dir(in.Location)))
-	case in.Shape == ShapeJSONL:
-		cause = "it is a JSON Lines export"
-	case shape != "" && (shape == ShapeDir) != (in.Shape == ShapeDir):
-		cause = "a file and a directory cannot take each other's place"
-	default:
-		return nil
-	}
-	return fmt.Errorf("%s cannot be rewritten in place: %s; name an output with -o", in.Path, cause)
+// ConflictPolicy says which of two keys of the same name and database is kept.
+// It also covers function libraries and module aux data that differ.
+type ConflictPolicy = transform.ConflictPolicy
+
+// The policies. The zero ConflictPolicy is ConflictError.
+const (
+	ConflictError = transform.ConflictError
+	ConflictFirst = transform.ConflictFirst
+	ConflictLast  = transform.ConflictLast
+)
+
+// Result describes an output.
+//
+//	Shape, Target, Format      its form, and the oldest server sure to load it
+//	Keys, Size, InputSize
+//	Modules, Databases         what a server needs for it
+//	Losses, Warnings
+//	Kept                       files that hold what work in place has replaced
+//	Commands, Carried          commands replayed, and those kept for a module
+//	Conflicts                  keys and records that gave way to another
+//	ModuleKeys, ModuleRecords, ModuleCommands  left out by DropModules
+//	Stop, StopTime             where the History ended the replay
+//	Skipped, SkippedCount      the first hundred commands that it left out, and all
+type Result = pipeline.Result
+
+// SkippedCommand is a command that a History left out: its Position, Name and Time.
+type SkippedCommand = pipeline.SkippedCommand
+
+// Loss is one kind of data that an output cannot hold. What names the kind, and
+// Effect says what becomes of it. Count keys are concerned, the first being Key in
+// database DB. Minor marks bookkeeping that a server works out anew.
+type Loss = fit.Loss
+
+// LossError refuses an Output that cannot hold all the data, and lists the Losses.
+type LossError = fit.LossError
+
+// ErrRefused matches each refusal to write an output that would lose data: a
+// [*LossError], a conflict between keys, or an output that does not read back
+// as it was written.
+var ErrRefused = fit.ErrRefused
+
+// Losses lists what Convert would lose in a dump for the named target, such as
+// "redis-6.2". It writes nothing.
+func Losses(in *Input, target string) ([]Loss, error) { return pipeline.Losses(in.source(), target) }
+
+// Split writes the keys of an input to one file for each shard, by cluster slot,
+// in a new directory at path. Functions and module aux data go to every shard.
+// An input that is a directory becomes dumps. All is read back before any of it
+// appears. The Result has the totals.
+func Split(in *Input, path string, shards []Shard, opts ConvertOptions) (*Result, []ShardResult, error) {
+	return pipeline.Split(in.source(), path, shards, opts)
 }
 
-// write does the whole job for one output.
-func (j *job) write(compression string, open func() (*destination, error)) (_ *Result, err error) {
-	defer memcheck.Recover(&err)
-	defer j.close()
-	if j.opts.DryRun {
-		open = func() (*destination, error) { return nowhere(), nil }
-	}
-	// A destination that cannot be had is to be found before a long replay.
-	j.layout.shape = j.wantedShape()
-	probe, err := open()
-	if err != nil {
-		return nil, err
-	}
-	probe.abort()
-	if err := j.load(); err != nil {
-		return nil, err
-	}
-	if j.layout.shape != ShapeDir {
-		j.layout.compression = compression
-	}
-	dst, err := open()
-	if err != nil {
-		return nil, err
-	}
-	defer dst.abort()
-	e, err := newEncoder(dst.file, j.layout)
-	if err != nil {
-		return nil, err
-	}
-	defer e.abort()
-	result, err := j.feed(e)
-	if err != nil {
-		return nil, err
-	}
-	tail, err := j.carriedTail()
-	if err != nil {
-		return nil, err
-	}
-	if j.layout.shape == ShapeDir {
-		result.Size, err = int64(len(tail)), e.finish(nil)
-	} else {
-		err = e.finish(tail)
-	}
-	if err != nil {
-		return nil, err
-	}
-	size, _ := e.file.state()
-	result.Keys, result.Size = e.hasher.Sum().Keys, result.Size+size
-	if err := dst.commit(tail, result); err != nil {
-		return nil, err
-	}
-	return result, nil
-}
+// Shard is a set of Slots, the Name of its file, and the Address of its node, if any.
+type Shard = output.Shard
 
-func (j *job) fileOptions() durable.Options {
-	opts := durable.Options{Force: j.opts.Force, Listed: datadir.Listed}
-	for _, in := range j.inputs {
-		opts.Inputs = append(opts.Inputs, in.Files()...)
-	}
-	return opts
-}
+// SlotRange has the slots from First to Last.
+type SlotRange = output.SlotRange
+
+// ShardResult is a Shard with the Path, Keys and Size of its file.
+type ShardResult = output.ShardResult
+
+// EvenShards divides the slots as redis-cli --cluster create does.
+func EvenShards(count int) ([]Shard, error) { return output.EvenShards(count) }
+
+// ParseNodes takes the shards from a nodes.conf, or the reply of CLUSTER NODES.
+func ParseNodes(text []byte) ([]Shard, error) { return output.ParseNodes(text) }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"path/filepath"
@@ -107,4 +108,42 @@ func ExampleSplit() {
 	// Output:
 	// shard-0 [0-8191]
 	// shard-1 [8192-16383]
+}
+
+// Copy every key of any input, mask the values, and write a checked dump.
+func ExampleConvert_transform() {
+	in, err := mixed.Open(context.Background(), "../testdata/servers/redis-7.4-preamble", mixed.OpenOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer in.Close()
+	mask := func(e *rdb.Entry) error {
+		e.MapValues(func(string) string { return "***" })
+		return nil
+	}
+	result, err := mixed.ConvertTo(io.Discard, []*mixed.Input{in}, mixed.ConvertOptions{Shape: mixed.ShapeRDB, Transform: mask})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(result.Keys, "keys")
+	// Output: 730 keys
+}
+
+func ExampleInput_Entries() {
+	in, err := mixed.Open(context.Background(), "../testdata/servers/redis-7.4-preamble", mixed.OpenOptions{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer in.Close()
+	hashes := 0
+	for entry, err := range in.Entries() {
+		if err != nil {
+			log.Fatal(err)
+		}
+		if entry.Type == rdb.TypeHash {
+			hashes++
+		}
+	}
+	fmt.Println(hashes, "hashes")
+	// Output: 95 hashes
 }

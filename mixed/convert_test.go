@@ -284,7 +284,7 @@ func TestValkeysOwnLuaNameIsALossForRedis(t *testing.T) {
 		t.Errorf("it is written for %s", got)
 	}
 	_, err := d.tryConvert("redis", ConvertOptions{Target: "redis-7.4"}, "out")
-	wantError(t, err, "server.register_function")
+	wantError(t, err, "Valkey's additions to the Lua API")
 }
 
 func TestWarnings(t *testing.T) {

@@ -53,7 +53,7 @@ func TestDragonflyAndItsPadding(t *testing.T) {
 	dump := func(start, afterSelect string) string {
 		return start + "\xfe\x00" + afterSelect + dumpText("a")[len("REDIS0009\xfe\x00"):]
 	}
-	pad := func(file string) string { return (file + strings.Repeat("stale", 900))[:dragonflyBlock] }
+	pad := func(file string) string { return (file + strings.Repeat("stale", 900))[:4096] }
 	for name, c := range map[string]struct {
 		file   string
 		server string
@@ -72,7 +72,7 @@ func TestDragonflyAndItsPadding(t *testing.T) {
 	} {
 		ctx := tree{"dump.rdb": c.file}.context(t)
 		_, err := outline(ctx, "dump.rdb", nil)
-		if server := headerAfter([]byte(c.file)).Server; server != c.server || (err == nil) != c.sound {
+		if server := serverOf(t, c.file); server != c.server || (err == nil) != c.sound {
 			t.Errorf("%s: by %s, %v", name, server, err)
 		}
 		report, err := Repair(ctx, "dump.rdb", "out", RepairOptions{DryRun: true})
@@ -94,4 +94,14 @@ func filteredRedisDump(t *testing.T) string {
 		t.Fatal(err)
 	}
 	return file.String()
+}
+
+// serverOf returns the writer of a dump, as it is known once all has been read.
+func serverOf(t *testing.T, dump string) string {
+	r, err := rdb.NewReader(strings.NewReader(dump), rdb.ReaderOptions{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	_ = rdb.Copy(rdb.Discard{}, r) // the caller judges the damage
+	return r.Header().Server
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
@@ -33,11 +34,12 @@ func TestStreamingAroundTheLogGivesWhatAWholeReplayGives(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if data.Close(); data.whole == nil {
+			streams := (*dataset.Data)(data).Streams()
+			if data.Close(); streams {
 				streamed++
 			}
 			if d.convert("out", ConvertOptions{Shape: ShapeRDB}, path); d.sum("out") != d.sum(path) {
-				t.Errorf("seed %d: the data of %s differs; whole replay: %v", seed, path, data.whole != nil)
+				t.Errorf("seed %d: the data of %s differs; whole replay: %v", seed, path, !streams)
 			}
 		}
 	}

@@ -19,10 +19,11 @@
 //	defer in.Close()
 //
 //	To                                   Call
+//	loop over keys and their values      Input.Entries
+//	stream them, with any log replayed   Input.Feed, or Input.Load for options
 //	see the files as they are stored     Input.Walk
-//	get the keys, with any log replayed  Input.Feed, or Input.Load for options
-//	choose or change keys on the way     Filter.Wrap, Edits.Wrap
 //	write another shape or version       Convert, ConvertTo, Split
+//	change keys on the way               Convert with a Filter, Edits or Transform
 //	compact in place                     Rewrite
 //	keep what is left of a damaged one   Repair
 //	cut a log short                      Input.Tail or Input.CutPoint, then Input.Cut

@@ -79,7 +79,7 @@ func TestEdits(t *testing.T) {
 		{ConvertOptions{Edits: Edits{StripTTL: true}}, "SET a:1 1,HSET h f 1 g 2,SELECT 1,SET b 1"},
 		{ConvertOptions{Edits: Edits{ShiftTTL: -2 * time.Second}}, "SET a:1 1 PXAT 3000,HSET h f 1 g 2,HPEXPIREAT h 1 FIELDS 1 f,SELECT 1,SET b 1"},
 		{ConvertOptions{Filter: Filter{DropExpiredAt: time.UnixMilli(2000)}, Edits: Edits{MapDB: map[int]int{0: 1, 1: 0}}}, "SET b 1,SELECT 1,SET a:1 1 PXAT 5000,HSET h g 2"},
-		{ConvertOptions{Filter: Filter{Exclude: []string{"h"}}, Edits: Edits{Renames: []Rename{{"a:", ""}, {"", "new:"}}}}, "SET 1 1 PXAT 5000,SELECT 1,SET new:b 1"},
+		{ConvertOptions{Filter: Filter{Exclude: []string{"h"}}, Edits: Edits{Renames: []Rename{{From: "a:", To: ""}, {From: "", To: "new:"}}}}, "SET 1 1 PXAT 5000,SELECT 1,SET new:b 1"},
 	} {
 		for _, path := range []string{"log", "dump"} {
 			d.convert("out", c.opts, path)

@@ -16,7 +16,9 @@ func TestHistory(t *testing.T) {
 		return tree{"in/a.manifest": twoIncrs, "in/base": base, "in/a.1.incr.aof": first, "in/a.2.incr.aof": second}
 	}
 	until := History{Until: time.Unix(150, 0)}
-	untilOffset := func(file string, offset int64) History { return History{UntilOffset: &Position{file, offset}} }
+	untilOffset := func(file string, offset int64) History {
+		return History{UntilOffset: &Position{File: file, Offset: offset}}
+	}
 	skipOffset := func(offset int64) History { return History{SkipOffsets: []Position{{Offset: offset}}} }
 	for name, test := range map[string]struct {
 		files   tree
@@ -77,7 +79,7 @@ func TestHistoryIsReported(t *testing.T) {
 	d := newDisk(t, tree{"in": "#TS:100\r\n" + logText("flushall") + "#TS:200\r\n"})
 	history := History{Until: time.Unix(150, 0), SkipCommands: []string{"FLUSHALL"}}
 	r := d.convert("out", ConvertOptions{LoadOptions: LoadOptions{History: history}}, "in")
-	if *r.Stop != (Position{"in", 27}) || r.StopTime != 100 || r.SkippedCount != 1 || r.Skipped[0].Offset != 9 || string(r.Skipped[0].Name) != "flushall" {
+	if *r.Stop != (Position{File: "in", Offset: 27}) || r.StopTime != 100 || r.SkippedCount != 1 || r.Skipped[0].Offset != 9 || string(r.Skipped[0].Name) != "flushall" {
 		t.Errorf("got %+v", r)
 	}
 	history.Until = time.Unix(50, 0)

@@ -2,199 +2,111 @@ package mixed
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io"
-	"time"
 
-	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/base/durable"
-	"github.com/redisx/redisx/internal/format/compression"
-	"github.com/redisx/redisx/internal/format/datadir"
-	"github.com/redisx/redisx/internal/format/filetype"
-)
-
-// Shape is the form that data has on disk.
-type Shape string
-
-// The shapes.
-const (
-	ShapeRDB   Shape = "rdb"   // a dump
-	ShapeAOF   Shape = "aof"   // a log of commands in one file
-	ShapeMixed Shape = "mixed" // a dump followed by commands, in one file
-	ShapeDir   Shape = "dir"   // an AOF directory
-	ShapeJSONL Shape = "jsonl" // a JSON Lines export
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/pipeline/source"
 )
 
 // Input is an opened source. Its files stay open until Close and are read up to
 // the size that they had at Open, so a server may go on writing and rewriting.
-type Input struct {
-	// Path is what was given to Open, and Location the file or AOF directory
-	// that it led to.
-	Path, Location string
-	// Shape is ShapeDir, or else that of the only part.
-	Shape Shape
-	Parts []*Part
-	// Size is the bytes on disk of all parts, or 0 for a pipe.
-	Size int64
-	// Manifest and ManifestPath are set for ShapeDir.
-	Manifest     *aof.Manifest
-	ManifestPath string
-	// Warnings are for the user: a choice made, or a fault passed over.
-	Warnings []string
-
-	layout   *datadir.Layout // set if Path is a directory
-	ctx      context.Context
-	fsys     durable.FS
-	progress func(done, total int64)
-	warn     func(string)
-	exact    bool
-	// renamed has the real names of commands by their aliases in lower case.
-	renamed map[string]string
-	origin  Origin
-	cleanup []func()
-	// idleDirs has the data directories in which no server ran when work in place began.
-	idleDirs []string
-}
+//
+//	Path, Location string         what was given to Open, and where it led
+//	Shape          Shape
+//	Parts          []*Part        in load order
+//	Size           int64          bytes on disk, or 0 for a pipe
+//	Manifest       *aof.Manifest  with ManifestPath, for ShapeDir
+//	Warnings       []string       choices made, and faults passed over
+type Input source.Input
 
 // Part is one file of an input.
-type Part struct {
-	// Path is "-" for standard input.
-	Path string
-	// Type is the part's role in a directory, and 0 for a file on its own.
-	Type aof.PartType
-	// Shape may turn from ShapeRDB to ShapeMixed in a walk: a tail that is torn,
-	// compressed or piped shows only after the dump has been read.
-	Shape Shape
-	// Size is the bytes on disk, or 0 for a pipe.
-	Size int64
-	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", "valkey-zstd", two of
-	// them joined by "+", or empty.
-	Compression string
-	// Conversion says what was done to the part's log as text, such as that its
-	// line ends became LF. It is read all the same, but a server would not load it.
-	// A walk may find what the start of the file does not show.
-	Conversion string
+//
+//	Path        string        "-" for standard input
+//	Type        aof.PartType  its role in a directory, or 0
+//	Shape       Shape         a walk may find a log after what seemed a dump
+//	Size        int64
+//	Compression string        such as "gzip", or empty
+//	Conversion  string        what was done to a log as text, or empty
+type Part = source.Part
 
-	sniffed  filetype.Result
-	before   int64               // the size of the parts before this one
-	file     durable.File        // nil for a pipe
-	pipe     *compression.Reader // nil once it has been read
-	modified time.Time           // that of the file at Open
-	piped    bool
-	// unpacked says that file is a spooled pipe, decompressed on the way.
-	unpacked bool
+// Shape is the form that data has on disk.
+type Shape = source.Shape
+
+// The shapes.
+const (
+	ShapeRDB   = source.ShapeRDB   // a dump
+	ShapeAOF   = source.ShapeAOF   // a log of commands in one file
+	ShapeMixed = source.ShapeMixed // a dump followed by commands, in one file
+	ShapeDir   = source.ShapeDir   // an AOF directory
+	ShapeJSONL = source.ShapeJSONL // a JSON Lines export
+)
+
+// OpenOptions adjust Open. The zero value will do.
+//
+//	Stdin           io.Reader                read for the path "-"
+//	Progress        func(done, total int64)  told the bytes read
+//	Warn            func(string)             told the warnings of later work
+//	Exact           bool                     a log with a Conversion is damage
+//	RenamedCommands map[string]string        real names of commands, by alias
+//	Origin          Origin
+type OpenOptions = source.OpenOptions
+
+// Origin says what a log does not hold about its server: its Release, such as
+// "redis-6.2", and its settings StreamIdmpDuration and StreamIdmpMaxSize.
+type Origin = source.Origin
+
+// Visitor takes the sections of an input. A reader is valid until its function
+// returns, and what is left unread is then checked. Any function may be nil.
+//
+//	Dump              func(*Part, *rdb.Reader) error
+//	Log               func(*Part, *aof.Reader) error
+//	JSONL             func(*Part, io.Reader) error
+//	Deep, Annotations bool  passed on to the readers
+type Visitor = source.Visitor
+
+// DamageError is damage in an input, as opposed to an I/O error or a format that
+// is too new. Input is the path that was opened, File what is damaged or missing,
+// and Err the cause. Directory says that the fault is in the set of files. The
+// method Repairable reports whether [Repair] may be able to help.
+type DamageError = source.DamageError
+
+var (
+	// ErrNotRecognized says that a file is of no kind that this package reads.
+	ErrNotRecognized = source.ErrNotRecognized
+	// ErrDamaged matches every [*DamageError].
+	ErrDamaged = source.ErrDamaged
+	// ErrOutOfMemory says that the system refused memory that the work needs.
+	ErrOutOfMemory = memcheck.ErrExhausted
+)
+
+// Open opens any input, for reading only. In a data directory it takes what a
+// server with appendonly on would load: the log, and the dump only if there is
+// no log. Cancelling ctx stops any later work on the input.
+//
+// The error is a [*DamageError] for a directory whose manifest is unusable or
+// names a missing file, and wraps [ErrNotRecognized] for any other kind of file.
+func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
+	in, err := source.Open(ctx, path, opts)
+	return (*Input)(in), err
 }
+
+func (in *Input) source() *source.Input { return (*source.Input)(in) }
+
+// Close releases the input's files.
+func (in *Input) Close() error { return in.source().Close() }
 
 // Files returns the paths of all that the input reads, the manifest included.
-func (in *Input) Files() []string {
-	var paths []string
-	if in.ManifestPath != "" {
-		paths = append(paths, in.ManifestPath)
-	}
-	for _, part := range in.Parts {
-		paths = append(paths, part.Path)
-	}
-	return paths
-}
+func (in *Input) Files() []string { return in.source().Files() }
 
 // Piped reports whether the input comes from a pipe, so that nothing can be
 // done to it in place, and it can be walked only once without Spool.
-func (in *Input) Piped() bool { return in.Parts[0].piped }
-
-// Close releases the input's files.
-func (in *Input) Close() error {
-	for _, release := range in.cleanup {
-		release()
-	}
-	in.cleanup = nil
-	return nil
-}
+func (in *Input) Piped() bool { return in.source().Piped() }
 
 // Spool lets a pipe be walked more than once, by copying it to a private
 // temporary file. Call it before the first walk. For files it does nothing.
-func (in *Input) Spool() error {
-	for _, part := range in.Parts {
-		if part.file != nil {
-			continue
-		}
-		file, size, err := in.unpackToScratch(part)
-		if err != nil {
-			return in.explain(part, err)
-		}
-		part.file, part.Size, part.unpacked, in.Size = file, size, true, size
-	}
-	return nil
-}
+func (in *Input) Spool() error { return in.source().Spool() }
 
-// plain reports whether the part's file holds its content as it is.
-func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.unpacked) }
+// Walk visits every part. Damage is returned as a [*DamageError].
+func (in *Input) Walk(v Visitor) error { return in.source().Walk(v) }
 
-// content starts a pass over a part. The caller closes the result.
-func (in *Input) content(part *Part) (*compression.Reader, error) {
-	if part.file != nil {
-		return compression.NewReader(in.meter(durable.Section(part.file, 0, part.Size), part))
-	}
-	pipe := part.pipe
-	if part.pipe = nil; pipe == nil {
-		return nil, errors.New("a pipe can be read only once; save it to a file first")
-	}
-	return pipe, nil
-}
-
-// Compressed data is streamed without limit. Only a copy on disk has one.
-const (
-	freeExpansion = 1 << 30
-	maxExpansion  = 1000
-)
-
-// unpackToScratch returns what could be read even along with an error.
-func (in *Input) unpackToScratch(part *Part) (durable.File, int64, error) {
-	scratch, remove, err := durable.Scratch()
-	if err != nil {
-		return nil, 0, err
-	}
-	in.cleanup = append(in.cleanup, remove)
-	src, err := in.content(part)
-	if err != nil {
-		return scratch, 0, err
-	}
-	defer src.Close()
-	for size := int64(0); ; {
-		n, err := io.CopyN(scratch, src, 64<<20)
-		if size += n; errors.Is(err, io.EOF) {
-			return scratch, size, nil
-		} else if err != nil {
-			return scratch, size, err
-		}
-		if size > freeExpansion && size/maxExpansion > src.Consumed() {
-			return nil, 0, fmt.Errorf("it expands more than %d times, past 1 GB; if that is right, decompress it first", maxExpansion)
-		}
-	}
-}
-
-// meter reports progress and obeys cancellation as a part is read.
-type meter struct {
-	in   *Input
-	src  io.Reader
-	done int64
-}
-
-func (in *Input) meter(src io.Reader, part *Part) io.Reader { return &meter{in, src, part.before} }
-
-func (m *meter) Read(p []byte) (int, error) {
-	n, err := m.src.Read(p)
-	m.done += int64(n)
-	if stop := m.in.tick(m.done); stop != nil {
-		return 0, stop
-	}
-	return n, err
-}
-
-// tick reports progress, and returns an error once the context is cancelled.
-func (in *Input) tick(done int64) error {
-	if in.progress != nil {
-		in.progress(done, in.Size)
-	}
-	return in.ctx.Err()
-}
+// WalkPart visits one of the input's parts.
+func (in *Input) WalkPart(part *Part, v Visitor) error { return in.source().WalkPart(part, v) }

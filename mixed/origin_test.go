@@ -1,16 +1,12 @@
 package mixed
 
 import (
-	"bytes"
-	"context"
 	"encoding/binary"
-	"errors"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/rdb"
 )
@@ -145,27 +141,5 @@ func TestAFlushDropsTheIndexesOfQueryEngines(t *testing.T) {
 		if got := strings.Join(left.names, " "); got != want || warnsOf(result, "acme-type") != (command != "DEL k") {
 			t.Errorf("%s leaves %s, want %s; the warnings are %q", command, got, want, result.Warnings)
 		}
-	}
-}
-
-func TestAnEndlessScriptCanBeInterrupted(t *testing.T) {
-	endless := redistest.Encode("EVAL", "while true do end", "0")
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	in, err := Open(ctx, "-", OpenOptions{Stdin: bytes.NewReader(endless)})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer in.Close()
-	replayed, err := (&Data{in: in}).newReplay(nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer replayed.keyspace.Close()
-	cancel()
-	// The reader knows of no context, so only the script can notice.
-	log := aof.NewReader(bytes.NewReader(endless), aof.ReaderOptions{})
-	if err := replayed.loader.Log("-", log); !errors.Is(err, context.Canceled) || errors.Is(err, ErrCannotReplay) {
-		t.Errorf("the replay ends with %v", err)
 	}
 }

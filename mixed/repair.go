@@ -1,293 +1,73 @@
 package mixed
 
 import (
-	"bufio"
-	"bytes"
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"io"
 
-	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/base/durable"
-	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/format/compression"
-	"github.com/redisx/redisx/internal/format/datadir"
-	"github.com/redisx/redisx/internal/format/filename"
-	"github.com/redisx/redisx/internal/format/filetype"
-	"github.com/redisx/redisx/internal/repair/history"
-	"github.com/redisx/redisx/internal/repair/install"
-	"github.com/redisx/redisx/rdb"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/repair"
 )
 
-// RepairOptions adjust Repair.
-type RepairOptions struct {
-	OpenOptions
-	// Force lets the output replace what exists, unless that is an input.
-	Force bool
-	// DryRun makes the report and writes nothing.
-	DryRun bool
-	// KeepPartial keeps the items of a collection that come before the damage.
-	KeepPartial bool
-}
-
-// RepairReport is the account of a repair.
-type RepairReport struct {
-	Shape Shape
-	// Manifest lists the changes to a directory's manifest, and what is unsure.
-	Manifest []string
-	Parts    []*RepairedPart
-	// Install has the shell commands that put the output in the input's place,
-	// and keep the input. There are none if nothing was changed or written.
-	Install []string
-	// Warnings are about the place of the output.
-	Warnings []string
-}
-
-// RepairedPart is the account of one file.
-type RepairedPart struct {
-	Path string
-	// Keys and Commands count what was kept.
-	Keys, Commands int64
-	Gaps           []Gap
-	// Notes tell of changes that dropped nothing, and of doubts about the whole file.
-	Notes []string
-}
-
-// Gap is a range of bytes that a repair dropped, and what is uncertain after it.
-type Gap struct {
-	Start, End int64
-	Cause      string
-	// InDump says that the gap lies in a dump, and not among commands.
-	InDump bool
-	// DB is the database given to what follows. DBUncertain says that the gap
-	// may have held a change of database.
-	DB          int
-	DBUncertain bool
-
-	// Key is the key of a dump in which the gap starts, if its name could be
-	// read, and KeptItems what KeepPartial kept of it.
-	Key       []byte
-	KeptItems int64
-
-	// Commands counts whole commands dropped: those of a transaction that lost
-	// a piece, and those that a server refuses. Lookalikes counts what reads as
-	// commands but was taken for the text of a value.
-	Commands, Lookalikes int64
-	// TimeBefore and TimeAfter are the nearest #TS annotations, or 0.
-	TimeBefore, TimeAfter int64
-	// NextSelect is where the database is certain again, or 0 for nowhere.
-	NextSelect int64
-	// Doubtful says that the commands which follow could be the text of a torn value.
-	Doubtful bool
-
-	// Suspects counts keys that were kept and may be wrong, and SuspectKeys
-	// names the first few. In a log they are the keys that the same file changes
-	// on both sides of the gap, and in a dump the keys that touch it.
-	Suspects    int64
-	SuspectKeys [][]byte
-}
-
-// Changed reports whether the input needed any repair.
-func (r *RepairReport) Changed() bool {
-	for _, part := range r.Parts {
-		if len(part.Gaps)+len(part.Notes) > 0 {
-			return true
-		}
-	}
-	return len(r.Manifest) > 0
-}
-
 // Repair writes to output all that can be read of a damaged dump, log, preamble
-// file, AOF directory or data directory, in the same shape. A file is compressed
-// if its name ends in .gz, .zst or .lz4. What is sound is copied byte for byte,
-// and the input is never changed. The output is read back and checked before it
-// appears.
+// file, AOF directory or data directory, in the same shape. What is sound is
+// copied byte for byte, and the input is never changed. The output is read back
+// and checked before it appears.
 //
 // Losing data is no error: the report lists it. Finding nothing to keep is.
-func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *RepairReport, err error) {
-	defer memcheck.Recover(&err)
-	r := &repairer{in: newInput(ctx, path, opts.OpenOptions), opts: opts}
-	defer r.in.Close()
-	err = r.in.locate(opts.Stdin)
-	switch {
-	case err != nil:
-	case r.in.Shape == ShapeJSONL:
-		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", path)
-	case r.in.Shape == ShapeDir || r.in.layout != nil:
-		err = r.directory(r.in.layout, output)
-	default:
-		err = r.file(output)
-	}
-	if err == nil {
-		r.report.Install, err = install.Commands(r.in.fsys, r.swaps)
-	}
-	if err != nil {
-		return nil, err
-	}
-	r.report.Shape = r.in.Shape
-	content := filename.Content(r.in.Shape)
-	if r.in.layout != nil {
-		content = filename.AOFDir // for a data directory too, which a server is to load as it is
-	}
-	r.report.Warnings = append(r.report.Warnings, filename.Warnings(output, content)...)
-	return &r.report, nil
+func Repair(ctx context.Context, path, output string, opts RepairOptions) (*RepairReport, error) {
+	return repair.Repair(ctx, path, output, opts)
 }
 
-type repairer struct {
-	in     *Input
-	opts   RepairOptions
-	report RepairReport
-	// step is that for the part of a directory which is being repaired.
-	step history.Step
-	// keys and commands count what has been written.
-	keys, commands int64
-	swaps          []install.Swap
+// RepairOptions embed OpenOptions. Force replaces an output that exists, DryRun
+// only reports, and KeepPartial keeps the items of a collection before its damage.
+type RepairOptions = repair.RepairOptions
+
+// RepairReport is the account of a repair. Its method Changed says whether the
+// input needed any.
+//
+//	Shape    Shape
+//	Manifest []string         changes to a directory's manifest, and what is unsure
+//	Parts    []*RepairedPart
+//	Install  []string         shell commands that put the output in place
+//	Warnings []string
+type RepairReport = repair.RepairReport
+
+// RepairedPart is the account of one file: its Path, the Keys and Commands that
+// were kept, the Gaps, and Notes on changes that dropped nothing.
+type RepairedPart = repair.RepairedPart
+
+// Gap is a range of bytes that a repair dropped, and what is uncertain after it.
+//
+//	Start, End, Cause, InDump
+//	DB, DBUncertain, NextSelect  the database of what follows, and how sure that is
+//	Key, KeptItems               the key of a dump in which it starts
+//	Commands, Lookalikes         whole commands dropped, and text that reads as such
+//	TimeBefore, TimeAfter        the nearest timestamps of a log
+//	Doubtful                     what follows could be the text of a torn value
+//	Suspects, SuspectKeys        keys that were kept and may be wrong
+type Gap = repair.Gap
+
+// Tail is the end of a log from its first damage on: Size bytes at Offset of Part.
+// Commands counts the sound ones in it. Its method Torn says that there are none,
+// as after a crash.
+type Tail = repair.Tail
+
+// Tail examines the damage that ended a walk. It returns nil unless cutting the
+// log short would mend it.
+func (in *Input) Tail(walkErr error) (*Tail, error) { return repair.FindTail(in.source(), walkErr) }
+
+// CutPoint returns where to cut a log so that it holds only what was written up
+// to a time. The part is nil if nothing is later. The error wraps [ErrNoCutPoint]
+// if a cut cannot reach that time.
+func (in *Input) CutPoint(unixSeconds int64) (*Part, int64, error) {
+	return repair.CutPoint(in.source(), unixSeconds)
 }
 
-func (r *repairer) outputOptions() durable.Options {
-	return durable.Options{Force: r.opts.Force, Inputs: r.in.Files(), Listed: datadir.Listed}
-}
+// ErrNoCutPoint says that no cut takes a log back to the time asked for.
+var ErrNoCutPoint = repair.ErrNoCutPoint
 
-func (r *repairer) file(output string) error {
-	if r.opts.DryRun {
-		return r.part(r.in.Parts[0], io.Discard)
-	}
-	out, err := durable.Create(r.in.fsys, output, r.outputOptions())
-	if err != nil {
-		return err
-	}
-	defer out.Abort()
-	content, err := compression.NewWriter(out, compression.Suffix(output))
-	if err != nil {
-		return err
-	}
-	if err := cmp.Or(r.part(r.in.Parts[0], content), content.Close()); err != nil {
-		return err
-	}
-	if err := r.readBack(out.TempPath()); err != nil {
-		return err
-	}
-	// No server loads a compressed file, and a pipe has no place.
-	if !r.in.Piped() && compression.Suffix(output) == compression.Suffix(r.in.Location) {
-		r.offer(install.Swap{Original: r.in.Location, Copy: output})
-	}
-	return out.Commit()
-}
-
-// offer has the report say how to put a copy in place, if it differs from the input.
-func (r *repairer) offer(swap install.Swap) {
-	if r.report.Changed() {
-		r.swaps = append(r.swaps, swap)
-	}
-}
-
-func (r *repairer) nothingToKeep(path string) error {
-	return &DamageError{Input: r.in.Path, File: path, final: true, Err: fmt.Errorf("%s: no key and no command can be read, so nothing was written", path)}
-}
-
-func (r *repairer) part(part *Part, dst io.Writer) error {
-	if part.sniffed.Hopeless {
-		return r.in.WalkPart(part, Visitor{}) // which says why
-	}
-	p := &partRepairer{repairer: r, RepairedPart: &RepairedPart{Path: part.Path}, part: part, out: bufio.NewWriterSize(dst, bufferFor(part))}
-	r.report.Parts = append(r.report.Parts, p.RepairedPart)
-	file, size := part.file, part.Size
-	if !part.plain() {
-		var err error
-		file, size, err = r.in.unpackToScratch(part)
-		if packing, ok := errors.AsType[*compression.DamageError](err); ok {
-			p.note("%v; all after that is lost, and what comes just before may be wrong", packing)
-		} else if err != nil {
-			return fmt.Errorf("%s: %w", part.Path, err)
-		}
-	}
-	if err := durable.View(file, size, p.content); err != nil {
-		return r.in.explain(part, err)
-	}
-	switch {
-	case p.Keys+p.Commands > 0 || part.Type != 0:
-	case part.sniffed.Kind == filetype.Unknown:
-		return notRecognized(part)
-	case len(p.Gaps) > 0:
-		return r.nothingToKeep(part.Path)
-	}
-	r.keys, r.commands = r.keys+p.Keys, r.commands+p.Commands
-	return p.out.Flush()
-}
-
-// bufferFor spares a directory of many small files a large buffer for each.
-func bufferFor(part *Part) int {
-	const least, most = 4 << 10, 1 << 20
-	if !part.plain() {
-		return most
-	}
-	return int(min(least+part.Size, most))
-}
-
-type partRepairer struct {
-	*repairer
-	*RepairedPart
-	part *Part
-	out  *bufio.Writer
-}
-
-func (p *partRepairer) note(format string, args ...any) {
-	p.Notes = append(p.Notes, fmt.Sprintf(format, args...))
-}
-
-func (p *partRepairer) tick(offset int64) error { return p.in.tick(p.part.before + offset) }
-
-func (p *partRepairer) content(data []byte) error {
-	if p.part.sniffed.Harm == filetype.TextTransfer {
-		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
-		p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
-	}
-	if start, end := p.step.Start, cmp.Or(p.step.End, len(data)); start > 0 || end < len(data) {
-		return p.log(data[:min(end, len(data))], min(start, len(data)))
-	}
-	end, err := p.dump(data)
-	if err != nil {
-		return err
-	}
-	if err := p.log(data, end); err != nil || end == 0 {
-		p.in.setShape(p.part, ShapeAOF)
-		return err
-	}
-	if p.in.setShape(p.part, ShapeRDB); p.Commands > 0 || p.part.sniffed.Preamble {
-		p.in.setShape(p.part, ShapeMixed)
-	}
-	return nil
-}
-
-// readBack checks that the output is sound and holds what the report says.
-func (r *repairer) readBack(path string) error {
-	keys, commands := r.keys, r.commands
-	out, err := Open(r.in.ctx, path, OpenOptions{Progress: r.opts.Progress})
-	if err == nil {
-		defer out.Close()
-		err = out.Walk(Visitor{
-			Deep: true,
-			Dump: func(_ *Part, reader *rdb.Reader) error {
-				keys -= countKeys(reader, func(*rdb.Key) {})
-				return nil
-			},
-			Log: func(_ *Part, reader *aof.Reader) error {
-				for _, err := reader.Next(); err == nil; _, err = reader.Next() {
-					commands--
-				}
-				return nil
-			},
-		})
-	}
-	if damage, ok := errors.AsType[*DamageError](err); ok {
-		err = errors.New(damage.Err.Error()) // the fault is not the input's
-	} else if err == nil && (keys != 0 || commands != 0) {
-		err = fmt.Errorf("it lacks %d keys and %d commands", keys, commands)
-	}
-	if err != nil {
-		return fmt.Errorf("the repaired copy failed its check, and was discarded: %w", err)
-	}
-	return nil
+// Cut shortens the last part of a log to offset, which must lie between commands.
+// It first saves the bytes that go in a file, and returns that file's path. A file
+// that a server is writing is refused. With a nil part it does nothing.
+func (in *Input) Cut(part *Part, offset int64) (saved string, err error) {
+	return in.source().CutWith(part, offset, source.CutOptions{})
 }

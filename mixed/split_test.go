@@ -8,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/pipeline/output"
 )
 
 func libraryLog(name, function string) string {
@@ -23,7 +24,7 @@ func TestMergeConflicts(t *testing.T) {
 	if wantError(t, err, "2: key a of database 0", "--on-conflict"); !errors.Is(err, ErrRefused) {
 		t.Errorf("%v is no refusal", err)
 	}
-	_, err = d.tryConvert("out", ConvertOptions{Edits: Edits{Renames: []Rename{{"a", "b"}}}}, "1")
+	_, err = d.tryConvert("out", ConvertOptions{Edits: Edits{Renames: []Rename{{From: "a", To: "b"}}}}, "1")
 	wantError(t, err, "key b of database 0")
 	_, err = d.tryConvert("out", ConvertOptions{}, "f", "g")
 	wantError(t, err, "function library lib")
@@ -73,9 +74,9 @@ func TestEvenShardsAreThoseOfRedisCLI(t *testing.T) {
 			t.Errorf("%d shards: got %s, %v", count, got, err)
 		}
 	}
-	for count := 1; count <= maxShards; count += 37 {
+	for count := 1; count <= 1000; count += 37 {
 		shards, _ := EvenShards(count)
-		if _, err := newRouter("", shards); err != nil {
+		if _, err := output.NewRouter("", shards); err != nil {
 			t.Errorf("%d shards: %v", count, err)
 		}
 	}
@@ -99,9 +100,9 @@ func TestSplitByNodes(t *testing.T) {
 
 	for says, bad := range map[string][]Shard{
 		"slot 12182, which no node serves": shards[:1],
-		"belongs to both":                  {shards[0], {Name: "x", Slots: []SlotRange{{7, 7}}}},
+		"belongs to both":                  {shards[0], {Name: "x", Slots: []SlotRange{{First: 7, Last: 7}}}},
 		"not that of a file":               {{Name: "../x"}},
-		"no range of slots":                {{Name: "x", Slots: []SlotRange{{0, 16384}}}},
+		"no range of slots":                {{Name: "x", Slots: []SlotRange{{First: 0, Last: 16384}}}},
 	} {
 		_, _, err := Split(d.open("in"), "bad", bad, ConvertOptions{})
 		if wantError(t, err, says); durable.Exists(d, "bad") {

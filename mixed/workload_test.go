@@ -9,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/durable/crashfs"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
@@ -120,7 +121,12 @@ func (d disk) read(path string) string { return string(d.Files()[path]) }
 
 func (d disk) feed(path string, opts LoadOptions, sink rdb.Sink) {
 	d.t.Helper()
-	data, err := d.open(path).Load(opts)
+	d.feedFor(dataset.Purpose{}, path, opts, sink)
+}
+
+func (d disk) feedFor(purpose dataset.Purpose, path string, opts LoadOptions, sink rdb.Sink) {
+	d.t.Helper()
+	data, err := dataset.Load(d.open(path).source(), opts, purpose)
 	if err != nil {
 		d.t.Fatal(err)
 	}
@@ -136,7 +142,7 @@ var replayTimes = fingerprint.Of(fingerprint.SeenTime, fingerprint.ActiveTime)
 func (d disk) sum(path string) fingerprint.Sum {
 	d.t.Helper()
 	h := fingerprint.Hasher{Ignore: replayTimes}
-	d.feed(path, LoadOptions{replayAll: true}, &h)
+	d.feedFor(dataset.Purpose{ReplayAll: true}, path, LoadOptions{}, &h)
 	return h.Sum()
 }
 

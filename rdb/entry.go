@@ -55,6 +55,26 @@ type StreamEntry struct {
 	Fields []string
 }
 
+// MapValues replaces each value by what change returns for it: that of a string,
+// the items of a list or array, and the values of fields in hashes and streams.
+// The members of sets are names, and stay as they are, as does a module's value.
+func (e *Entry) MapValues(change func(value string) string) {
+	switch e.Type {
+	case TypeString:
+		e.Value = change(e.Value)
+	case TypeSet, TypeZSet:
+	default:
+		for i := range e.Items {
+			e.Items[i].Value = change(e.Items[i].Value)
+		}
+		for _, entry := range e.Stream {
+			for i := 1; i < len(entry.Fields); i += 2 {
+				entry.Fields[i] = change(entry.Fields[i])
+			}
+		}
+	}
+}
+
 // Entries yields the remaining keys of the dump, and passes over its other
 // records, such as function libraries. An error is the last thing yielded. The
 // checksum is verified at the end, so it may come after every key.

@@ -4,13 +4,15 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/script"
+	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -22,7 +24,8 @@ type DiffOptions struct {
 	// Strict also compares the bookkeeping that a change of format may reset:
 	// stream counters, the times of consumers, and idempotent ids.
 	Strict bool
-	// Filter and DropModules apply to both sides.
+	// History, Filter and DropModules apply to both sides.
+	History     mixed.History
 	Filter      mixed.Filter
 	DropModules bool
 
@@ -76,25 +79,23 @@ type Difference struct {
 // through a temporary file if they are many.
 func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
 	d := &differ{opts: opts, keys: map[xxh3.Uint128]keyState{}, records: map[recordID][2]uint64{}}
-	var sides [2]*mixed.Data
-	load := mixed.LoadOptions{DropModules: opts.DropModules, Now: time.Now()}
-	for side, in := range []*mixed.Input{a, b} {
-		err := in.Spool()
-		if err == nil {
-			sides[side], err = in.Load(load)
-		}
-		if err != nil {
-			return nil, err
-		}
-		defer sides[side].Close()
-		if err := sides[side].Feed(opts.Filter.Wrap(&comparer{Hasher: d.newHasher(), differ: d, side: side})); err != nil {
-			return nil, err
-		}
-		d.report.Warnings = append(d.report.Warnings, sides[side].Warnings()...)
+	run, err := pipeline.Load([]*source.Input{(*source.Input)(a), (*source.Input)(b)}, pipeline.Options{
+		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules},
+		Steps:       transform.Steps{Filter: opts.Filter},
+	})
+	if err != nil {
+		return nil, err
 	}
+	defer run.Close()
+	for side, data := range run.Data {
+		if err := run.Feed(data, &comparer{Hasher: d.newHasher(), differ: d, side: side}); err != nil {
+			return nil, err
+		}
+	}
+	d.report.Warnings = run.Warnings()
 	d.compareRecords()
 	if !opts.SummaryOnly && d.report.Added+d.report.Removed+d.report.Changed > 0 {
-		if err := d.describe(sides); err != nil {
+		if err := d.describe(run); err != nil {
 			return nil, err
 		}
 	}

@@ -7,27 +7,27 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
 // describe reads both sides again, for the names of the keys that differ and
 // the facts of those that changed.
-func (d *differ) describe(sides [2]*mixed.Data) (err error) {
+func (d *differ) describe(run *pipeline.Run) (err error) {
 	d.report.Differences, err = memcheck.Grow(d.report.Differences, int(d.report.Added+d.report.Removed+d.report.Changed))
 	if err != nil {
 		return err
 	}
 	facts := newFactStore(d.changedFacts)
 	defer facts.close()
-	for side, data := range sides {
+	for side, data := range run.Data {
 		if side == sideA && d.report.Removed+d.report.Changed == 0 || side == sideB && d.report.Added+d.report.Changed == 0 {
 			continue
 		}
 		s := &describer{Hasher: d.newHasher(), differ: d, side: side, facts: facts}
 		s.OnFact = s.keep
-		if err := data.Feed(d.opts.Filter.Wrap(s)); err != nil {
+		if err := run.Feed(data, s); err != nil {
 			return err
 		}
 	}

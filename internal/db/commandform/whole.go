@@ -45,7 +45,7 @@ func (w *Writer) module(body []byte) {
 // beginPayload starts on a key with metadata, which only RESTORE can set.
 func (w *Writer) beginPayload() (form rdb.Form, err error) {
 	if w.payload == nil {
-		if w.payload, err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: w.target.Format()}); err != nil {
+		if w.payload, err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: w.target.Format(), Trusted: true}); err != nil {
 			return rdb.FormSkip, err
 		}
 	}

@@ -30,7 +30,7 @@ type payloadCodec struct {
 func (p *payloadCodec) encode(first int, feed func(rdb.Sink) error) (payload []byte, err error) {
 	for i := first; i < len(payloadFormats); i++ {
 		if p.encoders[i] == nil {
-			if p.encoders[i], err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: payloadFormats[i]}); err != nil {
+			if p.encoders[i], err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: payloadFormats[i], Trusted: true}); err != nil {
 				return nil, err
 			}
 		}

@@ -8,6 +8,8 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"path"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -28,12 +30,13 @@ func TestExportedAPI(t *testing.T) {
 		}
 		return os.Open(strings.TrimSpace(string(file)))
 	})
-	s := surface{t: t}
+	s := surface{t: t, public: map[string]string{}}
 	for _, name := range []string{"aof", "mixed", "rdb", "verify"} {
 		pkg, err := imports.Import(module + name)
 		if err != nil {
 			t.Fatal(err)
 		}
+		s.learnAliases(pkg)
 		for _, member := range pkg.Scope().Names() {
 			if object := pkg.Scope().Lookup(member); object.Exported() {
 				s.declare(name+"."+member, object)
@@ -47,7 +50,19 @@ func TestExportedAPI(t *testing.T) {
 type surface struct {
 	t     *testing.T
 	lines []string
+	// public has the name under which importers know an internal type.
+	public map[string]string
 }
+
+func (s *surface) learnAliases(pkg *types.Package) {
+	for _, member := range pkg.Scope().Names() {
+		if alias, ok := pkg.Scope().Lookup(member).Type().(*types.Alias); ok && alias.Obj().Exported() {
+			s.public[types.Unalias(alias).String()] = pkg.Name() + "." + alias.Obj().Name()
+		}
+	}
+}
+
+var qualifiedName = regexp.MustCompile(`[\w./]+\.\w+`)
 
 func (s *surface) declare(name string, object types.Object) {
 	switch object := object.(type) {
@@ -112,11 +127,14 @@ func (s *surface) spell(typ types.Type) string {
 		}
 		return text
 	}
-	return types.TypeString(typ, func(pkg *types.Package) string {
-		if strings.Contains(pkg.Path(), "/internal/") {
-			s.t.Errorf("the exported API has the internal type %v", typ)
+	return qualifiedName.ReplaceAllStringFunc(typ.String(), func(name string) string {
+		if public, ok := s.public[name]; ok {
+			return public
 		}
-		return pkg.Name()
+		if strings.Contains(name, "/internal/") {
+			s.t.Errorf("the exported API has the internal type %v, which importers cannot name", name)
+		}
+		return path.Base(name)
 	})
 }
 

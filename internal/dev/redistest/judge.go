@@ -96,6 +96,10 @@ func (j Judge) TryLoad(t testing.TB, path string, args ...string) (*Client, erro
 	t.Helper()
 	s := j.Start(t, append([]string{"--aof-load-truncated", "no"}, args...)...)
 	if j == Redis62 {
+		// It starts on an empty log, but its DEBUG LOADAOF takes one for an error.
+		if info, err := os.Stat(path); err == nil && info.Size() == 0 {
+			return s.Connect(), nil
+		}
 		return s.load(stageSingleLog, path)
 	}
 	return s.load(stage, path)

@@ -58,7 +58,7 @@ func (c *opaqueChecker) checkMetadata(metadata []byte) error {
 
 func (c *opaqueChecker) try(key *rdb.Key, e *rdb.Element) (err error) {
 	if c.encoder == nil {
-		if c.encoder, err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: trialFormat}); err != nil {
+		if c.encoder, err = rdb.NewPayloadEncoder(rdb.WriterOptions{Format: trialFormat, Trusted: true}); err != nil {
 			return err
 		}
 	}
@@ -95,7 +95,7 @@ func checkRecord(rec *rdb.Record) error {
 		return nil
 	}
 	var dump bytes.Buffer
-	w, err := rdb.NewWriter(&dump, rdb.WriterOptions{Format: format})
+	w, err := rdb.NewWriter(&dump, rdb.WriterOptions{Format: format, Trusted: true})
 	if err != nil {
 		return err
 	}

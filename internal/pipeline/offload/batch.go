@@ -1,9 +1,6 @@
 package offload
 
-import (
-	"github.com/redisx/redisx/internal/pipeline/element"
-	"github.com/redisx/redisx/rdb"
-)
+import "github.com/redisx/redisx/rdb"
 
 type method uint8
 
@@ -41,7 +38,7 @@ func (b *batch) addElement(t rdb.Type, e *rdb.Element) bool {
 	if !fitsCall(t, e.Kind) {
 		return false
 	}
-	name, value := element.UsedBytes(t, e)
+	name, value := e.Used(t)
 	if len(name)+len(value) > batchBytes {
 		return false
 	}

@@ -106,7 +106,7 @@ func (r Restorer) Run(ctx context.Context, data Data) (Result, error) {
 }
 
 func (s *sender) run(ctx context.Context, data Data) error {
-	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format()})
+	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
 	if err != nil {
 		return err
 	}

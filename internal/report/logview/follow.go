@@ -11,6 +11,7 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -28,7 +29,7 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 	case in.Shape == mixed.ShapeRDB && filepath.Ext(last.Path) != ".aof": // a rewrite may have left no tail yet
 		return fmt.Errorf("%s is a dump, and has no commands to follow", in.Path)
 	}
-	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx), renamed: in.RenamedCommands()}
+	f := &follower{Printer: p, ctx: ctx, fsys: durable.From(ctx), renamed: (*source.Input)(in).RenamedCommands()}
 	// The last file is opened first, as a rewrite may remove it while the others are printed.
 	log, err := f.open(last.Path)
 	if err != nil {

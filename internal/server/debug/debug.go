@@ -132,7 +132,7 @@ func describeObject(call *engine.Call) {
 	// A payload has a type byte before the value, and a version and a checksum after it.
 	const framing = 11
 	size := 0
-	encoder, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: rdb.Format{Version: 12}})
+	encoder, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: rdb.Format{Version: 12}, Trusted: true})
 	if err == nil && entry.Save(encoder, keyspace.SaveOptions{}) == nil {
 		size = len(encoder.Bytes()) - framing
 	}

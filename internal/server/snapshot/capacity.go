@@ -41,7 +41,7 @@ func NewCapacity(ks *keyspace.Keyspace, release target.Target) *Capacity {
 	}
 	c := &Capacity{ks: ks}
 	for _, format := range formats {
-		writer, _ := rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: format}) // every target can be written
+		writer, _ := rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: format, Trusted: true}) // every target can be written
 		c.candidates = append(c.candidates, &candidate{trialSink: trialSink{writer, func(int) {}}, format: format})
 	}
 	return c

@@ -71,7 +71,7 @@ func newEncoder(ks *keyspace.Keyspace, options Options) (e *encoder, err error) 
 		e.aux = append(e.aux, auxField(pair[0], pair[1]))
 	}
 	e.sink.progress = func(int) {}
-	e.sink.Writer, err = rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: e.choices[0].format, NoCompression: options.NoCompression})
+	e.sink.Writer, err = rdb.NewWriter(io.Discard, rdb.WriterOptions{Format: e.choices[0].format, NoCompression: options.NoCompression, Trusted: true})
 	return e, err
 }
 
@@ -111,7 +111,7 @@ func (e *encoder) encode(dst io.Writer, inChild bool) error {
 		return e.log.Flush()
 	}
 	w := e.sink.Writer
-	err := w.Reset(dst, rdb.WriterOptions{Format: chosen.format, NoCompression: e.options.NoCompression, NoChecksum: e.options.NoChecksum})
+	err := w.Reset(dst, rdb.WriterOptions{Format: chosen.format, NoCompression: e.options.NoCompression, NoChecksum: e.options.NoChecksum, Trusted: true})
 	if err == nil {
 		err = w.Record(&chosen.version)
 	}
@@ -154,7 +154,7 @@ type trialSink countingSink
 
 // start begins a trial of a format.
 func (s *trialSink) start(format rdb.Format) *trialSink {
-	_ = s.Reset(io.Discard, rdb.WriterOptions{Format: format, NoCompression: true, NoChecksum: true}) // fails only for a format that no target has
+	_ = s.Reset(io.Discard, rdb.WriterOptions{Format: format, NoCompression: true, NoChecksum: true, Trusted: true}) // fails only for a format that no target has
 	return s
 }
 

@@ -1,0 +1,89 @@
+package cmd
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/redisx/redisx/internal/pipeline"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/rdb"
+)
+
+// dataFlags are the flags of every command that works on keys. They become the
+// options of the pipeline just before the command runs.
+type dataFlags struct {
+	pipeline.Options
+	filters filterFlags
+	history historyFlags
+	edits   editFlags
+	// results is where the command prints while it reads, if it does.
+	results io.Writer
+}
+
+func (f *dataFlags) add(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&f.DropModules, "drop-modules", false, "leave out the keys, aux data and commands of modules")
+	f.filters.add(cmd)
+	addFlagGroup(cmd, "Going back in time", f.history.define)
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if err := f.parse(cmd); err != nil {
+			return usageError(cmd, err)
+		}
+		return nil
+	}
+}
+
+func (f *dataFlags) parse(cmd *cobra.Command) (err error) {
+	if err := refuseEmpty(cmd, "until", "until-offset"); err != nil {
+		return err
+	}
+	if f.History, err = f.history.history(); err != nil {
+		return err
+	}
+	if f.Filter, err = f.filters.filter(); err != nil {
+		return err
+	}
+	return f.edits.apply(&f.Steps)
+}
+
+// refuseEmpty keeps a variable that a script left empty from passing for an absent flag.
+func refuseEmpty(cmd *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
+			return fmt.Errorf("--%s is empty", name)
+		}
+	}
+	return nil
+}
+
+// run has the pipeline load INPUT arguments for work, and prints its warnings.
+func (f *dataFlags) run(cmd *cobra.Command, paths []string, work func(*pipeline.Run) error) error {
+	opened, err := openInputs(cmd, paths)
+	if err != nil {
+		return err
+	}
+	defer opened.close()
+	run, err := pipeline.Load(opened.sources(), f.Options)
+	if err != nil {
+		return err
+	}
+	defer run.Close()
+	// A progress bar would get in the way of results as they come.
+	opened.clearProgress(f.results != nil && !isRegularFile(f.results))
+	err = work(run)
+	opened.clearProgress(true)
+	warnAll(cmd, run.Warnings())
+	return err
+}
+
+// feedEach runs the inputs one after another, each into the sink that suits it.
+func (f *dataFlags) feedEach(cmd *cobra.Command, paths []string, sinkFor func(*dataset.Data) rdb.Sink) error {
+	for _, path := range paths {
+		err := f.run(cmd, []string{path}, func(run *pipeline.Run) error { return run.Feed(run.Data[0], sinkFor(run.Data[0])) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,104 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/pipeline/source"
+)
+
+// Position is a place in a log.
+type Position struct {
+	// File names a part of a directory. It may be empty where only one incr
+	// file has commands, and for an input of one file.
+	File string
+	// Offset counts from the start of the file, after decompression.
+	Offset int64
+}
+
+// ParsePosition reads "OFFSET" or "FILE:OFFSET".
+func ParsePosition(text string) (Position, error) {
+	colon := strings.LastIndexByte(text, ':')
+	offset, err := strconv.ParseUint(text[colon+1:], 10, 63)
+	if err != nil {
+		return Position{}, fmt.Errorf("%q is not an offset, such as 4711 or appendonly.aof.2.incr.aof:4711", text)
+	}
+	return Position{File: text[:max(colon, 0)], Offset: int64(offset)}, nil
+}
+
+// History chooses which commands of a log are replayed. The zero History takes
+// all. An end never splits a transaction: one that reaches past it is left out.
+type History struct {
+	// Until ends the replay at the first timestamp after it, unless it is zero.
+	Until time.Time
+	// UntilOffset keeps the commands that end at or before it, unless it is nil.
+	UntilOffset *Position
+	// SkipCommands leaves out every command of these names, in any letter case.
+	SkipCommands []string
+	// SkipOffsets leaves out the commands that start there; at a MULTI, the
+	// whole transaction.
+	SkipOffsets []Position
+}
+
+func (h *History) isZero() bool {
+	return h.Until.IsZero() && h.UntilOffset == nil && len(h.SkipCommands) == 0 && len(h.SkipOffsets) == 0
+}
+
+// resolve returns the state for one replay of in, or nil if all is to be taken.
+func (h *History) resolve(in *source.Input) (resolved *replay.History, err error) {
+	switch {
+	case h.isZero():
+		return nil, nil
+	case in.Shape == source.ShapeJSONL:
+		return nil, fmt.Errorf("%s is a JSON Lines export, and has no commands to choose from", in.Path)
+	case !h.Until.IsZero() && h.UntilOffset != nil:
+		return nil, errors.New("--until and --until-offset both set the end; give one")
+	}
+	for _, name := range h.SkipCommands {
+		if catalogue.Has([]byte(name), catalogue.Framing) {
+			return nil, fmt.Errorf("%s cannot be skipped, as the commands around it depend on it", name)
+		}
+	}
+	resolved = &replay.History{Until: h.Until.Unix(), HasUntil: !h.Until.IsZero(), SkipNames: h.SkipCommands}
+	if h.UntilOffset != nil {
+		if resolved.UntilOffset, err = place(in, *h.UntilOffset); err != nil {
+			return nil, err
+		}
+	}
+	for _, at := range h.SkipOffsets {
+		placed, err := place(in, at)
+		if err != nil {
+			return nil, err
+		}
+		resolved.SkipOffsets = append(resolved.SkipOffsets, placed)
+	}
+	return resolved, nil
+}
+
+// place finds the part that a position means.
+func place(in *source.Input, at Position) (replay.Position, error) {
+	var found []*source.Part
+	for _, part := range in.Parts {
+		if at.File == "" && part.Type == aof.Incr && part.Size > 0 || at.File != "" && filepath.Base(at.File) == filepath.Base(part.Path) {
+			found = append(found, part)
+		}
+	}
+	if at.File == "" && len(found) == 0 {
+		found = in.Parts[:1]
+	}
+	switch len(found) {
+	case 0:
+		return replay.Position{}, fmt.Errorf("%s has no part named %s", in.Path, at.File)
+	case 1:
+		return replay.Position{File: found[0].Path, Offset: at.Offset}, nil
+	}
+	return replay.Position{}, fmt.Errorf("%s has commands in %d files, and offsets count from the start of each; name the file, as in %s:%d",
+		in.Path, len(found), filepath.Base(found[len(found)-1].Path), at.Offset)
+}

@@ -1,0 +1,158 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/rdb"
+)
+
+// plan reports whether the data can stream, and finds the keys that cannot. A
+// fault makes it say no, and is left for the whole replay to locate.
+func (d *Data) plan() (streams bool, err error) {
+	in := d.in
+	base, logs := in.Parts[0], in.Parts[1:]
+	if base.Shape == source.ShapeAOF || slices.ContainsFunc(logs, func(p *source.Part) bool { return p.Shape != source.ShapeAOF }) {
+		return false, nil
+	}
+	header, hasTail, err := in.Probe()
+	if err != nil {
+		return false, err
+	}
+	d.header = header
+	logs = slices.DeleteFunc(slices.Clone(logs), func(p *source.Part) bool { return p.Size == 0 })
+	switch {
+	case !hasTail && len(logs) == 0:
+		return d.opts.History.isZero(), nil
+	case d.purpose.ReplayAll, !in.Rereadable() && in.Sniffed(base).Preamble:
+		return false, nil
+	case hasTail:
+		logs = slices.Insert(logs, 0, base)
+	}
+	if err := in.Spool(); err != nil {
+		return false, err
+	}
+	return d.findFootprint(logs), in.Context().Err()
+}
+
+var errMostlyLog = errors.New("the logs outweigh the base")
+
+// findFootprint reads the logs an extra time, which pays if the base is larger.
+func (d *Data) findFootprint(logs []*source.Part) bool {
+	footprint, base := new(replay.Footprint), d.in.Parts[0]
+	for _, part := range logs {
+		err := d.in.WalkPart(part, source.Visitor{Log: func(part *source.Part, r *aof.Reader) error {
+			baseSize := base.Size
+			if part == base {
+				baseSize = r.Offset()
+			}
+			if d.in.Size-baseSize > baseSize {
+				return errMostlyLog
+			}
+			return footprint.Scan(r)
+		}})
+		if err != nil {
+			return false
+		}
+	}
+	d.footprint, d.traits = footprint, footprint.Traits
+	return true
+}
+
+// feedAroundLogs streams the base, but for the keys that the logs touch. Those
+// follow once the logs have been replayed on them.
+func (d *Data) feedAroundLogs(sink rdb.Sink) error {
+	if d.footprint == nil {
+		return d.feedDump(sink)
+	}
+	touched, err := d.newReplay(nil)
+	if err != nil {
+		return err
+	}
+	defer touched.keyspace.Close()
+	err = touched.walk(d.in, d.deep, func(_ *source.Part, r *rdb.Reader) error {
+		return touched.loader.Data(func(held rdb.Sink) error { return d.divide(r, held, sink) })
+	})
+	if err != nil {
+		return err
+	}
+	return touched.feed(d.in, WithoutHints{sink})
+}
+
+func (d *Data) divide(r *rdb.Reader, held, streamed rdb.Sink) error {
+	for {
+		rec, err := r.Next()
+		switch {
+		case err == io.EOF: //nolint:errorlint // only a bare EOF is a clean end
+			d.unchecked = !r.Checksummed()
+			return nil
+		case err != nil:
+		case rec.Kind == rdb.RecordKey && d.footprint.Has(rec.Key.Name):
+			err = r.CopyValue(held)
+		case rec.Kind == rdb.RecordKey:
+			err = r.CopyValue(streamed)
+		case rec.Kind == rdb.RecordFunction && d.footprint.Functions:
+			err = held.Record(rec)
+		case rec.Kind == rdb.RecordAux: // the History goes by the base's time
+			err = errors.Join(held.Record(rec), streamed.Record(rec))
+		default:
+			err = streamed.Record(rec)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (d *Data) feedDump(sink rdb.Sink) error {
+	return d.in.Walk(source.Visitor{
+		Deep: d.deep,
+		Dump: func(_ *source.Part, r *rdb.Reader) error {
+			err := rdb.Copy(sink, r)
+			d.unchecked = !r.Checksummed()
+			return err
+		},
+		Log: refuseLateLog,
+	})
+}
+
+// refuseLateLog meets commands after the dump has been handed on as all there is.
+func refuseLateLog(part *source.Part, r *aof.Reader) error {
+	start := r.Offset()
+	var err error
+	for err == nil {
+		_, err = r.Next()
+	}
+	switch {
+	case err != io.EOF: //nolint:errorlint // only a bare EOF is a clean end
+		return err
+	case r.Offset() == start:
+		return nil
+	}
+	return fmt.Errorf("%s: offset %d: commands follow a dump that says it is no preamble; save the input as a plain file, and name that", part.Path, start)
+}
+
+var errChecked = errors.New("the dump has been checked")
+
+// CheckInDepth decodes a dump that has streamed with no checksum to vouch for
+// it. Damage in values that were copied raw would otherwise get one.
+func (d *Data) CheckInDepth() error {
+	if !d.unchecked || d.deep {
+		return nil
+	}
+	err := d.in.WalkPart(d.in.Parts[0], source.Visitor{Deep: true, Dump: func(_ *source.Part, r *rdb.Reader) error {
+		if err := rdb.Copy(rdb.Discard{}, r); err != nil {
+			return err
+		}
+		return errChecked
+	}})
+	if errors.Is(err, errChecked) {
+		return nil
+	}
+	return err
+}

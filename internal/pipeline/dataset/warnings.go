@@ -1,0 +1,71 @@
+package dataset
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/rdb"
+)
+
+// Warnings returns what the user should know about the replay. Some are known
+// only after Feed.
+func (d *Data) Warnings() (warnings []string) {
+	if d.in.IsLoneIncr() {
+		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
+	}
+	if d.aroundModules() {
+		warnings = append(warnings, d.in.Path+": the commands of modules were not run; a key of the type module that they name counts as there, though one may have deleted it")
+	}
+	if n := d.traits.RelativeTimes; n > 0 {
+		warnings = append(warnings, fmt.Sprintf("%s: the log does not say when %s with a relative expiry ran; it counts from now, as on a server that loads the log",
+			d.in.Path, units.Plural(n, "command")))
+	}
+	if d.last != nil && d.last.loader.Failed > 0 {
+		first := d.last.loader.FirstFailed
+		warnings = append(warnings, fmt.Sprintf("%s: offset %d: %s fails on the data before it, and is passed over as on a server (%s in all)",
+			first.File, first.Offset, terminal.Escape(first.Command), units.Plural(d.last.loader.Failed, "such command")))
+	}
+	return slices.Concat(warnings, d.originWarnings(), d.historyWarnings())
+}
+
+// historyWarnings says where going back in time may not have done what was meant.
+func (d *Data) historyWarnings() (warnings []string) {
+	_, history := d.Replayed()
+	if history == nil {
+		return nil
+	}
+	if history.HasUntil && history.Stop.File == "" {
+		warnings = append(warnings, "the log has no timestamp after --until, so no command was left out for it")
+	}
+	if history.HasUntil && history.Untimed > 0 {
+		warnings = append(warnings, fmt.Sprintf("the last %s kept had no timestamp, and may be later than --until", units.Plural(history.Untimed, "command")))
+	}
+	if history.SkippedCount == 0 && len(history.SkipNames) > 0 {
+		warnings = append(warnings, "no command fits --skip-command, so none was left out for it")
+	}
+	return warnings
+}
+
+// originWarnings says where the data rests on a guess about the server.
+func (d *Data) originWarnings() (warnings []string) {
+	if d.last == nil {
+		return nil
+	}
+	if followed, other := d.last.loader.Doubt(); !other.IsZero() {
+		warnings = append(warnings, fmt.Sprintf("%s does not name its server, and was replayed as %v loads it; on %v its consumer groups would differ. Name the release with --written-by",
+			d.in.Path, followed, other))
+	}
+	assumed := d.last.loader.Assumed()
+	if assumed.IdempotenceLimits {
+		usual := rdb.DefaultIdempotence()
+		warnings = append(warnings, fmt.Sprintf("%s: streams keep idempotent ids by two settings that a log does not hold, and whose defaults are %d ids and %d seconds. "+
+			"Give the server's values with --stream-idmp-maxsize and --stream-idmp-duration", d.in.Path, usual.MaxEntries, usual.Duration))
+	}
+	if assumed.FlushedModule != "" && !d.opts.DropModules {
+		warnings = append(warnings, fmt.Sprintf("%s: the aux data of module type %s is kept through a flush; only the module knows whether it would be",
+			d.in.Path, assumed.FlushedModule))
+	}
+	return warnings
+}

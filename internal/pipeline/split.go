@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"errors"
+	"path/filepath"
+	"slices"
+
+	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/output"
+	"github.com/redisx/redisx/internal/pipeline/source"
+)
+
+// Split writes the keys of an input to one file for each shard, by cluster slot,
+// in a new directory at path. Functions and module aux data go to every shard.
+// An input that is a directory becomes dumps. All is read back before any of it
+// appears. The files are compressed if path ends in .gz, .zst or .lz4. The Result
+// has the totals.
+func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOptions) (_ *Result, _ []output.ShardResult, err error) {
+	defer memcheck.Recover(&err)
+	if opts.Shape == source.ShapeDir {
+		return nil, nil, errors.New("each shard is one file; use --format rdb, aof or mixed")
+	} else if opts.Shape == "" && in.Shape == source.ShapeDir {
+		opts.Shape = source.ShapeRDB
+	}
+	r, err := output.NewRouter(in.Path, shards)
+	if err != nil {
+		return nil, nil, err
+	}
+	j, err := newJob([]*source.Input{in}, opts)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer j.Close()
+	j.carryModules = false
+	// A destination that cannot be had is to be found before a long replay.
+	written := output.ShardFiles(path, shards, j.wantedShape())
+	files := make([]durable.File, len(shards)) // a dry run has none
+	var dir *durable.Dir
+	if !opts.DryRun {
+		if dir, err = durable.CreateDir(in.FS(), path, j.fileOptions()); err != nil {
+			return nil, nil, err
+		}
+		defer dir.Abort()
+		for i, shard := range written {
+			if files[i], err = dir.Create(filepath.Base(shard.Path)); err != nil {
+				return nil, nil, err
+			}
+		}
+	}
+	if err := j.load(); err != nil {
+		return nil, nil, err
+	}
+	j.layout.Compression = compression.Suffix(path)
+	defer r.Abort()
+	if err := r.Open(files, j.layout); err != nil {
+		return nil, nil, err
+	}
+	result, err := j.feed(dataset.WithoutHints{Sink: r})
+	var warnings []string
+	if err == nil {
+		warnings, err = r.Finish(written)
+	}
+	if err == nil && dir != nil {
+		err = dir.Commit()
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, shard := range written {
+		result.Keys, result.Size = result.Keys+shard.Keys, result.Size+shard.Size
+	}
+	result.Warnings = slices.Concat(result.Warnings, warnings, j.nameWarnings(path, filename.Shards))
+	if dir != nil {
+		result.Warnings = append(result.Warnings, dir.Warnings()...)
+		result.Warnings = append(result.Warnings, filename.StaleShards(dir.Others())...)
+	}
+	return result, written, nil
+}
