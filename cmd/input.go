@@ -70,7 +70,9 @@ func (o *openedInputs) close() {
 
 func inputOptions(cmd *cobra.Command, path string) (mixed.OpenOptions, *progress.Bar) {
 	bar := progress.New(cmd.ErrOrStderr(), path)
-	return mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update, RenamedCommands: renamedCommands(cmd), Origin: originOf(cmd)}, bar
+	opts := mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update, RenamedCommands: renamedCommands(cmd), Origin: originOf(cmd)}
+	opts.Threads, opts.MemoryLimit = resourcesOf(cmd)
+	return opts, bar
 }
 
 // inputArguments is arguments for a command that takes several inputs. A second

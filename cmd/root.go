@@ -69,6 +69,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		newVersionCommand(),
 	)
 	addRenameFlag(root.Commands())
+	addResourceFlags(root.Commands())
 	return root
 }
 

@@ -48,6 +48,8 @@ const (
 //	Exact           bool                     a log with a Conversion is damage
 //	RenamedCommands map[string]string        real names of commands, by alias
 //	Origin          Origin
+//	Threads         int                      by default, all that the process may use
+//	MemoryLimit     int64                    bytes; by default, what is free
 type OpenOptions = source.OpenOptions
 
 // Origin says what a log does not hold about its server: its Release, such as

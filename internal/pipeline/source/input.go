@@ -55,9 +55,11 @@ type Input struct {
 	warn     func(string)
 	exact    bool
 	// renamed has the real names of commands by their aliases in lower case.
-	renamed map[string]string
-	origin  Origin
-	cleanup []func()
+	renamed     map[string]string
+	origin      Origin
+	threads     int
+	memoryLimit int64
+	cleanup     []func()
 	// idleDirs has the data directories in which no server ran when work in place began.
 	idleDirs []string
 }
@@ -114,6 +116,12 @@ func (in *Input) Layout() *datadir.Layout { return in.layout }
 
 // Origin returns what the user has said about the server that wrote the input.
 func (in *Input) Origin() Origin { return in.origin }
+
+// Threads returns how many cores may work on the input; at least 1.
+func (in *Input) Threads() int { return in.threads }
+
+// MemoryLimit returns the resident memory that the whole work on the input may take.
+func (in *Input) MemoryLimit() int64 { return in.memoryLimit }
 
 // Sniffed returns what the first bytes of a part show.
 func (in *Input) Sniffed(part *Part) filetype.Result { return part.sniffed }

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 
 	"github.com/redisx/redisx/aof"
@@ -32,6 +34,12 @@ type OpenOptions struct {
 	RenamedCommands map[string]string
 	// Origin is what a replay cannot learn from the input.
 	Origin Origin
+	// Threads bounds the cores that work on the input. By default it is as many as
+	// the process may use. No result depends on it.
+	Threads int
+	// MemoryLimit bounds the resident memory of work on the input, in bytes. By
+	// default it follows what the machine and the container have free.
+	MemoryLimit int64
 }
 
 // Open opens any input, for reading only. In a data directory it takes what a
@@ -66,7 +74,16 @@ func New(ctx context.Context, path string, opts OpenOptions) *Input {
 	for alias, name := range opts.RenamedCommands {
 		renamed[strings.ToLower(alias)] = name
 	}
-	return &Input{Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress, origin: opts.Origin, exact: opts.Exact, renamed: renamed}
+	if opts.Threads < 1 {
+		opts.Threads = runtime.GOMAXPROCS(0)
+	}
+	if opts.MemoryLimit < 1 {
+		opts.MemoryLimit = math.MaxInt64
+	}
+	return &Input{
+		Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress,
+		origin: opts.Origin, exact: opts.Exact, renamed: renamed, threads: opts.Threads, memoryLimit: opts.MemoryLimit,
+	}
 }
 
 // Locate opens an input of one file, or finds an AOF directory and its manifest.
