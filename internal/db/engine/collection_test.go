@@ -160,7 +160,8 @@ func familyHashes() family {
 	), like(template{on: redis88}, `
 		HSETEX {k} FIELDS 1 {v} {v} [FNX|FXX] [PXAT {atms}]`,
 	), like(template{on: none}, `
-		HPEXPIREAT {k} {atms} FIELDS 2 {v} {v} [NX|XX|GT|LT]`,
+		HPEXPIREAT {k} {atms} FIELDS 2 {v} {v} [NX|XX|GT|LT]
+		HPERSIST|HGETDEL {k} junk 1 {v}`,
 	), like(template{on: valkey}, `
 		HSETEX {k} NX|XX [FNX|FXX] [PXAT {atms}] FIELDS 1 {v} {v}
 		HPEXPIREAT {k} {far} [GT|LT] FIELDS 2 {v} {v}

@@ -50,9 +50,12 @@ func delex(c *Call) {
 	case 2:
 		c.deleteIf(setAlways, nil)
 	case 4:
-		if condition := setConditionNamed(c.Args[2]); condition.comparesValue() {
+		switch condition := setConditionNamed(c.Args[2]); {
+		case condition.comparesValue():
 			c.deleteIf(condition, c.Args[3])
-		} else {
+		case !c.Session.Replaying && !c.Peek(c.Args[1]).Exists():
+			c.Int(0)
+		default:
 			c.Error("ERR Invalid condition. Use IFEQ, IFNE, IFDEQ, or IFDNE")
 		}
 	default:

@@ -91,8 +91,10 @@ func (kind *memberKind) isKeyword(arg []byte) bool { return isWord(arg, kind.nou
 
 // membersArg parses "FIELDS n name..." from argument i up to end.
 func (kind *memberKind) membersArg(c *Call, i, end int) ([][]byte, bool) {
+	// Right after the key, Valkey takes any word for FIELDS, and logs it.
+	anyWord := i == 2 && kind == hashFields && c.Session.Replaying
 	switch count, ok := numtext.ParseInt(c.Args[i+1]); {
-	case !kind.isKeyword(c.Args[i]):
+	case !anyWord && !kind.isKeyword(c.Args[i]):
 		c.Error("ERR Mandatory argument " + kind.keyword + " is missing or not at the right position")
 	case (!ok || count < 1) && i > 2:
 		c.Error("ERR Parameter `num" + kind.keyword[:1] + kind.noun[1:] + "` should be greater than 0")

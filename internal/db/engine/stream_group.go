@@ -54,7 +54,8 @@ func (c *Call) xgroupOptions(creating bool) (entriesRead int64, makeStream, ok b
 		case c.ArgIs(i, "entriesread") && i+1 < len(c.Args):
 			i++
 			if entriesRead, ok = c.IntArg(i); ok && entriesRead < keyspace.UnknownEntriesRead {
-				c.Error("ERR value for ENTRIESREAD must be positive or -1")
+				// A server logs such a count once its own has overflowed, and passes over it on loading.
+				c.fail("ERR value for ENTRIESREAD must be positive or -1")
 				ok = false
 			}
 		default:

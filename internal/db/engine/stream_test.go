@@ -173,3 +173,14 @@ func TestCountOfEntriesReadIsLoggedAsItIsKept(t *testing.T) {
 		t.Errorf("the count overflowed to %d", read)
 	}
 }
+
+func TestAnOverflowedCountInALogIsPassedOver(t *testing.T) {
+	r := newCoreRig(t)
+	err := r.replayWords("XGROUP|CREATE|s|g|0|MKSTREAM", "XGROUP|SETID|s|g|5-5|ENTRIESREAD|-9223372036854775808")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if last := r.ks.DB(0).Find([]byte("s")).Stream().FindGroup([]byte("g")).LastID; last != zeroID {
+		t.Errorf("the group has moved to %v", last)
+	}
+}

@@ -62,7 +62,7 @@ func familyStrings() family {
 			DELEX {k} IFDEQ|IFDNE {digest}
 			DIGEST {k}
 			INCREX {n}|{k} [BYINT {int}] [LBOUND {index}] [UBOUND {int}] [SATURATE] [PERSIST]
-			INCREX {n} BYFLOAT {float} [LBOUND {float}] [UBOUND {float}] [SATURATE]
+			INCREX {n} BYFLOAT {float} [LBOUND {index}|-2.25] [UBOUND {index}|1.5] [SATURATE]
 			INCREX {n} EXAT {at}|1 [ENX]
 			INCREX {n} PXAT {atms} [ENX]`,
 		), like(template{on: redis88, byLog: true}, `
