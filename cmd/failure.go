@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -22,7 +23,7 @@ import (
 
 // printError prints an error on standard error, and also as JSON if that was asked for.
 func printError(cmd *cobra.Command, err error) {
-	text := err.Error()
+	text := advice.Text(err)
 	if errors.Is(err, memcheck.ErrExhausted) {
 		text += "\nRaise the limits that 'ulimit -v' and 'ulimit -d' show, or use a machine with room for the data"
 	}

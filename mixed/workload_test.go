@@ -3,10 +3,12 @@ package mixed
 import (
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"strconv"
 	"strings"
 	"testing"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/durable/crashfs"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
@@ -156,10 +158,15 @@ func (d disk) holds(path string, commands ...string) {
 	}
 }
 
+var flagName = regexp.MustCompile(`(^|\s)(--[a-z]|-o\b)`)
+
 func wantError(t *testing.T, err error, says ...string) {
 	t.Helper()
+	if err != nil && flagName.MatchString(err.Error()) {
+		t.Errorf("the library's error names a flag: %v", err)
+	}
 	for _, text := range says {
-		if err == nil || !strings.Contains(err.Error(), text) {
+		if err == nil || !strings.Contains(advice.Text(err), text) {
 			t.Errorf("got error %v\nwant one that says %q", err, text)
 		}
 	}

@@ -3,7 +3,6 @@ package verify
 import (
 	"errors"
 	"io"
-	"strings"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/replay"
@@ -96,8 +95,7 @@ func (c *checker) replayVerdict(in *mixed.Input) {
 		f.Message = "only a server can work out the data, so what replays this log refuses it: " + refusal.Err.Error()
 		c.add(f)
 	} else if err != nil {
-		cause, _, _ := strings.Cut(err.Error(), "\n")
-		f.Message = "its scripts and the like were not tried, so what replays this log may refuse it: " + cause
+		f.Message = "its scripts and the like were not tried, so what replays this log may refuse it: " + err.Error()
 		c.add(f)
 	}
 }

@@ -91,8 +91,7 @@ func (c *checker) targetVerdict(in *mixed.Input) error {
 	}
 	losses, err := mixed.Losses(in, c.opts.Target)
 	if c.Losses = append(c.Losses, losses...); errors.Is(err, replay.ErrRefused) {
-		cause, _, _ := strings.Cut(err.Error(), "\n")
-		c.add(Finding{Severity: SeverityNote, Code: "no-replay", File: in.Location, Offset: NoOffset, Message: "what a conversion would lose is unknown: " + cause})
+		c.add(Finding{Severity: SeverityNote, Code: "no-replay", File: in.Location, Offset: NoOffset, Message: "what a conversion would lose is unknown: " + err.Error()})
 		return nil
 	}
 	return err

@@ -2,11 +2,11 @@ package pipeline
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
@@ -81,7 +81,7 @@ func (j *job) nameWarnings(path string, content filename.Content) []string {
 // been read back from a temporary file.
 func ConvertTo(dst io.Writer, inputs []*source.Input, opts ConvertOptions) (*Result, error) {
 	if len(inputs) > 0 && cmp.Or(opts.Shape, inputs[0].Shape) == source.ShapeDir {
-		return nil, errors.New("a directory cannot be written to a pipe; add --format rdb, aof or mixed")
+		return nil, advice.Errorf("a directory cannot be written to a pipe\nAdd --format rdb, aof or mixed")
 	}
 	j, err := newJob(inputs, opts)
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fit"
@@ -23,7 +24,7 @@ func (j *job) loadsShape(shape source.Shape) bool {
 
 func (j *job) checkShape() error {
 	if shape := j.opts.Shape; !j.loadsShape(shape) {
-		return fmt.Errorf("%v cannot load the format %s, which came with %v; choose another --format, and name an output with -o",
+		return advice.Errorf("%v cannot load the format %s, which came with %v\nChoose another --format, and name an output with -o",
 			j.target, shape, target.Target{}.Raise(shapeNeeds[shape]))
 	}
 	return nil

@@ -1,10 +1,10 @@
 package pipeline
 
 import (
-	"errors"
 	"path/filepath"
 	"slices"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -22,7 +22,7 @@ import (
 func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOptions) (_ *Result, _ []output.ShardResult, err error) {
 	defer memcheck.Recover(&err)
 	if opts.Shape == source.ShapeDir {
-		return nil, nil, errors.New("each shard is one file; use --format rdb, aof or mixed")
+		return nil, nil, advice.Errorf("each shard is one file, and cannot be a directory\nUse --format rdb, aof or mixed")
 	} else if opts.Shape == "" && in.Shape == source.ShapeDir {
 		opts.Shape = source.ShapeRDB
 	}

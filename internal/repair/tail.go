@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/pipeline/source"
@@ -104,7 +105,7 @@ func CutPoint(in *source.Input, unixSeconds int64) (*source.Part, int64, error) 
 	case !earlier:
 		return nil, 0, refuse(at.Path + " holds nothing from before then")
 	case in.CanCut(at) != nil:
-		return nil, 0, refuse(fmt.Sprintf("%v\nRun 'redisx rewrite %s --until %d -o OUT'", in.CanCut(at), terminal.ShellWord(in.Path), unixSeconds))
+		return nil, 0, advice.Errorf("%w\nRun 'redisx rewrite %s --until %d -o OUT'", refuse(in.CanCut(at).Error()), terminal.ShellWord(in.Path), unixSeconds)
 	}
 	return at, offset, nil
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/fork"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -155,7 +156,7 @@ func (s *server) start() (err error) {
 func (s *server) loaded(l *persistence.Load, err error) {
 	if err != nil {
 		if s.Config.LogFile != "" {
-			s.Warn("Cannot start: %v", err)
+			s.Warn("Cannot start: %s", advice.Text(err))
 		}
 		s.exit(err)
 	}

@@ -32,9 +32,10 @@ type Options struct {
 // ExistsError says that an output would replace something, without Force.
 type ExistsError struct{ Path string }
 
-func (e *ExistsError) Error() string {
-	return e.Path + " already exists; choose another name, or add --force to replace it"
-}
+func (e *ExistsError) Error() string { return e.Path + " already exists" }
+
+// Advice is for the command line.
+func (e *ExistsError) Advice() string { return "Choose another name, or add --force to replace it" }
 
 // Is makes the error match fs.ErrExist.
 func (e *ExistsError) Is(target error) bool { return target == fs.ErrExist }

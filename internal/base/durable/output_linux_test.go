@@ -40,7 +40,7 @@ func TestNothingIsReplacedUnasked(t *testing.T) {
 	_, dirErr := durable.CreateDir(durable.OS, "late", durable.Options{Force: true})
 	for want, err := range map[string]error{
 		"late already exists": lateErr,
-		"add --force":         write(durable.Create(durable.OS, "in", durable.Options{})),
+		"already exists":      write(durable.Create(durable.OS, "in", durable.Options{})),
 		"is an input":         write(durable.Create(durable.OS, "link", durable.Options{Force: true, Inputs: []string{"in"}})),
 		"late is a file":      dirErr,
 	} {

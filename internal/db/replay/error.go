@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strconv"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/catalogue"
 )
@@ -28,25 +29,29 @@ type Error struct {
 }
 
 func (e *Error) Error() string {
+	return fmt.Sprintf("%s: offset %d: cannot replay %s: %v", e.File, e.Offset, terminal.Escape(e.Command), e.Err)
+}
+
+// Advice is for the command line.
+func (e *Error) Advice() string {
 	input, name := terminal.ShellWord(e.Input), terminal.Escape(e.Command)
-	text := fmt.Sprintf("%s: offset %d: cannot replay %s: %v\n", e.File, e.Offset, name, e.Err)
 	module, isModule := errors.AsType[*moduleError](e.Err)
 	switch {
 	case isModule && module.carriable:
-		return text + fmt.Sprintf("Run 'redisx rewrite %s -o OUT' to compact the log around the module's commands, "+
+		return fmt.Sprintf("Run 'redisx rewrite %s -o OUT' to compact the log around the module's commands, "+
 			"or 'redisx convert %[1]s -o OUT --drop-modules' to leave out module data", input)
 	case isModule && module.droppable:
-		return text + fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
+		return fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
 			"or 'redisx convert %s -o OUT --drop-modules' to leave out module data", input)
 	case errors.Is(e.Err, catalogue.ErrUnknownCommand) && name == string(e.Command):
-		return text + fmt.Sprintf("If the server has it from rename-command, add --rename-command NAME=%[2]s. Otherwise run BGREWRITEAOF on a server that knows the command, "+
+		return fmt.Sprintf("If the server has it from rename-command, add --rename-command NAME=%[2]s. Otherwise run BGREWRITEAOF on a server that knows the command, "+
 			"or 'redisx rewrite %[1]s -o OUT --skip-command %[2]s' to go without it", input, terminal.ShellWord(name))
 	}
 	at := strconv.FormatInt(e.Offset, 10)
 	if e.File != e.Input {
 		at = filepath.Base(e.File) + ":" + at
 	}
-	return text + fmt.Sprintf("Run 'redisx rewrite %s -o OUT --skip-offset %s' to go without this command", input, terminal.ShellWord(at))
+	return fmt.Sprintf("Run 'redisx rewrite %s -o OUT --skip-offset %s' to go without this command", input, terminal.ShellWord(at))
 }
 
 func (e *Error) Unwrap() error { return e.Err }
@@ -55,9 +60,9 @@ func (e *Error) Unwrap() error { return e.Err }
 func (e *Error) Is(target error) bool { return target == ErrRefused }
 
 // refusal is an ErrRefused that no single command is behind.
-type refusal string
+type refusal struct{ error }
 
-func refusef(format string, args ...any) error { return refusal(fmt.Sprintf(format, args...)) }
+func refusef(format string, args ...any) error { return refusal{advice.Errorf(format, args...)} }
 
-func (r refusal) Error() string        { return string(r) }
+func (r refusal) Unwrap() error        { return r.error }
 func (r refusal) Is(target error) bool { return target == ErrRefused }

@@ -155,16 +155,16 @@ func (h *History) Finish(input string) error {
 	if err := h.checkBase(input); err != nil {
 		return err
 	}
-	advice := "\nRun 'redisx log " + terminal.ShellWord(input) + "' to see the commands and their offsets"
+	seeLog := "Run 'redisx log " + terminal.ShellWord(input) + "' to see the commands and their offsets"
 	if h.HasUntil && h.LastTime == 0 && h.Stop.File == "" {
-		return refusef("%s: the log has no timestamps, which a server writes only with aof-timestamp-enabled; use --until-offset%s", input, advice)
+		return refusef("%s: the log has no timestamps, which a server writes only with aof-timestamp-enabled\n%s, and use --until-offset", input, seeLog)
 	}
 	if h.UntilOffset.File != "" && h.Stop.File == "" {
-		return refusef("%s: offset %d: the file has no commands%s", h.UntilOffset.File, h.UntilOffset.Offset, advice)
+		return refusef("%s: offset %d: the file has no commands\n%s", h.UntilOffset.File, h.UntilOffset.Offset, seeLog)
 	}
 	for _, at := range h.SkipOffsets {
 		if !slices.Contains(h.reached, at) {
-			return refusef("%s: offset %d: no command that can be skipped starts here%s", at.File, at.Offset, advice)
+			return refusef("%s: offset %d: no command that can be skipped starts here\n%s", at.File, at.Offset, seeLog)
 		}
 	}
 	return nil

@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -9,6 +8,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/pipeline/source"
@@ -59,7 +59,7 @@ func (h *History) resolve(in *source.Input) (resolved *replay.History, err error
 	case in.Shape == source.ShapeJSONL:
 		return nil, fmt.Errorf("%s is a JSON Lines export, and has no commands to choose from", in.Path)
 	case !h.Until.IsZero() && h.UntilOffset != nil:
-		return nil, errors.New("--until and --until-offset both set the end; give one")
+		return nil, advice.Errorf("a time and an offset both set the end\nGive --until or --until-offset")
 	}
 	for _, name := range h.SkipCommands {
 		if catalogue.Has([]byte(name), catalogue.Framing) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 )
@@ -39,8 +40,8 @@ var ErrRefused = errors.New("refused, as data would be lost")
 
 type refusal struct{ error }
 
-// Refusef returns an error that matches ErrRefused.
-func Refusef(format string, args ...any) error { return refusal{fmt.Errorf(format, args...)} }
+// Refusef returns an error that matches ErrRefused. A second line is advice.
+func Refusef(format string, args ...any) error { return refusal{advice.Errorf(format, args...)} }
 
 func (r refusal) Unwrap() error        { return r.error }
 func (r refusal) Is(target error) bool { return target == ErrRefused }
@@ -55,13 +56,18 @@ type LossError struct {
 
 func (e *LossError) Error() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s cannot hold all the data, so nothing was written:\n", e.Output)
+	fmt.Fprintf(&text, "%s cannot hold all the data, so nothing was written:", e.Output)
 	for _, loss := range e.Losses {
 		if !loss.Minor {
-			fmt.Fprintf(&text, "  %v\n", loss)
+			fmt.Fprintf(&text, "\n  %v", loss)
 		}
 	}
-	return text.String() + "Choose another --target or --format, or add --allow-loss to accept this"
+	return text.String()
+}
+
+// Advice is for the command line.
+func (e *LossError) Advice() string {
+	return "Choose another --target or --format, or add --allow-loss to accept this"
 }
 
 // Is makes the error match ErrRefused.

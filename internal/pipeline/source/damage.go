@@ -38,15 +38,18 @@ type DamageError struct {
 	final bool  // repair cannot help
 }
 
-func (e *DamageError) Error() string {
-	text, input := e.Err.Error(), terminal.ShellWord(e.Input)
+func (e *DamageError) Error() string { return e.Err.Error() }
+
+// Advice names the redisx command that helps, if one does.
+func (e *DamageError) Advice() string {
+	input := terminal.ShellWord(e.Input)
 	if e.final {
-		return text
+		return ""
 	}
 	if errors.Is(e.Err, aof.ErrTruncated) && e.part != nil && e.part.plain() && !e.part.piped && e.part.Conversion == "" {
-		return fmt.Sprintf("%s\nRun 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[2]s -o OUT' to keep all that can be read", text, input)
+		return fmt.Sprintf("Run 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[1]s -o OUT' to keep all that can be read", input)
 	}
-	return fmt.Sprintf("%s\nRun 'redisx repair %s -o OUT' to keep all that can be read", text, input)
+	return fmt.Sprintf("Run 'redisx repair %s -o OUT' to keep all that can be read", input)
 }
 
 // Repairable reports whether Repair may be able to keep some of the data.

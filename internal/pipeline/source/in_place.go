@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/datadir"
@@ -79,7 +80,7 @@ func (in *Input) CheckReplaceable(shape Shape) error {
 	case in.Piped():
 		cause = "it is a pipe"
 	case in.IsLoneIncr():
-		return fmt.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
+		return advice.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
 			in.Path, terminal.ShellWord(filepath.Dir(in.Location)))
 	case in.Shape == ShapeJSONL:
 		cause = "it is a JSON Lines export"
@@ -88,5 +89,5 @@ func (in *Input) CheckReplaceable(shape Shape) error {
 	default:
 		return nil
 	}
-	return fmt.Errorf("%s cannot be rewritten in place: %s; name an output with -o", in.Path, cause)
+	return advice.Errorf("%s cannot be rewritten in place: %s\nName an output with -o", in.Path, cause)
 }

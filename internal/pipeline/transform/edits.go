@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/rdb"
 )
@@ -32,11 +33,11 @@ func (e *Edits) isZero() bool { return !e.moves() && !e.StripTTL && e.ShiftTTL =
 // Validate returns an error for edits that contradict each other or are out of range.
 func (e *Edits) Validate() error {
 	if e.StripTTL && e.ShiftTTL != 0 {
-		return errors.New("--strip-ttl leaves nothing for --shift-ttl to move; give one")
+		return advice.Errorf("an expiry cannot be both removed and moved\nGive --strip-ttl or --shift-ttl")
 	}
 	for from, to := range e.MapDB {
 		if min(from, to) < 0 || to > math.MaxInt32 {
-			return errors.New("--map-db: a database number is out of range")
+			return errors.New("a database is mapped from or to a number that is out of range")
 		}
 	}
 	return nil

@@ -32,8 +32,11 @@ type Conflict struct {
 	Input, Cause string
 }
 
-func (c *Conflict) Error() string {
-	return fmt.Sprintf("%s: %s\nRun 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them", c.Input, c.Cause)
+func (c *Conflict) Error() string { return c.Input + ": " + c.Cause }
+
+// Advice is for the command line.
+func (c *Conflict) Advice() string {
+	return "Run 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them"
 }
 
 // Unwrap returns ErrRefused.
