@@ -3,7 +3,10 @@ package verify
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
 
@@ -76,9 +79,9 @@ type Difference struct {
 //
 // For dumps, its memory follows the number of keys and not their size: they are
 // compared by 64-bit fingerprints, and the parts of those that differ are matched
-// through a temporary file if they are many.
+// through a temporary file if they are many. Both inputs are read at once, unless
+// a was opened with one thread.
 func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
-	d := &differ{opts: opts, keys: map[xxh3.Uint128]keyState{}, records: map[recordID][2]uint64{}}
 	run, err := pipeline.Load([]*source.Input{(*source.Input)(a), (*source.Input)(b)}, pipeline.Options{
 		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules},
 		Steps:       transform.Steps{Filter: opts.Filter},
@@ -87,15 +90,14 @@ func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
 		return nil, err
 	}
 	defer run.Close()
-	for side, data := range run.Data {
-		if err := run.Feed(data, &comparer{Hasher: d.newHasher(), differ: d, side: side}); err != nil {
-			return nil, err
-		}
+	d := &differ{opts: opts, run: run, threads: run.Data[sideA].Input().Threads(), records: map[recordID][2]uint64{}}
+	if err := d.compareKeys(); err != nil {
+		return nil, err
 	}
 	d.report.Warnings = run.Warnings()
 	d.compareRecords()
-	if !opts.SummaryOnly && d.report.Added+d.report.Removed+d.report.Changed > 0 {
-		if err := d.describe(run); err != nil {
+	if len(d.differing) > 0 {
+		if err := d.describe(); err != nil {
 			return nil, err
 		}
 	}
@@ -110,23 +112,108 @@ const (
 
 type differ struct {
 	opts    DiffOptions
+	run     *pipeline.Run
+	threads int
 	report  DiffReport
-	keys    map[xxh3.Uint128]keyState
-	records map[recordID][2]uint64
-	// changedFacts counts those of both sides in the keys that changed.
+
+	recordsMu sync.Mutex
+	records   map[recordID][2]uint64
+	// differing has the keys to describe.
+	differing map[keyID]differingKey
+	// changedFacts is about the number of those of both sides in the keys that changed.
 	changedFacts int64
+	// failedA says that B need not be read further, as the error of A will be the result.
+	failedA atomic.Bool
 }
 
-type keyState struct {
-	// hash is the fingerprint in A, and later the number of the key's Difference.
-	hash  uint64
-	facts uint32
-	// types is 0 on a side that lacks the key.
+type differingKey struct {
+	// index is the number of its Difference.
+	index uint64
 	types [2]rdb.Type
-	same  bool
 }
 
-func keyID(key *rdb.Key) xxh3.Uint128 { return xxh3.Hash128Seed(key.Name, uint64(key.DB)) }
+// errEnough ends a pass that has nothing more to find.
+var errEnough = errors.New("the rest of the input is not needed")
+
+// bothSides makes a pass over each side, at the same time if it may.
+func (d *differ) bothSides(pass func(side int) error) error {
+	var errs [2]error
+	var other sync.WaitGroup
+	passB := func() { errs[sideB] = pass(sideB) }
+	atOnce := d.threads > 1 && d.run.Data[sideA].Input() != d.run.Data[sideB].Input()
+	if atOnce {
+		other.Go(passB)
+	}
+	errs[sideA] = pass(sideA)
+	d.failedA.Store(errs[sideA] != nil)
+	if !atOnce && errs[sideA] == nil {
+		passB()
+	}
+	other.Wait()
+	return cmp.Or(errs[sideA], errs[sideB])
+}
+
+// compareKeys is the first pass, which counts the keys and finds those that differ.
+func (d *differ) compareKeys() error {
+	var table keyTable
+	defer table.close()
+	err := d.bothSides(func(side int) error {
+		return d.run.Feed(d.run.Data[side], &comparer{Hasher: d.newHasher(), differ: d, side: side, marks: table.newWriter()})
+	})
+	if err != nil {
+		return err
+	}
+	d.differing = map[keyID]differingKey{}
+	repeated := [2]map[keyID]bool{{}, {}}
+	d.report.Same = table.pair(d.threads, func(p *keyPair) {
+		for side, twice := range p.repeated {
+			if twice {
+				repeated[side][p.id] = false
+			}
+		}
+		d.noteDifference(p)
+	})
+	for side, ids := range repeated {
+		if len(ids) > 0 {
+			return cmp.Or(d.run.Feed(d.run.Data[side], repeatRefuser{met: ids}), errInputChanged)
+		}
+	}
+	return nil
+}
+
+func (d *differ) noteDifference(p *keyPair) {
+	switch p.kind() {
+	case Added:
+		d.report.Added++
+	case Removed:
+		d.report.Removed++
+	case Changed:
+		d.report.Changed++
+		d.changedFacts += (1<<p.factBits[sideA] + 1<<p.factBits[sideB]) * 3 / 4
+	}
+	if !d.opts.SummaryOnly {
+		d.differing[p.id] = differingKey{uint64(len(d.differing)), p.types}
+	}
+}
+
+// repeatRefuser fails at the first return of a key, to name it and its place.
+type repeatRefuser struct {
+	rdb.Discard
+	// met has the keys that are known to come twice, and whether each has come.
+	met map[keyID]bool
+}
+
+func (r repeatRefuser) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	id := idOf(key)
+	met, repeats := r.met[id]
+	if met {
+		return rdb.FormSkip, &rdb.FormatError{Offset: key.Offset, LastGood: key.Offset, Key: bytes.Clone(key.Name), Err: keyspace.ErrRepeatedKey}
+	}
+	if repeats {
+		r.met[id] = true
+	}
+	return rdb.FormSkip, nil
+}
 
 func (d *differ) newHasher() *fingerprint.Hasher {
 	ignore := fingerprint.Of(fingerprint.Access)
@@ -140,11 +227,12 @@ func (d *differ) newHasher() *fingerprint.Hasher {
 	return &fingerprint.Hasher{Ignore: ignore}
 }
 
-// comparer is the first pass over a side, which finds the keys that differ.
+// comparer is the first pass over a side, which takes the fingerprint of each key.
 type comparer struct {
 	*fingerprint.Hasher
 	differ *differ
 	side   int
+	marks  *markWriter
 	key    *rdb.Key
 }
 
@@ -163,6 +251,8 @@ func (c *comparer) Record(rec *rdb.Record) error {
 	default:
 		return nil
 	}
+	c.differ.recordsMu.Lock()
+	defer c.differ.recordsMu.Unlock()
 	sums := c.differ.records[id]
 	sums[c.side] += xxh3.Hash(rec.Value)
 	c.differ.records[id] = sums
@@ -189,6 +279,9 @@ func kindOf(inA, inB bool) DiffKind {
 }
 
 func (c *comparer) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if c.differ.failedA.Load() {
+		return rdb.FormSkip, errEnough
+	}
 	c.key = key
 	return c.Hasher.BeginKey(key)
 }
@@ -197,27 +290,7 @@ func (c *comparer) EndKey() error {
 	if err := c.Hasher.EndKey(); err != nil {
 		return err
 	}
-	d, id := c.differ, keyID(c.key)
-	state := d.keys[id]
-	if state.types[c.side] != 0 {
-		return &rdb.FormatError{Offset: c.key.Offset, LastGood: c.key.Offset, Key: bytes.Clone(c.key.Name), Err: keyspace.ErrRepeatedKey}
-	}
-	state.types[c.side] = c.key.Type
-	switch hash, facts := c.LastKey(); {
-	case c.side == sideA:
-		state.hash, state.facts = hash, uint32(min(facts, 1<<31))
-		d.report.Removed++ // until B shows it
-	case state.types[sideA] == 0:
-		d.report.Added++
-	case state.hash == hash:
-		state.same = true
-		d.report.Removed--
-		d.report.Same++
-	default:
-		d.changedFacts += int64(state.facts) + facts
-		d.report.Removed--
-		d.report.Changed++
-	}
-	d.keys[id] = state
+	hash, facts := c.LastKey()
+	c.marks.add(c.side, c.key, hash, facts)
 	return nil
 }

@@ -7,34 +7,45 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 
 // describe reads both sides again, for the names of the keys that differ and
 // the facts of those that changed.
-func (d *differ) describe(run *pipeline.Run) (err error) {
-	d.report.Differences, err = memcheck.Grow(d.report.Differences, int(d.report.Added+d.report.Removed+d.report.Changed))
+func (d *differ) describe() error {
+	room, err := memcheck.Grow(d.report.Differences, len(d.differing))
 	if err != nil {
 		return err
 	}
+	d.report.Differences = room[:len(d.differing)]
 	facts := newFactStore(d.changedFacts)
 	defer facts.close()
-	for side, data := range run.Data {
-		if side == sideA && d.report.Removed+d.report.Changed == 0 || side == sideB && d.report.Added+d.report.Changed == 0 {
-			continue
-		}
-		s := &describer{Hasher: d.newHasher(), differ: d, side: side, facts: facts}
-		s.OnFact = s.keep
-		if err := run.Feed(data, s); err != nil {
-			return err
-		}
+	if err := d.bothSides(func(side int) error { return d.describeSide(side, facts) }); err != nil {
+		return err
 	}
 	if err := facts.match(d.addChange); err != nil {
 		return err
 	}
 	slices.SortFunc(d.report.Differences, func(a, b Difference) int { return cmp.Or(cmp.Compare(a.DB, b.DB), bytes.Compare(a.Key, b.Key)) })
+	return nil
+}
+
+// describeSide reads as far as the last key that differs.
+func (d *differ) describeSide(side int, facts *factStore) error {
+	only := [...]int64{sideA: d.report.Removed, sideB: d.report.Added}
+	s := &describer{Hasher: d.newHasher(), differ: d, side: side, facts: facts, left: only[side] + d.report.Changed}
+	if s.left == 0 {
+		return nil
+	}
+	s.OnFact = s.keep
+	err := d.run.Feed(d.run.Data[side], s)
+	switch {
+	case err != nil && !errors.Is(err, errEnough):
+		return err
+	case s.left > 0:
+		return errInputChanged
+	}
 	return nil
 }
 
@@ -64,6 +75,8 @@ type describer struct {
 	differ *differ
 	side   int
 	facts  *factStore
+	// left counts the keys that differ and are still to come.
+	left int64
 
 	key   *rdb.Key
 	index uint64
@@ -75,24 +88,26 @@ type describer struct {
 var errInputChanged = errors.New("an input has changed while it was being compared")
 
 func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	d, id := s.differ, keyID(key)
-	state := d.keys[id]
-	kind := kindOf(state.types[sideA] != 0, state.types[sideB] != 0)
-	switch {
-	case state.types[s.side] != key.Type:
-		return rdb.FormSkip, errInputChanged
-	case state.same:
+	d := s.differ
+	if s.left == 0 || d.failedA.Load() {
+		return rdb.FormSkip, errEnough
+	}
+	known, differs := d.differing[idOf(key)]
+	if !differs {
 		return rdb.FormSkip, nil
-	case kind != Changed || s.side == sideA:
-		state.hash = uint64(len(d.report.Differences))
-		d.keys[id] = state
-		d.report.Differences = append(d.report.Differences,
-			Difference{Kind: kind, DB: key.DB, Key: bytes.Clone(key.Name), Type: cmp.Or(state.types[sideB], key.Type)})
+	}
+	if known.types[s.side] != key.Type {
+		return rdb.FormSkip, errInputChanged
+	}
+	s.left--
+	kind := kindOf(known.types[sideA] != 0, known.types[sideB] != 0)
+	if kind != Changed || s.side == sideB {
+		d.report.Differences[known.index] = Difference{Kind: kind, DB: key.DB, Key: bytes.Clone(key.Name), Type: key.Type}
 	}
 	if kind != Changed {
 		return rdb.FormSkip, nil
 	}
-	s.key, s.index, s.retyped = key, state.hash, state.types[sideA] != state.types[sideB]
+	s.key, s.index, s.retyped = key, known.index, known.types[sideA] != known.types[sideB]
 	form, err := s.Hasher.BeginKey(key)
 	if s.retyped {
 		form = rdb.FormSkip
@@ -103,7 +118,7 @@ func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 func (s *describer) keep(f fingerprint.Fact) {
 	if !s.retyped || f.Kind == fingerprint.Type {
 		stored := s.writer.render(s.key, f)
-		stored.key, stored.side = s.index, s.side
-		s.facts.add(&stored)
+		stored.key = s.index
+		s.facts[s.side].add(&stored)
 	}
 }

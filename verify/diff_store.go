@@ -13,7 +13,6 @@ import (
 type storedFact struct {
 	// key is the number of its Difference.
 	key, subject, content, position uint64
-	side                            int
 	kind                            fingerprint.Kind
 	cut                             bool
 	within, name, text              []byte
@@ -21,8 +20,8 @@ type storedFact struct {
 
 // In a store, a fact is these bytes followed by within, name and text:
 //
-//	key, subject, content, position (uint64 each) | side, kind, cut | 3 lengths (uint16 each)
-const storedHead = 4*8 + 3 + 3*2
+//	key, subject, content, position (uint64 each) | kind, cut | 3 lengths (uint16 each)
+const storedHead = 4*8 + 2 + 3*2
 
 func (f *storedFact) append(dst []byte) []byte {
 	for _, n := range [...]uint64{f.key, f.subject, f.content, f.position} {
@@ -32,7 +31,7 @@ func (f *storedFact) append(dst []byte) []byte {
 	if f.cut {
 		cut = 1
 	}
-	dst = append(dst, byte(f.side), byte(f.kind), cut)
+	dst = append(dst, byte(f.kind), cut)
 	for _, part := range [...][]byte{f.within, f.name, f.text} {
 		dst = binary.LittleEndian.AppendUint16(dst, uint16(len(part)))
 	}
@@ -43,9 +42,9 @@ func (f *storedFact) parse(data []byte) (rest []byte) {
 	for i, n := range [...]*uint64{&f.key, &f.subject, &f.content, &f.position} {
 		*n = binary.LittleEndian.Uint64(data[8*i:])
 	}
-	f.side, f.kind, f.cut, rest = int(data[32]), fingerprint.Kind(data[33]), data[34] != 0, data[storedHead:]
+	f.kind, f.cut, rest = fingerprint.Kind(data[32]), data[33] != 0, data[storedHead:]
 	for i, part := range [...]*[]byte{&f.within, &f.name, &f.text} {
-		size := binary.LittleEndian.Uint16(data[35+2*i:])
+		size := binary.LittleEndian.Uint16(data[34+2*i:])
 		*part, rest = rest[:size], rest[size:]
 	}
 	return rest
@@ -54,12 +53,14 @@ func (f *storedFact) parse(data []byte) (rest []byte) {
 const (
 	factsPerBin = 100_000
 	maxBins     = 4096
-	binBuffer   = 16 << 10
+	binBuffer   = 8 << 10
 )
 
 // factStore sorts facts into bins by their subject, so that those of both sides
 // can be matched one bin at a time. A single bin stays in memory.
-type factStore struct {
+type factStore [2]sideFacts
+
+type sideFacts struct {
 	bins   []factBin
 	file   *os.File
 	remove func()
@@ -74,17 +75,20 @@ type factBin struct {
 }
 
 func newFactStore(facts int64) *factStore {
-	return &factStore{bins: make([]factBin, min(1+facts/factsPerBin, maxBins))}
+	bins := min(1+facts/factsPerBin, maxBins)
+	return &factStore{{bins: make([]factBin, bins)}, {bins: make([]factBin, bins)}}
 }
 
 func (s *factStore) close() {
-	if s.remove != nil {
-		s.remove()
+	for _, side := range s {
+		if side.remove != nil {
+			side.remove()
+		}
 	}
 }
 
-// add takes all facts of A before any of B. Its first error is left for match.
-func (s *factStore) add(f *storedFact) {
+// add leaves its first error for match.
+func (s *sideFacts) add(f *storedFact) {
 	bin := &s.bins[(f.subject+f.key)%uint64(len(s.bins))]
 	if bin.buffer = f.append(bin.buffer); len(s.bins) == 1 || len(bin.buffer) < binBuffer {
 		return
@@ -99,44 +103,52 @@ func (s *factStore) add(f *storedFact) {
 	s.size, bin.buffer = s.size+int64(len(bin.buffer)), bin.buffer[:0]
 }
 
+// read returns all facts of a bin, in the memory of data.
+func (s *sideFacts) read(bin int, data []byte) ([]byte, error) {
+	data = data[:0]
+	for _, piece := range s.bins[bin].spilled {
+		if data = append(data, make([]byte, piece[1])...); s.err == nil {
+			_, s.err = io.ReadFull(io.NewSectionReader(s.file, piece[0], piece[1]), data[len(data)-int(piece[1]):])
+		}
+	}
+	return append(data, s.bins[bin].buffer...), s.err
+}
+
 // match shows differ each subject on which the sides disagree. The fact of a
 // side that has none is nil.
-func (s *factStore) match(differ func(a, b *storedFact)) error {
-	var data []byte
+func (s *factStore) match(differ func(a, b *storedFact)) (err error) {
+	var data [2][]byte
 	unmatched := map[[2]uint64][]byte{}
-	for _, bin := range s.bins {
-		data = data[:0]
-		for _, piece := range bin.spilled {
-			if data = append(data, make([]byte, piece[1])...); s.err == nil {
-				_, s.err = io.ReadFull(io.NewSectionReader(s.file, piece[0], piece[1]), data[len(data)-int(piece[1]):])
+	for bin := range s[sideA].bins {
+		for side := range s {
+			if data[side], err = s[side].read(bin, data[side]); err != nil {
+				return err
 			}
 		}
-		if s.err != nil {
-			return s.err
-		}
-		data = append(data, bin.buffer...)
-		matchBin(data, unmatched, differ)
+		matchBin(data[sideA], data[sideB], unmatched, differ)
 	}
 	return nil
 }
 
-func matchBin(data []byte, unmatched map[[2]uint64][]byte, differ func(a, b *storedFact)) {
-	var f, a storedFact
-	for len(data) > 0 {
-		stored := data
-		data = f.parse(data)
-		id := [2]uint64{f.key, f.subject}
-		switch inA, found := unmatched[id]; {
-		case f.side == sideA:
-			unmatched[id] = stored
-		case !found:
-			differ(nil, &f)
-		default:
-			if a.parse(inA); a.content != f.content {
-				differ(&a, &f)
-			}
-			delete(unmatched, id)
+func matchBin(ofA, ofB []byte, unmatched map[[2]uint64][]byte, differ func(a, b *storedFact)) {
+	var a, b storedFact
+	for len(ofA) > 0 {
+		stored := ofA
+		ofA = a.parse(ofA)
+		unmatched[[2]uint64{a.key, a.subject}] = stored
+	}
+	for len(ofB) > 0 {
+		ofB = b.parse(ofB)
+		id := [2]uint64{b.key, b.subject}
+		stored, found := unmatched[id]
+		if !found {
+			differ(nil, &b)
+			continue
 		}
+		if a.parse(stored); a.content != b.content {
+			differ(&a, &b)
+		}
+		delete(unmatched, id)
 	}
 	for _, stored := range unmatched {
 		a.parse(stored)
