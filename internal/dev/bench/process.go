@@ -21,8 +21,6 @@ import (
 // patience bounds every wait.
 const patience = 15 * time.Minute
 
-var redisServer = []string{"redis-server"}
-
 // server is a running Redis or redisx, with a client.
 type server struct {
 	*redis.Client

@@ -8,37 +8,42 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
 	"time"
 )
 
-// serverWork is a side that either server can take.
-type serverWork func(program []string, input, scratch string) ([]reading, error)
+// serverWork is a side that any server can take.
+type serverWork func(program, inputs []string, scratch string) ([]reading, error)
 
 func (b *bench) serverContests() []contest {
-	both := func(name, input string, work serverWork) contest {
+	both := func(name string, work serverWork, inputs ...string) contest {
 		with := func(program ...string) side {
-			return func(input, scratch string) ([]reading, error) { return work(program, input, scratch) }
+			return func(inputs []string, scratch string) ([]reading, error) { return work(program, inputs, scratch) }
 		}
-		return contest{name, input, with(redisServer...), with(b.redisx, "serve")}
+		against := bestPeer("server", "", func(path string) side { return with(path) })
+		for i := range against.rivals {
+			against.rivals[i].task = name
+		}
+		return contest{name: name, inputs: inputs, redisx: with(b.redisx, "serve"), against: against}
 	}
+	shop := both("`serve` on `shop.rdb`", startAndSave, "shop.rdb")
+	shop.reach = map[string]float64{"start": 3, "resident memory": 1.2, "`BGSAVE`": 3, "pause at `BGSAVE`": 10}
 	return []contest{
-		both("`serve` on `shop.rdb`", "shop.rdb", startAndSave),
-		both("`serve` on `tiny.rdb`", "tiny.rdb", startAndSave),
-		both("`serve` on `blobs.rdb`", "blobs.rdb", startAndSave),
-		both("save under small writes", "tiny.rdb", saveUnderWrites(scaled(tinyKeys, b.scale), 8, 100)),
-		both("save under 1 MB writes", "blobs.rdb", saveUnderWrites(scaled(blobKeys, b.scale), blobBytes, 1)),
-		both("50 clients, `everysec`", "", throughput("everysec", 1, 500_000)),
-		both("pipeline 16, `everysec`", "", throughput("everysec", 16, 3_000_000)),
-		both("50 clients, `always`", "", throughput("always", 1, 100_000)),
+		shop,
+		both("`serve` on `tiny.rdb`", startAndSave, "tiny.rdb"),
+		both("`serve` on `blobs.rdb`", startAndSave, "blobs.rdb"),
+		both("save under small writes", saveUnderWrites(scaled(tinyKeys, min(b.scale, 1)), 8, 100), "tiny.rdb"),
+		both("save under 1 MB writes", saveUnderWrites(scaled(blobKeys, min(b.scale, 1)), blobBytes, 1), "blobs.rdb"),
+		both("50 clients, `everysec`", throughput("everysec", 1, 500_000)),
+		both("pipeline 16, `everysec`", throughput("everysec", 16, 3_000_000)),
+		both("50 clients, `always`", throughput("always", 1, 100_000)),
 	}
 }
 
 func startOnDump(program []string, input, scratch string) (*server, error) {
-	if err := os.Link(input, filepath.Join(scratch, "dump.rdb")); err != nil {
+	if err := place(input, filepath.Join(scratch, "dump.rdb")); err != nil {
 		return nil, err
 	}
 	return startServer(program, scratch)
@@ -46,9 +51,9 @@ func startOnDump(program []string, input, scratch string) (*server, error) {
 
 func inMilliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
-func startAndSave(program []string, input, scratch string) ([]reading, error) {
+func startAndSave(program, inputs []string, scratch string) ([]reading, error) {
 	start := time.Now()
-	s, err := startOnDump(program, input, scratch)
+	s, err := startOnDump(program, inputs[0], scratch)
 	if err != nil {
 		return nil, err
 	}
@@ -64,21 +69,21 @@ func startAndSave(program []string, input, scratch string) ([]reading, error) {
 	pause := time.Since(start)
 	err = errors.Join(err, s.awaitChild(func() {}))
 	return []reading{
-		{"start", loaded.Seconds(), seconds},
-		{"resident memory", resident, megabytes},
-		{"BGSAVE", time.Since(start).Seconds(), seconds},
-		{"pause at BGSAVE", inMilliseconds(pause), milliseconds},
+		{"start", loaded.Seconds(), seconds, 0},
+		{"resident memory", resident, megabytes, 0},
+		{"`BGSAVE`", time.Since(start).Seconds(), seconds, 0},
+		{"pause at `BGSAVE`", inMilliseconds(pause), milliseconds, 0},
 	}, err
 }
 
 // saveUnderWrites overwrites random keys, a batch every 5 ms, during a save.
 func saveUnderWrites(keys, valueSize, batch int) serverWork {
-	return func(program []string, input, scratch string) ([]reading, error) {
+	return func(program, inputs []string, scratch string) ([]reading, error) {
 		// Summing the processes would count shared pages twice, and reading their
 		// page tables would disturb them.
 		inUse := func() float64 { return procMegabytes("/proc/meminfo", "AnonPages") }
 		before := inUse()
-		s, err := startOnDump(program, input, scratch)
+		s, err := startOnDump(program, inputs[0], scratch)
 		if err != nil {
 			return nil, err
 		}
@@ -100,12 +105,12 @@ func saveUnderWrites(keys, valueSize, batch int) serverWork {
 			}
 			worst, peak = max(worst, time.Since(sent)), max(peak, inUse()-before)
 		})
-		return []reading{{"worst delay", inMilliseconds(worst), milliseconds}, {"peak of parent and child", peak, megabytes}}, errors.Join(err, failed)
+		return []reading{{"worst delay", inMilliseconds(worst), milliseconds, 0}, {"peak of parent and child", peak, megabytes, 0}}, errors.Join(err, failed)
 	}
 }
 
 func throughput(policy string, pipeline, requests int) serverWork {
-	return func(program []string, _, scratch string) ([]reading, error) {
+	return func(program, _ []string, scratch string) ([]reading, error) {
 		port, err := freePort()
 		if err != nil {
 			return nil, err
@@ -130,7 +135,7 @@ func throughput(policy string, pipeline, requests int) serverWork {
 			if err != nil {
 				return nil, err
 			}
-			readings = append(readings, reading{row[0], rate, perSecond})
+			readings = append(readings, reading{row[0], rate, perSecond, 0})
 		}
 		return readings, nil
 	}

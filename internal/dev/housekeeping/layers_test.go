@@ -32,8 +32,8 @@ var layers = [][]string{
 // unsafePackages may use unsafe, assembly and linkname.
 var unsafePackages = []string{"internal/encoding/crc64", "internal/base/fork", "internal/base/fork/forktest", "internal/server/poll", "internal/base/slab"}
 
-// testPackages serve tests, and stay out of the binary.
-var testPackages = []string{"internal/base/durable/crashfs", "internal/base/fork/forktest", "internal/dev/promise", "internal/dev/redistest"}
+// testPackages serve tests and benchmarks, and stay out of the binary.
+var testPackages = []string{"internal/base/durable/crashfs", "internal/base/fork/forktest", "internal/dev/bench", "internal/dev/promise", "internal/dev/redistest"}
 
 func layerOf(pkg string) int {
 	for depth, row := range layers {
