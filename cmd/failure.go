@@ -25,7 +25,7 @@ import (
 func printError(cmd *cobra.Command, err error) {
 	text := advice.Text(err)
 	if errors.Is(err, memcheck.ErrExhausted) {
-		text += "\nRaise the limits that 'ulimit -v' and 'ulimit -d' show, or use a machine with room for the data"
+		text += "\nRaise --memory-limit, the container's limit or those of 'ulimit -v' and 'ulimit -d', or use a machine with more free memory"
 	}
 	printOnStderr(cmd, screen.Bad, "redisx:", text)
 	printJSONFailure(cmd, err, text)

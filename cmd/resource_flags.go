@@ -1,11 +1,13 @@
 package cmd
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/units"
 )
 
@@ -14,15 +16,18 @@ const (
 	memoryLimitFlag = "memory-limit"
 )
 
-// sizeFlag is a SIZE, in bytes.
-type sizeFlag int64
+// limitFlag is a limit on memory, in bytes.
+type limitFlag int64
 
-func (*sizeFlag) String() string { return "" }
-func (*sizeFlag) Type() string   { return "string" }
+func (*limitFlag) String() string { return "" }
+func (*limitFlag) Type() string   { return "string" }
 
-func (f *sizeFlag) Set(text string) error {
+func (f *limitFlag) Set(text string) error {
 	size, err := units.ParseSize(text)
-	*f = sizeFlag(size)
+	if err == nil && size < memcheck.MinLimit {
+		return errors.New("that is too little to work in; give 32mb or more")
+	}
+	*f = limitFlag(size)
 	return err
 }
 
@@ -34,7 +39,7 @@ func addResourceFlags(commands []*cobra.Command) {
 		}
 		addFlagGroup(cmd, "Resources", func(flags *pflag.FlagSet) {
 			flags.Uint16(threadsFlag, 0, "work on at most `N` cores (default: all that the process may use)")
-			flags.Var(new(sizeFlag), memoryLimitFlag, "stay within `SIZE` of memory (default: what is free)")
+			flags.Var(new(limitFlag), memoryLimitFlag, "stay within `SIZE` of memory (default: 3/4 of what is free)")
 		})
 	}
 }
@@ -43,7 +48,7 @@ func addResourceFlags(commands []*cobra.Command) {
 func resourcesOf(cmd *cobra.Command) (threads int, memoryLimit int64) {
 	count, _ := cmd.Flags().GetUint16(threadsFlag)
 	if flag := cmd.Flags().Lookup(memoryLimitFlag); flag != nil {
-		if size, ok := flag.Value.(*sizeFlag); ok {
+		if size, ok := flag.Value.(*limitFlag); ok {
 			memoryLimit = int64(*size)
 		}
 	}

@@ -80,7 +80,7 @@ func removeAll(fsys FS, path string) error {
 // function that closes and removes it.
 func Scratch() (*os.File, func(), error) {
 	var f *os.File
-	path, err := newTemp(OS, os.TempDir(), func(path string) (err error) {
+	path, err := newTemp(OS, scratchDir(), func(path string) (err error) {
 		f, err = os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 		return err
 	})

@@ -2,10 +2,9 @@ package memcheck
 
 import (
 	"errors"
-	"fmt"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
+	"sync/atomic"
 )
 
 // Spares reports whether the limits of the process allow a mapping of this size,
@@ -26,31 +25,50 @@ func Recover(err *error) {
 	}
 }
 
-// Watch keeps the Go heap within the limits of the process, if it has any. Once
-// the heap needs more than they allow, it calls exhausted, shortly before the
-// runtime would crash. It is for a program, and never ends.
-func Watch(exhausted func(error)) {
-	const interval = 2 * time.Millisecond
-	mapped := []metrics.Sample{{Name: "/memory/classes/total:bytes"}}
-	ceiling := debug.SetMemoryLimit(-1)
-	look := func() (again bool) {
-		left, limited := room()
-		if limited && left < 0 {
-			exhausted(fmt.Errorf("%w: the process is at its limit", ErrExhausted))
-			return false
-		}
-		if limited {
-			// Garbage must not take what the data needs.
-			metrics.Read(mapped)
-			debug.SetMemoryLimit(min(ceiling, int64(mapped[0].Value.Uint64())+left/2))
-		}
-		return limited
+// planned and allowed are the resident memory that Watch aims at, and the most
+// that it lets pass. They are 0 in a process that is not watched.
+var planned, allowed atomic.Int64
+
+// Limit returns the limit of a watched process, or else DefaultLimit.
+func Limit() int64 {
+	if limit := planned.Load(); limit > 0 {
+		return limit
 	}
-	if look() {
-		go func() {
-			for look() {
-				time.Sleep(interval)
-			}
-		}()
+	return DefaultLimit()
+}
+
+// Fits reports whether a watched process may make this many more bytes resident.
+// Before it says no, it gives the garbage back to the system.
+func Fits(size int) bool {
+	most := allowed.Load()
+	if most == 0 || Used()+int64(size) <= most {
+		return true
 	}
+	debug.FreeOSMemory()
+	return Used()+int64(size) <= most
+}
+
+// Used returns the resident memory of the process: the Go heap, the slabs and the
+// program itself. It takes a few microseconds. Mapped inputs are left out, since
+// their pages can be given back at any time. Outside Linux it sees no slabs.
+func Used() int64 {
+	// programSize is about what the code takes, once all of it has run.
+	const programSize = 16 << 20
+	use, known := processMemory()
+	if !known {
+		_, resident := goMemory()
+		return resident + programSize
+	}
+	return use.resident - use.files + min(use.files, programSize)
+}
+
+// usage is in bytes. Resident includes files.
+type usage struct{ addresses, resident, files, data int64 }
+
+// goMemory returns what the Go runtime has mapped, and the part that it has not given back.
+func goMemory() (mapped, resident int64) {
+	samples := [...]metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
+	metrics.Read(samples[:])
+	mapped = int64(samples[0].Value.Uint64())
+	return mapped, mapped - int64(samples[1].Value.Uint64())
 }

@@ -1,10 +1,9 @@
 package memcheck
 
 import (
-	"bytes"
-	"fmt"
 	"math"
 	"os"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -20,18 +19,34 @@ func room() (size int64, limited bool) {
 	if min(address.Cur, data.Cur) > math.MaxInt64 {
 		return 0, false
 	}
-	status, err := os.ReadFile("/proc/self/statm")
-	if err != nil {
-		return 0, false
-	}
-	var allPages, dataPages, other int64
-	if _, err := fmt.Fscan(bytes.NewReader(status), &allPages, &other, &other, &other, &other, &dataPages); err != nil {
-		return 0, false
-	}
-	left := func(limit unix.Rlimit, pages int64) int64 {
-		return int64(min(limit.Cur, math.MaxInt64)) - pages*int64(os.Getpagesize())
-	}
+	use, known := processMemory()
+	left := func(limit unix.Rlimit, used int64) int64 { return int64(min(limit.Cur, math.MaxInt64)) - used }
 	// The runtime takes addresses 64 MB at a time, and memory in smaller steps.
 	const addressReserve, dataReserve = 72 << 20, 24 << 20
-	return min(left(address, allPages)-addressReserve, left(data, dataPages)-dataReserve), true
+	return min(left(address, use.addresses)-addressReserve, left(data, use.data)-dataReserve), known
+}
+
+// statm stays open, since opening takes longer than reading.
+var statm = sync.OnceValues(func() (int, error) { return unix.Open("/proc/self/statm", unix.O_RDONLY|unix.O_CLOEXEC, 0) })
+
+func processMemory() (use usage, known bool) {
+	file, err := statm()
+	if err != nil {
+		return usage{}, false
+	}
+	var text [160]byte
+	n, err := unix.Pread(file, text[:], 0)
+	if err != nil {
+		return usage{}, false
+	}
+	var sizes [7]int64
+	column := 0
+	for _, c := range text[:n] {
+		if c < '0' || c > '9' {
+			column++
+		} else if column < len(sizes) {
+			sizes[column] = sizes[column]*10 + int64(c-'0')*int64(os.Getpagesize())
+		}
+	}
+	return usage{addresses: sizes[0], resident: sizes[1], files: sizes[2], data: sizes[5]}, true
 }

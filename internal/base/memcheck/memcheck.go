@@ -1,8 +1,6 @@
-// Package memcheck asks the system before a large buffer is made. The Go runtime
-// answers a refusal with a crash, which explains nothing and cleans nothing up.
-//
-// It sees limits on address space and on overcommit. It cannot see those that are
-// enforced by killing the process, as in a container.
+// Package memcheck knows how much memory the process uses and may use, and is asked
+// before a large buffer is made. The Go runtime answers a refusal with a crash, and
+// the kernel a full container with a kill. Neither explains or cleans up anything.
 package memcheck
 
 import (
@@ -17,8 +15,8 @@ import (
 // ErrExhausted matches the errors of this package.
 var ErrExhausted = errors.New("out of memory")
 
-// large is the size from which asking is worth two system calls.
-const large = 16 << 20
+// From large on, a buffer is worth a look at the limit, and from huge on, a trial mapping.
+const large, huge = 1 << 20, 16 << 20
 
 // Check reports an error if a buffer of this size cannot be had.
 func Check(size int) error {
@@ -29,9 +27,12 @@ func Check(size int) error {
 }
 
 func checkLarge(size int) error {
+	if !Fits(size + large) {
+		return fmt.Errorf("%w: a buffer of %s does not fit in %s", ErrExhausted, units.Size(int64(size)), units.Size(allowed.Load()))
+	}
 	// The runtime rounds up to whole arenas, and the caller needs room to go on.
 	const margin = 192 << 20
-	if Spares(size+margin) && canMap(size+margin) {
+	if size < huge || Spares(size+margin) && canMap(size+margin) {
 		return nil
 	}
 	runtime.GC()

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
@@ -78,7 +78,7 @@ func New(ctx context.Context, path string, opts OpenOptions) *Input {
 		opts.Threads = runtime.GOMAXPROCS(0)
 	}
 	if opts.MemoryLimit < 1 {
-		opts.MemoryLimit = math.MaxInt64
+		opts.MemoryLimit = memcheck.Limit()
 	}
 	return &Input{
 		Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress,
