@@ -22,7 +22,7 @@ test:
 	go run ./internal/dev/runtests ./...
 
 # Where tests run again to watch our own memory, one judge is enough.
-ALL_JUDGES_BUT_ONE := TestDifferential/redis-[67]|TestDifferential/valkey
+ALL_JUDGES_BUT_ONE := TestDifferential/redis-[67]|TestDifferential/valkey|TestEveryPairOfReleases
 
 # The race detector needs cgo, though the product has none. Its shadow memory
 # would be counted by the tests that measure or cap a process's memory.

@@ -172,7 +172,7 @@ func (w written) convertGivesSameData(t *testing.T, target redistest.Judge, shap
 	return lossy
 }
 
-// With -v, the test prints the table of the migration page.
+// With -v, the test prints the facts behind the table of the migration page.
 func TestEveryPairOfReleases(t *testing.T) {
 	redistest.EachJudge(t, func(t *testing.T, source redistest.Judge) {
 		dump, log := write(t, source, func(c *redistest.Client) {
