@@ -192,7 +192,6 @@ func familySortedSets() family {
 		ZSCORE {k} {v}
 		ZPOPMIN|ZPOPMAX {k} [1|2|40]
 		ZRANGE|ZREVRANGE {k} {int} {int} [REV] [WITHSCORES]
-		ZRANGESTORE {k} {k} {index} {index} [REV] [LIMIT 0 -1|1]
 		ZCOUNT|ZCOUNT|ZREMRANGEBYSCORE {k} {bound} {bound}
 		ZREMRANGEBYRANK {k} {index} {index}
 		SADD set ( {v} )
@@ -205,8 +204,9 @@ func familySortedSets() family {
 		ZMPOP 2 {k} {k} MIN|MAX [COUNT {count}]
 		ZINTERCARD 2 {k} {k}|set [LIMIT {count}]`,
 	), like(template{on: from70, loggedOn: from70, garbleOn: none}, `
+		ZRANGESTORE {k} {k} {index} {index} [REV] [LIMIT 0 -1|1]
 		ZRANGESTORE {k} {k} {bound} {bound} BYSCORE [REV] [LIMIT {offset} {count}]
-		ZRANGESTORE {k} words {lex} {lex} BYLEX [REV] [LIMIT {offset} {count}]`, // on a skip list, these crash Redis 6.2.6
+		ZRANGESTORE {k} words {lex} {lex} BYLEX [REV] [LIMIT {offset} {count}]`, // a long first member crashes Redis 6.2.6
 	), like(template{on: redis88}, `
 		ZUNIONSTORE|ZINTERSTORE {k} 2 {k} {k}|set [WEIGHTS {n} {score}] AGGREGATE COUNT`,
 	), like(template{garbleOn: none}, `
@@ -235,7 +235,8 @@ func familyNameRangesOverMixedScores() family {
 		ZADD z ( {index} a|b|c|d|e|1|2|300 )
 		ZREMRANGEBYLEX|ZRANGEBYLEX|ZREVRANGEBYLEX|ZLEXCOUNT z {lex} {lex}
 		ZRANGESTORE out z - + BYLEX
-		ZRANGESTORE out z -inf {index} BYSCORE`,
+		ZRANGESTORE out z {index} {index} BYSCORE [REV] [LIMIT 0 2]
+		ZRANGESTORE out z {index} {index} [REV]`,
 	)}
 }
 

@@ -196,6 +196,12 @@ func (r *scriptRun) expireKeys(command *Command, args [][]byte) {
 	}
 }
 
+// isBlockingPop tells BLPOP and its kin from the stream reads. The releases that
+// logged scripts did not let them call these.
+func isBlockingPop(command *catalogue.Command) bool {
+	return command.Is(catalogue.Blocking) && command.Name[0] == 'b'
+}
+
 // objection says why the script may not call a command.
 func (r *scriptRun) objection(command *Command, resolveErr error) string {
 	switch {
@@ -203,7 +209,7 @@ func (r *scriptRun) objection(command *Command, resolveErr error) string {
 		return "ERR Unknown Redis command called from script"
 	case resolveErr != nil:
 		return "ERR Wrong number of args calling Redis command from script"
-	case command.Is(catalogue.NoScript) && !r.engine.Scripting.AllowNoScript:
+	case command.Is(catalogue.NoScript) && !r.engine.Scripting.AllowNoScript, r.session.Replaying && isBlockingPop(command):
 		return "ERR This Redis command is not allowed from script"
 	case r.readOnly && command.Is(catalogue.Write|catalogue.MayReplicate):
 		return "ERR Write commands are not allowed from read-only scripts."

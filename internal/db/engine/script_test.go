@@ -89,6 +89,14 @@ func TestScriptsInLogsAreRun(t *testing.T) {
 	r.expect(new(Session), "MGET k n", "*2 $3 abc $1 2")
 }
 
+func TestAScriptInALogCannotPopByBlocking(t *testing.T) {
+	r := newCoreRig(t)
+	if err := r.replayWords("RPUSH|l|a", "EVAL|redis.call('INCR', 'n') redis.call('BLPOP', 'l', 0)|0"); err != nil {
+		t.Fatal(err)
+	}
+	r.expect(new(Session), "GET n;LLEN l", "$1 1 :1")
+}
+
 func TestScriptsThatCannotBeReplayedAreRefused(t *testing.T) {
 	r := newCoreRig(t)
 	r.Scripting.ReplayLimit = 100_000

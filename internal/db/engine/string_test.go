@@ -38,12 +38,13 @@ func familyStrings() family {
 			MGET ( {k} )
 			MSET|MSETNX ( {k} {v} )
 			GETRANGE|SUBSTR {k} {int} {int}
-			SETRANGE {k} {offset} {text}
 			INCR|DECR {n}|{k}
 			INCRBY {n}|{k} {int}
 			DECRBY {n}|{k} {index}
 			INCRBYFLOAT {n}|{k} {float}
 			INCRBYFLOAT {n} {decimal}`,
+		), like(template{garbleOn: from70}, `
+			SETRANGE {k} {offset} {text}`,
 		), like(template{on: from70}, `
 			SET {k} {v} [NX|XX] [EXAT {at}] GET [KEEPTTL]
 			DECRBY {n}|{k} {int}
@@ -62,7 +63,8 @@ func familyStrings() family {
 			DELEX {k} IFDEQ|IFDNE {digest}
 			DIGEST {k}
 			INCREX {n}|{k} [BYINT {int}] [LBOUND {index}] [UBOUND {int}] [SATURATE] [PERSIST]
-			INCREX {n} BYFLOAT {float} [LBOUND {index}|-2.25] [UBOUND {index}|1.5] [SATURATE]
+			INCREX {n} BYFLOAT {float}
+			INCREX {n} BYFLOAT {index}|0.1|-2.25 [LBOUND {index}|-2.25] [UBOUND {index}|1.5] [SATURATE]
 			INCREX {n} EXAT {at}|1 [ENX]
 			INCREX {n} PXAT {atms} [ENX]`,
 		), like(template{on: redis88, byLog: true}, `
