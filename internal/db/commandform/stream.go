@@ -22,12 +22,26 @@ func (w *Writer) stream(s *keyspace.Stream) error {
 			exists = true
 		}
 	}
-	w.entries(s, exists)
+	if err := w.entries(s, exists); err != nil {
+		return err
+	}
 	for g := range s.AllGroups {
 		w.group(s, g, exists && hasOrphans(s, g))
 	}
 	w.idempotence(s)
 	return nil
+}
+
+func (w *Writer) gatheredStream() error {
+	e := w.scratch.DB(w.key.DB).Find(w.key.Name)
+	defer e.Delete()
+	defer w.gatherer.discard()
+	if w.gatherer.spilled() {
+		if err := w.gatherer.addStandIns(e.Stream()); err != nil {
+			return err
+		}
+	}
+	return w.stream(e.Stream())
 }
 
 func (w *Writer) admitStream(s *keyspace.Stream) error {
@@ -47,16 +61,42 @@ func (w *Writer) id(id rdb.StreamID) { w.out.Arg(keyspace.AppendStreamID(w.text[
 // count writes a counter, of which servers parse no more than 63 bits.
 func (w *Writer) count(n uint64) { w.out.ArgInt(int64(min(n, math.MaxInt64))) }
 
-func (w *Writer) entries(s *keyspace.Stream, exists bool) {
-	var count uint64
-	var last rdb.StreamID
-	s.Range(rdb.StreamID{}, keyspace.MaxStreamID, false, func(e keyspace.StreamEntry) bool {
+func (w *Writer) heldEntries(s *keyspace.Stream, upTo rdb.StreamID) (count uint64, last rdb.StreamID) {
+	s.Range(rdb.StreamID{}, upTo, false, func(e keyspace.StreamEntry) bool {
 		count, last = count+1, e.ID
 		w.begin("XADD", 1+2*e.Pairs)
 		w.id(e.ID)
 		e.Fields(func(field listpack.Entry) { w.out.Arg(field.Text(&w.number)) })
 		return true
 	})
+	return count, last
+}
+
+func (w *Writer) largeStreamEntries(s *keyspace.Stream) (count uint64, last rdb.StreamID, err error) {
+	if w.BeforeLargeStream != nil {
+		w.BeforeLargeStream(w.gatherer.named)
+	}
+	count, last = w.heldEntries(s, w.gatherer.lastHeld)
+	err = w.gatherer.spilledEntries(func(e *rdb.Element) error {
+		count, last = count+1, e.ID
+		w.begin("XADD", 1+len(e.Fields))
+		w.id(e.ID)
+		for _, field := range e.Fields {
+			w.out.Arg(field)
+		}
+		return w.out.Err()
+	})
+	return count, last, err
+}
+
+func (w *Writer) entries(s *keyspace.Stream, exists bool) (err error) {
+	var count uint64
+	var last rdb.StreamID
+	if !w.gatherer.spilled() {
+		count, last = w.heldEntries(s, keyspace.MaxStreamID)
+	} else if count, last, err = w.largeStreamEntries(s); err != nil {
+		return err
+	}
 	if count == 0 && !exists {
 		w.begin("XADD", 5)
 		w.words("MAXLEN", "0", "0-1", "", "")
@@ -79,6 +119,7 @@ func (w *Writer) entries(s *keyspace.Stream, exists bool) {
 		w.begin("XSETID", 1)
 		w.id(s.LastID)
 	}
+	return nil
 }
 
 // An orphan is a pending entry whose stream entry was deleted.

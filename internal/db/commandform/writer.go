@@ -39,8 +39,8 @@ func Holds(t target.Target, feature rdb.Feature) bool {
 	}
 }
 
-// Writer turns data into commands. As an rdb.Sink it holds one stream at a time
-// in memory, and no more than a batch of any other value.
+// Writer turns data into commands. As an rdb.Sink it holds no more than a batch
+// of a value, but for a stream: of that, the groups and the first entries.
 //
 // Keyspace, Library and Entry do not allocate, except for a key with metadata.
 type Writer struct {
@@ -48,6 +48,9 @@ type Writer struct {
 	Forked bool
 	// AfterKey, if set, follows each key.
 	AfterKey func()
+	// BeforeLargeStream, if set, comes before the entries of a stream that is not
+	// held in memory. It is given, in order, the ids that later commands may name.
+	BeforeLargeStream func(named []rdb.StreamID)
 
 	out    Output
 	target target.Target
@@ -61,9 +64,9 @@ type Writer struct {
 	expired bool // the key's expiry has been written
 	batch   batch
 
-	scratch *keyspace.Keyspace
-	loader  *keyspace.Loader
-	payload *rdb.PayloadEncoder
+	scratch  *keyspace.Keyspace
+	gatherer *streamGatherer
+	payload  *rdb.PayloadEncoder
 
 	refusal    rdb.CannotHoldError
 	refusedKey [200]byte
@@ -79,6 +82,7 @@ func NewWriter(out Output, t target.Target) *Writer {
 // Close releases the memory that the Writer has used as a sink.
 func (w *Writer) Close() {
 	if w.scratch != nil {
+		w.gatherer.discard()
 		w.scratch.Close()
 		w.scratch = nil
 	}
@@ -198,10 +202,9 @@ func (w *Writer) admit(key *rdb.Key) error {
 func (w *Writer) beginScratch() (rdb.Form, error) {
 	if w.scratch == nil {
 		w.scratch = keyspace.New()
-		w.loader = keyspace.NewLoader(w.scratch)
+		w.gatherer = &streamGatherer{Loader: keyspace.NewLoader(w.scratch)}
 	}
-	w.loader.Abort()
-	w.via = w.loader
+	w.via = w.gatherer
 	return w.via.BeginKey(w.key)
 }
 
@@ -233,9 +236,7 @@ func (w *Writer) EndKey() (err error) {
 		w.beginRestore()
 		w.out.Arg(w.payload.Bytes())
 	default:
-		e := w.scratch.DB(w.key.DB).Find(w.key.Name)
-		err = w.stream(e.Stream())
-		e.Delete()
+		err = w.gatheredStream()
 	}
 	if err != nil {
 		return err

@@ -65,6 +65,30 @@ func newNode(h *slab.Heap, height int) slab.Ref {
 	return r
 }
 
+// A tree's only leaf starts small and grows, since most of the three trees of each
+// consumer group hold next to nothing.
+const firstLeaf, secondLeaf = 2, 14
+
+func leafSize(items int) int { return slab.SizeOf[node]() - (fanOut-items)*slab.SizeOf[item]() }
+
+// growLeaf makes room for one more item in a tree of one leaf.
+func (t *tree) growLeaf(h *slab.Heap) {
+	if t.root == 0 {
+		t.root = h.AllocZero(leafSize(firstLeaf))
+	}
+	room := fanOut
+	switch t.count {
+	case firstLeaf:
+		room = secondLeaf
+	case secondLeaf:
+	default:
+		return
+	}
+	if t.root.Cap() < leafSize(room) {
+		t.root = h.Resize(t.root, leafSize(t.count), leafSize(room))
+	}
+}
+
 // after returns the index of the first item above it.
 func (n *node) after(it item) int {
 	low, high := 0, n.count
@@ -102,8 +126,8 @@ func (b *branch) countBefore(i int) (count int) {
 
 // insert adds an item that is not in the tree.
 func (t *tree) insert(h *slab.Heap, it item) {
-	if t.root == 0 {
-		t.root = newNode(h, 0)
+	if t.height == 0 {
+		t.growLeaf(h)
 	}
 	t.count++
 	if right := insertBelow(h, t.root, t.height, it); right != 0 {

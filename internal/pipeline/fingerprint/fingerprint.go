@@ -99,6 +99,9 @@ type Hasher struct {
 	keyHash  uint64
 	position uint64
 	expander rdb.Expander
+	// attributes is the part of keyHash that is not from the value.
+	attributes uint64
+	paused     bool
 
 	isRaw bool
 	raw   *xxh3.Hasher
@@ -147,7 +150,13 @@ func (h *Hasher) Record(rec *rdb.Record) error {
 
 // BeginKey implements rdb.Sink.
 func (h *Hasher) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	h.key, h.facts, h.empty, h.keyHash, h.position, h.isRaw = key, 0, true, 0, 0, false
+	var earlierPieces uint64
+	if h.paused {
+		earlierPieces = h.keyHash - h.attributes
+	} else {
+		h.facts, h.empty, h.position = 0, true, 0
+	}
+	h.key, h.keyHash, h.isRaw, h.paused = key, 0, false, false
 	h.within, h.holder, h.withinHash = h.within[:0], h.holder[:0], 0
 	h.add(Type, nil, 0, uint64(key.Type))
 	if key.HasExpiry {
@@ -166,8 +175,14 @@ func (h *Hasher) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if key.HasFreq {
 		h.add(Access, nil, 1, uint64(key.Freq))
 	}
+	h.attributes = h.keyHash
+	h.keyHash += earlierPieces
 	return rdb.FormItems, nil
 }
+
+// Pause stands in for EndKey where a value comes in pieces. The next key is the
+// next piece, and the type and expiry that count are those of the last.
+func (h *Hasher) Pause() { h.paused = true }
 
 // Element implements rdb.Sink.
 func (h *Hasher) Element(e *rdb.Element) error {

@@ -92,6 +92,9 @@ func NewEncoder(file durable.File, l Layout) (e *Encoder, err error) {
 	if file != nil {
 		e.readBack = startReadBack(e.file, l.Form)
 	}
+	if file != nil && l.Commands {
+		e.commands.BeforeLargeStream = func(named []rdb.StreamID) { e.readBack.streams.announce(e.log.Offset(), named) }
+	}
 	return e, nil
 }
 

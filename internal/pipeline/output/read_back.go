@@ -12,12 +12,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/memcheck"
-	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/compression"
-	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/rdb"
@@ -30,6 +26,7 @@ type readBack struct {
 	rawness toggles
 	// dataEnd is where a log's data ends and its tail begins, once that is known.
 	dataEnd atomic.Int64
+	streams largeStreams
 
 	done   chan struct{}
 	hasher fingerprint.Hasher
@@ -100,57 +97,6 @@ func (h dumpHasher) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		form = rdb.FormRaw
 	}
 	return form, err
-}
-
-// readCommands replays one key at a time, so it needs memory only for the largest.
-func (b *readBack) readCommands(src io.Reader) error {
-	ks := keyspace.New()
-	defer ks.Close()
-	// XCLAIM takes no delivery time from the future.
-	e, session := dataset.OfflineEngine(ks, math.MaxInt64/2), new(engine.Session)
-	var name []byte
-	var db *keyspace.DB
-	var indexes []int
-	r := aof.NewReader(src, aof.ReaderOptions{})
-	for {
-		c, err := r.Next()
-		if err == io.EOF { //nolint:errorlint // only a bare EOF is a clean end
-			return ks.Save(&b.hasher, keyspace.SaveOptions{})
-		} else if err != nil {
-			return err
-		}
-		if c.Offset >= b.dataEnd.Load() {
-			_, _ = b.tail.Write(c.Raw) // never fails
-			continue
-		}
-		command, err := e.Resolve(c.Args)
-		if err != nil {
-			return fmt.Errorf("offset %d: %w", c.Offset, err)
-		}
-		if indexes = command.Keys.Append(indexes[:0], c.Args); len(indexes) > 0 {
-			if next := c.Args[indexes[0]]; db != ks.DB(session.DB) || !bytes.Equal(next, name) {
-				if err := b.retire(db, name); err != nil {
-					return err
-				}
-				db, name = ks.DB(session.DB), append(name[:0], next...)
-			}
-		}
-		if err := e.Replay(session, c.Args); err != nil {
-			return fmt.Errorf("offset %d: %w", c.Offset, err)
-		}
-	}
-}
-
-func (b *readBack) retire(db *keyspace.DB, name []byte) error {
-	if db == nil {
-		return nil
-	}
-	entry := db.Find(name)
-	if !entry.Exists() {
-		return nil
-	}
-	defer entry.Delete()
-	return entry.Save(&b.hasher, keyspace.SaveOptions{})
 }
 
 // toggles is a state that flips at offsets of a file. The writer adds each flip
