@@ -18,14 +18,14 @@ The password comes from ` + endpoint.PasswordVariable + ` or REDISCLI_AUTH, and 
 // accessFlags are those of every command that talks to a server.
 type accessFlags struct{ endpoint.Access }
 
-func (f *accessFlags) add(cmd *cobra.Command) { addFlagGroup(cmd, "Connection", f.define) }
-
-func (f *accessFlags) define(flags *pflag.FlagSet) {
-	flags.StringVar(&f.CACert, "cacert", "", "trust the authorities in the PEM `FILE`, not those of the system")
-	flags.StringVar(&f.Cert, "cert", "", "present the client certificate in the PEM `FILE`")
-	flags.StringVar(&f.Key, "cert-key", "", "take the certificate's key from the PEM `FILE`")
-	flags.BoolVar(&f.Insecure, "insecure", false, "accept any certificate from the server")
-	flags.DurationVar(&f.Timeout, "timeout", time.Minute, "give up on a server that is silent or busy for this `DURATION`")
+func (f *accessFlags) add(cmd *cobra.Command) {
+	addFlagGroup(cmd, "Connection", func(flags *pflag.FlagSet) {
+		flags.StringVar(&f.CACert, "cacert", "", "trust the authorities in the PEM `FILE`, not those of the system")
+		flags.StringVar(&f.Cert, "cert", "", "present the client certificate in the PEM `FILE`")
+		flags.StringVar(&f.Key, "cert-key", "", "take the certificate's key from the PEM `FILE`")
+		flags.BoolVar(&f.Insecure, "insecure", false, "accept any certificate from the server")
+		flags.DurationVar(&f.Timeout, "timeout", time.Minute, "give up on a server that is silent or busy for this `DURATION`")
+	})
 }
 
 func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (endpoint.Endpoint, error) {
@@ -34,8 +34,5 @@ func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (endpoint.Endpoin
 	}
 	f.Password = cmp.Or(os.Getenv(endpoint.PasswordVariable), os.Getenv("REDISCLI_AUTH"))
 	server, err := endpoint.ParseURL(url, f.Access)
-	if err != nil {
-		return server, usageError(cmd, err)
-	}
-	return server, nil
+	return server, usageError(cmd, err)
 }

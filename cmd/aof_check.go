@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -22,14 +21,20 @@ import (
 	"github.com/redisx/redisx/verify"
 )
 
-type aofCheckOptions struct {
-	fix, yes, dryRun, json bool
-	timestamp              string
+type aofCheck struct {
 	source.CutOptions
+	fix, yes, dryRun bool
+	timestamp        string
+
+	cmd  *cobra.Command
+	path string
+	// text takes the official checker's lines through Line, which never wraps or colours.
+	text *screen.Printer
+	out  aofCheckReport
 }
 
 func newAOFCheckCommand() *cobra.Command {
-	var opts aofCheckOptions
+	var c aofCheck
 	cmd := &cobra.Command{
 		Use:     "aof-check [--fix] [--yes] [--truncate-to-timestamp S] INPUT",
 		GroupID: groupMend,
@@ -53,16 +58,16 @@ command and exits with 0 or 1 only.`,
 		Version:               version(),
 		DisableFlagsInUseLine: true,
 		Args:                  arguments(1, 1),
-		RunE:                  func(cmd *cobra.Command, args []string) error { return runAOFCheck(cmd, args[0], opts) },
+		RunE:                  func(cmd *cobra.Command, args []string) error { return c.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
-	flags.BoolVar(&opts.fix, "fix", false, "cut a torn or zero-filled tail")
-	flags.BoolVarP(&opts.yes, "yes", "y", false, "with --fix, cut even if sound commands follow the damage")
-	flags.StringVar(&opts.timestamp, "truncate-to-timestamp", "", "cut all that was written after this `TIME`: Unix seconds, RFC 3339 or local")
-	flags.BoolVar(&opts.dryRun, "dry-run", false, "say what would be cut, and change nothing")
-	flags.StringVar(&opts.SaveTo, "save-to", "", "save the cut bytes at `PATH`, a new file or a directory")
-	flags.BoolVar(&opts.NoSave, "no-save", false, "do not save the cut bytes")
-	addJSONFlag(cmd, &opts.json)
+	flags.BoolVar(&c.fix, "fix", false, "cut a torn or zero-filled tail")
+	flags.BoolVarP(&c.yes, "yes", "y", false, "with --fix, cut even if sound commands follow the damage")
+	flags.StringVar(&c.timestamp, "truncate-to-timestamp", "", "cut all that was written after this `TIME`: Unix seconds, RFC 3339 or local")
+	flags.BoolVar(&c.dryRun, "dry-run", false, "say what would be cut, and change nothing")
+	flags.StringVar(&c.SaveTo, "save-to", "", "save the cut bytes at `PATH`, a new file or a directory")
+	flags.BoolVar(&c.NoSave, "no-save", false, "do not save the cut bytes")
+	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("save-to", "no-save")
 	cmd.MarkFlagsMutuallyExclusive("fix", "truncate-to-timestamp")
 	return cmd
@@ -83,33 +88,20 @@ type cutJSON struct {
 	DryRun  bool   `json:"dry_run"`
 }
 
-type aofCheck struct {
-	aofCheckOptions
-	cmd  *cobra.Command
-	path string
-	// text takes the official checker's lines through Line, which never wraps or colours.
-	text *screen.Printer
-	out  aofCheckReport
-}
-
-func runAOFCheck(cmd *cobra.Command, path string, opts aofCheckOptions) error {
-	c := &aofCheck{aofCheckOptions: opts, cmd: cmd, path: path}
-	run := c.checkAndFix
-	if cmd.Flags().Changed("truncate-to-timestamp") {
-		run = c.cutAtTime
+func (c *aofCheck) run(cmd *cobra.Command, path string) error {
+	c.cmd, c.path, c.text = cmd, path, screen.NewPrinter(cmd.OutOrStdout())
+	if wantsJSON(cmd) {
+		c.text = screen.NewPrinter(io.Discard)
 	}
-	var err error
-	printErr := printText(cmd, func(w *screen.Printer) {
-		c.text = w
-		if opts.json {
-			c.text = screen.NewPrinter(io.Discard)
-		}
-		err = run()
-	})
-	if err == nil && opts.json {
+	work := c.checkAndFix
+	if cmd.Flags().Changed("truncate-to-timestamp") {
+		work = c.cutAtTime
+	}
+	err := work()
+	if err == nil && wantsJSON(cmd) {
 		err = jsonout.Document(cmd.OutOrStdout(), c.out)
 	}
-	return verdict(cmp.Or(err, printErr), c.out.Valid)
+	return verdict(cmp.Or(err, c.text.Err), c.out.Valid)
 }
 
 func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
@@ -240,7 +232,7 @@ func (c *aofCheck) printParts(report *verify.Report) {
 // confirm asks before a cut that loses sound commands.
 func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 	c.text.Line("This will shrink the AOF %s from %d bytes, with %d bytes, to %d bytes", partName(tail.Part), tail.Part.Size, tail.Size, tail.Offset)
-	if agreed := tail.Torn() || c.yes; agreed || c.dryRun || c.json {
+	if agreed := tail.Torn() || c.yes; agreed || c.dryRun || wantsJSON(c.cmd) {
 		return agreed
 	}
 	c.text.Say("This would cut %s with %s. 'redisx repair' keeps them.", units.Plural(tail.Size, "byte"), units.Plural(tail.Commands, "sound command"))
@@ -276,7 +268,7 @@ func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err err
 }
 
 func (c *aofCheck) cutAtTime() error {
-	until, err := units.ParseTime(c.timestamp, time.Local)
+	until, err := parseTime(c.timestamp)
 	if err != nil {
 		return usageError(c.cmd, err)
 	}

@@ -35,7 +35,6 @@ func newBackupCommand() *cobra.Command {
 	var access accessFlags
 	var opts backup.Options
 	var out string
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "backup URL -o OUT",
 		Short: "Take a snapshot from a running server or cluster",
@@ -70,10 +69,7 @@ selects compression.
 				return err
 			}
 			report := newBackupReport(cmd, out, snapshots)
-			if asJSON {
-				return jsonout.Document(cmd.OutOrStdout(), report)
-			}
-			return printText(cmd, report.print)
+			return printReport(cmd, report, report.print)
 		},
 	}
 	flags := cmd.Flags()
@@ -81,7 +77,7 @@ selects compression.
 	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.Single, "single", false, "take this server alone, even if it is part of a cluster")
 	access.add(cmd)
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }
 

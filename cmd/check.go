@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"github.com/redisx/redisx/internal/format/target"
 	"slices"
 	"strings"
 
@@ -9,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -17,7 +17,6 @@ import (
 
 func newCheckCommand() *cobra.Command {
 	var opts verify.CheckOptions
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "check INPUT...",
 		GroupID: groupMend,
@@ -36,11 +35,11 @@ manifest, missing and orphan parts, and leftover temporary files.
   redisx check dump.rdb --target valkey-8`,
 		Args: inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
-			return eachInput(cmd, paths, func(_ int, path string) error { return runCheck(cmd, path, opts, asJSON) })
+			return eachInput(cmd, paths, func(_ int, path string) error { return runCheck(cmd, path, opts) })
 		},
 	}
 	cmd.Flags().StringVar(&opts.Target, "target", "", "also ask whether this `TARGET` would load it: redis-6.2, valkey-8, rdb-9")
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }
 
@@ -50,16 +49,12 @@ func checkPath(cmd *cobra.Command, path string, opts verify.CheckOptions) (*veri
 	return verify.CheckPath(cmd.Context(), path, open, opts)
 }
 
-func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions, asJSON bool) error {
+func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions) error {
 	report, err := checkPath(cmd, path, opts)
 	if err != nil {
 		return err
 	}
-	if asJSON {
-		err = jsonout.Document(cmd.OutOrStdout(), checkJSON(path, opts.Target, report))
-	} else {
-		err = printText(cmd, func(w *screen.Printer) { printCheck(w, path, opts.Target, report) })
-	}
+	err = printReport(cmd, checkJSON(path, opts.Target, report), func(w *screen.Printer) { printCheck(w, path, opts.Target, report) })
 	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget) == 0)
 }
 
@@ -128,7 +123,8 @@ func describeChecked(p *verify.PartReport) string {
 	return strings.Join(facts, ", ")
 }
 
-// needsModules is for a target that loads the input, and so has any vector sets built in.
+// needsModules reports whether a target that loads the input needs modules for it.
+// Vector sets do not count, as such a target has them built in.
 func needsModules(r *verify.Report) bool {
 	return slices.ContainsFunc(r.Modules, func(name string) bool { return !strings.EqualFold(name, target.VectorSets) })
 }
@@ -140,7 +136,9 @@ func nextCommand(path, target string, r *verify.Report) string {
 	if len(damage) > 0 && r.Location != "" && !strings.HasPrefix(damage[0].File, r.Location) && r.Location != "." {
 		path = damage[0].File
 	}
-	switch input := terminal.ShellWord(path); {
+	input := terminal.ShellWord(path)
+	convert := "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target)
+	switch {
 	case len(damage) == 1 && r.Tail != nil && r.Tail.Torn():
 		return "redisx aof-check --fix " + input
 	case len(damage) > 0 && !r.Unrepairable:
@@ -149,13 +147,13 @@ func nextCommand(path, target string, r *verify.Report) string {
 		return ""
 	case r.Count(verify.SeverityTarget) == 0 && needsModules(r),
 		slices.ContainsFunc(r.Findings, func(f verify.Finding) bool { return f.Code == "module" }):
-		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target) + " --drop-modules"
+		return convert + " --drop-modules"
 	case r.Count(verify.SeverityTarget) == 0:
 		return ""
 	case slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor }):
-		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target) + " --allow-loss"
+		return convert + " --allow-loss"
 	default:
-		return "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target)
+		return convert
 	}
 }
 

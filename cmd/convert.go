@@ -20,14 +20,10 @@ name ends in .gz, .zst or .lz4 is compressed.`,
   redisx convert dump.rdb -o - --format aof | redis-cli --pipe`,
 		GroupID: groupChange,
 		Args:    inputArguments(1, -1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := output.require(cmd); err != nil {
-				return err
-			}
-			return output.convert(cmd, args, false)
-		},
+		RunE:    func(cmd *cobra.Command, args []string) error { return output.convert(cmd, args, false) },
 	}
 	output.add(cmd, "write to the file or AOF directory `OUT`, or - for standard output", "rdb, aof, mixed or dir")
-	output.data.edits.add(cmd)
+	addEditFlags(cmd, &output.data.Steps)
+	output.require(cmd)
 	return cmd
 }

@@ -1,60 +1,37 @@
 package cmd
 
 import (
-	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
-// dataFlags are the flags of every command that works on keys. They become the
-// options of the pipeline just before the command runs.
+// dataFlags are the flags of every command that works on keys. They fill in the
+// options of the pipeline.
 type dataFlags struct {
 	pipeline.Options
-	filters filterFlags
-	history historyFlags
-	edits   editFlags
 	// results is where the command prints while it reads, if it does.
 	results io.Writer
 }
 
 func (f *dataFlags) add(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.DropModules, "drop-modules", false, "leave out the keys, aux data and commands of modules")
-	f.filters.add(cmd)
-	addFlagGroup(cmd, "Going back in time", f.history.define)
-	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
-		if err := f.parse(cmd); err != nil {
-			return usageError(cmd, err)
-		}
-		return nil
-	}
-}
-
-func (f *dataFlags) parse(cmd *cobra.Command) (err error) {
-	if err := refuseEmpty(cmd, "until", "until-offset"); err != nil {
-		return err
-	}
-	if f.History, err = f.history.history(); err != nil {
-		return err
-	}
-	if f.Filter, err = f.filters.filter(); err != nil {
-		return err
-	}
-	return f.edits.apply(&f.Steps)
-}
-
-// refuseEmpty keeps a variable that a script left empty from passing for an absent flag.
-func refuseEmpty(cmd *cobra.Command, names ...string) error {
-	for _, name := range names {
-		if flag := cmd.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
-			return fmt.Errorf("--%s is empty", name)
-		}
-	}
-	return nil
+	addFilterFlags(cmd, &f.Filter)
+	addFlagGroup(cmd, "Going back in time", func(flags *pflag.FlagSet) {
+		parsedFlag(cmd, &f.History.Until, "until", parseTime, "keep the commands up to `TIME`: Unix seconds, RFC 3339, or a local date and time")
+		parsedFlag(cmd, &f.History.UntilOffset, "until-offset", optional(mixed.ParsePosition), "keep the commands that end at or before `OFFSET`")
+		flags.StringSliceVar(&f.History.SkipCommands, "skip-command", nil, "leave out every command called `NAME` (repeatable)")
+		offsets := flags.StringArray("skip-offset", nil, "leave out the command, or the transaction, that starts at `OFFSET` (repeatable)")
+		parseEach(cmd, &f.History.SkipOffsets, "skip-offset", mixed.ParsePosition, offsets)
+	})
+	refuseEmpty(cmd, "until")
+	refuseEmpty(cmd, "until-offset")
 }
 
 // run has the pipeline load INPUT arguments for work, and prints its warnings.
@@ -64,7 +41,7 @@ func (f *dataFlags) run(cmd *cobra.Command, paths []string, work func(*pipeline.
 		return err
 	}
 	defer opened.close()
-	run, err := pipeline.Load(opened.sources(), f.Options)
+	run, err := pipeline.Load(opened.sources, f.Options)
 	if err != nil {
 		return err
 	}

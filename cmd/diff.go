@@ -17,7 +17,6 @@ import (
 func newDiffCommand() *cobra.Command {
 	var opts verify.DiffOptions
 	var data dataFlags
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "diff A B",
 		Short: "Show how the data of two inputs differs",
@@ -34,7 +33,7 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 			if opts.MaxChanges < 0 {
 				return usageError(cmd, errors.New("--max-changes cannot be negative"))
 			}
-			return runDiff(cmd, args, opts, asJSON)
+			return runDiff(cmd, args, opts)
 		},
 	}
 	flags := cmd.Flags()
@@ -43,11 +42,11 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 	flags.BoolVar(&opts.SummaryOnly, "summary", false, "print only the counts")
 	flags.IntVar(&opts.MaxChanges, "max-changes", 10, "show up to `N` changes for each key")
 	data.add(cmd)
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }
 
-func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions, asJSON bool) error {
+func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions) error {
 	opened, err := openInputs(cmd, paths)
 	if err != nil {
 		return err
@@ -58,15 +57,12 @@ func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions, asJSON
 		return err
 	}
 	warnAll(cmd, report.Warnings)
-	if asJSON {
+	if wantsJSON(cmd) {
 		err = jsonout.Document(cmd.OutOrStdout(), newDiffReport(report))
 	} else {
 		err = printDiff(cmd.OutOrStdout(), report)
 	}
-	if err == nil && !report.Equal() {
-		return errFound
-	}
-	return err
+	return verdict(err, report.Equal())
 }
 
 var diffSigns = map[verify.DiffKind]string{verify.Added: "+", verify.Removed: "-", verify.Changed: "~"}

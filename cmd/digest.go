@@ -9,7 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/transform"
-	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/verify"
 )
 
@@ -20,7 +20,6 @@ type digestReport struct {
 
 func newDigestCommand() *cobra.Command {
 	var data dataFlags
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "digest INPUT",
 		Short: "Print the DEBUG DIGEST of the data",
@@ -44,14 +43,11 @@ expires but not when, and no consumer group, function or module content:
 			} else if err != nil {
 				return err
 			}
-			if asJSON {
-				return jsonout.Document(cmd.OutOrStdout(), digestReport{digester.Sum().String(), digester.Keys()})
-			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v  %s\n", digester.Sum(), terminal.Clean(args[0]))
-			return err
+			report := digestReport{digester.Sum().String(), digester.Keys()}
+			return printReport(cmd, report, func(w *screen.Printer) { w.Line("%s  %s", report.Digest, args[0]) })
 		},
 	}
 	data.add(cmd)
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }

@@ -24,16 +24,13 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-type exportOptions struct {
+// exporter writes some inputs in one format.
+type exporter struct {
 	data                 dataFlags
 	server               serverFlags
 	format, rows, output string
 	raw, force           bool
-}
 
-// exporter writes some inputs in one format.
-type exporter struct {
-	*exportOptions
 	cmd   *cobra.Command
 	paths []string
 }
@@ -43,7 +40,7 @@ var exportFormats = map[string]func(*exporter, *writebehind.Buffer) error{
 }
 
 func newExportCommand() *cobra.Command {
-	var opts exportOptions
+	var e exporter
 	cmd := &cobra.Command{
 		Use:   "export INPUT... [--format jsonl|csv|resp|parquet] [-o OUT]",
 		Short: "Write the data as JSON Lines, CSV, commands or Parquet",
@@ -62,33 +59,33 @@ Without --format, the name of OUT chooses, as keys.csv does. A name that ends in
   redisx export shard-*.rdb --format parquet --rows elements -o cluster.parquet`,
 		GroupID: groupLook,
 		Args:    inputArguments(1, -1),
-		RunE:    func(cmd *cobra.Command, args []string) error { return runExport(cmd, args, &opts) },
+		RunE:    func(cmd *cobra.Command, args []string) error { return e.run(cmd, args) },
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&opts.format, "format", "jsonl", "the `FORMAT`: jsonl, csv, resp or parquet")
-	flags.StringVarP(&opts.output, "output", "o", "", "write to `OUT`, which appears whole or not at all")
-	flags.BoolVar(&opts.force, "force", false, "replace OUT if it exists")
-	flags.StringVar(&opts.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
-	flags.BoolVar(&opts.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
-	opts.data.add(cmd)
-	opts.server.add(cmd)
+	flags.StringVar(&e.format, "format", "jsonl", "the `FORMAT`: jsonl, csv, resp or parquet")
+	flags.StringVarP(&e.output, "output", "o", "", "write to `OUT`, which appears whole or not at all")
+	flags.BoolVar(&e.force, "force", false, "replace OUT if it exists")
+	flags.StringVar(&e.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
+	flags.BoolVar(&e.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
+	e.data.add(cmd)
+	e.server.add(cmd)
 	return cmd
 }
 
-func (o *exportOptions) check(cmd *cobra.Command) error {
+func (e *exporter) check(cmd *cobra.Command) error {
 	switch {
-	case exportFormats[o.format] == nil:
-		return fmt.Errorf("--format: unknown format %q: use jsonl, csv, resp or parquet", o.format)
-	case o.rows != "keys" && o.rows != "elements":
-		return fmt.Errorf("--rows: %q is neither keys nor elements", o.rows)
-	case o.rows != "keys" && o.format != "parquet":
+	case exportFormats[e.format] == nil:
+		return fmt.Errorf("--format: unknown format %q: use jsonl, csv, resp or parquet", e.format)
+	case e.rows != "keys" && e.rows != "elements":
+		return fmt.Errorf("--rows: %q is neither keys nor elements", e.rows)
+	case e.rows != "keys" && e.format != "parquet":
 		return errors.New("--rows is for --format parquet")
-	case o.raw && o.format != "csv":
+	case e.raw && e.format != "csv":
 		return errors.New("--raw is for --format csv")
-	case o.server.targetName != "" && o.format == "jsonl":
+	case e.server.targetName != "" && e.format == "jsonl":
 		return errors.New("JSON Lines are the same for every server; give --target to 'redisx convert' instead")
-	case (o.format == "resp" || o.format == "parquet") && isStdout(o.output) && terminal.Width(cmd.OutOrStdout()) > 0:
-		return fmt.Errorf("%s is binary, and standard output is a terminal; pipe it, or give -o OUT", o.format)
+	case (e.format == "resp" || e.format == "parquet") && isStdout(e.output) && terminal.Width(cmd.OutOrStdout()) > 0:
+		return fmt.Errorf("%s is binary, and standard output is a terminal; pipe it, or give -o OUT", e.format)
 	}
 	return nil
 }
@@ -103,23 +100,20 @@ func formatAskedBy(path string) string {
 	return ""
 }
 
-func runExport(cmd *cobra.Command, paths []string, opts *exportOptions) error {
+func (e *exporter) run(cmd *cobra.Command, paths []string) error {
+	e.cmd, e.paths = cmd, paths
 	if !cmd.Flags().Changed("format") {
-		opts.format = cmp.Or(formatAskedBy(opts.output), opts.format)
+		e.format = cmp.Or(formatAskedBy(e.output), e.format)
 	}
-	if err := opts.check(cmd); err != nil {
+	if err := e.check(cmd); err != nil {
 		return usageError(cmd, err)
 	}
-	if err := opts.server.parse(cmd); err != nil {
-		return err
+	if isStdout(e.output) {
+		e.data.results = cmd.OutOrStdout()
 	}
-	if isStdout(opts.output) {
-		opts.data.results = cmd.OutOrStdout()
-	}
-	warnOfName(cmd, opts.output, filename.Content(opts.format))
-	return writeOutput(cmd, opts.output, opts.force, paths, func(dst io.Writer) error {
+	return writeOutput(cmd, e.output, filename.Content(e.format), e.force, paths, func(dst io.Writer) error {
 		out := bufferOutput(dst)
-		return flushAfter(out, func() error { return exportFormats[opts.format](&exporter{opts, cmd, paths}, out) })
+		return cmp.Or(exportFormats[e.format](e, out), out.Flush())
 	})
 }
 

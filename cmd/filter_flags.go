@@ -14,63 +14,31 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// filterFlags is the one filter set of every command that walks keys.
-type filterFlags struct {
-	parsed                      mixed.Filter
-	types                       []string
-	regex, minSize, maxSize     string
-	expiresBefore, expiresAfter string
-	dropExpired                 bool
-}
-
-func (f *filterFlags) add(cmd *cobra.Command) {
-	addFlagGroup(cmd, "Filters (a key must pass all that are given)", f.define)
+// addFilterFlags defines the one set of filters that every command on keys has.
+func addFilterFlags(cmd *cobra.Command, f *mixed.Filter) {
+	var dropExpired bool
+	addFlagGroup(cmd, "Filters (a key must pass all that are given)", func(flags *pflag.FlagSet) {
+		flags.IntSliceVar(&f.DBs, "db", nil, "only keys of database `N` (repeatable)")
+		flags.StringArrayVar(&f.Match, "match", nil, "only keys that fit a Redis `GLOB` (repeatable)")
+		flags.StringArrayVar(&f.Exclude, "exclude", nil, "no keys that fit a Redis `GLOB` (repeatable)")
+		parsedFlag(cmd, &f.Regex, "regex", regexp.Compile, "only keys in which the regular expression `RE` finds a match")
+		types := flags.StringSlice("type", nil, "only keys of a `TYPE`: string, list, set, zset, hash, stream, module, ... (repeatable)")
+		parseEach(cmd, &f.Types, "type", parseType, types)
+		parsedFlag(cmd, &f.MinSize, "min-size", optional(units.ParseSize), "only values whose content has at least `SIZE`, such as 10kb")
+		parsedFlag(cmd, &f.MaxSize, "max-size", optional(units.ParseSize), "only values whose content has at most `SIZE`")
+		flags.BoolVar(&f.Persistent, "persistent", false, "only keys without an expiry")
+		flags.BoolVar(&f.Expiring, "expiring", false, "only keys with an expiry")
+		parsedFlag(cmd, &f.ExpiresBefore, "expires-before", parseTime, "only keys that expire before `TIME`")
+		parsedFlag(cmd, &f.ExpiresAfter, "expires-after", parseTime, "only keys that expire after `TIME`")
+		flags.BoolVar(&dropExpired, "drop-expired", false, "leave out keys, fields and members that are past their time")
+	})
 	cmd.MarkFlagsMutuallyExclusive("persistent", "expiring")
-}
-
-func (f *filterFlags) define(flags *pflag.FlagSet) {
-	flags.IntSliceVar(&f.parsed.DBs, "db", nil, "only keys of database `N` (repeatable)")
-	flags.StringArrayVar(&f.parsed.Match, "match", nil, "only keys that fit a Redis `GLOB` (repeatable)")
-	flags.StringArrayVar(&f.parsed.Exclude, "exclude", nil, "no keys that fit a Redis `GLOB` (repeatable)")
-	flags.StringVar(&f.regex, "regex", "", "only keys in which the regular expression `RE` finds a match")
-	flags.StringSliceVar(&f.types, "type", nil, "only keys of a `TYPE`: string, list, set, zset, hash, stream, module, ... (repeatable)")
-	flags.StringVar(&f.minSize, "min-size", "", "only values whose content has at least `SIZE`, such as 10kb")
-	flags.StringVar(&f.maxSize, "max-size", "", "only values whose content has at most `SIZE`")
-	flags.BoolVar(&f.parsed.Persistent, "persistent", false, "only keys without an expiry")
-	flags.BoolVar(&f.parsed.Expiring, "expiring", false, "only keys with an expiry")
-	flags.StringVar(&f.expiresBefore, "expires-before", "", "only keys that expire before `TIME`")
-	flags.StringVar(&f.expiresAfter, "expires-after", "", "only keys that expire after `TIME`")
-	flags.BoolVar(&f.dropExpired, "drop-expired", false, "leave out keys, fields and members that are past their time")
-}
-
-func (f *filterFlags) filter() (filter mixed.Filter, err error) {
-	filter = f.parsed
-	for _, name := range f.types {
-		t, err := parseType(name)
-		if err != nil {
-			return filter, err
+	beforeRun(cmd, func() error {
+		if dropExpired {
+			f.DropExpiredAt = time.Now()
 		}
-		filter.Types = append(filter.Types, t)
-	}
-	if f.regex != "" {
-		if filter.Regex, err = regexp.Compile(f.regex); err != nil {
-			return filter, fmt.Errorf("--regex: %w", err)
-		}
-	}
-	if filter.MinSize, err = optionalSize("--min-size", f.minSize); err != nil {
-		return filter, err
-	}
-	if filter.MaxSize, err = optionalSize("--max-size", f.maxSize); err != nil {
-		return filter, err
-	}
-	if filter.ExpiresBefore, err = optionalTime("--expires-before", f.expiresBefore); err != nil {
-		return filter, err
-	}
-	if f.dropExpired {
-		filter.DropExpiredAt = time.Now()
-	}
-	filter.ExpiresAfter, err = optionalTime("--expires-after", f.expiresAfter)
-	return filter, err
+		return nil
+	})
 }
 
 func parseType(name string) (rdb.Type, error) {
@@ -81,27 +49,5 @@ func parseType(name string) (rdb.Type, error) {
 		}
 		names = append(names, t.String())
 	}
-	return 0, fmt.Errorf("--type: unknown type %q: use one of %s", name, strings.Join(names, ", "))
-}
-
-func optionalSize(flag, text string) (*int64, error) {
-	if text == "" {
-		return nil, nil
-	}
-	size, err := units.ParseSize(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", flag, err)
-	}
-	return &size, nil
-}
-
-func optionalTime(flag, text string) (time.Time, error) {
-	if text == "" {
-		return time.Time{}, nil
-	}
-	t, err := units.ParseTime(text, time.Local)
-	if err != nil {
-		return t, fmt.Errorf("%s: %w", flag, err)
-	}
-	return t, nil
+	return 0, fmt.Errorf("unknown type %q: use one of %s", name, strings.Join(names, ", "))
 }

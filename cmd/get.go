@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -13,13 +14,9 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-type getOptions struct {
-	data        dataFlags
-	raw, asJSON bool
-}
-
 func newGetCommand() *cobra.Command {
-	var opts getOptions
+	var data dataFlags
+	var raw bool
 	cmd := &cobra.Command{
 		Use:   "get INPUT KEY",
 		Short: "Print one key's type, expiry and value",
@@ -32,40 +29,35 @@ it. The exit status is 1 if there is no such key.`,
   redisx get dump.rdb '"binary\x00key"' --json`,
 		GroupID: groupLook,
 		Args:    arguments(2, 2),
-		RunE:    func(cmd *cobra.Command, args []string) error { return runGet(cmd, args[0], args[1], &opts) },
+		RunE:    func(cmd *cobra.Command, args []string) error { return runGet(cmd, args[0], args[1], &data, raw) },
 	}
-	cmd.Flags().BoolVar(&opts.raw, "raw", false, "print only the bytes: a string exactly, anything else one item on a line")
-	addJSONFlag(cmd, &opts.asJSON)
+	cmd.Flags().BoolVar(&raw, "raw", false, "print only the bytes: a string exactly, anything else one item on a line")
+	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("raw", "json")
-	opts.data.add(cmd)
+	data.add(cmd)
 	return cmd
 }
 
-func runGet(cmd *cobra.Command, path, key string, opts *getOptions) error {
-	opts.data.results = cmd.OutOrStdout()
-	opts.data.AroundModules = true
+func runGet(cmd *cobra.Command, path, key string, data *dataFlags, raw bool) error {
+	data.results = cmd.OutOrStdout()
+	data.AroundModules = true
 	out := bufferOutput(cmd.OutOrStdout())
-	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: opts.raw}, Names: listing.Spellings(key), FirstOnly: opts.raw}
-	opts.data.Names = finder.Names
-	if opts.asJSON {
+	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: raw}, Names: listing.Spellings(key), FirstOnly: raw}
+	data.Names = finder.Names
+	if wantsJSON(cmd) {
 		finder.Sink = jsonl.NewWriter(out)
 	}
-	return flushAfter(out, func() error {
-		err := opts.data.feedEach(cmd, []string{path}, func(*dataset.Data) rdb.Sink { return finder })
-		switch {
-		case err != nil:
-			// Half a line of JSON would stop a parser before it sees the failure.
-			opts.data.Names = finder.Names
-			if opts.asJSON {
-				out.B = out.B[:bytes.LastIndexByte(out.B, '\n')+1]
-			}
-			return err
-		case len(finder.Found) == 0:
-			return refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, terminal.Escape(key), terminal.ShellWord(path))}
-		case opts.raw && len(finder.Found) > 1:
-			out.B = out.B[:0]
-			return fmt.Errorf("%s: key %s is in the databases %v; choose one with --db", path, terminal.Escape(key), finder.Found)
-		}
-		return nil
-	})
+	err := data.feedEach(cmd, []string{path}, func(*dataset.Data) rdb.Sink { return finder })
+	switch {
+	case err != nil && wantsJSON(cmd):
+		// Half a line of JSON would stop a parser before it sees the failure.
+		out.B = out.B[:bytes.LastIndexByte(out.B, '\n')+1]
+	case err != nil:
+	case len(finder.Found) == 0:
+		err = refusedError{fmt.Errorf("%s: no key %s\nRun 'redisx keys %s --match GLOB' to look for it", path, terminal.Escape(key), terminal.ShellWord(path))}
+	case raw && len(finder.Found) > 1:
+		out.B = out.B[:0]
+		err = fmt.Errorf("%s: key %s is in the databases %v; choose one with --db", path, terminal.Escape(key), finder.Found)
+	}
+	return cmp.Or(err, out.Flush())
 }

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"strings"
@@ -21,29 +22,21 @@ const (
 // addFlagGroup gives cmd the flags that define creates. Help lists them under
 // the title, after the command's own flags and after any group added earlier.
 func addFlagGroup(cmd *cobra.Command, title string, define func(*pflag.FlagSet)) {
-	group := newOrderedFlagSet()
-	define(group)
-	group.VisitAll(func(flag *pflag.Flag) {
-		flag.Annotations = map[string][]string{flagGroupKey: {title}}
-		cmd.Flags().AddFlag(flag)
+	earlier := map[string]bool{}
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) { earlier[flag.Name] = true })
+	define(cmd.Flags())
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if !earlier[flag.Name] {
+			flag.Annotations = map[string][]string{flagGroupKey: {title}}
+		}
 	})
 }
 
-// newOrderedFlagSet returns a set that lists flags in the order of their definition.
-func newOrderedFlagSet() *pflag.FlagSet { return &pflag.FlagSet{SortFlags: false} }
-
 // printHelp fits the help into 80 columns, or into a terminal that is narrower.
 func printHelp(cmd *cobra.Command, _ []string) {
-	width := terminal.Width(os.Stdout)
-	if width == 0 || width > helpWidth {
-		width = helpWidth
-	}
+	width := min(cmp.Or(terminal.Width(os.Stdout), helpWidth), helpWidth)
 	var text strings.Builder
-	description := cmd.Long
-	if description == "" {
-		description = cmd.Short
-	}
-	for paragraph := range strings.SplitSeq(strings.TrimSpace(description), "\n\n") {
+	for paragraph := range strings.SplitSeq(strings.TrimSpace(cmp.Or(cmd.Long, cmd.Short)), "\n\n") {
 		// A paragraph with indented lines is a list or a command, and keeps its layout.
 		if !strings.Contains("\n"+paragraph, "\n ") && !strings.HasPrefix(paragraph, "\t") {
 			paragraph = screen.Wrap(strings.ReplaceAll(paragraph, "\n", " "), width, "")
@@ -61,12 +54,12 @@ func printHelp(cmd *cobra.Command, _ []string) {
 // describeFlags lists the command's own flags, and then each group.
 func describeFlags(cmd *cobra.Command, width int) (text string) {
 	titles := []string{"Flags"}
-	groups := map[string]*pflag.FlagSet{titles[0]: newOrderedFlagSet()}
+	groups := map[string]*pflag.FlagSet{titles[0]: {}}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		title := append(flag.Annotations[flagGroupKey], titles[0])[0]
 		if groups[title] == nil {
-			titles, groups[title] = append(titles, title), newOrderedFlagSet()
+			titles, groups[title] = append(titles, title), &pflag.FlagSet{SortFlags: false}
 		}
 		groups[title].AddFlag(flag)
 	})

@@ -1,9 +1,6 @@
 package cmd
 
 import (
-	"errors"
-	"slices"
-
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/progress"
@@ -29,8 +26,9 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 
 // openedInputs are INPUT arguments, each with its progress bar. Close them before printing.
 type openedInputs struct {
-	inputs []*mixed.Input
-	bars   []*progress.Bar
+	inputs  []*mixed.Input
+	sources []*source.Input // the same inputs, as the pipeline takes them
+	bars    []*progress.Bar
 }
 
 func openInputs(cmd *cobra.Command, paths []string) (*openedInputs, error) {
@@ -42,20 +40,15 @@ func openInputs(cmd *cobra.Command, paths []string) (*openedInputs, error) {
 			return nil, err
 		}
 		opened.inputs, opened.bars = append(opened.inputs, in), append(opened.bars, bar)
+		opened.sources = append(opened.sources, (*source.Input)(in))
 	}
 	return opened, nil
 }
 
-func (o *openedInputs) sources() (sources []*source.Input) {
-	for _, in := range o.inputs {
-		sources = append(sources, (*source.Input)(in))
-	}
-	return sources
-}
-
 func (o *openedInputs) clearProgress(forGood bool) {
 	for _, bar := range o.bars {
-		if bar.Clear(); forGood {
+		bar.Clear()
+		if forGood {
 			bar.Stop()
 		}
 	}
@@ -66,22 +59,4 @@ func (o *openedInputs) close() {
 	for _, in := range o.inputs {
 		in.Close()
 	}
-}
-
-func inputOptions(cmd *cobra.Command, path string) (mixed.OpenOptions, *progress.Bar) {
-	bar := progress.New(cmd.ErrOrStderr(), path)
-	opts := mixed.OpenOptions{Stdin: cmd.InOrStdin(), Progress: bar.Update, RenamedCommands: renamedCommands(cmd), Origin: originOf(cmd)}
-	opts.Threads, opts.MemoryLimit = resourcesOf(cmd)
-	return opts, bar
-}
-
-// inputArguments is arguments for a command that takes several inputs. A second
-// "-" would read as an empty log.
-func inputArguments(least, most int) cobra.PositionalArgs {
-	return cobra.MatchAll(arguments(least, most), func(cmd *cobra.Command, paths []string) error {
-		if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
-			return usageError(cmd, errors.New("standard input can be named only once"))
-		}
-		return nil
-	})
 }

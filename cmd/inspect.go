@@ -11,7 +11,6 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -26,7 +25,6 @@ const (
 )
 
 func newInspectCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "inspect INPUT...",
 		GroupID: groupLook,
@@ -42,18 +40,18 @@ The log is not replayed. Of a damaged input, what comes before the damage is sho
 		Args: inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			return eachInput(cmd, paths, func(i int, path string) error {
-				if i > 0 && !asJSON {
+				if i > 0 && !wantsJSON(cmd) {
 					fmt.Fprintln(cmd.OutOrStdout())
 				}
-				return runInspect(cmd, path, asJSON)
+				return runInspect(cmd, path)
 			})
 		},
 	}
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }
 
-func runInspect(cmd *cobra.Command, path string, asJSON bool) error {
+func runInspect(cmd *cobra.Command, path string) error {
 	in, bar, err := openInput(cmd, path)
 	if err != nil {
 		return err
@@ -61,13 +59,11 @@ func runInspect(cmd *cobra.Command, path string, asJSON bool) error {
 	defer in.Close()
 	summary, err := verify.Inspect(in)
 	bar.Clear()
-	switch {
-	case summary == nil:
+	if summary == nil {
 		return err
-	case asJSON:
-		return errors.Join(err, jsonout.Document(cmd.OutOrStdout(), inspectJSON(in, summary, err == nil)))
 	}
-	return errors.Join(err, printSummary(screen.NewPrinter(cmd.OutOrStdout()), in, summary, err == nil))
+	whole := err == nil
+	return errors.Join(err, printReport(cmd, inspectJSON(in, summary, whole), func(w *screen.Printer) { printSummary(w, in, summary, whole) }))
 }
 
 var shapeNames = map[mixed.Shape]string{
@@ -93,7 +89,7 @@ func describeHeader(h rdb.Header) string {
 	return fmt.Sprintf("%v, written by %s", h.Format, strings.TrimSpace(h.Server+" "+h.Release))
 }
 
-func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole bool) error {
+func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole bool) {
 	field := func(name, value string) { w.Line("%-10s%s", name, value) }
 	field("Input", in.Location)
 	if in.Shape == mixed.ShapeDir {
@@ -147,7 +143,6 @@ func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole b
 		w.Say("The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s",
 			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, terminal.ShellWord(in.Path))
 	}
-	return w.Err
 }
 
 // keysTable has a row for each database, and a column for each type.

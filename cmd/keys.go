@@ -1,6 +1,8 @@
 package cmd
 
 import (
+	"cmp"
+
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/terminal"
@@ -11,9 +13,9 @@ import (
 )
 
 type keysOptions struct {
-	data                    dataFlags
-	server                  serverFlags
-	long, raw, null, asJSON bool
+	data            dataFlags
+	server          serverFlags
+	long, raw, null bool
 }
 
 func newKeysCommand() *cobra.Command {
@@ -36,7 +38,7 @@ as redis-cli does; 'redisx get' takes it in that form.`,
 	flags.BoolVarP(&opts.long, "long", "l", false, "add database, type, length, bytes in a server and expiry")
 	flags.BoolVar(&opts.raw, "raw", false, "print names unescaped")
 	flags.BoolVarP(&opts.null, "null", "0", false, "print names unescaped, each ended by a zero byte")
-	addJSONFlag(cmd, &opts.asJSON)
+	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("long", "raw", "null")
 	cmd.MarkFlagsMutuallyExclusive("json", "raw", "null")
 	opts.data.add(cmd)
@@ -47,14 +49,11 @@ as redis-cli does; 'redisx get' takes it in that form.`,
 func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 	opts.data.results = cmd.OutOrStdout()
 	opts.data.AroundModules = true
-	if err := opts.server.parse(cmd); err != nil {
-		return err
-	}
 	out := bufferOutput(cmd.OutOrStdout())
 	details := &listing.Details{Out: out, Width: terminal.Width(cmd.OutOrStdout())}
 	sinkFor := func(d *dataset.Data) rdb.Sink {
 		switch {
-		case opts.asJSON:
+		case wantsJSON(cmd):
 			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.JSON}
 		case opts.long:
 			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.Row}
@@ -63,5 +62,5 @@ func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 		}
 		return &listing.Names{Out: out, Raw: opts.raw, End: '\n'}
 	}
-	return flushAfter(out, func() error { return opts.data.feedEach(cmd, paths, sinkFor) })
+	return cmp.Or(opts.data.feedEach(cmd, paths, sinkFor), out.Flush())
 }

@@ -1,8 +1,8 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
-	"fmt"
 	"regexp"
 
 	"github.com/spf13/cobra"
@@ -14,10 +14,8 @@ import (
 )
 
 type logOptions struct {
-	filter                        logview.Filter
-	keys                          []string
-	regex, since, until           string
-	follow, onlyNew, full, asJSON bool
+	filter                logview.Filter
+	follow, onlyNew, full bool
 }
 
 func newLogCommand() *cobra.Command {
@@ -43,42 +41,26 @@ such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
 	flags.BoolVarP(&opts.follow, "follow", "f", false, "go on printing what a server adds, across rewrites")
 	flags.BoolVar(&opts.onlyNew, "new", false, "with --follow, skip what the log holds already")
 	flags.BoolVar(&opts.full, "full", false, "print whole lines on a terminal too, as in a pipe")
-	addJSONFlag(cmd, &opts.asJSON)
+	addJSONFlag(cmd)
 	addFlagGroup(cmd, "Filters (a command must pass all that are given)", func(flags *pflag.FlagSet) {
-		flags.StringArrayVar(&opts.keys, "key", nil, "only commands on `KEY` (repeatable)")
+		flags.StringArrayVar(&opts.filter.Keys, "key", nil, "only commands on `KEY` (repeatable)")
 		flags.StringArrayVar(&opts.filter.Match, "match", nil, "only commands on keys that fit a Redis `GLOB` (repeatable)")
 		flags.StringArrayVar(&opts.filter.Exclude, "exclude", nil, "no commands whose keys all fit a Redis `GLOB` (repeatable)")
-		flags.StringVar(&opts.regex, "regex", "", "only commands on keys in which the regular expression `RE` finds a match")
+		parsedFlag(cmd, &opts.filter.Regex, "regex", regexp.Compile, "only commands on keys in which the regular expression `RE` finds a match")
 		flags.StringSliceVar(&opts.filter.Commands, "command", nil, "only commands of a `NAME` (repeatable)")
 		flags.IntSliceVar(&opts.filter.DBs, "db", nil, "only commands that affect database `N` (repeatable)")
-		flags.StringVar(&opts.since, "since", "", "only commands from `TIME` on")
-		flags.StringVar(&opts.until, "until", "", "only commands up to `TIME`")
+		parsedFlag(cmd, &opts.filter.Since, "since", parseTime, "only commands from `TIME` on")
+		parsedFlag(cmd, &opts.filter.Until, "until", parseTime, "only commands up to `TIME`")
 	})
 	return cmd
 }
 
-func (o *logOptions) parse() (err error) {
-	if o.onlyNew && !o.follow {
-		return errors.New("--new needs --follow")
-	}
-	for _, key := range o.keys {
-		o.filter.Keys = append(o.filter.Keys, listing.Spellings(key)...)
-	}
-	if o.regex != "" {
-		if o.filter.Regex, err = regexp.Compile(o.regex); err != nil {
-			return fmt.Errorf("--regex: %w", err)
-		}
-	}
-	if o.filter.Since, err = optionalTime("--since", o.since); err != nil {
-		return err
-	}
-	o.filter.Until, err = optionalTime("--until", o.until)
-	return err
-}
-
 func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
-	if err := opts.parse(); err != nil {
-		return usageError(cmd, err)
+	if opts.onlyNew && !opts.follow {
+		return usageError(cmd, errors.New("--new needs --follow"))
+	}
+	for _, key := range opts.filter.Keys {
+		opts.filter.Keys = append(opts.filter.Keys, listing.Spellings(key)...)
 	}
 	in, bar, err := openInput(cmd, path)
 	if err != nil {
@@ -90,16 +72,14 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 		bar.Stop()
 	}
 	printer := &logview.Printer{
-		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: opts.asJSON,
+		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: wantsJSON(cmd),
 		Warn: func(text string) { bar.Clear(); warn(cmd, text) },
 	}
 	if !opts.full {
 		printer.Width = terminal.Width(cmd.OutOrStdout())
 	}
-	return flushAfter(printer.Out, func() error {
-		if opts.follow {
-			return printer.Follow(cmd.Context(), in, opts.onlyNew)
-		}
-		return printer.Print(in)
-	})
+	if opts.follow {
+		return cmp.Or(printer.Follow(cmd.Context(), in, opts.onlyNew), printer.Out.Flush())
+	}
+	return cmp.Or(printer.Print(in), printer.Out.Flush())
 }

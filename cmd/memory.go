@@ -24,10 +24,10 @@ const htmlTop = 100
 
 type memoryOptions struct {
 	memreport.Options
-	data          dataFlags
-	server        serverFlags
-	html          string
-	force, asJSON bool
+	data   dataFlags
+	server serverFlags
+	html   string
+	force  bool
 }
 
 func newMemoryCommand() *cobra.Command {
@@ -53,7 +53,7 @@ Several inputs are taken as the shards of a cluster, each in a server of its own
 	flags.StringVar(&opts.Separators, "separators", prefixtree.DefaultSeparators, "cut keys into prefixes after any of these `CHARACTERS`")
 	flags.StringVar(&opts.html, "html", "", "also write a self-contained page with a treemap to `FILE`")
 	flags.BoolVar(&opts.force, "force", false, "replace FILE if it exists")
-	addJSONFlag(cmd, &opts.asJSON)
+	addJSONFlag(cmd)
 	opts.data.add(cmd)
 	opts.server.add(cmd)
 	return cmd
@@ -63,11 +63,8 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 	switch {
 	case opts.Top < 0:
 		return usageError(cmd, errors.New("--top cannot be negative"))
-	case opts.html == "-" && opts.asJSON:
+	case opts.html == "-" && wantsJSON(cmd):
 		return usageError(cmd, errors.New("--html - and --json both take standard output"))
-	}
-	if err := opts.server.parse(cmd); err != nil {
-		return err
 	}
 	var report *memreport.Report
 	textTop := opts.Top
@@ -77,10 +74,10 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 		if !cmd.Flags().Changed("top") {
 			opts.Top = htmlTop
 		}
-		warnOfName(cmd, opts.html, filename.HTML)
 		// The file is claimed first, so that a refusal does not wait for a long read.
-		err = writeOutput(cmd, opts.html, opts.force, paths, func(page io.Writer) (err error) {
-			if report, err = analyze(cmd, paths, opts); err != nil {
+		err = writeOutput(cmd, opts.html, filename.HTML, opts.force, paths, func(page io.Writer) (err error) {
+			report, err = analyze(cmd, paths, opts)
+			if err != nil {
 				return err
 			}
 			return report.WriteHTML(page)
@@ -89,7 +86,7 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 	switch {
 	case err != nil || opts.html == "-":
 		return err
-	case opts.asJSON:
+	case wantsJSON(cmd):
 		return jsonout.Document(cmd.OutOrStdout(), report)
 	}
 	return report.WriteText(cmd.OutOrStdout(), textTop)

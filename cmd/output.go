@@ -11,15 +11,15 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
 // outputFlags are those of every command that writes data anew.
 type outputFlags struct {
-	opts   mixed.ConvertOptions
-	data   dataFlags
-	path   string
-	asJSON bool
+	opts mixed.ConvertOptions
+	data dataFlags
+	path string
 }
 
 func (f *outputFlags) add(cmd *cobra.Command, outputHelp, shapes string) {
@@ -30,7 +30,7 @@ func (f *outputFlags) add(cmd *cobra.Command, outputHelp, shapes string) {
 	flags.BoolVar(&f.opts.AllowLoss, "allow-loss", false, "write even if the output cannot hold all the data")
 	flags.BoolVar(&f.opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&f.opts.DryRun, "dry-run", false, "do all the work and report, but write nothing")
-	addJSONFlag(cmd, &f.asJSON)
+	addJSONFlag(cmd)
 	f.data.add(cmd)
 }
 
@@ -40,11 +40,13 @@ func (f *outputFlags) options() mixed.ConvertOptions {
 }
 
 // require refuses a run that has nowhere to write.
-func (f *outputFlags) require(cmd *cobra.Command) error {
-	if f.path == "" && !f.opts.DryRun {
-		return usageError(cmd, fmt.Errorf("%s: name the output with -o", cmd.Name()))
-	}
-	return nil
+func (f *outputFlags) require(cmd *cobra.Command) {
+	beforeRun(cmd, func() error {
+		if f.path == "" && !f.opts.DryRun {
+			return fmt.Errorf("%s: name the output with -o", cmd.Name())
+		}
+		return nil
+	})
 }
 
 // convert writes the inputs to the output, or the only one in place, and reports.
@@ -70,17 +72,20 @@ func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) 
 	}
 	opened.close()
 	if err != nil {
-		return f.reportRefusal(out, err)
+		return f.reportRefusal(cmd, out, err)
 	}
-	if warnAll(cmd, result.Warnings); f.asJSON {
+	warnAll(cmd, result.Warnings)
+	if wantsJSON(cmd) {
 		return jsonout.Document(out, f.document(result))
 	}
-	return f.print(out, result)
+	w := screen.NewPrinter(out)
+	f.print(w, result)
+	return w.Err
 }
 
 // reportRefusal gives a script the list of losses, too.
-func (f *outputFlags) reportRefusal(out io.Writer, err error) error {
-	if loss, ok := errors.AsType[*mixed.LossError](err); ok && f.asJSON {
+func (f *outputFlags) reportRefusal(cmd *cobra.Command, out io.Writer, err error) error {
+	if loss, ok := errors.AsType[*mixed.LossError](err); ok && wantsJSON(cmd) {
 		doc := f.document(&mixed.Result{Losses: loss.Losses})
 		doc.Written = false
 		return errors.Join(err, jsonout.Document(out, doc))
@@ -88,27 +93,27 @@ func (f *outputFlags) reportRefusal(out io.Writer, err error) error {
 	return err
 }
 
-func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
+func (f *outputFlags) print(w *screen.Printer, r *mixed.Result) {
 	verb := "Wrote"
 	if f.opts.DryRun {
 		verb = "Would write"
 	}
-	lines := []string{fmt.Sprintf("%s: %s, %s, format %s for %s", strings.TrimSpace(verb+" "+terminal.Clean(f.path)),
-		units.Plural(r.Keys, "key"), units.Size(r.Size), r.Shape, r.Target)}
+	layout := ""
 	if r.Format.Version != 0 {
-		lines[0] += fmt.Sprintf(" (%v)", r.Format)
+		layout = fmt.Sprintf(" (%v)", r.Format)
 	}
-	add := func(when bool, format string, args ...any) {
-		if when {
-			lines = append(lines, fmt.Sprintf(format, args...))
+	w.Line("%s: %s, %s, format %s for %s%s", strings.TrimSpace(verb+" "+f.path), units.Plural(r.Keys, "key"), units.Size(r.Size), r.Shape, r.Target, layout)
+	add := func(applies bool, format string, args ...any) {
+		if applies {
+			w.Line(format, args...)
 		}
 	}
 	add(r.Commands > 0, "Replayed %s of an input of %s", units.Plural(r.Commands, "command"), units.Size(r.InputSize))
 	if r.Stop != nil {
-		add(true, "Stopped at offset %d of %s%s", r.Stop.Offset, terminal.Clean(r.Stop.File), sayTime(", after ", r.StopTime))
+		w.Line("Stopped at offset %d of %s%s", r.Stop.Offset, r.Stop.File, sayTime(", after ", r.StopTime))
 	}
 	for _, s := range r.Skipped {
-		add(true, "Skipped %s at offset %d of %s%s", terminal.Escape(s.Name), s.Offset, terminal.Clean(s.File), sayTime(", ", s.Time))
+		w.Line("Skipped %s at offset %d of %s%s", terminal.Escape(s.Name), s.Offset, s.File, sayTime(", ", s.Time))
 	}
 	more := r.SkippedCount - int64(len(r.Skipped))
 	add(more > 0, "Skipped %s more", units.Count(more))
@@ -123,9 +128,7 @@ func (f *outputFlags) print(out io.Writer, r *mixed.Result) error {
 	const defaultDatabases = 16
 	add(len(r.Modules) > 0, "Needs the modules of: %s; --drop-modules leaves out their data", strings.Join(r.Modules, ", "))
 	add(r.Databases > defaultDatabases, "Needs 'databases %d' or more; --map-db moves keys to a lower one", r.Databases)
-	add(len(r.Kept) > 0, "Kept the old data in %s", terminal.Clean(strings.Join(r.Kept, ", ")))
-	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
-	return err
+	add(len(r.Kept) > 0, "Kept the old data in %s", strings.Join(r.Kept, ", "))
 }
 
 func sayTime(prefix string, unixSeconds int64) string {

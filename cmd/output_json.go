@@ -51,23 +51,18 @@ type skippedJSON struct {
 	momentJSON
 }
 
-func newMomentJSON(at mixed.Position, unixSeconds int64) momentJSON {
-	return momentJSON{at.File, at.Offset, jsonout.Time(unixSeconds)}
-}
-
 func (f *outputFlags) document(r *mixed.Result) outputReport {
 	doc := outputReport{
 		Output: f.path, Written: !f.opts.DryRun, DryRun: f.opts.DryRun, Format: r.Shape, Target: r.Target, RDBVersion: r.Format.Version,
 		Keys: r.Keys, InputBytes: r.InputSize, Bytes: r.Size, Commands: r.Commands, Carried: r.Carried, Conflicts: r.Conflicts,
 		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
-		SkippedCount: r.SkippedCount, Kept: r.Kept, Modules: r.Modules, Databases: r.Databases, Warnings: r.Warnings,
+		SkippedCount: r.SkippedCount, Kept: r.Kept, Modules: r.Modules, Databases: r.Databases, Warnings: r.Warnings, Losses: lossesJSON(r.Losses),
 	}
-	doc.Losses = lossesJSON(r.Losses)
 	if r.Stop != nil {
-		doc.Stop = new(newMomentJSON(*r.Stop, r.StopTime))
+		doc.Stop = &momentJSON{r.Stop.File, r.Stop.Offset, jsonout.Time(r.StopTime)}
 	}
 	for _, s := range r.Skipped {
-		doc.Skipped = append(doc.Skipped, skippedJSON{s.Name, newMomentJSON(s.Position, s.Time)})
+		doc.Skipped = append(doc.Skipped, skippedJSON{s.Name, momentJSON{s.File, s.Offset, jsonout.Time(s.Time)}})
 	}
 	return doc
 }

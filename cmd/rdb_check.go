@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -11,7 +12,6 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/report/dumpstats"
-	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -19,8 +19,8 @@ import (
 )
 
 type rdbCheckOptions struct {
-	json, stats, force bool
-	format, output     string
+	stats, force   bool
+	format, output string
 }
 
 func newRDBCheckCommand() *cobra.Command {
@@ -50,7 +50,7 @@ command and exits with 0 or 1 only.`,
 	flags.StringVar(&opts.format, "format", dumpstats.Formats[0], "print the figures in this `FORMAT`: "+strings.Join(dumpstats.Formats, ", "))
 	flags.StringVar(&opts.output, "output", "", "write the figures to `FILE`")
 	flags.BoolVar(&opts.force, "force", false, "replace that file if it exists")
-	addJSONFlag(cmd, &opts.json)
+	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("json", "stats")
 	return cmd
 }
@@ -83,10 +83,7 @@ func runRDBCheck(cmd *cobra.Command, path string, opts rdbCheckOptions) (err err
 		// A dump that has become empty or all zeros opens as a log.
 		return refusedError{fmt.Errorf("%s holds no dump: it does not start with REDIS or VALKEY\nRun 'redisx check %s'", path, terminal.ShellWord(path))}
 	}
-	if opts.json {
-		return verdict(jsonout.Document(cmd.OutOrStdout(), checkJSON(path, "", c.Report)), c.Sound())
-	}
-	err = printText(cmd, func(w *screen.Printer) {
+	err = printReport(cmd, checkJSON(path, "", c.Report), func(w *screen.Printer) {
 		c.printFindings(w)
 		c.printCounts(w)
 		if opts.stats && isStdout(opts.output) {
@@ -165,14 +162,15 @@ func (c *rdbCheck) printCounts(w *screen.Printer) {
 
 // saveStats writes the report, followed by the figures, to the file of --output.
 func (c *rdbCheck) saveStats(cmd *cobra.Command, opts rdbCheckOptions) error {
-	var text strings.Builder
-	w := screen.NewPrinter(&text)
-	c.printFindings(w)
-	c.printCounts(w)
-	c.tally.Print(&text, opts.format)
 	output := durable.Options{Force: opts.force}
 	for _, part := range c.Parts {
 		output.Inputs = append(output.Inputs, part.Path)
 	}
-	return durable.WriteFile(durable.From(cmd.Context()), opts.output, []byte(text.String()), output)
+	return createFile(cmd, opts.output, output, func(file io.Writer) error {
+		w := screen.NewPrinter(file)
+		c.printFindings(w)
+		c.printCounts(w)
+		c.tally.Print(w, opts.format)
+		return w.Err
+	})
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
@@ -17,7 +16,6 @@ import (
 type repairOptions struct {
 	mixed.RepairOptions
 	output string
-	json   bool
 }
 
 func newRepairCommand() *cobra.Command {
@@ -49,7 +47,7 @@ The exit status is 0 whenever OUT is written, whatever was lost.`,
 	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "print the report, and write nothing")
 	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
-	addJSONFlag(cmd, &opts.json)
+	addJSONFlag(cmd)
 	return cmd
 }
 
@@ -65,10 +63,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 		return err
 	}
 	warnAll(cmd, report.Warnings)
-	if opts.json {
-		return jsonout.Document(cmd.OutOrStdout(), repairJSON(path, opts, report))
-	}
-	return printText(cmd, func(w *screen.Printer) { printRepair(w, path, opts, report) })
+	return printReport(cmd, repairJSON(path, opts, report), func(w *screen.Printer) { printRepair(w, path, opts, report) })
 }
 
 func printRepair(w *screen.Printer, path string, opts repairOptions, r *mixed.RepairReport) {
@@ -143,14 +138,8 @@ func describeGap(gap mixed.Gap) (details []string) {
 	add(gap.DBUncertain && gap.InDump, "uncertain: a change of database may be lost; the keys that follow are in database %d", gap.DB)
 	add(gap.DBUncertain && !gap.InDump, "uncertain: a SELECT may be lost; commands up to %s run in database %d", until, gap.DB)
 
-	var names []string
-	for _, key := range gap.SuspectKeys {
-		names = append(names, terminal.Escape(key))
-	}
-	if int64(len(names)) < gap.Suspects {
-		names = append(names, "…")
-	}
-	add(gap.Suspects > 0 && gap.InDump, "uncertain: kept keys that touch the damage: %s", strings.Join(names, " "))
-	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s changed on both sides: %s", units.Plural(gap.Suspects, "key"), strings.Join(names, " "))
+	names := terminal.EscapeSome(gap.SuspectKeys, gap.Suspects)
+	add(gap.Suspects > 0 && gap.InDump, "uncertain: kept keys that touch the damage: %s", names)
+	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s changed on both sides: %s", units.Plural(gap.Suspects, "key"), names)
 	return details
 }

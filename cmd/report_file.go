@@ -12,19 +12,19 @@ import (
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
 
 func isStdout(path string) bool { return path == "" || path == "-" }
 
-// writeOutput calls write with standard output or with a new file. The file appears
-// only if write succeeds. It is compressed if its name asks for that, and its
-// permissions are no wider than those of the inputs.
-func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, write func(io.Writer) error) error {
+// writeOutput calls write with standard output, or with a new file that is to hold content.
+func writeOutput(cmd *cobra.Command, path string, content filename.Content, force bool, inputs []string, write func(io.Writer) error) error {
 	if isStdout(path) {
 		return write(cmd.OutOrStdout())
 	}
+	warnAll(cmd, filename.Warnings(path, content))
 	opts := durable.Options{Force: force}
 	for _, input := range inputs {
 		// Opening a pipe here would use it up.
@@ -39,6 +39,12 @@ func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, w
 		opts.Inputs = append(opts.Inputs, in.Files()...)
 		in.Close()
 	}
+	return createFile(cmd, path, opts, write)
+}
+
+// createFile makes a file that appears only if write succeeds. It is compressed if
+// its name asks for that.
+func createFile(cmd *cobra.Command, path string, opts durable.Options, write func(io.Writer) error) error {
 	out, err := durable.Create(durable.From(cmd.Context()), path, opts)
 	if err != nil {
 		return err
@@ -54,16 +60,14 @@ func writeOutput(cmd *cobra.Command, path string, force bool, inputs []string, w
 	return out.Commit()
 }
 
-// warnOfName warns if the name of an output suggests another format than it has.
-func warnOfName(cmd *cobra.Command, path string, content filename.Content) {
-	warnAll(cmd, filename.Warnings(path, content))
-}
-
-// printText lets report print to standard output, and returns the first error in
-// writing. A report that was lost to a full disk must not end in status 0.
-func printText(cmd *cobra.Command, report func(*screen.Printer)) error {
+// printReport prints doc if JSON was asked for, and otherwise lets text print. A
+// report that was lost to a full disk is an error.
+func printReport[T any](cmd *cobra.Command, doc T, text func(*screen.Printer)) error {
+	if wantsJSON(cmd) {
+		return jsonout.Document(cmd.OutOrStdout(), doc)
+	}
 	w := screen.NewPrinter(cmd.OutOrStdout())
-	report(w)
+	text(w)
 	return w.Err
 }
 
@@ -76,19 +80,10 @@ func isRegularFile(w io.Writer) bool {
 	return err == nil && info.Mode().IsRegular()
 }
 
-// bufferOutput buffers results, but for a terminal, which shows each as it is found.
+// bufferOutput buffers results, except for a terminal, which shows each as it is
+// found. Flush it after an error too, to print what was read before the damage.
 func bufferOutput(dst io.Writer) *writebehind.Buffer {
 	out := writebehind.New(dst)
 	out.Eager = terminal.Width(dst) > 0
 	return out
-}
-
-// flushAfter runs work and flushes out. What was read before damage is printed
-// too, and the error that ended the work comes first.
-func flushAfter(out *writebehind.Buffer, work func() error) error {
-	err := work()
-	if flushErr := out.Flush(); err == nil {
-		return flushErr
-	}
-	return err
 }

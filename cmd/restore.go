@@ -26,7 +26,6 @@ type restoreFlags struct {
 	data                         dataFlags
 	opts                         restore.Options
 	target, bandwidth, pieceSize string
-	asJSON                       bool
 }
 
 func newRestoreCommand() *cobra.Command {
@@ -72,9 +71,9 @@ them. With --replace, the last stays by default.
 	flags.StringVar(&f.bandwidth, "bandwidth", "0", "send at most `SIZE` a second, such as 20mb")
 	flags.StringVar(&f.pieceSize, "piece-size", "4mb", "send a value that is larger than `SIZE` in pieces")
 	f.data.add(cmd)
-	f.data.edits.add(cmd)
+	addEditFlags(cmd, &f.data.Steps)
 	f.access.add(cmd)
-	addJSONFlag(cmd, &f.asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }
 
@@ -92,7 +91,8 @@ func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
 		return fmt.Errorf("--bandwidth: %w", err)
 	}
 	pieceSize, err := units.ParseSize(f.pieceSize)
-	switch f.opts.PieceSize = int(pieceSize); {
+	f.opts.PieceSize = int(pieceSize)
+	switch {
 	case err != nil || pieceSize < 1 || pieceSize > largestPiece:
 		return errors.New("--piece-size must be a size from 1 to 512mb")
 	case f.opts.KeysPerSecond < 0:
@@ -107,7 +107,7 @@ func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
 
 func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpoint) error {
 	ctx, mayWrite := catchInterrupt(cmd)
-	report := newRestoreReport(cmd, to, f)
+	report := &restoreReport{Address: to.String(), DryRun: f.opts.DryRun, cmd: cmd, flags: f, keysByCause: map[string]int64{}}
 	f.opts.Failed = report.note
 	restorer, err := restore.Connect(ctx, to, f.opts)
 	if err != nil {
@@ -124,7 +124,8 @@ func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpo
 		})
 		return err
 	})
-	if err = cmp.Or(context.Cause(ctx), err); !result.Began {
+	err = cmp.Or(context.Cause(ctx), err)
+	if !result.Began {
 		return explainRefusedRestore(err)
 	}
 	warnAll(cmd, result.Warnings)
@@ -136,10 +137,8 @@ func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpo
 		return refusedError{fmt.Errorf("%w\nMend that, and run the same command again to go on", err)}
 	case err != nil:
 		return fmt.Errorf("%w\nRun the same command again to go on", err)
-	case printErr == nil && result.Failed > 0:
-		return errFound
 	}
-	return printErr
+	return verdict(printErr, result.Failed == 0)
 }
 
 // catchInterrupt has an interrupt end the command's context. Until mayWrite is set,

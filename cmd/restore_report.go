@@ -7,7 +7,6 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/restore"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
@@ -45,18 +44,12 @@ type restoreFailure struct {
 	Cause string         `json:"cause"`
 }
 
-func newRestoreReport(cmd *cobra.Command, to endpoint.Endpoint, flags *restoreFlags) *restoreReport {
-	return &restoreReport{Address: to.String(), DryRun: flags.opts.DryRun, cmd: cmd, flags: flags, keysByCause: map[string]int64{}}
-}
-
 func (r *restoreReport) note(failure restore.Failure) {
-	key, cause := jsonout.Bytes(failure.Key), failure.Reason
+	cause := failure.Reason
 	switch {
-	case r.flags.asJSON && key == nil:
-		r.Failures = append(r.Failures, restoreFailure{Cause: cause})
-	case r.flags.asJSON:
-		r.Failures = append(r.Failures, restoreFailure{failure.DB, &key, cause})
-	case key == nil:
+	case wantsJSON(r.cmd):
+		r.Failures = append(r.Failures, restoreFailure{failure.DB, jsonout.OptionalBytes(failure.Key), cause})
+	case failure.Key == nil:
 		fmt.Fprintf(r.cmd.OutOrStdout(), "failed: %s\n", terminal.Clean(cause))
 	default:
 		r.keysByCause[cause]++
@@ -73,10 +66,7 @@ func (r *restoreReport) print(result restore.Result) error {
 	r.Target, r.Keys, r.Libraries, r.Evicted = result.Target.String(), result.Keys, result.Libraries, result.Evicted
 	r.Restored, r.WouldReplace, r.Existing, r.Expired = result.Restored, result.WouldReplace, result.Existing, result.Expired
 	r.Failed, r.Unsent = result.Failed, result.Unsent()
-	if r.flags.asJSON {
-		return jsonout.Document(r.cmd.OutOrStdout(), r)
-	}
-	return printText(r.cmd, r.writeText)
+	return printReport(r.cmd, r, r.writeText)
 }
 
 func (r *restoreReport) writeText(out *screen.Printer) {

@@ -21,13 +21,9 @@ have commands, write it as FILE:OFFSET. 'redisx log' shows offsets and times.`,
   redisx rewrite appendonlydir -o undone --skip-command FLUSHALL`,
 		GroupID: groupChange,
 		Args:    arguments(1, 1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := refuseEmpty(cmd, "output"); err != nil {
-				return usageError(cmd, err)
-			}
-			return output.convert(cmd, args, output.path == "")
-		},
+		RunE:    func(cmd *cobra.Command, args []string) error { return output.convert(cmd, args, output.path == "") },
 	}
 	output.add(cmd, "write to the file or AOF directory `OUT`, or - for standard output (default: in place)", "rdb, aof, mixed or dir")
+	refuseEmpty(cmd, "output")
 	return cmd
 }

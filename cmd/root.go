@@ -3,7 +3,9 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -48,28 +50,26 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 	root.SetHelpFunc(printHelp)
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
-		withOriginFlags(newDigestCommand()),
-		withOriginFlags(newDiffCommand()),
-		withOriginFlags(newRewriteCommand()),
-		withOriginFlags(newConvertCommand()),
-		withOriginFlags(newSplitCommand()),
-		newInspectCommand(),
-		withOriginFlags(newCheckCommand()),
-		newAOFCheckCommand(),
-		newRDBCheckCommand(),
-		newRepairCommand(),
-		withOriginFlags(newKeysCommand()),
-		withOriginFlags(newGetCommand()),
-		newLogCommand(),
-		withOriginFlags(newExportCommand()),
-		withOriginFlags(newMemoryCommand()),
+		withInputFlags(replaysLogs, newDigestCommand()),
+		withInputFlags(replaysLogs, newDiffCommand()),
+		withInputFlags(replaysLogs, newRewriteCommand()),
+		withInputFlags(replaysLogs, newConvertCommand()),
+		withInputFlags(replaysLogs, newSplitCommand()),
+		withInputFlags(readsLogs, newInspectCommand()),
+		withInputFlags(replaysLogs, newCheckCommand()),
+		withInputFlags(readsLogs, newAOFCheckCommand()),
+		withInputFlags(readsDumps, newRDBCheckCommand()),
+		withInputFlags(readsLogs, newRepairCommand()),
+		withInputFlags(replaysLogs, newKeysCommand()),
+		withInputFlags(replaysLogs, newGetCommand()),
+		withInputFlags(readsLogs, newLogCommand()),
+		withInputFlags(replaysLogs, newExportCommand()),
+		withInputFlags(replaysLogs, newMemoryCommand()),
 		newBackupCommand(),
-		withOriginFlags(newRestoreCommand()),
+		withInputFlags(replaysLogs, newRestoreCommand()),
 		newServeCommand(),
 		newVersionCommand(),
 	)
-	addRenameFlag(root.Commands())
-	addResourceFlags(root.Commands())
 	return root
 }
 
@@ -83,9 +83,9 @@ func Main(args []string) int {
 	}
 	root.SetArgs(args)
 	watchJSONOutput(root, args)
-	root.PersistentPreRun = func(cmd *cobra.Command, args []string) {
-		handleSignals(cmd)
-		watchMemory(cmd, args)
+	root.PersistentPreRun = func(cmd *cobra.Command, _ []string) { handleSignals(cmd) }
+	for _, cmd := range root.Commands() {
+		beforeRun(cmd, func() error { watchMemory(cmd); return nil })
 	}
 	err := execute(root)
 	if worthPrinting(err) {
@@ -99,8 +99,11 @@ func execute(root *cobra.Command) (err error) {
 	return root.Execute()
 }
 
-// usageError adds the command's usage line to err.
+// usageError adds the command's usage line to an error, unless that is nil.
 func usageError(cmd *cobra.Command, err error) error {
+	if err == nil {
+		return nil
+	}
 	return fmt.Errorf("%w\nUsage: %s\nRun '%s --help' for examples", err, cmd.UseLine(), cmd.CommandPath())
 }
 
@@ -116,4 +119,15 @@ func arguments(least, most int) cobra.PositionalArgs {
 		}
 		return nil
 	}
+}
+
+// inputArguments is arguments for a command that takes several inputs. A second
+// "-" would read as an empty log.
+func inputArguments(least, most int) cobra.PositionalArgs {
+	return cobra.MatchAll(arguments(least, most), func(cmd *cobra.Command, paths []string) error {
+		if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
+			return usageError(cmd, errors.New("standard input can be named only once"))
+		}
+		return nil
+	})
 }

@@ -19,16 +19,13 @@ type serverFlags struct {
 func (f *serverFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.targetName, "target", "", "the `TARGET` server, such as redis-7.2 or valkey-8 (default: the one that wrote INPUT)")
 	cmd.Flags().StringVar(&f.allocatorName, "allocator", memmodel.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, jemalloc-bundled or libc")
-}
-
-func (f *serverFlags) parse(cmd *cobra.Command) (err error) {
-	if f.allocator, err = memmodel.ParseAllocator(f.allocatorName); err == nil && f.targetName != "" {
-		f.target, err = target.Parse(f.targetName)
-	}
-	if err != nil {
-		return usageError(cmd, err)
-	}
-	return nil
+	beforeRun(cmd, func() (err error) {
+		f.allocator, err = memmodel.ParseAllocator(f.allocatorName)
+		if err == nil && f.targetName != "" {
+			f.target, err = target.Parse(f.targetName)
+		}
+		return err
+	})
 }
 
 // targetFor is zero if neither the flag nor the input names a server.

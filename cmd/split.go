@@ -10,7 +10,6 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
@@ -30,9 +29,6 @@ the files again.`,
 		GroupID: groupChange,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := output.require(cmd); err != nil {
-				return err
-			}
 			shards, err := chooseShards(count, nodesPath)
 			if err != nil {
 				return err
@@ -45,7 +41,8 @@ the files again.`,
 	cmd.Flags().StringVar(&nodesPath, "nodes", "", "take the slots from `FILE`: a nodes.conf, or the reply of CLUSTER NODES")
 	cmd.MarkFlagsOneRequired("shards", "nodes")
 	cmd.MarkFlagsMutuallyExclusive("shards", "nodes")
-	output.data.edits.add(cmd)
+	addEditFlags(cmd, &output.data.Steps)
+	output.require(cmd)
 	return cmd
 }
 
@@ -75,11 +72,10 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 	if err != nil {
 		return err
 	}
-	out := cmd.OutOrStdout()
 	result, written, err := mixed.Split(opened.inputs[0], output.path, shards, output.options())
 	opened.close()
 	if err != nil {
-		return output.reportRefusal(out, err)
+		return output.reportRefusal(cmd, cmd.OutOrStdout(), err)
 	}
 	warnAll(cmd, result.Warnings)
 	doc, table := splitReport{outputReport: output.document(result)}, screen.NewTable("FILE", ">KEYS", ">SIZE", "SLOTS")
@@ -89,18 +85,16 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 		for _, r := range w.Slots {
 			shard.Slots, slots = append(shard.Slots, [2]int{r.First, r.Last}), append(slots, r.String())
 		}
-		if doc.Shards = append(doc.Shards, shard); w.Address != "" {
+		doc.Shards = append(doc.Shards, shard)
+		if w.Address != "" {
 			slots = append(slots, "on", terminal.Clean(w.Address))
 		}
 		table.Add(terminal.Clean(w.Path), units.Count(w.Keys), units.Size(w.Size), strings.Join(slots, " "))
 	}
-	if output.asJSON {
-		return jsonout.Document(out, doc)
-	}
-	if err := table.Print(out); err != nil {
-		return err
-	}
-	return output.print(out, result)
+	return printReport(cmd, doc, func(w *screen.Printer) {
+		_ = table.PrintWithin(w, w.Width) // w.Err keeps the error
+		output.print(w, result)
+	})
 }
 
 type splitReport struct {

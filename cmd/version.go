@@ -1,13 +1,12 @@
 package cmd
 
 import (
-	"fmt"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
-	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/screen"
 )
 
 // release is set by the linker in a packaged build.
@@ -30,21 +29,16 @@ type versionReport struct {
 }
 
 func newVersionCommand() *cobra.Command {
-	var asJSON bool
 	cmd := &cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",
 		Example: "  redisx version\n  redisx version --json",
 		Args:    arguments(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			platform := runtime.GOOS + "/" + runtime.GOARCH
-			if asJSON {
-				return jsonout.Document(cmd.OutOrStdout(), versionReport{version(), runtime.Version(), platform})
-			}
-			_, err := fmt.Fprintf(cmd.OutOrStdout(), "redisx %s (%s, %s)\n", version(), runtime.Version(), platform)
-			return err
+			r := versionReport{version(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+			return printReport(cmd, r, func(w *screen.Printer) { w.Line("redisx %s (%s, %s)", r.Version, r.Go, r.Platform) })
 		},
 	}
-	addJSONFlag(cmd, &asJSON)
+	addJSONFlag(cmd)
 	return cmd
 }

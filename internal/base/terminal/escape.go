@@ -16,6 +16,18 @@ import (
 // double quotes with the escapes of redis-cli otherwise. No two inputs look alike.
 func Escape[T string | []byte](data T) string { return string(AppendEscaped(nil, data)) }
 
+// EscapeSome lists the first few of count keys, with an ellipsis for the others.
+func EscapeSome(keys [][]byte, count int64) string {
+	var names []string
+	for _, key := range keys {
+		names = append(names, Escape(key))
+	}
+	if int64(len(names)) < count {
+		names = append(names, "…")
+	}
+	return strings.Join(names, " ")
+}
+
 // AppendEscaped appends Escape(data) to dst.
 func AppendEscaped[T string | []byte](dst []byte, data T) []byte {
 	start := len(dst)

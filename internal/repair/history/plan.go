@@ -36,15 +36,6 @@ type Plan struct {
 	Files []string
 }
 
-// Manifest returns that of the new directory.
-func (p *Plan) Manifest() *aof.Manifest {
-	m := &aof.Manifest{}
-	for _, step := range p.Steps {
-		m.Parts = append(m.Parts, step.To)
-	}
-	return m
-}
-
 func (p *Plan) note(format string, args ...any) {
 	p.Changes = append(p.Changes, fmt.Sprintf(format, args...))
 }
@@ -165,15 +156,8 @@ func (e *examination) accountForJoin(p *Plan, older, newer *chain) {
 		return
 	}
 	if count := both.keys - both.absent; count > 0 {
-		var names []string
-		for _, key := range both.shared {
-			names = append(names, terminal.Escape(key))
-		}
-		if int64(len(names)) < count {
-			names = append(names, "…")
-		}
 		e.doubt("%s in both histories; a value in the newer base replaces the older, and newer commands run on what is there: %s",
-			units.Plural(count, "key"), strings.Join(names, " "))
+			units.Plural(count, "key"), terminal.EscapeSome(both.shared, count))
 	}
 	joined, err := e.compare(older.files(), slices.Concat(older.files(), newer.incrs), 0)
 	if err == nil && joined.absent > 0 {

@@ -52,9 +52,6 @@ func (p *Printer) Tables(tables ...*Table) {
 	}
 }
 
-// Print writes the table. On a terminal, the widest text is shortened to fit.
-func (t *Table) Print(w io.Writer) error { return t.PrintWithin(w, terminal.Width(w)) }
-
 // PrintWithin writes the table within width columns; 0 means no limit.
 func (t *Table) PrintWithin(w io.Writer, width int) error {
 	widths := t.columnWidths(width)
