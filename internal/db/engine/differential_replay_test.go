@@ -60,6 +60,10 @@ func (f family) fill(t *testing.T, c *redistest.Client, release redistest.Judge,
 			if rng.IntN(8) == 0 && tm.garbleOn.has(release) && !tm.byLog {
 				args = garble(rng, args)
 			}
+			// Valkey 9.1 takes such a key for an option, and logs the command without it.
+			if len(args) > 1 && args[0] == "HSETEX" && strings.HasSuffix(strings.ToUpper(args[1]), "X") {
+				args[1] += "-key"
+			}
 			commands[i] = args
 		}
 		done.send(t, c, commands)

@@ -61,7 +61,12 @@ func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok 
 		untimedName, r.width = "keepttl", kind.width
 	}
 	ok = true
+	var timeOption string
 	for i := 2; ok && i < len(c.Args); i++ {
+		// Valkey lets an option repeat, with the last one counting, and logs that.
+		if c.Session.Replaying && timeOption != "" && c.ArgIs(i, timeOption) {
+			r.at, r.untimed = 0, false
+		}
 		switch unit, isUnit := timeUnitNamed(c.Args[i]); {
 		case r.items == nil && kind.isKeyword(c.Args[i]):
 			r.items, ok = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun)
@@ -70,10 +75,11 @@ func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok 
 			c.Error("ERR Only one of EX, PX, EXAT, PXAT or " + strings.ToUpper(untimedName) + " arguments can be specified")
 			ok = false
 		case isUnit && i+1 < len(c.Args):
+			timeOption = strings.ToLower(string(c.Args[i]))
 			i++
 			r.at, ok = c.memberTimeArg(i, unit)
 		case c.ArgIs(i, untimedName):
-			r.untimed = true
+			r.untimed, timeOption = true, untimedName
 		case setting && r.onMembers != setAlways && kind.isMemberCondition(c.Args[i]):
 			c.Error(fmt.Sprintf("ERR Only one of %cXX or %[1]cNX arguments can be specified", kind.keyword[0]))
 			ok = false

@@ -95,6 +95,7 @@ func TestReplayPassesOverOnlyWhatTheDataExplains(t *testing.T) {
 	for _, command := range []string{
 		"LPUSH|text|a", "INCR|text", "INCRBYFLOAT|text|1", "LSET|list|9|a", "RENAME|none|k", "HINCRBY|hash|f|1", "ZINCRBY|zset|-inf|m",
 		"XADD|stream|1-1|f|v", "XGROUP|CREATE|none|g|0", "XCLAIM|stream|g|c|0|5-5", "EXEC", "GETRANGE|text|x|y", "BLPOP|none|0",
+		"HSETEX|hash|PXAT|4000000000000|pxat|4000000000001|FIELDS|1|f|v", "HSETEX|hash|KEEPTTL|KEEPTTL|FIELDS|1|f|v",
 	} {
 		if err := r.replayWords(command); err != nil {
 			t.Errorf("%s: %v", command, err)
