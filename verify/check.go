@@ -13,7 +13,6 @@ import (
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
-	"github.com/redisx/redisx/internal/repair"
 	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -89,7 +88,7 @@ func survey(ctx context.Context, layout *datadir.Layout) ([]datadir.Note, error)
 	if layout.Manifest == "" {
 		return notes, nil
 	}
-	dir := history.Directory{Path: layout.AOFDir, Manifest: layout.Manifest, OneLog: layout.Named, Feed: repair.FeedParts}
+	dir := history.Directory{Path: layout.AOFDir, Manifest: layout.Manifest, OneLog: layout.Named}
 	unlisted, err := dir.Survey(ctx)
 	return append(notes, unlisted...), err
 }

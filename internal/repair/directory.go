@@ -2,7 +2,6 @@ package repair
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,7 +17,6 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/internal/repair/install"
-	"github.com/redisx/redisx/rdb"
 )
 
 // repairedDir is the output for an AOF directory or a data directory.
@@ -45,9 +43,7 @@ func (r *repairer) directory(layout *datadir.Layout, output string) (err error) 
 		if plan, err = r.plan(layout == nil); err != nil {
 			return err
 		}
-		for _, file := range plan.Files {
-			options.Inputs = append(options.Inputs, filepath.Join(r.in.Location, file))
-		}
+		options.Inputs = append(options.Inputs, durable.JoinAll(r.in.Location, plan.Files)...)
 	}
 	out := repairedDir{path: output}
 	if !r.opts.DryRun {
@@ -77,7 +73,7 @@ func (r *repairer) directory(layout *datadir.Layout, output string) (err error) 
 // plan chooses the parts of an AOF directory, and opens one for each step.
 func (r *repairer) plan(oneLog bool) (*history.Plan, error) {
 	in := r.in
-	plan, err := history.Directory{Path: in.Location, Manifest: in.ManifestPath, OneLog: oneLog, Feed: FeedParts}.Plan(in.Context())
+	plan, err := history.Directory{Path: in.Location, Manifest: in.ManifestPath, OneLog: oneLog}.Plan(in.Context())
 	if errors.Is(err, history.ErrNoParts) {
 		return nil, source.Unrepairable(&source.DamageError{Input: in.Path, File: in.Location, Directory: true, Err: err})
 	} else if err != nil {
@@ -96,7 +92,8 @@ func (r *repairer) logInto(out repairedDir, dir string, plan *history.Plan) erro
 	swap := install.Swap{Original: r.in.Location, Copy: durable.Join(out.path, dir), Old: plan.Files}
 	for i, step := range plan.Steps {
 		part, dst, repair := r.in.Parts[i], &lateFile{dir: out.Dir, name: filepath.Join(dir, step.To.Name)}, r.part
-		if r.step = step; step.From.Type != step.To.Type && step.From.Type == aof.Base {
+		r.step = step
+		if step.From.Type != step.To.Type && step.From.Type == aof.Base {
 			repair = r.baseAsCommands
 		}
 		if err := repair(part, dst); err != nil {
@@ -234,21 +231,4 @@ func (f *lateFile) Close() error {
 		return err
 	}
 	return f.content.Close()
-}
-
-// FeedParts gives a sink the data of some files of an AOF directory, as if its
-// manifest listed just those: at most one base, and then incr files.
-func FeedParts(ctx context.Context, dir string, parts []aof.Part, sink rdb.Sink) error {
-	in := source.New(ctx, dir, source.OpenOptions{})
-	defer in.Close()
-	in.Shape = source.ShapeDir
-	if err := in.OpenListed(parts); err != nil {
-		return err
-	}
-	data, err := dataset.Load(in, dataset.LoadOptions{}, dataset.Purpose{})
-	if err != nil {
-		return err
-	}
-	defer data.Close()
-	return data.Feed(sink)
 }

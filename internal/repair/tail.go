@@ -78,7 +78,8 @@ func CutPoint(in *source.Input, unixSeconds int64) (*source.Part, int64, error) 
 		Annotations: true,
 		Dump: func(part *source.Part, r *rdb.Reader) error {
 			for rec, err := r.Next(); err == nil && rec.Kind == rdb.RecordAux; rec, err = r.Next() {
-				if made, ok := dumpTime(rec); ok && made > unixSeconds {
+				made, err := strconv.ParseInt(string(rec.Value), 10, 64)
+				if string(rec.Name) == "ctime" && err == nil && made > unixSeconds {
 					return refuse(fmt.Sprintf("the dump in %s is from %s", part.Path, units.Time(made)))
 				}
 			}
@@ -112,8 +113,3 @@ func CutPoint(in *source.Input, unixSeconds int64) (*source.Part, int64, error) 
 
 // ErrNoCutPoint says that no cut takes a log back to the time asked for.
 var ErrNoCutPoint = errors.New("cannot cut the log back")
-
-func dumpTime(aux *rdb.Record) (unixSeconds int64, ok bool) {
-	unixSeconds, err := strconv.ParseInt(string(aux.Value), 10, 64)
-	return unixSeconds, err == nil && string(aux.Name) == "ctime"
-}

@@ -61,18 +61,13 @@ func (o *Output) fill(content io.Reader) error {
 	return o.Commit()
 }
 
-// Ownership is the user and group of a file, on a system that has such.
-type Ownership struct {
-	User, Group int
-	Known       bool
-}
-
-// Owner returns the ownership of a file, which is not known if it cannot be found.
-func Owner(fsys FS, path string) (o Ownership) {
-	if info, err := fsys.Stat(path); err == nil {
-		o.User, o.Group, o.Known = owner(info)
+// Owner returns the user and group of a file, if it exists and the system has owners.
+func Owner(fsys FS, path string) (uid, gid int, known bool) {
+	info, err := fsys.Stat(path)
+	if err != nil {
+		return 0, 0, false
 	}
-	return o
+	return owner(info)
 }
 
 // Backups returns the paths that Keep has given to earlier files at path.

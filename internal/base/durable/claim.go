@@ -18,7 +18,10 @@ func Claim(fsys FS, paths ...string) (release func(), warning string, err error)
 			_ = lock.Close()
 		}
 	}
-	for _, path := range distinctFiles(fsys, paths) {
+	for i, path := range paths {
+		if isOneOf(fsys, path, paths[:i]) {
+			continue // under a second name, a job would meet its own lock
+		}
 		lock, err := fsys.Lock(path)
 		if lock != nil {
 			locks = append(locks, lock)
@@ -32,16 +35,6 @@ func Claim(fsys FS, paths ...string) (release func(), warning string, err error)
 		}
 	}
 	return release, warning, nil
-}
-
-// distinctFiles leaves out second names, on which a job would meet its own lock.
-func distinctFiles(fsys FS, paths []string) (distinct []string) {
-	for _, path := range paths {
-		if !isOneOf(fsys, path, distinct) {
-			distinct = append(distinct, path)
-		}
-	}
-	return distinct
 }
 
 // LateServerError says that the change was made, and that a server had opened
@@ -59,19 +52,14 @@ func (e *LateServerError) Error() string {
 
 func (e *LateServerError) Unwrap() error { return e.Busy }
 
-// LookAgain is for after the last rename or cut. A server takes no lock, so one
-// may have started between the last look and the change.
+// LookAgain checks for a server after the last rename or cut. A server takes no
+// lock, so one may have started between the last look and the change.
 func LookAgain(fsys FS, kept string, paths ...string) error {
-	err := checkAllIdle(fsys, paths)
-	if busy, ok := errors.AsType[*BusyError](err); ok {
-		return &LateServerError{busy, kept}
-	}
-	return err
-}
-
-func checkAllIdle(fsys FS, paths []string) error {
 	for _, path := range paths {
-		if err := fsys.CheckIdle(path); err != nil {
+		err := fsys.CheckIdle(path)
+		if busy, ok := errors.AsType[*BusyError](err); ok {
+			return &LateServerError{busy, kept}
+		} else if err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package durable_test
 
 import (
+	"io"
 	"maps"
 	"os"
 	"path/filepath"
@@ -54,7 +55,12 @@ func listed(fsys durable.FS, path string) []string {
 	if filepath.Base(path) != "index" {
 		return nil
 	}
-	text, _ := durable.ReadFile(fsys, path)
+	f, err := durable.Open(fsys, path)
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	text, _ := io.ReadAll(f)
 	return strings.Fields(string(text))
 }
 

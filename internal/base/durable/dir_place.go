@@ -42,7 +42,8 @@ func (d *Dir) swap(displaced []string) error {
 		}
 	case errors.Is(err, errors.ErrUnsupported):
 		// A crash between the two renames leaves the old one whole under a backup's name.
-		if err = moveAll(d.fsys, []move{{d.path, old}, {d.temp, d.path}}); err == nil {
+		err = moveAll(d.fsys, []move{{d.path, old}, {d.temp, d.path}})
+		if err == nil {
 			break
 		}
 		fallthrough
@@ -50,12 +51,12 @@ func (d *Dir) swap(displaced []string) error {
 		_ = removeAll(d.fsys, d.temp)
 		return err
 	}
-	paths := under(old, displaced)
+	paths := JoinAll(old, displaced)
 	if err := LookAgain(d.fsys, old, paths...); err != nil {
 		return err
 	}
 	// Removing by name spares whatever has arrived since the last look.
-	dirs := slices.DeleteFunc(under(old, d.dirs), func(dir string) bool { return !Exists(d.fsys, dir) })
+	dirs := slices.DeleteFunc(JoinAll(old, d.dirs), func(dir string) bool { return !Exists(d.fsys, dir) })
 	slices.Reverse(dirs)
 	return removeEach(d.fsys, append(paths, dirs...))
 }
@@ -98,7 +99,8 @@ func (d *Dir) moveIn(displaced []string) error {
 		err = moveAll(d.fsys, append(aside, in...))
 	default:
 		// The switch cannot be undone, so its files stay even if it reports a failure.
-		if err = moveAll(d.fsys, in[:last]); err == nil {
+		err = moveAll(d.fsys, in[:last])
+		if err == nil {
 			err = Rename(d.fsys, in[last].from, in[last].to)
 		}
 	}
@@ -145,13 +147,6 @@ func moveAll(fsys FS, moves []move) error {
 		return err
 	}
 	return nil
-}
-
-func under(dir string, names []string) (paths []string) {
-	for _, name := range names {
-		paths = append(paths, filepath.Join(dir, name))
-	}
-	return paths
 }
 
 func removeEach(fsys FS, paths []string) error {

@@ -87,16 +87,6 @@ func From(ctx context.Context) FS {
 // Open opens a file for reading.
 func Open(fsys FS, name string) (File, error) { return fsys.OpenFile(name, os.O_RDONLY, 0) }
 
-// ReadFile returns the content of a file.
-func ReadFile(fsys FS, name string) ([]byte, error) {
-	f, err := Open(fsys, name)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	return io.ReadAll(f)
-}
-
 // Exists reports whether name can be found.
 func Exists(fsys FS, name string) bool {
 	_, err := fsys.Stat(name)

@@ -105,7 +105,7 @@ func (o osFS) userOfFile(name string) string {
 	}
 	// A server opens its log for writing only once it has loaded all of it.
 	if writer == "" {
-		writer = serverReading(name)
+		writer = serverWith(name, "fd/*")
 	}
 	// A server does not hold its dump open, but replaces it at the next save.
 	if writer == "" && filepath.Ext(name) == ".rdb" {
@@ -115,7 +115,7 @@ func (o osFS) userOfFile(name string) string {
 }
 
 func (o osFS) userOfDir(dir string) string {
-	if server := serverIn(dir); server != "" {
+	if server := serverWith(dir, "cwd"); server != "" {
 		return server
 	}
 	// Another look like this one holds the lock for a moment, too.

@@ -1,6 +1,7 @@
 package durable
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -126,9 +127,5 @@ func WriteFile(fsys FS, path string, content []byte, opts Options) error {
 	if err != nil {
 		return err
 	}
-	defer o.Abort()
-	if _, err := o.Write(content); err != nil {
-		return err
-	}
-	return o.Commit()
+	return o.fill(bytes.NewReader(content))
 }

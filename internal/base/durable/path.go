@@ -67,3 +67,11 @@ func Join(dir, name string) string {
 	}
 	return strings.TrimRight(dir, "/") + string(filepath.Separator) + name
 }
+
+// JoinAll returns the paths of some files in a directory.
+func JoinAll(dir string, names []string) (paths []string) {
+	for _, name := range names {
+		paths = append(paths, filepath.Join(dir, name))
+	}
+	return paths
+}

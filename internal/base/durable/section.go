@@ -12,19 +12,23 @@ var ErrShrank = errors.New("the file shrank while it was being read; stop what c
 // Section reads bytes that a file is known to have. Where it no longer has
 // them, the error is ErrShrank and not io.EOF.
 func Section(f io.ReaderAt, offset, size int64) io.Reader {
-	return &section{io.NewSectionReader(f, offset, size), size}
+	return Exactly(io.NewSectionReader(f, offset, size), size, ErrShrank)
 }
 
-type section struct {
-	src  io.Reader
-	left int64
+// Exactly reads size bytes of src. If src ends before that, the error is short.
+func Exactly(src io.Reader, size int64, short error) io.Reader {
+	return &exactReader{io.LimitedReader{R: src, N: size}, short}
 }
 
-func (s *section) Read(p []byte) (int, error) {
-	n, err := s.src.Read(p)
-	s.left -= int64(n)
-	if s.left > 0 && errors.Is(err, io.EOF) {
-		err = ErrShrank
+type exactReader struct {
+	src   io.LimitedReader
+	short error
+}
+
+func (r *exactReader) Read(p []byte) (int, error) {
+	n, err := r.src.Read(p)
+	if r.src.N > 0 && errors.Is(err, io.EOF) {
+		err = r.short
 	}
 	return n, err
 }

@@ -3,7 +3,6 @@ package durable
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -77,7 +76,8 @@ func servers() []string {
 	})
 }
 
-// serverWith describes a server that has name behind a link that fits pattern, if any.
+// serverWith describes a server, if there is one, that has name as its working
+// directory (with the pattern "cwd") or as an open file (with "fd/*").
 func serverWith(name, pattern string) string {
 	for _, procDir := range servers() {
 		if links, _ := filepath.Glob(filepath.Join(procDir, pattern)); len(linksTo(name, links)) > 0 {
@@ -87,20 +87,13 @@ func serverWith(name, pattern string) string {
 	return ""
 }
 
-// serverIn describes a server whose data directory is dir, if any.
-func serverIn(dir string) string { return serverWith(dir, "cwd") }
-
-// serverReading describes a server that has the file open, if any.
-func serverReading(name string) string { return serverWith(name, "fd/*") }
-
 func linksTo(name string, links []string) []string {
 	want, err := os.Stat(name)
 	if err != nil {
 		return nil
 	}
 	return slices.DeleteFunc(links, func(link string) bool {
-		var got fs.FileInfo
-		got, err = os.Stat(link)
+		got, err := os.Stat(link)
 		return err != nil || !os.SameFile(got, want)
 	})
 }

@@ -49,12 +49,13 @@ func (b *Bar) Update(done, total int64) {
 	if done < b.done {
 		b.start, b.next = now, now.Add(redraw)
 	}
-	if b.done = done; now.Before(b.next) {
+	b.done = done
+	if now.Before(b.next) {
 		return
 	}
 	b.next, b.drawn = now.Add(redraw), true
 	text := []rune(line(b.label, done, total, now.Sub(b.start)))
-	// A line that wraps cannot be erased. The label is what to lose.
+	// A line that wraps cannot be erased. So a narrow terminal loses the start of the label.
 	fmt.Fprint(b.out, eraseLine, string(text[max(0, len(text)-b.width+1):]))
 }
 
@@ -66,6 +67,15 @@ func (b *Bar) Clear() {
 		fmt.Fprint(b.out, eraseLine)
 	}
 	b.drawn = false
+}
+
+// Stop erases the bar for good, for work whose results may appear on the same
+// terminal as they come.
+func (b *Bar) Stop() {
+	b.Clear()
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.out = io.Discard
 }
 
 func line(label string, done, total int64, elapsed time.Duration) string {

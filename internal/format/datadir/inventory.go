@@ -23,9 +23,9 @@ type File struct {
 	Modified time.Time
 	// Listed says that a server loads it, by the manifest of its log.
 	Listed bool
-	// Replaced says why it is known that a rewrite has replaced it, if it is.
+	// Replaced is the evidence that a rewrite has replaced the file, or empty.
 	Replaced string
-	// Reused says that a listed file is in a backup of the manifest too.
+	// Reused says that a backup of the manifest lists this listed file too.
 	Reused bool
 }
 
@@ -114,7 +114,8 @@ func (l *Log) readManifest(fsys durable.FS, path string) (*aof.Manifest, error) 
 		return nil, err
 	}
 	m, err := aof.ParseManifest(text)
-	if l.Whole = err == nil; !l.Whole {
+	l.Whole = err == nil
+	if !l.Whole {
 		l.Fault, m = fmt.Sprint("the manifest is unusable: ", err), soundLines(text)
 	} else if m.Refusal != "" {
 		l.Fault = "the manifest was written again: " + m.Refusal

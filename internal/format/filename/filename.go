@@ -5,9 +5,11 @@ package filename
 import (
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 )
 
@@ -33,7 +35,7 @@ var descriptions = map[Content]string{
 	JSONL: "JSON Lines", CSV: "CSV", RESP: "commands", Parquet: "Parquet", HTML: "a web page",
 }
 
-// formats has the suffixes that name a format, and the contents that bear each out.
+// formats has the suffixes that name a format, and the contents that fit each.
 var formats = map[string][]Content{
 	".rdb": {Dump}, ".aof": {Log, Mixed, RESP}, ".resp": {RESP, Log},
 	".jsonl": {JSONL}, ".ndjson": {JSONL}, ".csv": {CSV}, ".parquet": {Parquet}, ".html": {HTML}, ".htm": {HTML},
@@ -51,7 +53,7 @@ var wrappings = []struct {
 	{strings.Fields(".xz .lzma .lz .bz2 .bzip2 .br .lzo .lzf .sz .snappy .z .gzip .zstd .gz .zst .lz4"), "is not compressed that way (a last .gz, .zst or .lz4 compresses)"},
 }
 
-// Asks returns the contents that would bear out the name, the likeliest first.
+// Asks returns the contents that would fit the name, the likeliest first.
 func Asks(path string) []Content {
 	format, _ := read(path)
 	return formats[format]
@@ -74,7 +76,8 @@ func Warnings(path string, content Content) (warnings []string) {
 	return warnings
 }
 
-// read returns the suffix under all wrappings, and the truth about those.
+// read returns the suffix that names the format, and a line for each later suffix,
+// such as .gpg, whose promise no command keeps.
 func read(path string) (format string, broken []string) {
 	name := strings.TrimSuffix(strings.ToLower(filepath.Base(path)), compression.Suffix(path))
 	for {
@@ -89,4 +92,17 @@ func read(path string) (format string, broken []string) {
 		}
 		name = strings.TrimSuffix(name, suffix)
 	}
+}
+
+// shardName fits the files of a split by count or by nodes, and of a cluster's backup.
+var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?$`)
+
+// StaleShards warns of those among some files that an earlier split or backup may
+// have left. A name is no proof of that, so the files stay.
+func StaleShards(others []string) []string {
+	stale := slices.DeleteFunc(slices.Clone(others), func(name string) bool { return !shardName.MatchString(name) })
+	if len(stale) == 0 {
+		return nil
+	}
+	return []string{fmt.Sprintf("stale shards, by their names: %s; they are no part of this output, so move them away before loading or merging the directory's files", durable.Enumerate(stale))}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/rdb"
@@ -24,11 +25,11 @@ type Options struct {
 	Force bool
 	// Single takes the server alone, even if it is part of a cluster.
 	Single bool
-	// Progress, if set, hears the bytes received of total, which is 0 if unknown.
+	// Progress hears the bytes received of total, which is 0 if unknown.
 	// For a cluster it is called from several goroutines.
 	Progress func(done, total int64)
-	// Warn, if set, hears what the user should know about the output.
-	Warn func(string)
+	// Warn hears what the user should know about the output.
+	Warn func(warnings []string)
 }
 
 // Snapshot describes one dump of a backup.
@@ -61,23 +62,14 @@ func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options)
 	snapshot := Snapshot{Master: endpoint.Master{Endpoint: from}}
 	var received int64
 	err = snapshot.take(ctx, file, compression.Suffix(out), func(more, total int64) {
-		if received += more; opts.Progress != nil {
-			opts.Progress(received, total)
-		}
+		received += more
+		opts.Progress(received, total)
 	})
 	if err != nil {
 		return nil, err
 	}
-	opts.warn(filename.Warnings(out, filename.Dump))
+	opts.Warn(filename.Warnings(out, filename.Dump))
 	return []Snapshot{snapshot}, file.Commit()
-}
-
-func (o Options) warn(warnings []string) {
-	for _, warning := range warnings {
-		if o.Warn != nil {
-			o.Warn(warning)
-		}
-	}
 }
 
 // clusterMasters returns the masters of the server's cluster, or none if it is
@@ -109,11 +101,7 @@ func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint
 	defer cancel(nil)
 	var takers sync.WaitGroup
 	var received atomic.Int64
-	progress := func(more, _ int64) {
-		if opts.Progress != nil {
-			opts.Progress(received.Add(more), 0)
-		}
-	}
+	progress := func(more, _ int64) { opts.Progress(received.Add(more), 0) }
 	snapshots := make([]Snapshot, len(masters))
 	for i, master := range masters {
 		snapshots[i] = Snapshot{Master: master, Name: fmt.Sprintf("slot-%05d.rdb%s", master.Slots[0].First, compression.Suffix(out))}
@@ -128,7 +116,8 @@ func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint
 			}
 		})
 	}
-	if takers.Wait(); ctx.Err() != nil {
+	takers.Wait()
+	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	}
 	after, err := clusterMasters(ctx, seed)
@@ -141,7 +130,7 @@ func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint
 	if err := dir.Commit(); err != nil {
 		return nil, err
 	}
-	opts.warn(slices.Concat(filename.Warnings(out, filename.Shards), dir.Warnings(), filename.StaleShards(dir.Others())))
+	opts.Warn(slices.Concat(filename.Warnings(out, filename.Shards), dir.Warnings(), filename.StaleShards(dir.Others())))
 	return snapshots, nil
 }
 
@@ -172,6 +161,28 @@ func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progr
 	return from.Wrap(fmt.Errorf("snapshot: %w\nNothing was written", err))
 }
 
+// requestSnapshot returns the dump, and its size or 0 if that is not yet known.
+func requestSnapshot(conn *link.Conn) (io.Reader, int64, error) {
+	// Valkey writes the format of its replica's release. A server that lacks an
+	// option refuses it, which does no harm.
+	releases := target.All()
+	for _, option := range [][2]string{{"capa", "eof"}, {"rdb-only", "1"}, {"version", releases[len(releases)-1].Release() + ".0"}} {
+		if _, err := conn.Call("REPLCONF", option[0], option[1]); err != nil {
+			return nil, 0, err
+		}
+	}
+	if err := conn.Send("SYNC"); err != nil {
+		return nil, 0, fmt.Errorf("SYNC: %w", err)
+	}
+	dump, size, err := conn.Snapshot()
+	if errors.Is(err, link.ErrNoSnapshot) {
+		return nil, 0, fmt.Errorf("%w\nIt has to allow SYNC, which most hosted services do not", err)
+	} else if err != nil {
+		return nil, 0, fmt.Errorf("SYNC: %w", err)
+	}
+	return dump, size, nil
+}
+
 type writerFunc func([]byte) (int, error)
 
 func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
@@ -194,7 +205,8 @@ func (s *Snapshot) check(dump io.Reader) error {
 	}
 	s.Header, s.Checked = r.Header(), true
 	extra, err := io.Copy(io.Discard, dump)
-	if extra += int64(len(r.Buffered())); err == nil && extra > 0 {
+	extra += int64(len(r.Buffered()))
+	if err == nil && extra > 0 {
 		return fmt.Errorf("%w: %d bytes follow its end", rdb.ErrCorrupt, extra)
 	}
 	return err

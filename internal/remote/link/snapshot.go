@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/redisx/redisx/internal/base/durable"
 )
 
 // ErrCutOff says that a snapshot has not arrived whole.
@@ -28,7 +30,7 @@ func (c *Conn) Snapshot() (dump io.Reader, size int64, err error) {
 		return &markedDump{in: c.in, mark: []byte(mark)}, 0, nil
 	}
 	if size, err := strconv.ParseInt(head[1:], 10, 64); err == nil && head[0] == '$' && size > 0 {
-		return &sizedDump{c.in, size}, size, nil
+		return durable.Exactly(c.in, size, ErrCutOff), size, nil
 	}
 	return nil, 0, fmt.Errorf("%w: %.200s", ErrNoSnapshot, strings.TrimPrefix(head, "-"))
 }
@@ -57,23 +59,6 @@ func (c *Conn) KeepAlive() (stop func()) {
 	return func() { done <- struct{}{} }
 }
 
-// sizedDump is a snapshot that the server has saved to its disk first.
-type sizedDump struct {
-	in   io.Reader
-	left int64
-}
-
-func (d *sizedDump) Read(p []byte) (int, error) {
-	if d.left == 0 {
-		return 0, io.EOF
-	}
-	n, err := d.in.Read(p[:min(int64(len(p)), d.left)])
-	if d.left -= int64(n); errors.Is(err, io.EOF) {
-		err = ErrCutOff
-	}
-	return n, err
-}
-
 // markedDump is a snapshot that comes as it is made, and ends at a random mark.
 type markedDump struct {
 	in   *bufio.Reader
@@ -91,9 +76,11 @@ func (d *markedDump) Read(p []byte) (int, error) {
 			return 0, err
 		}
 		buffered, _ := d.in.Peek(d.in.Buffered())
-		if d.clear = bytes.Index(buffered, d.mark); d.clear < 0 {
+		d.clear = bytes.Index(buffered, d.mark)
+		d.ended = d.clear == 0
+		if d.clear < 0 {
 			d.clear = len(buffered) - len(d.mark) + 1
-		} else if d.ended = d.clear == 0; d.ended {
+		} else if d.ended {
 			_, _ = d.in.Discard(len(d.mark)) // it is buffered
 		}
 	}

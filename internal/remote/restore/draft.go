@@ -155,7 +155,7 @@ func heedDiscard(j *job, reply link.Reply) error {
 
 // discardDrafts deletes the drafts that an interrupt, a lost connection or a
 // moving slot has left behind.
-func (s *sender) discardDrafts(ctx context.Context, b *batch) {
+func (s *Restorer) discardDrafts(ctx context.Context, b *batch) {
 	var drafts []*job
 	for _, j := range b.jobs {
 		if j.draft != nil && j.sent {

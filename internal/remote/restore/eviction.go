@@ -19,7 +19,7 @@ import (
 var ErrEvicted = errors.New("the server has reached its maxmemory, and evicts keys")
 
 // countEvictions asks the servers that may evict, or all, and returns ErrEvicted if any has.
-func (s *sender) countEvictions(ctx context.Context, all bool) error {
+func (s *Restorer) countEvictions(ctx context.Context, all bool) error {
 	var total int64
 	var evicting *node
 	for _, n := range s.nodes {
@@ -37,19 +37,15 @@ func (s *sender) countEvictions(ctx context.Context, all bool) error {
 			total, evicting = total+now-n.memory.evicted, n
 		}
 	}
-	if s.result.Evicted = max(s.result.Evicted, total); evicting != nil {
+	s.result.Evicted = max(s.result.Evicted, total)
+	if evicting != nil {
 		return evicting.Wrap(ErrEvicted)
 	}
 	return nil
 }
 
-// mayHaveEvicted reports whether only the keys themselves can show that they are there.
-func (s *sender) mayHaveEvicted() bool {
-	return s.result.Evicted > 0 || s.evictsUnseen()
-}
-
 // findEvicted makes a failure of each restored key that is gone.
-func (s *sender) findEvicted(ctx context.Context, data Data) error {
+func (s *Restorer) findEvicted(ctx context.Context, data Data) error {
 	const reason = "the server accepted it, and no longer has it; see its maxmemory"
 	if s.evictsUnseen() {
 		s.warn("the server does not tell its evictions, so some among its other keys may have gone unseen")
@@ -82,14 +78,14 @@ func (s *sender) findEvicted(ctx context.Context, data Data) error {
 }
 
 // evictsUnseen reports whether a server may evict, and does not tell its count.
-func (s *sender) evictsUnseen() bool {
+func (s *Restorer) evictsUnseen() bool {
 	return slices.ContainsFunc(s.nodes, func(n *node) bool { return !n.memory.counts && n.memory.mayEvict() })
 }
 
 // loadCountingKeys is loadBatch for such a server, where evictions show only as keys
 // that DBSIZE lacks. Keys expire and clients delete too, so it takes a heavy loss in
 // several batches in a row to end the run.
-func (s *sender) loadCountingKeys(ctx context.Context, b *batch) error {
+func (s *Restorer) loadCountingKeys(ctx context.Context, b *batch) error {
 	const batchesInARow, leastLoss = 3, 50
 	overwritten, err := s.countOverwritten(ctx, b)
 	before, toldBefore := s.countKeys(ctx, b.db)
@@ -110,7 +106,7 @@ func (s *sender) loadCountingKeys(ctx context.Context, b *batch) error {
 	return nil
 }
 
-func (s *sender) countOverwritten(ctx context.Context, b *batch) (count int64, err error) {
+func (s *Restorer) countOverwritten(ctx context.Context, b *batch) (count int64, err error) {
 	if !s.Replace {
 		return 0, nil
 	}
@@ -129,7 +125,7 @@ func (s *sender) countOverwritten(ctx context.Context, b *batch) (count int64, e
 }
 
 // countKeys adds up DBSIZE over the masters.
-func (s *sender) countKeys(ctx context.Context, db int) (total int64, told bool) {
+func (s *Restorer) countKeys(ctx context.Context, db int) (total int64, told bool) {
 	for _, n := range s.masters {
 		if n.use(ctx, db) != nil {
 			return 0, false

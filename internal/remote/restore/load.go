@@ -22,9 +22,7 @@ func (p *pipeline) rehearse(ctx context.Context, jobs []*job) {
 	p.findExisting(ctx, jobs)
 	var wanted []*job
 	for _, j := range jobs {
-		if j.replaces = j.existed && p.Replace; j.replaces {
-			j.existed = false
-		}
+		j.replaces, j.existed = j.existed && p.Replace, j.existed && !p.Replace
 		if !j.isSettled() {
 			wanted = append(wanted, j)
 		}
@@ -95,7 +93,7 @@ func heedRestore(j *job, reply link.Reply) error {
 	return err
 }
 
-func (s *sender) loadRecord(ctx context.Context, rec *rdb.Record) error {
+func (s *Restorer) loadRecord(ctx context.Context, rec *rdb.Record) error {
 	switch {
 	case rec.Kind == rdb.RecordModuleAux:
 		s.fail(Failure{Reason: "aux data of module type " + rdb.ModuleOf(rec.Value).Name() + ": no command can load it"})
@@ -110,7 +108,7 @@ func (s *sender) loadRecord(ctx context.Context, rec *rdb.Record) error {
 }
 
 // loadLibrary loads a library on every master, as each needs its own.
-func (s *sender) loadLibrary(ctx context.Context, code string) error {
+func (s *Restorer) loadLibrary(ctx context.Context, code string) error {
 	loaded := false
 	for _, n := range s.masters {
 		if ctx.Err() != nil {
@@ -135,7 +133,7 @@ func (s *sender) loadLibrary(ctx context.Context, code string) error {
 	return nil
 }
 
-func (s *sender) loadLibraryOn(ctx context.Context, n *node, code string) (loaded bool, err error) {
+func (s *Restorer) loadLibraryOn(ctx context.Context, n *node, code string) (loaded bool, err error) {
 	switch {
 	case s.DryRun:
 		name, _ := script.LibraryName(code) // only the server can judge the code

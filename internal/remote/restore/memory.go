@@ -65,7 +65,8 @@ func (n *node) readMemory(ctx context.Context) error {
 	m.used = used - exempt
 	m.limit, _ = info.Int("maxmemory")
 	m.evicted, m.counts = info.Int("evicted_keys")
-	if n.memory = m; m.policy != "" {
+	n.memory = m
+	if m.policy != "" {
 		return nil
 	}
 	limit, limitErr := n.setting(ctx, "maxmemory")
@@ -79,7 +80,7 @@ func (n *node) readMemory(ctx context.Context) error {
 }
 
 // meter gives report each key with the memory that it would take.
-func (s *sender) meter(report func(*rdb.Key, int64) error) rdb.Sink {
+func (s *Restorer) meter(report func(*rdb.Key, int64) error) rdb.Sink {
 	now := time.Now()
 	return &memmodel.Meter{
 		Model: memmodel.NewModel(s.Target, s.masters[0].memory.allocator),
@@ -93,7 +94,7 @@ func (s *sender) meter(report func(*rdb.Key, int64) error) rdb.Sink {
 }
 
 // checkRoom is given what each master would need if it had none of the keys.
-func (s *sender) checkRoom(ctx context.Context, data Data, needs map[*node]int64) error {
+func (s *Restorer) checkRoom(ctx context.Context, data Data, needs map[*node]int64) error {
 	for _, n := range s.masters {
 		if err := n.readMemory(ctx); err != nil {
 			return err
@@ -127,7 +128,7 @@ func (s *sender) checkRoom(ctx context.Context, data Data, needs map[*node]int64
 	return s.lackOfRoom(needs)
 }
 
-func (s *sender) lackOfRoom(needs map[*node]int64) error {
+func (s *Restorer) lackOfRoom(needs map[*node]int64) error {
 	for _, n := range s.masters {
 		if m := n.memory; m.limit > 0 && needs[n] > m.free() {
 			return &NoRoomError{Address: n.String(), Policy: m.policy, Need: needs[n], Free: m.free(), Limit: m.limit}
@@ -152,7 +153,8 @@ func (p *pipeline) weigh(ctx context.Context, jobs []*job) {
 // server's figure leaves out some overhead that the new value's includes.
 func heedUsage(j *job, reply link.Reply) error {
 	const overhead = 32
-	if j.freed = reply.Int(); reply.Kind != ':' || j.freed < j.memory && j.freed+overhead >= j.memory {
+	j.freed = reply.Int()
+	if reply.Kind != ':' || j.freed < j.memory && j.freed+overhead >= j.memory {
 		j.freed = j.memory
 	}
 	return nil

@@ -81,7 +81,8 @@ func (n *node) use(ctx context.Context, db int) error {
 		return err
 	}
 	_, err := n.conn.Do("SELECT", strconv.Itoa(db))
-	if n.closeIfBroken(err); err == nil {
+	n.closeIfBroken(err)
+	if err == nil {
 		n.db = db
 	}
 	return err

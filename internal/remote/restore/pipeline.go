@@ -20,7 +20,7 @@ const (
 
 // pipeline sends the commands of jobs to one database of one server.
 type pipeline struct {
-	*sender
+	*Restorer
 	node *node
 	db   int
 	// source is set for slots that are moving to the node, and leads to their owner.
@@ -103,7 +103,8 @@ func (p *pipeline) exchange(ctx context.Context) ([]link.Reply, error) {
 		q.job.sent = true
 	}
 	replies, err := p.node.conn.Pipeline(p.request, len(p.queued))
-	if p.node.used = time.Now(); err != nil {
+	p.node.used = time.Now()
+	if err != nil {
 		p.node.close()
 		p.broken = p.node.Wrap(err)
 		return replies, fmt.Errorf("no answer, so it may or may not be there: %w", err)

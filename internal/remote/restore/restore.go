@@ -74,38 +74,35 @@ var ErrWritesRefused = errors.New("stopped, as the server refuses all writes")
 // Data gives a sink the same data at each call, with no key twice.
 type Data func(rdb.Sink) error
 
-// Restorer loads one server or cluster, once.
-type Restorer struct{ s *sender }
-
 // Connect learns what the server is. Close the result.
-func Connect(ctx context.Context, to endpoint.Endpoint, opts Options) (Restorer, error) {
-	r := Restorer{&sender{
+func Connect(ctx context.Context, to endpoint.Endpoint, opts Options) (*Restorer, error) {
+	s := &Restorer{
 		Options: opts, seed: &node{Endpoint: to}, token: rand.Text()[:10],
 		keys: pacer{perSecond: opts.KeysPerSecond}, bytes: pacer{perSecond: opts.BytesPerSecond},
-	}}
-	err := r.s.survey(ctx)
-	if err != nil {
-		r.Close()
 	}
-	return r, err
+	err := s.survey(ctx)
+	if err != nil {
+		s.Close()
+	}
+	return s, err
 }
 
 // Close disconnects.
-func (r Restorer) Close() {
-	r.s.seed.close()
-	for _, n := range r.s.nodes {
+func (s *Restorer) Close() {
+	s.seed.close()
+	for _, n := range s.nodes {
 		n.close()
 	}
 }
 
-// Run loads the data. When the context ends, it hears out the commands that are
-// under way and deletes its drafts, so the result holds after any error.
-func (r Restorer) Run(ctx context.Context, data Data) (Result, error) {
-	err := r.s.run(ctx, data)
-	return r.s.result, err
+// Run loads the data. When the context ends, it waits for the replies to the
+// commands that are under way and deletes its drafts, so the result holds after any error.
+func (s *Restorer) Run(ctx context.Context, data Data) (Result, error) {
+	err := s.run(ctx, data)
+	return s.result, err
 }
 
-func (s *sender) run(ctx context.Context, data Data) error {
+func (s *Restorer) run(ctx context.Context, data Data) error {
 	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
 	if err != nil {
 		return err
@@ -131,7 +128,7 @@ func (s *sender) run(ctx context.Context, data Data) error {
 		return err
 	}
 	evictions := s.countEvictions(context.WithoutCancel(ctx), true)
-	if ctx.Err() == nil && len(s.restored) > 0 && s.mayHaveEvicted() {
+	if ctx.Err() == nil && len(s.restored) > 0 && (s.result.Evicted > 0 || s.evictsUnseen()) {
 		// The search takes a little of the server's memory, and so may evict more.
 		err = cmp.Or(s.findEvicted(ctx, data), err, s.countEvictions(ctx, true))
 	}
@@ -139,7 +136,7 @@ func (s *sender) run(ctx context.Context, data Data) error {
 }
 
 // send returns an error only if the restore cannot go on.
-func (s *sender) send(ctx context.Context, b *batch) error {
+func (s *Restorer) send(ctx context.Context, b *batch) error {
 	if b.record != nil {
 		return s.loadRecord(ctx, b.record)
 	}
@@ -163,7 +160,7 @@ func (s *sender) send(ctx context.Context, b *batch) error {
 	return s.countEvictions(ctx, false)
 }
 
-func (s *sender) loadBatch(ctx context.Context, b *batch) error {
+func (s *Restorer) loadBatch(ctx context.Context, b *batch) error {
 	err := s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
 	if err == nil && s.fallBackToCommands(b.jobs) {
 		err = s.deliver(ctx, b.db, b.jobs, (*pipeline).load)
@@ -173,7 +170,7 @@ func (s *sender) loadBatch(ctx context.Context, b *batch) error {
 }
 
 // fallBackToCommands reopens the jobs that have met a missing or forbidden RESTORE.
-func (s *sender) fallBackToCommands(jobs []*job) bool {
+func (s *Restorer) fallBackToCommands(jobs []*job) bool {
 	if s.Commands {
 		return false
 	}
@@ -187,7 +184,7 @@ func (s *sender) fallBackToCommands(jobs []*job) bool {
 }
 
 // count returns an error once going on is pointless.
-func (s *sender) count(jobs []*job) (stop error) {
+func (s *Restorer) count(jobs []*job) (stop error) {
 	// One large key may be refused for lack of memory while the next ones fit.
 	const patience = 100
 	for _, j := range jobs {
@@ -202,7 +199,8 @@ func (s *sender) count(jobs []*job) (stop error) {
 			if !refusesAllWrites(j.err) {
 				continue
 			}
-			if s.refusedInARow++; s.refusedInARow >= patience {
+			s.refusedInARow++
+			if s.refusedInARow >= patience {
 				stop = s.seed.Wrap(fmt.Errorf("%w: %w", ErrWritesRefused, j.err))
 			}
 		default:
@@ -226,19 +224,20 @@ var (
 )
 
 // reason leaves out the key that an ACL error names.
-func (s *sender) reason(j *job) string {
+func (s *Restorer) reason(j *job) string {
 	return s.seed.Scrub(namedKey.ReplaceAllString(j.err.Error(), "access the key"))
 }
 
-func (s *sender) fail(f Failure) {
-	if s.result.Failed++; f.Key != nil {
+func (s *Restorer) fail(f Failure) {
+	s.result.Failed++
+	if f.Key != nil {
 		s.result.FailedKeys++
 	}
 	f.Reason = s.seed.Scrub(f.Reason)
 	s.Failed(f)
 }
 
-func (s *sender) warn(text string) {
+func (s *Restorer) warn(text string) {
 	if !slices.Contains(s.result.Warnings, text) {
 		s.result.Warnings = append(s.result.Warnings, text)
 	}

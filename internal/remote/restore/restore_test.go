@@ -109,7 +109,7 @@ func TestRestoreNeverRepeatsOrCommitsInDoubt(t *testing.T) {
 }
 
 func TestDraftsShareTheSlot(t *testing.T) {
-	p := pipeline{sender: &sender{cluster: true, token: "token"}}
+	p := pipeline{Restorer: &Restorer{cluster: true, token: "token"}}
 	for _, key := range []string{"", "plain", "{tag}rest", "open{", "{}empty", "}{"} {
 		if draft := p.draftName([]byte(key)); slot.Of(draft) != slot.Of([]byte(key)) || string(draft) == key {
 			t.Errorf("the draft of %q is %q", key, draft)

@@ -7,7 +7,9 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/format/datadir"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -44,7 +46,8 @@ func (e *examination) compare(these, in []datadir.File, second int64) (found ove
 		case other == value:
 			found.same++
 		}
-		if found.keys++; present && key.Name != nil && len(found.shared) < namedKeys {
+		found.keys++
+		if present && key.Name != nil && len(found.shared) < namedKeys {
 			found.shared = append(found.shared, bytes.Clone(key.Name))
 		}
 	})
@@ -56,6 +59,7 @@ func (e *examination) compare(these, in []datadir.File, second int64) (found ove
 var unlogged = fingerprint.Of(fingerprint.Access, fingerprint.Consumer, fingerprint.SeenTime, fingerprint.ActiveTime,
 	fingerprint.EntriesRead, fingerprint.IdempotentTotals)
 
+// eachKey replays some files as if a manifest listed just those, and hashes each key.
 func (e *examination) eachKey(files []datadir.File, see func(key *rdb.Key, name, value uint64)) error {
 	if len(files) == 0 {
 		return nil
@@ -64,7 +68,18 @@ func (e *examination) eachKey(files []datadir.File, see func(key *rdb.Key, name,
 	for i, file := range files {
 		parts[i] = file.Part
 	}
-	return e.Feed(e.ctx, e.Path, parts, &keyHasher{Hasher: fingerprint.Hasher{Ignore: unlogged}, see: see})
+	in := source.New(e.ctx, e.Path, source.OpenOptions{})
+	defer in.Close()
+	in.Shape = source.ShapeDir
+	if err := in.OpenListed(parts); err != nil {
+		return err
+	}
+	data, err := dataset.Load(in, dataset.LoadOptions{}, dataset.Purpose{})
+	if err != nil {
+		return err
+	}
+	defer data.Close()
+	return data.Feed(&keyHasher{Hasher: fingerprint.Hasher{Ignore: unlogged}, see: see})
 }
 
 // keyHasher is a sink that hashes each key's name and value.

@@ -115,8 +115,8 @@ func (g *grouping) isSnapshotOfListed(c *chain) bool {
 	return true
 }
 
-// takeIncrs goes by this: the two numbers rise together until a rewrite fails,
-// which adds an incr file only.
+// takeIncrs gives an unlisted base its incr files. The numbers of both rise together
+// until a rewrite fails, which adds only an incr file.
 func (g *grouping) takeIncrs(c *chain) {
 	listed, first, last := g.listed, c.base.Seq, int64(math.MaxInt64)
 	lastBase, lastIncr := g.lastListed(aof.Base), g.lastListed(aof.Incr)

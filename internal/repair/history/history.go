@@ -17,10 +17,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/datadir"
-	"github.com/redisx/redisx/rdb"
 )
 
 // Directory is an AOF directory to examine.
@@ -30,8 +28,6 @@ type Directory struct {
 	Manifest string
 	// OneLog leaves alone the files of any other appendfilename.
 	OneLog bool
-	// Feed gives a sink the data that a server has after loading these parts.
-	Feed func(ctx context.Context, dir string, parts []aof.Part, sink rdb.Sink) error
 }
 
 // chain is a base and the incr files that follow it. Either may be missing.

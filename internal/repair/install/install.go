@@ -1,4 +1,4 @@
-// Package install words the shell commands that put a repaired copy in the place
+// Package install writes the shell commands that put a repaired copy in the place
 // of the original. They delete nothing, and leave all else where it is.
 package install
 
@@ -48,7 +48,7 @@ func Commands(fsys durable.FS, swaps []Swap) ([]string, error) {
 		if swap.Old == nil || s.canMoveWhole(swap) {
 			s.move([]string{swap.Original}, []string{swap.Copy}, swap.Original)
 		} else {
-			s.move(within(swap.Original, swap.Old), within(swap.Copy, swap.New), swap.Original+"/")
+			s.move(durable.JoinAll(swap.Original, swap.Old), durable.JoinAll(swap.Copy, swap.New), swap.Original+"/")
 		}
 	}
 	return s.lines, nil
@@ -56,7 +56,7 @@ func Commands(fsys durable.FS, swaps []Swap) ([]string, error) {
 
 func (s *script) realPath(path string) (string, error) {
 	if s.fsys != durable.OS {
-		return path, nil // no other has a working directory
+		return path, nil // the file systems of tests have no working directory
 	}
 	path, err := durable.Abs(path)
 	if err != nil {
@@ -70,9 +70,10 @@ func (s *script) keepOwner(swap Swap) {
 	if len(swap.Old) > 0 {
 		like = filepath.Join(like, swap.Old[len(swap.Old)-1])
 	}
-	want, got := durable.Owner(s.fsys, like), durable.Owner(s.fsys, swap.Copy)
-	if want.Known && want.User != got.User {
-		s.lines = append(s.lines, fmt.Sprintf("chown -R %d:%d %s", want.User, want.Group, terminal.ShellWord(swap.Copy)))
+	uid, gid, known := durable.Owner(s.fsys, like)
+	copyUID, _, _ := durable.Owner(s.fsys, swap.Copy)
+	if known && uid != copyUID {
+		s.lines = append(s.lines, fmt.Sprintf("chown -R %d:%d %s", uid, gid, terminal.ShellWord(swap.Copy)))
 	}
 }
 
@@ -104,20 +105,13 @@ func (s *script) move(originals, copies []string, to string) {
 		s.asides[dir] = durable.FreeName(s.fsys, filepath.Join(dir, asideName))
 		s.lines = append(s.lines, "mkdir "+terminal.ShellWord(s.asides[dir]))
 	}
-	s.lines = append(s.lines, mv(originals, s.asides[dir]+"/")+" && "+mv(copies, to))
+	s.lines = append(s.lines, mv(append(originals, s.asides[dir]+"/"))+" && "+mv(append(copies, to)))
 }
 
-func mv(paths []string, to string) string {
-	words := []string{"mv"}
+func mv(paths []string) string {
+	command := "mv"
 	for _, path := range paths {
-		words = append(words, terminal.ShellWord(path))
+		command += " " + terminal.ShellWord(path)
 	}
-	return strings.Join(append(words, terminal.ShellWord(to)), " ")
-}
-
-func within(dir string, names []string) (paths []string) {
-	for _, name := range names {
-		paths = append(paths, filepath.Join(dir, name))
-	}
-	return paths
+	return command
 }

@@ -14,13 +14,6 @@ import (
 // Formats lists the layouts that Print knows.
 var Formats = []string{"table", "csv", "info"}
 
-// Row is one figure of one database, with a value for each type.
-type Row struct {
-	DB     int
-	Figure string
-	Values []string
-}
-
 var figures = []struct {
 	name string
 	of   func(*group) string
@@ -47,8 +40,8 @@ var figures = []struct {
 func whole(n int64) string     { return strconv.FormatInt(n, 10) }
 func decimal(f float64) string { return strconv.FormatFloat(f, 'f', 2, 64) }
 
-// Types returns Valkey's columns, and then any other type that was met.
-func (t *Tally) Types() []rdb.Type {
+// types returns Valkey's columns, and then any other type that was met.
+func (t *Tally) types() []rdb.Type {
 	types := []rdb.Type{rdb.TypeString, rdb.TypeList, rdb.TypeSet, rdb.TypeZSet, rdb.TypeHash, rdb.TypeModule, rdb.TypeStream}
 	usual := len(types)
 	for at := range t.groups {
@@ -63,8 +56,8 @@ func (t *Tally) Types() []rdb.Type {
 // Empty databases above maxEmptyDB get no rows, as a dump may select a huge number.
 const maxEmptyDB = 1023
 
-// Rows returns the figures of each database up to the last that has a key.
-func (t *Tally) Rows() (rows []Row) {
+// databases returns the numbers of all databases up to the last that has a key.
+func (t *Tally) databases() []int {
 	dbs := map[int]bool{0: true}
 	for at := range t.groups {
 		dbs[at.db] = true
@@ -72,46 +65,36 @@ func (t *Tally) Rows() (rows []Row) {
 			dbs[db] = true
 		}
 	}
-	types := t.Types()
-	for _, db := range slices.Sorted(maps.Keys(dbs)) {
-		for _, figure := range figures {
-			row := Row{DB: db, Figure: figure.name}
-			for _, kind := range types {
-				row.Values = append(row.Values, figure.of(cmp.Or(t.groups[place{db, kind}], &group{})))
-			}
-			rows = append(rows, row)
-		}
-	}
-	return rows
+	return slices.Sorted(maps.Keys(dbs))
 }
 
 // Print writes the figures in one of the Formats.
 func (t *Tally) Print(w io.Writer, format string) {
-	var types []string
-	for _, kind := range t.Types() {
-		types = append(types, kind.String())
-	}
 	label, cell := "%-30s", "\t%-5s"
 	if format == "csv" {
 		label, cell = "%s", ",%s"
 	}
-	line := func(db int, figure string, values []string) {
-		text := fmt.Appendf(nil, label, fmt.Sprintf("db.%d.%s", db, figure))
-		for _, value := range values {
-			text = fmt.Appendf(text, cell, value)
+	types := t.types()
+	line := func(db int, name string, value func(rdb.Type) string) {
+		text := fmt.Appendf(nil, label, fmt.Sprintf("db.%d.%s", db, name))
+		for _, kind := range types {
+			text = fmt.Appendf(text, cell, value(kind))
 		}
 		fmt.Fprintf(w, "%s\n", text)
 	}
-	for _, row := range t.Rows() {
-		if format == "info" {
-			for i, value := range row.Values {
-				fmt.Fprintf(w, "[info] db.%d.type.%s.%s:%s\n", row.DB, types[i], row.Figure, value)
+	for _, db := range t.databases() {
+		if format != "info" {
+			line(db, "type.name", rdb.Type.String)
+		}
+		for _, figure := range figures {
+			value := func(kind rdb.Type) string { return figure.of(cmp.Or(t.groups[place{db, kind}], &group{})) }
+			if format != "info" {
+				line(db, figure.name, value)
+				continue
 			}
-			continue
+			for _, kind := range types {
+				fmt.Fprintf(w, "[info] db.%d.type.%v.%s:%s\n", db, kind, figure.name, value(kind))
+			}
 		}
-		if row.Figure == figures[0].name {
-			line(row.DB, "type.name", types)
-		}
-		line(row.DB, row.Figure, row.Values)
 	}
 }

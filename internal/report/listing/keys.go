@@ -16,6 +16,7 @@ import (
 
 // Names is the rdb.Sink that prints the name of each key, and reads no value.
 type Names struct {
+	rdb.Discard
 	Out *writebehind.Buffer
 	// Raw leaves names unescaped. End is the byte that is printed after each name.
 	Raw bool
@@ -31,15 +32,6 @@ func (n *Names) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	}
 	return rdb.FormSkip, n.Out.Spill()
 }
-
-// Record implements rdb.Sink.
-func (*Names) Record(*rdb.Record) error { return nil }
-
-// Element implements rdb.Sink.
-func (*Names) Element(*rdb.Element) error { return nil }
-
-// EndKey implements rdb.Sink.
-func (*Names) EndKey() error { return nil }
 
 // Details prints a line about each key. Row or JSON is the Report of a memmodel.Meter.
 type Details struct {

@@ -41,10 +41,22 @@ func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) err
 		return errors.Join(err, log.file.Close())
 	}
 	if in.Shape != mixed.ShapeDir {
-		return f.followFile(log)
+		return f.follow(log, f.replacement, func(old, next *liveLog) {
+			if !next.resumeAfter(old) {
+				f.warn(old.path + " was rewritten without a preamble; commands written at that moment may be missing here")
+			}
+		})
 	}
 	order := in.Manifest.LoadOrder()
-	return f.followDir(in, order[len(order)-1], log)
+	log.part = order[len(order)-1]
+	if log.part.Type != aof.Incr {
+		log.part.Seq = 0
+	}
+	return f.follow(log, func(log *liveLog) (*liveLog, error) { return f.nextIncr(in, log) }, func(old, next *liveLog) {
+		if next.part.Seq != old.part.Seq+1 {
+			f.warn(fmt.Sprintf("%s follows %s: what lay between them was rewritten before it could be read", next.part.Name, old.part.Name))
+		}
+	})
 }
 
 type follower struct {
@@ -54,77 +66,20 @@ type follower struct {
 	renamed map[string]string
 }
 
-// followDir relies on a server never writing to an incr file once the manifest
-// lists a later one.
-func (f *follower) followDir(in *mixed.Input, current aof.Part, log *liveLog) error {
-	if current.Type != aof.Incr {
-		current.Seq = 0
-	}
+// follow prints one file after another. successor opens the file that takes over
+// from a log, or returns nil while there is none. moved is told of each change.
+func (f *follower) follow(log *liveLog, successor func(*liveLog) (*liveLog, error), moved func(old, next *liveLog)) error {
 	for {
 		var next *liveLog
-		var listed aof.Part
 		err := f.drain(log, func() (_ bool, err error) {
-			next, listed, err = f.nextIncr(in, current, log)
+			next, err = successor(log)
+			if errors.Is(err, fs.ErrNotExist) {
+				err = nil // a rewrite is renaming or removing files, and the next poll finds the new one
+			}
 			return next != nil, err
 		})
-		_ = log.file.Close()
-		if err != nil {
-			if next != nil {
-				_ = next.file.Close()
-			}
-			return err
-		}
-		if listed.Seq != current.Seq+1 {
-			f.warn(fmt.Sprintf("%s follows %s: what lay between them was rewritten before it could be read", listed.Name, current.Name))
-		}
-		current, log = listed, next
-	}
-}
-
-// nextIncr opens the file that takes over from the current one, or returns nil.
-func (f *follower) nextIncr(in *mixed.Input, current aof.Part, log *liveLog) (*liveLog, aof.Part, error) {
-	manifest, err := datadir.ReadManifest(f.fsys, in.ManifestPath)
-	if err != nil {
-		return nil, aof.Part{}, ignoreMissing(err)
-	}
-	incrs := slices.DeleteFunc(manifest.LoadOrder(), func(part aof.Part) bool { return part.Type != aof.Incr })
-	at := slices.IndexFunc(incrs, func(part aof.Part) bool { return part.Seq > current.Seq })
-	if at < 0 && len(incrs) > 0 {
-		// If the directory was created again, its sequence numbers have started over.
-		if same, err := log.isAt(filepath.Join(in.Location, incrs[len(incrs)-1].Name)); err == nil && !same {
-			at = 0
-		}
-	}
-	if at < 0 {
-		return nil, aof.Part{}, nil
-	}
-	next, err := f.open(filepath.Join(in.Location, incrs[at].Name))
-	return next, incrs[at], ignoreMissing(err)
-}
-
-// ignoreMissing drops the error for a file that a rewrite is renaming or removing.
-// The next poll finds the new file.
-func ignoreMissing(err error) error {
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	return err
-}
-
-// followFile follows the single file of a server before 7.0, whose rewrite
-// renames another file over it.
-func (f *follower) followFile(log *liveLog) error {
-	for {
-		var next *liveLog
-		err := f.drain(log, func() (bool, error) {
-			same, err := log.isAt(log.path)
-			if err == nil && !same {
-				next, err = f.open(log.path)
-			}
-			return next != nil, ignoreMissing(err)
-		})
-		if err == nil && !next.resumeAfter(log) {
-			f.warn(log.path + " was rewritten without a preamble; commands written at that moment may be missing here")
+		if err == nil {
+			moved(log, next)
 		}
 		_ = log.file.Close()
 		if err != nil {
@@ -137,13 +92,48 @@ func (f *follower) followFile(log *liveLog) error {
 	}
 }
 
+// nextIncr finds the successor in a directory. A server never writes to an incr
+// file once the manifest lists a later one.
+func (f *follower) nextIncr(in *mixed.Input, log *liveLog) (*liveLog, error) {
+	manifest, err := datadir.ReadManifest(f.fsys, in.ManifestPath)
+	if err != nil {
+		return nil, err
+	}
+	incrs := slices.DeleteFunc(manifest.LoadOrder(), func(part aof.Part) bool { return part.Type != aof.Incr })
+	at := slices.IndexFunc(incrs, func(part aof.Part) bool { return part.Seq > log.part.Seq })
+	if at < 0 && len(incrs) > 0 {
+		// If the directory was created again, its sequence numbers have started over.
+		if same, err := log.isAt(filepath.Join(in.Location, incrs[len(incrs)-1].Name)); err == nil && !same {
+			at = 0
+		}
+	}
+	if at < 0 {
+		return nil, nil
+	}
+	next, err := f.open(filepath.Join(in.Location, incrs[at].Name))
+	if err == nil {
+		next.part = incrs[at]
+	}
+	return next, err
+}
+
+// replacement finds the successor of the single file of a server before 7.0, whose
+// rewrite renames another file over it.
+func (f *follower) replacement(log *liveLog) (*liveLog, error) {
+	if same, err := log.isAt(log.path); same || err != nil {
+		return nil, err
+	}
+	return f.open(log.path)
+}
+
 // drain prints a log as it grows, until isOver says that it will grow no more.
 func (f *follower) drain(log *liveLog, isOver func() (bool, error)) error {
 	f.beginPart(log.path)
 	for {
 		src := &growing{log: log, at: log.start, isOver: isOver, idle: f.idle}
 		err := each(aof.NewReader(src, aof.ReaderOptions{File: log.path, Offset: log.start, Renamed: f.renamed}), func(c *aof.Command) error {
-			if log.note(c); log.end <= log.showFrom {
+			log.note(c)
+			if log.end <= log.showFrom {
 				return nil
 			}
 			return f.print(c)

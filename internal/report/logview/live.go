@@ -22,6 +22,8 @@ type liveLog struct {
 	fsys durable.FS
 	file durable.File
 	info fs.FileInfo
+	// part is its line in the manifest, if it is in a directory.
+	part aof.Part
 	// start is the offset of the first command, after any preamble. size is the
 	// size that the file had when it was last looked at.
 	start, size int64
@@ -74,7 +76,8 @@ func (l *liveLog) isAt(path string) (bool, error) {
 
 func (l *liveLog) note(c *aof.Command) {
 	const maxSelects = 1 << 20
-	if l.end = c.End; !c.Is("SELECT") {
+	l.end = c.End
+	if !c.Is("SELECT") {
 		return
 	}
 	if len(l.selects) == maxSelects {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -94,7 +95,7 @@ func (e *Editor) rewrite(*engine.Call) string {
 	if path == "" {
 		return "ERR the server is running without a config file"
 	}
-	old, err := durable.ReadFile(durable.OS, path)
+	old, err := os.ReadFile(path)
 	if err == nil {
 		err = durable.WriteFile(durable.OS, path, e.Config.Rewrite(old), durable.Options{Force: true, Like: path})
 	}

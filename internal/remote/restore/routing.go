@@ -16,9 +16,9 @@ import (
 	"github.com/redisx/redisx/internal/remote/link"
 )
 
-// sender routes jobs to the servers that are to have their keys. It repeats a job
-// only after a server has refused it, never after a lost reply.
-type sender struct {
+// Restorer loads one server or cluster, once. It routes each job to the server
+// that is to have its key, and repeats it only after a server has refused it, never after a lost reply.
+type Restorer struct {
 	Options
 	seed    *node
 	cluster bool
@@ -39,7 +39,7 @@ type sender struct {
 }
 
 // survey learns what the server is, and how to load it.
-func (s *sender) survey(ctx context.Context) error {
+func (s *Restorer) survey(ctx context.Context) error {
 	if err := s.seed.connect(ctx); err != nil {
 		return s.seed.Wrap(err)
 	}
@@ -48,10 +48,11 @@ func (s *sender) survey(ctx context.Context) error {
 		return s.seed.Wrap(err)
 	}
 	claimed, _ := info.Release()
-	if s.Target = cmp.Or(s.Target, claimed); s.Target.IsZero() {
+	s.Target, s.cluster = cmp.Or(s.Target, claimed), info.IsCluster()
+	if s.Target.IsZero() {
 		return s.seed.Wrap(errors.New("INFO does not tell the server's release; name it with --target, such as --target redis-7.2"))
 	}
-	if s.cluster = info.IsCluster(); !s.cluster && info["role"] == "slave" && info["slave_read_only"] != "0" {
+	if !s.cluster && info["role"] == "slave" && info["slave_read_only"] != "0" {
 		return s.seed.Wrap(errors.New("the server is a read-only replica; restore into its master"))
 	}
 	if s.Replace && !s.Target.Has(target.RestoreReplace) {
@@ -66,7 +67,7 @@ func (s *sender) survey(ctx context.Context) error {
 }
 
 // nodeAt learns about a server before the first key goes there.
-func (s *sender) nodeAt(ctx context.Context, e endpoint.Endpoint) (*node, error) {
+func (s *Restorer) nodeAt(ctx context.Context, e endpoint.Endpoint) (*node, error) {
 	known := slices.IndexFunc(s.nodes, func(n *node) bool { return n.String() == e.String() })
 	if known >= 0 {
 		return s.nodes[known], nil
@@ -82,7 +83,7 @@ func (s *sender) nodeAt(ctx context.Context, e endpoint.Endpoint) (*node, error)
 	return n, n.readMemory(ctx)
 }
 
-func (s *sender) readSlots(ctx context.Context) error {
+func (s *Restorer) readSlots(ctx context.Context) error {
 	if err := s.seed.connect(ctx); err != nil {
 		return s.seed.Wrap(err)
 	}
@@ -106,7 +107,7 @@ func (s *sender) readSlots(ctx context.Context) error {
 	return nil
 }
 
-func (s *sender) ownerOf(key []byte) *node {
+func (s *Restorer) ownerOf(key []byte) *node {
 	if !s.cluster {
 		return s.masters[0]
 	}
@@ -114,7 +115,7 @@ func (s *sender) ownerOf(key []byte) *node {
 	return cmp.Or(s.owners[slot.Of(key)], s.masters[0])
 }
 
-// isPassing reports whether a server has refused a command for now only.
+// isPassing reports whether a refusal is temporary, so that a retry may succeed.
 func isPassing(err error) bool {
 	return link.IsRefusal(err, "MOVED", "ASK", "TRYAGAIN", "CLUSTERDOWN", "LOADING", "BUSY")
 }
@@ -122,9 +123,9 @@ func isPassing(err error) bool {
 // step queues the commands for the jobs of one server.
 type step func(*pipeline, context.Context, []*job)
 
-// deliver takes jobs through a step until none is refused in passing. It returns an
+// deliver takes jobs through a step until none meets a temporary refusal. It returns an
 // error only if the run cannot go on.
-func (s *sender) deliver(ctx context.Context, db int, all []*job, work step) error {
+func (s *Restorer) deliver(ctx context.Context, db int, all []*job, work step) error {
 	jobs := slices.Collect(unsettled(all))
 	var deadline time.Time
 	for pause := time.Duration(0); len(jobs) > 0; pause = min(2*pause+10*time.Millisecond, time.Second) {
@@ -150,7 +151,7 @@ func (s *sender) deliver(ctx context.Context, db int, all []*job, work step) err
 }
 
 // prepareRetry works out where refused jobs go next.
-func (s *sender) prepareRetry(ctx context.Context, jobs []*job, pause time.Duration) error {
+func (s *Restorer) prepareRetry(ctx context.Context, jobs []*job, pause time.Duration) error {
 	stale := false
 	for _, j := range jobs {
 		// ASK names the slot and an address, and holds for the next attempt only.
@@ -180,7 +181,7 @@ type route struct {
 }
 
 // attempt gives each master its share of the jobs, all at once.
-func (s *sender) attempt(ctx context.Context, db int, jobs []*job, work step) error {
+func (s *Restorer) attempt(ctx context.Context, db int, jobs []*job, work step) error {
 	shares := map[route][]*job{}
 	for _, j := range jobs {
 		way := route{s.ownerOf(j.key.Name), j.importer}
@@ -194,7 +195,7 @@ func (s *sender) attempt(ctx context.Context, db int, jobs []*job, work step) er
 	var running sync.WaitGroup
 	for way, share := range shares {
 		if way.importer == "" {
-			p := &pipeline{sender: s, node: way.owner, db: db}
+			p := &pipeline{Restorer: s, node: way.owner, db: db}
 			pipelines = append(pipelines, p)
 			running.Go(func() { run(p, share) })
 		}
@@ -203,7 +204,7 @@ func (s *sender) attempt(ctx context.Context, db int, jobs []*job, work step) er
 	// A moving slot takes the connections to both of its nodes.
 	for way, share := range shares {
 		if way.importer != "" {
-			p := &pipeline{sender: s, db: db, source: &pipeline{sender: s, node: way.owner, db: db}}
+			p := &pipeline{Restorer: s, db: db, source: &pipeline{Restorer: s, node: way.owner, db: db}}
 			pipelines = append(pipelines, p, p.source)
 			if p.node, p.broken = s.nodeAt(ctx, peerAt(way.owner, way.importer)); p.broken == nil {
 				run(p, share)
