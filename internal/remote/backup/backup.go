@@ -25,10 +25,10 @@ type Options struct {
 	Force bool
 	// Single takes the server alone, even if it is part of a cluster.
 	Single bool
-	// Progress hears the bytes received of total, which is 0 if unknown.
+	// Progress, if set, hears the bytes received of total, which is 0 if unknown.
 	// For a cluster it is called from several goroutines.
 	Progress func(done, total int64)
-	// Warn hears what the user should know about the output.
+	// Warn, if set, hears what the user should know about the output.
 	Warn func(warnings []string)
 }
 
@@ -47,6 +47,12 @@ type Snapshot struct {
 // Take writes the server's snapshot to a file, or those of its cluster's
 // masters to a directory. The suffix of out selects the compression.
 func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options) ([]Snapshot, error) {
+	if opts.Progress == nil {
+		opts.Progress = func(int64, int64) {}
+	}
+	if opts.Warn == nil {
+		opts.Warn = func([]string) {}
+	}
 	if !opts.Single {
 		if masters, err := clusterMasters(ctx, from); err != nil {
 			return nil, err
