@@ -62,7 +62,7 @@ selects compression.
 			}
 			bar := progress.New(cmd.ErrOrStderr(), from.String())
 			opts.Progress = bar.Update
-			opts.Warn = func(warnings []string) { bar.Clear(); warnAll(cmd, warnings) }
+			opts.Warn = func(warnings []string) { bar.Clear(); warn(cmd, warnings...) }
 			snapshots, err := backup.Take(cmd.Context(), from, out, opts)
 			bar.Clear()
 			if err != nil {

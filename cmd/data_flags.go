@@ -50,7 +50,7 @@ func (f *dataFlags) run(cmd *cobra.Command, paths []string, work func(*pipeline.
 	opened.clearProgress(f.results != nil && !isRegularFile(f.results))
 	err = work(run)
 	opened.clearProgress(true)
-	warnAll(cmd, run.Warnings())
+	warn(cmd, run.Warnings()...)
 	return err
 }
 

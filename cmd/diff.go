@@ -56,7 +56,7 @@ func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions) error 
 	if err != nil {
 		return err
 	}
-	warnAll(cmd, report.Warnings)
+	warn(cmd, report.Warnings...)
 	if wantsJSON(cmd) {
 		err = jsonout.Document(cmd.OutOrStdout(), newDiffReport(report))
 	} else {

@@ -31,13 +31,9 @@ func printError(cmd *cobra.Command, err error) {
 	printJSONFailure(cmd, err, text)
 }
 
-func warn(cmd *cobra.Command, text string) {
-	printOnStderr(cmd, screen.Caution, "redisx: warning:", text)
-}
-
-func warnAll(cmd *cobra.Command, warnings []string) {
+func warn(cmd *cobra.Command, warnings ...string) {
 	for _, warning := range warnings {
-		warn(cmd, warning)
+		printOnStderr(cmd, screen.Caution, "redisx: warning:", warning)
 	}
 }
 

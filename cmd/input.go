@@ -20,7 +20,7 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 	if err != nil {
 		return nil, nil, err
 	}
-	warnAll(cmd, in.Warnings)
+	warn(cmd, in.Warnings...)
 	return in, bar, nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -147,16 +148,15 @@ func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole b
 
 // keysTable has a row for each database, and a column for each type.
 func keysTable(data *verify.DataSummary) *screen.Table {
-	var present [256]bool
-	for _, group := range data.Groups {
-		present[group.Type] = true
-	}
-	headings := []string{">DB", ">KEYS", ">EXPIRING", ">SIZE"}
 	var types []rdb.Type
-	for kind, has := range present {
-		if has {
-			types, headings = append(types, rdb.Type(kind)), append(headings, ">"+strings.ToUpper(rdb.Type(kind).String()))
-		}
+	for _, group := range data.Groups {
+		types = append(types, group.Type)
+	}
+	slices.Sort(types)
+	types = slices.Compact(types)
+	headings := []string{">DB", ">KEYS", ">EXPIRING", ">SIZE"}
+	for _, kind := range types {
+		headings = append(headings, ">"+strings.ToUpper(kind.String()))
 	}
 	table := screen.NewTable(headings...)
 	for groups := data.Groups; len(groups) > 0; {

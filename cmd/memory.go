@@ -104,7 +104,7 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 		return nil, err
 	}
 	report := analysis.Report()
-	warnAll(cmd, report.Warnings)
+	warn(cmd, report.Warnings...)
 	return report, nil
 }
 

@@ -74,7 +74,7 @@ func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) 
 	if err != nil {
 		return f.reportRefusal(cmd, out, err)
 	}
-	warnAll(cmd, result.Warnings)
+	warn(cmd, result.Warnings...)
 	if wantsJSON(cmd) {
 		return jsonout.Document(out, f.document(result))
 	}

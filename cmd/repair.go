@@ -62,7 +62,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	if err != nil {
 		return err
 	}
-	warnAll(cmd, report.Warnings)
+	warn(cmd, report.Warnings...)
 	return printReport(cmd, repairJSON(path, opts, report), func(w *screen.Printer) { printRepair(w, path, opts, report) })
 }
 

@@ -24,7 +24,7 @@ func writeOutput(cmd *cobra.Command, path string, content filename.Content, forc
 	if isStdout(path) {
 		return write(cmd.OutOrStdout())
 	}
-	warnAll(cmd, filename.Warnings(path, content))
+	warn(cmd, filename.Warnings(path, content)...)
 	opts := durable.Options{Force: force}
 	for _, input := range inputs {
 		// Opening a pipe here would use it up.

@@ -128,7 +128,7 @@ func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpo
 	if !result.Began {
 		return explainRefusedRestore(err)
 	}
-	warnAll(cmd, result.Warnings)
+	warn(cmd, result.Warnings...)
 	printErr := report.print(result)
 	switch {
 	case errors.Is(err, restore.ErrEvicted):

@@ -77,7 +77,7 @@ func runSplit(cmd *cobra.Command, paths []string, shards []mixed.Shard, output *
 	if err != nil {
 		return output.reportRefusal(cmd, cmd.OutOrStdout(), err)
 	}
-	warnAll(cmd, result.Warnings)
+	warn(cmd, result.Warnings...)
 	doc, table := splitReport{outputReport: output.document(result)}, screen.NewTable("FILE", ">KEYS", ">SIZE", "SLOTS")
 	for _, w := range written {
 		shard := shardJSON{File: w.Path, Address: w.Address, Keys: w.Keys, Bytes: w.Size}

@@ -35,7 +35,8 @@ func (b *Buffer) swap() {
 	b.wait()
 	full := b.B
 	b.B, b.spare = b.spare[:0], full
-	if b.writing = b.err == nil && len(full) > 0; b.writing {
+	b.writing = b.err == nil && len(full) > 0
+	if b.writing {
 		go func() {
 			_, err := b.dst.Write(full)
 			b.done <- err

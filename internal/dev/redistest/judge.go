@@ -1,11 +1,13 @@
 package redistest
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/fstest"
 )
 
 // Judge is a real release, spelled as --target spells it. `make servers`
@@ -21,6 +23,9 @@ const (
 	Redis88  Judge = "redis-8.8"
 	Valkey91 Judge = "valkey-9.1"
 )
+
+// onPath stands for the redis-server on the PATH, whatever its release.
+const onPath Judge = ""
 
 // Judges lists them all.
 var Judges = []Judge{Redis62, Redis70, Redis74, Redis88, Valkey91}
@@ -74,6 +79,9 @@ func (j Judge) Start(t testing.TB, args ...string) *Server {
 // StartWith is Start with more options; their Command is replaced.
 func (j Judge) StartWith(t testing.TB, opts Options) *Server {
 	t.Helper()
+	if j == onPath {
+		return StartWith(t, opts)
+	}
 	opts.Command = []string{j.Program(t, "server")}
 	if j != Redis62 { // which has DEBUG always, and lacks the setting
 		opts.Command = append(opts.Command, "--enable-debug-command", "yes")
@@ -91,25 +99,39 @@ func (j Judge) Load(t testing.TB, path string, args ...string) *Client {
 	return c
 }
 
-// TryLoad is Load for an input that may be refused, as the function TryLoad is.
+// TryLoad is Load for an input that may be refused; the error then has the
+// server's log. It goes through the AOF loader, which keeps keys whose time has
+// passed. A torn log is refused.
 func (j Judge) TryLoad(t testing.TB, path string, args ...string) (*Client, error) {
 	t.Helper()
 	s := j.Start(t, append([]string{"--aof-load-truncated", "no"}, args...)...)
-	if j == Redis62 {
-		// It starts on an empty log, but its DEBUG LOADAOF takes one for an error.
-		if info, err := os.Stat(path); err == nil && info.Size() == 0 {
-			return s.Connect(), nil
-		}
-		return s.load(stageSingleLog, path)
+	c := s.Connect()
+	// Redis 6.2 starts on an empty log, but its DEBUG LOADAOF takes one for an error.
+	if info, err := os.Stat(path); j == Redis62 && err == nil && info.Size() == 0 {
+		return c, nil
 	}
-	return s.load(stage, path)
+	if err := j.stage(s.Dir, path); err != nil {
+		return nil, err
+	}
+	c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
+	if reply, err := c.Try("DEBUG", "LOADAOF"); err != nil || reply.Kind == Error {
+		return nil, fmt.Errorf("the server refuses %s:\n%s", path, s.Log())
+	}
+	return c, nil
 }
 
-// stageSingleLog places a file where servers before 7.0 look for their log.
-func stageSingleLog(dataDir, path string) error {
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return err
+// stage copies an input to where the release looks for its log.
+func (j Judge) stage(dataDir, path string) error {
+	dir := filepath.Join(dataDir, "appendonlydir")
+	if info, err := os.Stat(path); err == nil && info.IsDir() && j != Redis62 {
+		return os.CopyFS(dir, os.DirFS(path))
 	}
-	return os.WriteFile(filepath.Join(dataDir, "appendonly.aof"), content, 0o600)
+	content, err := os.ReadFile(path)
+	switch {
+	case err != nil:
+		return err
+	case j == Redis62:
+		return os.WriteFile(filepath.Join(dataDir, "appendonly.aof"), content, 0o600)
+	}
+	return os.CopyFS(dir, fstest.MapFS{"base": {Data: content}, "appendonly.aof.manifest": {Data: []byte("file base seq 1 type b\n")}})
 }

@@ -98,7 +98,8 @@ func StartWith(t testing.TB, opts Options) *Server {
 		s.Dir = t.TempDir()
 	}
 	if opts.TCP {
-		if s.Port = opts.Port; s.Port == 0 {
+		s.Port = opts.Port
+		if s.Port == 0 {
 			s.Port = FreePort(t)
 		}
 		s.Addr = "127.0.0.1:" + strconv.Itoa(s.Port)

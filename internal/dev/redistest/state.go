@@ -2,8 +2,6 @@ package redistest
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,53 +12,13 @@ import (
 // Load starts redis-server on a copy of a dump, a log or an AOF directory.
 func Load(t testing.TB, path string) *Client {
 	t.Helper()
-	c, err := TryLoad(t, path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return c
+	return onPath.Load(t, path)
 }
 
-// TryLoad is Load for an input that may be refused; the error then has the
-// server's log. It goes through the AOF loader, which keeps keys whose time has
-// passed. A torn log is refused.
+// TryLoad is Load for an input that may be refused.
 func TryLoad(t testing.TB, path string) (*Client, error) {
 	t.Helper()
-	s := Start(t, "--aof-load-truncated", "no")
-	return s.load(stage, path)
-}
-
-// load lets put place the input in the server's directory, and has it loaded.
-func (s *Server) load(put func(dataDir, path string) error, path string) (*Client, error) {
-	s.t.Helper()
-	c := s.Connect()
-	if err := put(s.Dir, path); err != nil {
-		return nil, err
-	}
-	c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
-	if reply, err := c.Try("DEBUG", "LOADAOF"); err != nil || reply.Kind == Error {
-		return nil, fmt.Errorf("the server refuses %s:\n%s", path, s.Log())
-	}
-	return c, nil
-}
-
-// stage gives dataDir an AOF directory with the content of path.
-func stage(dataDir, path string) error {
-	dir := filepath.Join(dataDir, "appendonlydir")
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return os.CopyFS(dir, os.DirFS(path))
-	}
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
-	if err := os.Mkdir(dir, 0o700); err != nil {
-		return err
-	}
-	if err := os.WriteFile(filepath.Join(dir, "base"), content, 0o600); err != nil {
-		return err
-	}
-	return os.WriteFile(filepath.Join(dir, "appendonly.aof.manifest"), []byte("file base seq 1 type b\n"), 0o600)
+	return onPath.TryLoad(t, path)
 }
 
 // Digest returns DEBUG DIGEST. Releases print scores differently, so that of

@@ -202,7 +202,8 @@ func (s *Snapshot) check(dump io.Reader) error {
 	}
 	for err == nil {
 		var record *rdb.Record
-		if record, err = r.Next(); err == nil && record.Kind == rdb.RecordKey {
+		record, err = r.Next()
+		if err == nil && record.Kind == rdb.RecordKey {
 			s.Keys++
 		}
 	}

@@ -202,7 +202,8 @@ func (b *draftBuilder) Element(e *rdb.Element) error {
 		return errTooLarge
 	}
 	for piece := range slices.Chunk(e.Value, b.pieceSize) {
-		if b.send([]byte("APPEND"), b.job.draft, piece); b.Err() != nil {
+		b.send([]byte("APPEND"), b.job.draft, piece)
+		if b.Err() != nil {
 			break
 		}
 	}
@@ -240,7 +241,8 @@ func (b *draftBuilder) Write(piece []byte) (int, error) {
 func (b *draftBuilder) Err() error { return b.job.err }
 
 func (b *draftBuilder) keep(arg []byte) {
-	if b.args = append(b.args, arg); len(b.args) == cap(b.args) && b.owed == 0 {
+	b.args = append(b.args, arg)
+	if len(b.args) == cap(b.args) && b.owed == 0 {
 		b.send(b.args...)
 	}
 }

@@ -100,7 +100,10 @@ func (s *Restorer) loadCountingKeys(ctx context.Context, b *batch) error {
 	added := s.result.Restored - restored - overwritten
 	if lost := before + added - after; !toldBefore || !toldAfter || lost < max(leastLoss, added/4) {
 		s.lossesInARow = 0
-	} else if s.lossesInARow++; s.lossesInARow >= batchesInARow {
+	} else {
+		s.lossesInARow++
+	}
+	if s.lossesInARow >= batchesInARow {
 		return s.seed.Wrap(fmt.Errorf("keys vanish as others arrive, so it seems that %w", ErrEvicted))
 	}
 	return nil

@@ -206,7 +206,8 @@ func (s *Restorer) attempt(ctx context.Context, db int, jobs []*job, work step) 
 		if way.importer != "" {
 			p := &pipeline{Restorer: s, db: db, source: &pipeline{Restorer: s, node: way.owner, db: db}}
 			pipelines = append(pipelines, p, p.source)
-			if p.node, p.broken = s.nodeAt(ctx, peerAt(way.owner, way.importer)); p.broken == nil {
+			p.node, p.broken = s.nodeAt(ctx, peerAt(way.owner, way.importer))
+			if p.broken == nil {
 				run(p, share)
 				continue
 			}

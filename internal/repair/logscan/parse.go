@@ -47,7 +47,8 @@ func (p *parser) entry(pos int, trusted bool) entry {
 		return p.annotation(rest, trusted)
 	}
 	var size int
-	if c.Args, size = aof.ParseCommand(c.Args, rest); size > 0 && isName(c.Args[0]) {
+	c.Args, size = aof.ParseCommand(c.Args, rest)
+	if size > 0 && isName(c.Args[0]) {
 		if trusted && !p.exhausted() && lineends.MayHaveGrown(c.Args) {
 			return p.restore(pos)
 		}
@@ -134,7 +135,8 @@ func (p *parser) restore(start int) entry {
 	p.rebuilt, p.converted = found.Command, p.converted || found.Change != 0
 	if found.Verdict == lineends.Whole || found.Verdict == lineends.Doubtful {
 		c.Raw = found.Command
-		if c.Args, _ = aof.ParseCommand(c.Args[:0], c.Raw); isName(c.Args[0]) {
+		c.Args, _ = aof.ParseCommand(c.Args[:0], c.Raw)
+		if isName(c.Args[0]) {
 			return entry{Command: c, size: found.Size, restored: found.Change != 0, doubtful: found.Verdict == lineends.Doubtful}
 		}
 	}

@@ -57,12 +57,14 @@ func (p *parser) resync(previous, pos int) Hole {
 		}
 		c := p.follow(at, limit)
 		if (c.commands > 0 || c.end == len(p.data)) && p.believe(c, b, &hole) {
-			if hole.End = at; at < pos {
+			hole.End = at
+			if at < pos {
 				hole.Start = previous
 			}
 			break
 		}
-		if at = max(at+1, c.end); p.exhausted() {
+		at = max(at+1, c.end)
+		if p.exhausted() {
 			at = max(at, p.failedAt)
 		}
 	}
@@ -78,7 +80,8 @@ func (p *parser) dissect(pos int) broken {
 		if size < 0 {
 			break
 		}
-		if next = value + size + 2; !p.has(value+size, "\r\n") {
+		next = value + size + 2
+		if !p.has(value+size, "\r\n") {
 			b.value, b.declared = value, next
 			break
 		}
@@ -108,7 +111,8 @@ func (p *parser) follow(start, limit int) chain {
 		if e.size == 0 {
 			break
 		}
-		if c.end += e.size; len(e.Args) > 0 {
+		c.end += e.size
+		if len(e.Args) > 0 {
 			c.commands++
 			c.flushes = c.flushes || catalogue.Has(e.Args[0], catalogue.Flush)
 		}

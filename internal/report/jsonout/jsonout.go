@@ -35,6 +35,14 @@ func (t Time) MarshalJSON() ([]byte, error) {
 	return json.Marshal(int64(t))
 }
 
+// AppendOptional appends a number, or null if it is not present.
+func AppendOptional(line []byte, n int64, present bool) []byte {
+	if !present {
+		return append(line, "null"...)
+	}
+	return jsonl.AppendInt(line, n)
+}
+
 // List is a slice that is written as [] and not as null when it is empty.
 type List[T any] []T
 

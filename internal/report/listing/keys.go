@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/memmodel"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/rdb"
@@ -106,16 +107,9 @@ func (d *Details) JSON(key *rdb.Key, u *memmodel.Usage) error {
 	line = append(append(line, `","encoding":"`...), u.Encoding...)
 	line = jsonl.AppendInt(append(line, `","length":`...), u.Length)
 	line = jsonl.AppendInt(append(line, `,"bytes":`...), u.Bytes)
-	line = appendOptional(append(line, `,"expire_at":`...), key.ExpireAt, key.HasExpiry)
-	line = appendOptional(append(line, `,"idle":`...), int64(key.Idle), key.HasIdle)
-	line = appendOptional(append(line, `,"freq":`...), int64(key.Freq), key.HasFreq)
+	line = jsonout.AppendOptional(append(line, `,"expire_at":`...), key.ExpireAt, key.HasExpiry)
+	line = jsonout.AppendOptional(append(line, `,"idle":`...), int64(key.Idle), key.HasIdle)
+	line = jsonout.AppendOptional(append(line, `,"freq":`...), int64(key.Freq), key.HasFreq)
 	d.Out.B = append(line, "}\n"...)
 	return d.Out.Spill()
-}
-
-func appendOptional(line []byte, n int64, present bool) []byte {
-	if !present {
-		return append(line, "null"...)
-	}
-	return jsonl.AppendInt(line, n)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
@@ -154,12 +155,7 @@ func (p *Printer) printFitted(c *aof.Command) {
 func (p *Printer) printJSON(c *aof.Command) {
 	line := append(append(p.Out.B, `{"file":`...), p.part...)
 	line = jsonl.AppendInt(append(line, `,"offset":`...), c.Offset)
-	line = append(line, `,"time":`...)
-	if c.Time == 0 {
-		line = append(line, "null"...)
-	} else {
-		line = jsonl.AppendInt(line, c.Time)
-	}
+	line = jsonout.AppendOptional(append(line, `,"time":`...), c.Time, c.Time != 0)
 	line = jsonl.AppendInt(append(line, `,"db":`...), int64(c.DB))
 	line = strconv.AppendBool(append(line, `,"in_multi":`...), c.InMulti)
 	line = append(jsonl.AppendBytes(append(line, `,"command":`...), c.Args[0]), `,"args":[`...)

@@ -43,7 +43,8 @@ func (b *Backlog) Append(p []byte) {
 	b.ring, p = append(b.ring, p[:room]...), p[room:]
 	for len(p) > 0 {
 		n := copy(b.ring[b.oldest:], p)
-		if p, b.oldest = p[n:], b.oldest+n; b.oldest == b.size {
+		p, b.oldest = p[n:], b.oldest+n
+		if b.oldest == b.size {
 			b.oldest = 0
 		}
 	}

@@ -89,14 +89,16 @@ func (p *Poller) Wait(events []Event, timeout time.Duration) []Event {
 	}
 	began := time.Now()
 	for p.brisk && time.Since(began) < spinLimit {
-		if ready = p.poll(events); len(ready) > 0 {
+		ready = p.poll(events)
+		if len(ready) > 0 {
 			return ready
 		}
 	}
 	millis := (timeout + time.Millisecond - 1) / time.Millisecond
 	n, _, errno := unix.Syscall6(unix.SYS_EPOLL_PWAIT, uintptr(p.epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), uintptr(millis), 0, 0)
 	// With one processor, polling would only keep the client from running.
-	if p.brisk = time.Since(began) < spinLimit && runtime.GOMAXPROCS(0) > 1; errno != 0 {
+	p.brisk = time.Since(began) < spinLimit && runtime.GOMAXPROCS(0) > 1
+	if errno != 0 {
 		return nil
 	}
 	return events[:n]

@@ -21,7 +21,7 @@ const EverySecond, Always, Never Policy = "everysec", "always", "no"
 type Log struct {
 	Policy     Policy
 	Timestamps bool
-	// HoldSyncs suspends the policy.
+	// HoldSyncs suspends syncing, for no-appendfsync-on-rewrite.
 	HoldSyncs bool
 	// OnSync is told how long each sync took.
 	OnSync func(time.Duration)
@@ -45,7 +45,8 @@ type Log struct {
 	stampedAt int64
 
 	written, synced int64
-	// writeErr lasts until a write succeeds, and fault until a rewrite does.
+	// writeErr is cleared by the next write that succeeds. fault means that the
+	// file was given up, and only a rewrite clears it.
 	writeErr, fault error
 
 	syncing                            *backgroundSync
@@ -133,7 +134,8 @@ func (l *Log) Flush(now time.Time) error {
 	if len(l.buffer) == 0 {
 		return nil
 	}
-	if l.collect(); l.file != nil && !l.write() {
+	l.collect()
+	if l.file != nil && !l.write() {
 		return l.Err()
 	}
 	if l.unsyncedSince.IsZero() {
@@ -148,14 +150,16 @@ func (l *Log) Flush(now time.Time) error {
 
 func (l *Log) dropBuffer() {
 	l.written += int64(len(l.buffer))
-	if l.buffer = l.buffer[:0]; cap(l.buffer) > 16<<20 {
+	l.buffer = l.buffer[:0]
+	if cap(l.buffer) > 16<<20 {
 		l.buffer = nil
 	}
 }
 
 func (l *Log) write() bool {
 	n, err := l.file.Write(l.buffer)
-	if l.writeErr = l.named(err); err == nil {
+	l.writeErr = l.named(err)
+	if err == nil {
 		l.file.size.Add(int64(n))
 		return true
 	}
@@ -183,7 +187,8 @@ func (l *Log) fail(err error) {
 }
 
 // Detach leaves the log on disk as it is until a rewrite replaces it, for when
-// the data has changed behind its back. The buffer stays for Flush to answer for.
+// the data has changed behind its back. The buffer is kept, so that Flush
+// can still report that it was not written.
 func (l *Log) Detach() {
 	l.writeErr = nil
 	l.switchTo(nil)
@@ -204,7 +209,7 @@ func (l *Log) switchTo(next *appendFile) {
 // Sync makes what was flushed durable, and waits for that.
 func (l *Log) Sync() error {
 	if l.syncing != nil {
-		// It may be the only one to hear of an error.
+		// The kernel reports an error once, perhaps only to that sync.
 		<-l.syncing.done
 		l.collect()
 	}
@@ -225,7 +230,8 @@ func (l *Log) markSynced() { l.synced, l.unsyncedSince = l.written, time.Time{} 
 // SyncSoon takes the result of the last background sync, and starts the next if
 // there is need.
 func (l *Log) SyncSoon(now time.Time) {
-	if l.collect(); l.syncing != nil || !l.Live() || l.synced == l.written {
+	l.collect()
+	if l.syncing != nil || !l.Live() || l.synced == l.written {
 		return
 	}
 	job, file := &backgroundSync{began: now, position: l.written, done: make(chan struct{})}, l.file
@@ -248,12 +254,14 @@ func (l *Log) collect() {
 	default:
 		return
 	}
-	if l.syncing = nil; job.err != nil {
+	l.syncing = nil
+	if job.err != nil {
 		l.fail(l.named(job.err))
 		return
 	}
 	l.OnSync(job.took)
-	if l.synced, l.unsyncedSince = job.position, job.began; l.synced == l.written {
+	l.synced, l.unsyncedSince = job.position, job.began
+	if l.synced == l.written {
 		l.markSynced()
 	}
 }
@@ -261,7 +269,8 @@ func (l *Log) collect() {
 // Tick does what is due by the clock. Call it several times a second.
 func (l *Log) Tick(now time.Time) {
 	const period, lateAfter = 900 * time.Millisecond, 2 * time.Second
-	if l.collect(); l.syncing != nil && !l.syncing.late && now.Sub(l.syncing.began) > lateAfter {
+	l.collect()
+	if l.syncing != nil && !l.syncing.late && now.Sub(l.syncing.began) > lateAfter {
 		l.syncing.late = true
 		l.DelayedSyncs++
 	}

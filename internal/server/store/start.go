@@ -212,7 +212,8 @@ func (l *Log) adopt(last *mixed.Part) error {
 		return err
 	}
 	l.file, l.earlierSize = &appendFile{File: f, path: last.Path}, l.earlierSize-last.Size
-	if l.file.size.Store(last.Size); s.Single {
+	l.file.size.Store(last.Size)
+	if s.Single {
 		dir = s.Dir
 	}
 	// A server that was killed may have left any of this in the kernel's cache.
