@@ -71,14 +71,13 @@ type Element struct {
 func (e *Element) Used(t Type) (name, value []byte) {
 	switch e.Kind {
 	case ElementItem:
-		switch t {
-		case TypeSet, TypeZSet:
-			return e.Name, nil
-		case TypeHash, TypePathHash:
-			return e.Name, e.Value
-		default:
-			return nil, e.Value
+		if t.Has(ItemName) {
+			name = e.Name
 		}
+		if t.Has(ItemValue) {
+			value = e.Value
+		}
+		return name, value
 	case ElementListpack, ElementIntset, ElementStreamNode, ElementOpaque, ElementRaw:
 		return nil, e.Value
 	case ElementGroup, ElementConsumer, ElementProducer, ElementIdempotentID, ElementPath:

@@ -59,11 +59,10 @@ type StreamEntry struct {
 // the items of a list or array, and the values of fields in hashes and streams.
 // The members of sets are names, and stay as they are, as does a module's value.
 func (e *Entry) MapValues(change func(value string) string) {
-	switch e.Type {
-	case TypeString:
+	switch {
+	case e.Type == TypeString:
 		e.Value = change(e.Value)
-	case TypeSet, TypeZSet:
-	default:
+	case e.Type.Has(ItemValue) || e.Type == TypeStream:
 		for i := range e.Items {
 			e.Items[i].Value = change(e.Items[i].Value)
 		}
@@ -150,11 +149,11 @@ func (c *collector) Element(e *Element) error {
 	case e.Kind == ElementItem:
 		item := Item{Name: string(name), Value: string(value), Path: c.path}
 		switch {
-		case entry.Type == TypeZSet:
+		case entry.Type.Has(ItemScore):
 			item.Score = e.Score
-		case entry.Type == TypeArray:
+		case entry.Type.Has(ItemIndex):
 			item.Index = e.Index
-		case (entry.Type == TypeHash || entry.Type == TypeSet) && e.ExpireAt != 0:
+		case entry.Type.ExpiryFeature() != 0 && e.ExpireAt != 0:
 			item.ExpireAt = time.UnixMilli(e.ExpireAt)
 		}
 		entry.Items = append(entry.Items, item)

@@ -30,8 +30,6 @@ func (e *Entry) Feed(dst Sink) error {
 	return dst.EndKey()
 }
 
-func (e *Entry) isOpaque() bool { return e.Type == TypeModule || e.Type == TypeOpaque }
-
 func (e *Entry) key() Key {
 	key := e.read
 	key.DB, key.Name, key.Type = e.DB, []byte(e.Name), e.Type
@@ -39,11 +37,11 @@ func (e *Entry) key() Key {
 		key.ExpireAt, key.HasExpiry = e.ExpireAt.UnixMilli(), true
 	}
 	key.Len = int64(len(e.Stream))
-	if e.Type == TypeString || e.isOpaque() {
+	if e.Type == TypeString || e.Type.IsOpaque() {
 		key.Len = 1
 	}
 	for i, item := range e.Items {
-		if i == 0 || e.Type != TypePathHash || item.Path != e.Items[i-1].Path {
+		if i == 0 || !e.Type.Has(ItemPath) || item.Path != e.Items[i-1].Path {
 			key.Len++
 		}
 		if at := item.expiry(); at != 0 && (key.MinMemberExpiry == 0 || at < key.MinMemberExpiry) {
@@ -62,17 +60,16 @@ func (item *Item) expiry() int64 {
 }
 
 func (e *Entry) check() error {
-	hasItems := e.Type != TypeString && e.Type != TypeStream && !e.isOpaque()
 	switch {
-	case e.Type < TypeString || e.Type > TypeOpaque:
+	case e.Type < TypeString || e.Type >= typeCount:
 		return e.refuse("it has no Type")
 	case e.Value != "" && e.Type != TypeString:
 		return e.refuse("a %v has no place for Value", e.Type)
-	case len(e.Items) > 0 && !hasItems:
+	case len(e.Items) > 0 && !e.Type.IsCollection():
 		return e.refuse("a %v has no place for Items", e.Type)
 	case len(e.Stream) > 0 && e.Type != TypeStream:
 		return e.refuse("a %v has no place for Stream", e.Type)
-	case len(e.Rest) > 0 && e.Type != TypeStream && e.Type != TypeArray && !e.isOpaque():
+	case len(e.Rest) > 0 && e.Type != TypeStream && !e.Type.Has(ItemIndex) && !e.Type.IsOpaque():
 		return e.refuse("a %v has no place for Rest", e.Type)
 	}
 	for i, entry := range e.Stream {
@@ -87,23 +84,21 @@ func (e *Entry) check() error {
 }
 
 func (e *Entry) checkItems() error {
-	hasNames := e.Type != TypeList && e.Type != TypeArray
-	hasValues := e.Type != TypeSet && e.Type != TypeZSet
 	seen, paths := map[[2]string]bool{}, map[string]bool{}
 	for i, item := range e.Items {
 		switch {
-		case item.Name != "" && !hasNames, item.Value != "" && !hasValues, item.Score != 0 && e.Type != TypeZSet,
-			item.Index != 0 && e.Type != TypeArray, item.Path != "" && e.Type != TypePathHash,
-			item.expiry() != 0 && e.Type != TypeHash && e.Type != TypeSet:
+		case item.Name != "" && !e.Type.Has(ItemName), item.Value != "" && !e.Type.Has(ItemValue), item.Score != 0 && !e.Type.Has(ItemScore),
+			item.Index != 0 && !e.Type.Has(ItemIndex), item.Path != "" && !e.Type.Has(ItemPath),
+			item.expiry() != 0 && e.Type.ExpiryFeature() == 0:
 			return e.refuse("item %d sets a field that a %v has no place for", i, e.Type)
 		case math.IsNaN(item.Score):
 			return e.refuse("the score of item %d is not a number", i)
-		case i > 0 && e.Type == TypeArray && item.Index <= e.Items[i-1].Index,
+		case i > 0 && e.Type.Has(ItemIndex) && item.Index <= e.Items[i-1].Index,
 			i > 0 && item.Path != e.Items[i-1].Path && paths[item.Path]:
 			return e.refuse("item %d is out of order", i)
 		case seen[[2]string{item.Path, item.Name}]:
-			return e.refuse("%s %s is repeated", memberNoun(e.Type), quote([]byte(item.Name)))
-		case hasNames:
+			return e.refuse("%s %s is repeated", types[e.Type].noun, quote([]byte(item.Name)))
+		case e.Type.Has(ItemName):
 			seen[[2]string{item.Path, item.Name}], paths[item.Path] = true, true
 		}
 	}
@@ -137,7 +132,7 @@ func (e *Entry) parts(yield func(*Element) bool) {
 		}
 	}
 	for i, item := range e.Items {
-		if e.Type == TypePathHash && (i == 0 || item.Path != e.Items[i-1].Path) && !yield(e.pathAt(i)) {
+		if e.Type.Has(ItemPath) && (i == 0 || item.Path != e.Items[i-1].Path) && !yield(e.pathAt(i)) {
 			return
 		}
 		part.Kind, part.Score, part.Index, part.ExpireAt = ElementItem, item.Score, item.Index, item.expiry()

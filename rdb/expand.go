@@ -9,7 +9,7 @@ import (
 type blockShape struct{ name, value, score, expiry bool }
 
 func shapeOf(t Type) blockShape {
-	return blockShape{name: t != TypeList, value: t == TypeList || t == TypeHash, score: t == TypeZSet}
+	return blockShape{name: t.Has(ItemName), value: t.Has(ItemValue), score: t.Has(ItemScore)}
 }
 
 func (s blockShape) width() int {

@@ -173,7 +173,7 @@ func (r *Reader) checkItems(at int64, lp []byte, entries int, shape blockShape) 
 			name, _ := listpack.At(lp, pos)
 			r.members.add(name.Text(&text))
 		}
-		r.checkRepeats(&r.members, at, memberNoun(r.rec.Key.Type))
+		r.checkRepeats(&r.members, at, types[r.rec.Key.Type].noun)
 	}
 	return earliest
 }

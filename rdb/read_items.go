@@ -67,15 +67,8 @@ func (r *Reader) stepItem() {
 		e.ExpireAt = r.trailingExpiry()
 	}
 	if r.countDown() {
-		r.checkRepeats(&r.members, r.valueAt, memberNoun(r.rec.Key.Type))
+		r.checkRepeats(&r.members, r.valueAt, types[r.rec.Key.Type].noun)
 	}
-}
-
-func memberNoun(t Type) string {
-	if t == TypeHash {
-		return "field"
-	}
-	return "member"
 }
 
 func (r *Reader) leadingExpiry() int64 {

@@ -1,8 +1,6 @@
 package rdb
 
-import (
-	"io"
-)
+import "io"
 
 // valueReader is the state of the value being read.
 //
@@ -144,8 +142,7 @@ func (r *Reader) start() {
 	r.decode = r.form == FormItems || r.form == FormBlocks
 	r.verify = r.decode || r.deep
 	r.expanding = r.expanding && r.decode
-	isOpaque := r.rec.Key.Type == TypeModule || r.rec.Key.Type == TypeOpaque
-	r.holding = r.form == FormRaw || r.decode && isOpaque
+	r.holding = r.form == FormRaw || r.decode && r.rec.Key.Type.IsOpaque()
 }
 
 // Skip passes what is left of the current value, so that Offset is its end.

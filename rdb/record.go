@@ -1,32 +1,5 @@
 package rdb
 
-// Type is what a value is to a client, whatever its encoding.
-type Type uint8
-
-// The value types.
-const (
-	TypeString Type = iota + 1
-	TypeList
-	TypeSet
-	TypeZSet
-	TypeHash
-	TypeStream
-	TypeModule   // opaque data of a module
-	TypeArray    // Redis 8.8
-	TypePathHash // Valkey 9.2
-	TypeOpaque   // a type of one server only, which can be carried but not read
-)
-
-var typeNames = [...]string{"none", "string", "list", "set", "zset", "hash", "stream", "module", "array", "pathhash", "opaque"}
-
-// String returns the name that the TYPE command gives.
-func (t Type) String() string {
-	if int(t) >= len(typeNames) {
-		return typeNames[0]
-	}
-	return typeNames[t]
-}
-
 // Key opens a value. Its zero fields mean "absent".
 type Key struct {
 	DB   int

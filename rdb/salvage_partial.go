@@ -19,7 +19,7 @@ func (s *salvager) openBroken(st *stretch) *Key {
 	if err != nil || rec.Kind != RecordKey {
 		return nil
 	}
-	if t := rec.Key.Type; t >= TypeList && t <= TypeStream || t == TypeArray {
+	if t := rec.Key.Type; t == TypeStream || t.IsCollection() && !t.Has(ItemPath) {
 		return &rec.Key
 	}
 	return nil
@@ -38,7 +38,7 @@ func (s *salvager) countSoundItems(key *Key, st *stretch) int64 {
 		if !e.isItem() {
 			continue
 		}
-		if key.Type >= TypeSet && key.Type <= TypeHash {
+		if key.Type.Has(ItemName) {
 			digest := xxh3.Hash128Seed(e.Name, digestSeed)
 			if seen[digest] {
 				break
@@ -48,8 +48,8 @@ func (s *salvager) countSoundItems(key *Key, st *stretch) int64 {
 		// Blocks are checked as a whole. Loose items are not, but where all have
 		// been text, the first that is not shows the damage.
 		if !key.Packed && st.gap.End < s.size {
-			text := isText(e.Name) || key.Type == TypeList || key.Type == TypeArray
-			text = text && (isText(e.Value) || len(e.Value) == 0 || key.Type == TypeSet || key.Type == TypeZSet)
+			text := isText(e.Name) || !key.Type.Has(ItemName)
+			text = text && (isText(e.Value) || len(e.Value) == 0 || !key.Type.Has(ItemValue))
 			if !text && allText && items > 0 {
 				return items - 1
 			}

@@ -56,8 +56,7 @@ func (c *partChecker) element(key *Key, e *Element, f Format) error {
 		return nil
 	default:
 	}
-	hasMembers := key.Type == TypeSet || key.Type == TypeZSet || key.Type == TypeHash || key.Type == TypePathHash
-	if !hasMembers && e.Kind != ElementConsumer {
+	if !key.Type.Has(ItemName) && e.Kind != ElementConsumer {
 		return nil
 	}
 	if !e.isBlock() {

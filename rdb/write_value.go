@@ -252,11 +252,7 @@ func (w *Writer) item(e *Element) {
 }
 
 func (w *Writer) refuseExpiry() {
-	if w.key.Type == TypeHash {
-		w.need(FeatureFieldExpiry)
-	} else {
-		w.need(FeatureMemberExpiry)
-	}
+	w.need(w.key.Type.ExpiryFeature())
 	// The format has a place for it, but the key did not announce any.
 	w.fail(errValue)
 }

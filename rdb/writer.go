@@ -215,7 +215,7 @@ func (w *Writer) BeginKey(key *Key) (Form, error) {
 	if w.checker != nil {
 		w.checker.begin(key)
 	}
-	if feature := key.Type.feature(); feature != 0 {
+	if feature := key.Type.Feature(); feature != 0 {
 		w.need(feature)
 	}
 	if key.NoEvict && !w.payload {
@@ -232,23 +232,6 @@ func (w *Writer) BeginKey(key *Key) (Form, error) {
 		return FormRaw, w.err
 	}
 	return FormBlocks, w.err
-}
-
-func (t Type) feature() Feature {
-	switch t {
-	case TypeStream:
-		return FeatureStreams
-	case TypeModule:
-		return FeatureModules
-	case TypeArray:
-		return FeatureArrays
-	case TypePathHash:
-		return FeaturePathHashes
-	case TypeOpaque:
-		return FeatureServerData
-	default:
-		return 0
-	}
 }
 
 // head writes all that stands before the value. It waits for the first element,

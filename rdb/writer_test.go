@@ -228,7 +228,7 @@ func keyspaceValues() []value {
 }
 
 func heldBy(f Format, values []value) []value {
-	return slices.DeleteFunc(slices.Clone(values), func(v value) bool { return v.key.Type.feature() != 0 && !f.Holds(v.key.Type.feature()) })
+	return slices.DeleteFunc(slices.Clone(values), func(v value) bool { return v.key.Type.Feature() != 0 && !f.Holds(v.key.Type.Feature()) })
 }
 
 // A forked child uses a new Writer, so there is no run to warm it up.

@@ -218,13 +218,9 @@ func (s *inspector) Element(e *rdb.Element) error {
 		if s.size += int64(len(e.Value)); kind == rdb.TypeModule {
 			s.needs(rdb.ModuleOf(e.Value))
 		}
-	case e.Kind != rdb.ElementItem:
-	case kind == rdb.TypeSet || kind == rdb.TypeZSet:
-		s.size += int64(len(e.Name))
-	case kind == rdb.TypeHash || kind == rdb.TypePathHash:
-		s.size += int64(len(e.Name) + len(e.Value))
-	default:
-		s.size += int64(len(e.Value))
+	case e.Kind == rdb.ElementItem:
+		name, value := e.Used(kind)
+		s.size += int64(len(name) + len(value))
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ func (r *Reader) readValue(content, insertIndex value) {
 	switch t := r.key.Type; {
 	case t == rdb.TypeString:
 		r.readWhole(content, rdb.ElementItem)
-	case t == rdb.TypeModule || t == rdb.TypeOpaque:
+	case t.IsOpaque():
 		r.readWhole(content, rdb.ElementOpaque)
 	case t == rdb.TypeStream:
 		r.readStream(content)
@@ -27,9 +27,9 @@ func (r *Reader) readValue(content, insertIndex value) {
 		r.readHashObject(content)
 	case r.key.Packed:
 		r.readPackedZSet(content)
-	case t == rdb.TypeArray:
+	case t.Has(rdb.ItemIndex):
 		r.readArray(content, insertIndex)
-	case t == rdb.TypePathHash:
+	case t.Has(rdb.ItemPath):
 		r.readPathHash(content)
 	default:
 		r.readCollection(content)
@@ -71,8 +71,7 @@ func memberExpiry(item value) int64 {
 
 func (r *Reader) readCollection(content value) {
 	key, e := &r.key, &r.element
-	expires := key.Type == rdb.TypeSet || key.Type == rdb.TypeHash
-	if expires {
+	if key.Type.ExpiryFeature() != 0 {
 		for item := range content.items {
 			if when := memberExpiry(item); when != 0 && (key.MinMemberExpiry == 0 || when < key.MinMemberExpiry) {
 				key.MinMemberExpiry = when

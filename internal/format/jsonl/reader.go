@@ -142,7 +142,7 @@ func (r *Reader) readHeader(line value) (h rdb.Header) {
 }
 
 func typeNamed(name []byte) rdb.Type {
-	for t := rdb.TypeString; t <= rdb.TypeOpaque; t++ {
+	for t := range rdb.Types() {
 		if t.String() == string(name) {
 			return t
 		}

@@ -139,11 +139,11 @@ func (w *Writer) item(e *rdb.Element) {
 		w.open("", '{')
 		w.bytes(`"path":`, e.Name)
 		w.open(`"fields":`, '[')
-	case t == rdb.TypeArray:
+	case t.Has(rdb.ItemIndex):
 		w.uint(`{"index":`, e.Index)
 		w.bytes(`"value":`, e.Value)
 		w.raw('}')
-	case t == rdb.TypeZSet:
+	case t.Has(rdb.ItemScore):
 		w.bytes(`{"member":`, e.Name)
 		w.label(`"score":`)
 		w.minusZero = w.minusZero || isMinusZero(e.Score)
@@ -155,7 +155,7 @@ func (w *Writer) item(e *rdb.Element) {
 	default:
 		w.bytes(`{"name":`, e.Name)
 		w.bytes(`"value":`, e.Value)
-		if t == rdb.TypeHash && e.ExpireAt != 0 {
+		if t.ExpiryFeature() != 0 && e.ExpireAt != 0 {
 			w.int(`"expire_at":`, e.ExpireAt)
 		}
 		w.raw('}')
@@ -165,7 +165,7 @@ func (w *Writer) item(e *rdb.Element) {
 // EndKey implements rdb.Sink.
 func (w *Writer) EndKey() error {
 	t := w.key.Type
-	if len(w.closers) == depthLine && t != rdb.TypeString && t != rdb.TypeModule && t != rdb.TypeOpaque {
+	if len(w.closers) == depthLine && (t.IsCollection() || t == rdb.TypeStream) {
 		w.open(`"value":`, '[')
 	}
 	if w.minusZero && w.key.Packed {

@@ -68,11 +68,6 @@ var lossEffects = map[rdb.Feature]string{
 	rdb.FeatureNoEvict:          "the keys may be evicted",
 }
 
-var typeFeatures = [...]rdb.Feature{
-	rdb.TypeStream: rdb.FeatureStreams, rdb.TypeModule: rdb.FeatureModules, rdb.TypeArray: rdb.FeatureArrays,
-	rdb.TypePathHash: rdb.FeaturePathHashes, rdb.TypeOpaque: rdb.FeatureServerData,
-}
-
 // lastMemberExpiry returns the latest that the form can hold. Redis's commands
 // take less than its dumps.
 func (f Form) lastMemberExpiry() int64 {
@@ -197,7 +192,7 @@ func (f *Fitter) BeginKey(given *rdb.Key) (rdb.Form, error) {
 	f.keys++
 	f.key, f.expiry = *given, 0
 	key := &f.key
-	if feature := typeFeatures[key.Type]; feature != 0 && !f.form.holds(feature) {
+	if feature := key.Type.Feature(); feature != 0 && !f.form.holds(feature) {
 		f.lose(f.loss(feature, feature.String(), effectKeyDropped))
 		return rdb.FormSkip, nil
 	}
@@ -272,7 +267,7 @@ func (f *Fitter) EndKey() error { return f.dst.EndKey() }
 type survey struct{ rdb.Discard }
 
 func (survey) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	if key.Type == rdb.TypeStream || !key.Packed && (key.Type == rdb.TypeHash || key.Type == rdb.TypeSet) {
+	if key.Type == rdb.TypeStream || !key.Packed && key.Type.ExpiryFeature() != 0 {
 		return rdb.FormBlocks, nil
 	}
 	return rdb.FormSkip, nil

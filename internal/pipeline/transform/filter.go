@@ -201,7 +201,7 @@ func (v *valueSize) Element(e *rdb.Element) error {
 		}
 	case v.typ == rdb.TypeStream:
 		size = 0
-	case e.Kind == rdb.ElementItem && (v.typ == rdb.TypeZSet || v.typ == rdb.TypeArray):
+	case e.Kind == rdb.ElementItem && v.typ.Has(rdb.ItemScore|rdb.ItemIndex):
 		size += number
 	}
 	v.bytes += int64(size)

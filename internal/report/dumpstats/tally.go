@@ -77,15 +77,12 @@ func (t *Tally) Element(e *rdb.Element) error {
 		size = len(e.Value)
 	case e.Kind != rdb.ElementItem:
 		return nil
-	case t.key.Type == rdb.TypeSet:
-		size = len(e.Name)
-	case t.key.Type == rdb.TypeZSet:
+	case t.key.Type.Has(rdb.ItemScore):
 		var score [numtext.MaxFloatLen]byte
 		size = len(e.Name) + len(numtext.AppendFloat(score[:0], e.Score))
-	case t.key.Type == rdb.TypeHash, t.key.Type == rdb.TypePathHash:
-		size = len(e.Name) + len(e.Value)
 	default:
-		size = len(e.Value)
+		name, value := e.Used(t.key.Type)
+		size = len(name) + len(value)
 	}
 	t.elements++
 	t.sizes.add(int64(size))

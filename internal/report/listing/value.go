@@ -81,19 +81,19 @@ func (v *Values) Element(e *rdb.Element) error {
 		if !v.Raw {
 			v.state(e)
 		}
-	case t == rdb.TypeSet:
-		v.line(e.ExpireAt, e.Name)
-	case t == rdb.TypeZSet:
+	case t.Has(rdb.ItemScore):
 		v.line(0, e.Name, numtext.AppendFloat(text[:0], e.Score))
-	case t == rdb.TypeHash:
-		v.line(e.ExpireAt, e.Name, e.Value)
-	case t == rdb.TypePathHash:
+	case t.Has(rdb.ItemIndex):
+		v.line(0, strconv.AppendUint(text[:0], e.Index, 10), e.Value)
+	case t.Has(rdb.ItemPath):
 		if !v.Raw {
 			v.printf("  ")
 		}
 		v.line(0, e.Name, e.Value)
-	case t == rdb.TypeArray:
-		v.line(0, strconv.AppendUint(text[:0], e.Index, 10), e.Value)
+	case t.Has(rdb.ItemName) && t.Has(rdb.ItemValue):
+		v.line(e.ExpireAt, e.Name, e.Value)
+	case t.Has(rdb.ItemName):
+		v.line(e.ExpireAt, e.Name)
 	default:
 		v.line(0, e.Value)
 	}

@@ -128,7 +128,7 @@ func (m *Meter) unmodelled(e *rdb.Element) {
 	default:
 		return
 	}
-	if m.key.Type == rdb.TypePathHash {
+	if m.key.Type.Has(rdb.ItemName) {
 		m.saw(len(e.Name))
 		m.usage.Bytes += m.Model.sds(len(e.Name))
 	}

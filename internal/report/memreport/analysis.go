@@ -30,7 +30,7 @@ type Analysis struct {
 	top    int
 	shards []*shard
 
-	encodings                [rdb.TypeOpaque + 1][]Group
+	encodings                [256][]Group // by rdb.Type
 	prefixes                 *prefixtree.Tree
 	biggest, idlest, hottest ranking
 	expiry, idle, frequency  scale

@@ -115,7 +115,7 @@ func (p *ParquetElements) Element(e *rdb.Element) error {
 	switch e.Kind {
 	case rdb.ElementItem, rdb.ElementOpaque:
 		index := p.rows
-		if p.key.Type == rdb.TypeArray {
+		if p.key.Type.Has(rdb.ItemIndex) {
 			index = e.Index
 		}
 		return p.row(p.key.Type, index, e.Name, e.Value, e)
@@ -141,28 +141,16 @@ func (p *ParquetElements) EndKey() error {
 	return p.row(0, 0, nil, nil, &rdb.Element{})
 }
 
-// filled says which columns the elements of a type have.
-var filled = [...]struct{ index, parent, name, value, expiry bool }{
-	rdb.TypeString:   {value: true},
-	rdb.TypeList:     {index: true, value: true},
-	rdb.TypeSet:      {name: true, expiry: true},
-	rdb.TypeZSet:     {name: true},
-	rdb.TypeHash:     {name: true, value: true, expiry: true},
-	rdb.TypeStream:   {index: true, parent: true, name: true, value: true},
-	rdb.TypeModule:   {value: true},
-	rdb.TypeArray:    {index: true, value: true},
-	rdb.TypePathHash: {parent: true, name: true, value: true},
-	rdb.TypeOpaque:   {value: true},
-}
-
+// row fills the columns that the items of a type have. Those of a stream are the
+// fields of its entries.
 func (p *ParquetElements) row(kind rdb.Type, index uint64, name, value []byte, e *rdb.Element) error {
 	p.rows++
-	t, has := p.beginRow(p.key), filled[kind]
-	t.int(int64(index), has.index)
-	t.textOrBytes(p.parent, has.parent)
-	t.textOrBytes(name, has.name)
-	t.textOrBytes(value, has.value)
-	t.add(parquet.DoubleValue(e.Score), kind == rdb.TypeZSet)
-	t.int(e.ExpireAt, has.expiry && e.ExpireAt != 0)
+	t, isStream := p.beginRow(p.key), kind == rdb.TypeStream
+	t.int(int64(index), isStream || kind.IsCollection() && !kind.Has(rdb.ItemName))
+	t.textOrBytes(p.parent, isStream || kind.Has(rdb.ItemPath))
+	t.textOrBytes(name, isStream || kind.Has(rdb.ItemName))
+	t.textOrBytes(value, isStream || kind.IsOpaque() || kind.Has(rdb.ItemValue))
+	t.add(parquet.DoubleValue(e.Score), kind.Has(rdb.ItemScore))
+	t.int(e.ExpireAt, kind.ExpiryFeature() != 0 && e.ExpireAt != 0)
 	return t.endRow()
 }
