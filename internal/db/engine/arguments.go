@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"math"
+	"slices"
 	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/numtext"
@@ -23,48 +25,77 @@ func isWord(arg []byte, word string) bool { return catalogue.IsWord(arg, word) }
 // ArgIs reports whether argument i exists and is a word given in lower case.
 func (c *Call) ArgIs(i int, word string) bool { return i < len(c.Args) && isWord(c.Args[i], word) }
 
-// The methods below that return false have replied with the error.
+// Only the first error of a command counts, so a handler reads its arguments one
+// after another and checks no result. After an error the methods below return
+// values that mean nothing, and lookupAs finds no key. A handler tests c.failed
+// only before it replies or touches data by some other way.
 
-// IntArg parses argument i as an integer.
-func (c *Call) IntArg(i int) (int64, bool) { return c.intArgOr(i, errNotInteger) }
+// IntArg parses argument i as an integer. On false it has replied with the error.
+func (c *Call) IntArg(i int) (int64, bool) { return c.intArg(i), !c.failed }
 
-// intArgOr is IntArg with an error text of the command's own.
-func (c *Call) intArgOr(i int, text string) (int64, bool) {
-	n, ok := numtext.ParseInt(c.Args[i])
-	if !ok {
+func (c *Call) intArg(i int) int64 { return c.intArgOr(i, errNotInteger) }
+
+// require replies with an error unless a condition holds, and reports whether the
+// command may go on. The text should be a constant, as it is made in any case.
+func (c *Call) require(condition bool, text string) bool {
+	if !condition {
 		c.Error(text)
 	}
-	return n, ok
+	return !c.failed
+}
+
+// requireArity is require for a number of arguments that the catalogue cannot express.
+func (c *Call) requireArity(condition bool) bool {
+	if !condition {
+		c.ArityError()
+	}
+	return !c.failed
+}
+
+// intArgOr is intArg with an error text of the command's own.
+func (c *Call) intArgOr(i int, text string) int64 {
+	n, ok := numtext.ParseInt(c.Args[i])
+	c.require(ok, text)
+	return n
 }
 
 // atLeastArg parses argument i as an integer of at least low. The one text
 // serves for both faults.
-func (c *Call) atLeastArg(i int, low int64, text string) (int64, bool) {
-	n, ok := numtext.ParseInt(c.Args[i])
-	if !ok || n < low {
-		c.Error(text)
-		return 0, false
-	}
-	return n, true
+func (c *Call) atLeastArg(i int, low int64, text string) int64 {
+	n := c.intArgOr(i, text)
+	c.require(n >= low, text)
+	return max(n, low)
+}
+
+// rangedArg parses argument i as an integer from low to high. The text is for an
+// integer outside that range.
+func (c *Call) rangedArg(i int, low, high int64, text string) int64 {
+	n := c.intArg(i)
+	c.require(low <= n && n <= high, text)
+	return min(max(n, low), high)
+}
+
+func (c *Call) notNegativeArg(i int, text string) int64 {
+	return c.rangedArg(i, 0, math.MaxInt64, text)
+}
+
+// choiceArg returns the index of the word that argument i is.
+func (c *Call) choiceArg(i int, text string, words ...string) int {
+	index := slices.IndexFunc(words, func(word string) bool { return c.ArgIs(i, word) })
+	c.require(index >= 0, text)
+	return max(index, 0)
 }
 
 // floatArg parses argument i as a double that is not NaN.
-func (c *Call) floatArg(i int) (float64, bool) {
+func (c *Call) floatArg(i int) float64 {
 	f, ok := numtext.ParseFloat(c.Args[i])
-	if !ok {
-		c.Error(errNotFloat)
-	}
-	return f, ok
+	c.require(ok, errNotFloat)
+	return f
 }
 
 // dbArg parses argument i as the number of a database.
-func (c *Call) dbArg(i int) (int, bool) {
-	n, ok := c.IntArg(i)
-	if ok && (n < 0 || n >= int64(c.engine.databases)) {
-		c.Error(errDBIndex)
-		return 0, false
-	}
-	return int(n), ok
+func (c *Call) dbArg(i int) int {
+	return int(c.rangedArg(i, 0, int64(c.engine.databases)-1, errDBIndex))
 }
 
 // ArityError replies that the number of arguments is wrong.

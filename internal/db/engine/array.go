@@ -17,19 +17,16 @@ var arrayCommands = Handlers{
 
 const errArrayIndex = "ERR invalid array index"
 
-// checkIndexes checks every step-th argument after the key, up to end.
-func (c *Call) checkIndexes(end, step int) bool {
-	for i := 2; i < end; i += step {
-		if index, ok := parseUnsigned(c.Args[i]); !ok || index == math.MaxUint64 {
-			c.Error(errArrayIndex)
-			return false
-		}
+// checkIndexes checks every step-th argument after the key.
+func (c *Call) checkIndexes(step int) {
+	for i := 2; i < len(c.Args); i += step {
+		c.arrayIndexArg(i)
 	}
-	return true
 }
 
-func (c *Call) checkedIndex(i int) uint64 {
-	index, _ := parseUnsigned(c.Args[i])
+func (c *Call) arrayIndexArg(i int) uint64 {
+	index, ok := parseUnsigned(c.Args[i])
+	c.require(ok && index != math.MaxUint64, errArrayIndex)
 	return index
 }
 
@@ -61,29 +58,20 @@ func (c *Call) putFrom(a *keyspace.Array, start uint64, values [][]byte) (added 
 }
 
 func arset(c *Call) {
-	switch start, values := c.checkedIndex(2), c.Args[3:]; {
-	case !c.checkIndexes(3, 1):
-	case !fitsFrom(start, values):
-		c.Error("ERR array index overflow")
-	default:
-		if a := c.arrayToFill(); a != nil {
-			c.Int(c.putFrom(a, start, values))
-		}
+	start, values := c.arrayIndexArg(2), c.Args[3:]
+	c.require(fitsFrom(start, values), "ERR array index overflow")
+	if a := c.arrayToFill(); a != nil {
+		c.Int(c.putFrom(a, start, values))
 	}
 }
 
 func armset(c *Call) {
-	if len(c.Args)%2 != 0 {
-		c.ArityError()
-		return
-	}
-	if !c.checkIndexes(len(c.Args), 2) {
-		return
-	}
+	c.requireArity(len(c.Args)%2 == 0)
+	c.checkIndexes(2)
 	if a := c.arrayToFill(); a != nil {
 		added := 0
 		for i := 2; i < len(c.Args); i += 2 {
-			added += c.putFrom(a, c.checkedIndex(i), c.Args[i+1:i+2])
+			added += c.putFrom(a, c.arrayIndexArg(i), c.Args[i+1:i+2])
 		}
 		c.Int(added)
 	}
@@ -102,14 +90,8 @@ func arinsert(c *Call) {
 }
 
 func arring(c *Call) {
-	given, ok := c.intArgOr(2, "ERR invalid size")
-	if !ok {
-		return
-	}
-	if given <= 0 {
-		c.Error("ERR size must be positive")
-		return
-	}
+	given := c.intArgOr(2, "ERR invalid size")
+	c.require(given > 0, "ERR size must be positive")
 	a, size := c.arrayToFill(), uint64(given)
 	if a == nil {
 		return
@@ -130,38 +112,26 @@ func arring(c *Call) {
 
 func arseek(c *Call) {
 	cursor, ok := parseUnsigned(c.Args[2])
-	if !ok {
-		c.Error(errArrayIndex)
-		return
-	}
-	entry, ok := c.lookupAs(c.Args[1], rdb.TypeArray)
-	if entry.Exists() {
+	c.require(ok, errArrayIndex)
+	if entry, ok := c.existing(rdb.TypeArray, replyZero); ok {
 		entry.Array().Cursor = cursor
 		c.changed(0, "", c.Args[1])
-	}
-	if ok {
-		c.Flag(entry.Exists())
+		c.Int(1)
 	}
 }
 
 // ardel deletes ranges that are given by one index, or by two in either order.
 func ardel(c *Call, width int) {
-	if len(c.Args)%width != 0 {
-		c.ArityError()
-		return
-	}
-	if !c.checkIndexes(len(c.Args), 1) {
-		return
-	}
-	entry, ok := c.lookupAs(c.Args[1], rdb.TypeArray)
+	c.requireArity(len(c.Args)%width == 0)
+	c.checkIndexes(1)
+	entry, ok := c.existing(rdb.TypeArray, replyZero)
 	if !ok {
 		return
 	}
 	removed := 0
-	for i := 2; entry.Exists() && i < len(c.Args); i += width {
-		from, to := c.checkedIndex(i), c.checkedIndex(i+width-1)
+	for i := 2; i < len(c.Args); i += width {
+		from, to := c.arrayIndexArg(i), c.arrayIndexArg(i+width-1)
 		removed += entry.Array().RemoveRange(min(from, to), max(from, to))
 	}
-	c.tookItems(entry, 0, "", removed)
-	c.Int(removed)
+	c.removedItems(entry, 0, "", removed)
 }

@@ -3,7 +3,6 @@ package engine
 import (
 	"bytes"
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/redisx/redisx/internal/encoding/bitmap"
@@ -17,7 +16,7 @@ var bitCommands = Handlers{
 
 // bitOffsetArg parses argument i. Given the width of a field, it also takes "#n"
 // for the nth such field.
-func (c *Call) bitOffsetArg(i int, width uint) (int64, bool) {
+func (c *Call) bitOffsetArg(i int, width uint) int64 {
 	text, unit := c.Args[i], int64(1)
 	if width > 0 && bytes.HasPrefix(text, []byte("#")) {
 		text, unit = text[1:], int64(width)
@@ -26,22 +25,19 @@ func (c *Call) bitOffsetArg(i int, width uint) (int64, bool) {
 	switch {
 	case ok && n >= 0 && n <= math.MaxInt64/unit && n*unit>>3 < c.maxStringLen():
 		if c.Session.rehearsing { // spare it a string of any size
-			return 0, true
+			return 0
 		}
-		return n * unit, true
+		return n * unit
 	case ok && n >= 0 && c.Session.Replaying:
 		c.refuse(errStringTooLong)
 	default:
 		c.Error("ERR bit offset is not an integer or out of range")
 	}
-	return 0, false
+	return 0
 }
 
 func getBit(c *Call) {
-	offset, ok := c.bitOffsetArg(2, 0)
-	if !ok {
-		return
-	}
+	offset := c.bitOffsetArg(2, 0)
 	if _, value, ok := c.lookupString(c.Args[1]); ok {
 		c.Flag(bitmap.Get(value, offset))
 	}
@@ -49,15 +45,9 @@ func getBit(c *Call) {
 
 func setBit(c *Call) {
 	key := c.Args[1]
-	offset, ok := c.bitOffsetArg(2, 0)
-	if !ok {
-		return
-	}
+	offset := c.bitOffsetArg(2, 0)
 	on := c.ArgIs(3, "1")
-	if !on && !c.ArgIs(3, "0") {
-		c.Error("ERR bit is not an integer or out of range")
-		return
-	}
+	c.require(on || c.ArgIs(3, "0"), "ERR bit is not an integer or out of range")
 	entry, _, ok := c.lookupString(key)
 	if !ok {
 		return
@@ -78,21 +68,17 @@ type bitRange struct {
 }
 
 // bitRangeArg parses [start [end [BYTE|BIT]]] from argument i on.
-func (c *Call) bitRangeArg(i int) (r bitRange, ok bool) {
-	r.end, ok = -1, true
-	given := len(c.Args) - i
-	switch given {
-	case 1:
-		r.start, ok = c.IntArg(i)
-	case 2, 3:
-		r.start, r.end, ok = c.intArgs(i)
+func (c *Call) bitRangeArg(i int) bitRange {
+	r, given := bitRange{end: -1}, len(c.Args)-i
+	c.require(given <= 3, errSyntax)
+	if given >= 1 {
+		r.start = c.intArg(i)
 	}
-	r.inBits = c.ArgIs(i+2, "bit")
-	if ok && (given > 3 || given == 3 && !r.inBits && !c.ArgIs(i+2, "byte")) {
-		c.Error(errSyntax)
-		return r, false
+	if given >= 2 {
+		r.end = c.intArg(i + 1)
 	}
-	return r, ok
+	r.inBits = given >= 3 && c.eitherArg(i+2, "bit", "byte")
+	return r
 }
 
 // within returns the first and last bit of r in a value, and whether there are any.
@@ -106,14 +92,8 @@ func (r bitRange) within(value []byte) (first, last int64, found bool) {
 }
 
 func countBits(c *Call) {
-	if len(c.Args) == 3 {
-		c.Error(errSyntax)
-		return
-	}
-	r, ok := c.bitRangeArg(2)
-	if !ok {
-		return
-	}
+	c.require(len(c.Args) != 3, errSyntax)
+	r := c.bitRangeArg(2)
 	_, value, ok := c.lookupString(c.Args[1])
 	if !ok {
 		return
@@ -126,14 +106,8 @@ func countBits(c *Call) {
 }
 
 func findBit(c *Call) {
-	bit, ok := c.boundedArg(2, 1, "ERR The bit argument must be 1 or 0.")
-	if !ok {
-		return
-	}
-	r, ok := c.bitRangeArg(3)
-	if !ok {
-		return
-	}
+	bit := c.rangedArg(2, 0, 1, "ERR The bit argument must be 1 or 0.")
+	r := c.bitRangeArg(3)
 	entry, value, ok := c.lookupString(c.Args[1])
 	switch first, last, found := r.within(value); {
 	case !ok:
@@ -155,32 +129,24 @@ var bitOperationNames = [...]string{
 	bitmap.Diff: "diff", bitmap.Diff1: "diff1", bitmap.AndOr: "andor", bitmap.One: "one",
 }
 
-func (c *Call) bitOperationArg() (bitmap.Op, bool) {
-	index := slices.IndexFunc(bitOperationNames[:], func(name string) bool { return c.ArgIs(1, name) })
-	switch op, single := bitmap.Op(index), len(c.Args) == 4; {
-	case index < 0:
-		c.Error(errSyntax)
-	case op == bitmap.Not && !single:
-		c.Error("ERR BITOP NOT must be called with a single source key.")
-	case bitmap.Diff <= op && op <= bitmap.AndOr && single:
+func (c *Call) bitOperationArg() bitmap.Op {
+	op, single := bitmap.Op(c.choiceArg(1, errSyntax, bitOperationNames[:]...)), len(c.Args) == 4
+	c.require(op != bitmap.Not || single, "ERR BITOP NOT must be called with a single source key.")
+	if bitmap.Diff <= op && op <= bitmap.AndOr && single {
 		c.Error("ERR BITOP " + strings.ToUpper(bitOperationNames[op]) + " must be called with at least two source keys.")
-	default:
-		return op, true
 	}
-	return 0, false
+	return op
 }
 
 func combineBits(c *Call) {
-	op, ok := c.bitOperationArg()
-	if !ok {
-		return
-	}
+	op := c.bitOperationArg()
 	sources, size := make([][]byte, len(c.Args)-3), 0
 	for i, key := range c.Args[3:] {
-		if _, sources[i], ok = c.lookupString(key); !ok {
-			return
-		}
+		_, sources[i], _ = c.lookupString(key)
 		size = max(size, len(sources[i]))
+	}
+	if c.failed {
+		return
 	}
 	result := make([]byte, size)
 	bitmap.Combine(op, result, sources)

@@ -43,39 +43,27 @@ func (e *fieldEdit) apply(value []byte) (reply int64, ok, changed bool) {
 }
 
 // fieldArg parses a type such as "u8" in argument i, and the offset after it.
-func (c *Call) fieldArg(i int) (field bitmap.Field, ok bool) {
+func (c *Call) fieldArg(i int) (field bitmap.Field) {
+	ok := false
 	if text := c.Args[i]; len(text) > 1 && (text[0] == 'i' || text[0] == 'u') {
 		width, isNumber := numtext.ParseInt(text[1:])
 		field.Signed, field.Width = text[0] == 'i', uint(width)
 		ok = isNumber && width >= 1 && (width < 64 || width == 64 && field.Signed)
 	}
-	if !ok {
-		c.Error("ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
-		return field, false
-	}
-	field.Offset, ok = c.bitOffsetArg(i+1, field.Width)
-	return field, ok
+	c.require(ok, "ERR Invalid bitfield type. Use something like i16 u8. Note that u64 is not supported but i64 is.")
+	field.Offset = c.bitOffsetArg(i+1, field.Width)
+	return field
 }
 
-func (c *Call) overflowArg(i int) (bitmap.Overflow, bool) {
-	for policy, name := range [...]string{bitmap.Wrap: "wrap", bitmap.Saturate: "sat", bitmap.Fail: "fail"} {
-		if c.ArgIs(i, name) {
-			return bitmap.Overflow(policy), true
-		}
-	}
-	c.Error("ERR Invalid OVERFLOW type specified")
-	return 0, false
-}
+var overflowNames = [...]string{bitmap.Wrap: "wrap", bitmap.Saturate: "sat", bitmap.Fail: "fail"}
 
 // fieldEditsArg also returns the size that the writes need, 0 if there are none.
-func (c *Call) fieldEditsArg(edits []fieldEdit) (_ []fieldEdit, size int64, ok bool) {
+func (c *Call) fieldEditsArg(edits []fieldEdit) (_ []fieldEdit, size int64) {
 	var e fieldEdit
 	for i := 2; i < len(c.Args); i += 3 {
 		switch left := len(c.Args) - i - 1; {
 		case left >= 1 && c.ArgIs(i, "overflow"):
-			if e.overflow, ok = c.overflowArg(i + 1); !ok {
-				return nil, 0, false
-			}
+			e.overflow = bitmap.Overflow(c.choiceArg(i+1, "ERR Invalid OVERFLOW type specified", overflowNames[:]...))
 			i--
 			continue
 		case left >= 2 && c.ArgIs(i, "get"):
@@ -86,31 +74,22 @@ func (c *Call) fieldEditsArg(edits []fieldEdit) (_ []fieldEdit, size int64, ok b
 			e.action = addToField
 		default:
 			c.Error(errSyntax)
-			return nil, 0, false
+			return nil, 0
 		}
-		if e.Field, ok = c.fieldArg(i + 1); ok && e.action != readField {
-			e.operand, ok = c.IntArg(i + 3)
-			size = max(size, e.End())
+		e.Field = c.fieldArg(i + 1)
+		if e.action != readField {
+			e.operand, size = c.intArg(i+3), max(size, e.End())
 			i++
-		}
-		if !ok {
-			return nil, 0, false
 		}
 		edits = append(edits, e)
 	}
-	return edits, size, true
+	return edits, size
 }
 
 func editBitFields(c *Call) {
 	key := c.Args[1]
-	edits, size, ok := c.fieldEditsArg(make([]fieldEdit, 0, 8))
-	if !ok {
-		return
-	}
-	if size > 0 && !c.Command.Is(catalogue.Write) {
-		c.Error("ERR BITFIELD_RO only supports the GET subcommand")
-		return
-	}
+	edits, size := c.fieldEditsArg(make([]fieldEdit, 0, 8))
+	c.require(size == 0 || c.Command.Is(catalogue.Write), "ERR BITFIELD_RO only supports the GET subcommand")
 	entry, value, ok := c.lookupString(key)
 	if !ok {
 		return

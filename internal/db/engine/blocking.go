@@ -78,33 +78,24 @@ func (c *Call) block(request blockRequest) bool {
 }
 
 // timeoutArg parses argument i as seconds to wait, and returns the deadline.
-func (c *Call) timeoutArg(i int) (int64, bool) {
+func (c *Call) timeoutArg(i int) int64 {
 	seconds, ok := numtext.ParseFloat(c.Args[i])
-	switch ms := math.Ceil(seconds * 1000); {
-	case !ok:
-		c.Error("ERR timeout is not a float or out of range")
-	case ms >= math.MaxInt64:
-		c.Error("ERR timeout is out of range")
-	default:
-		return c.DeadlineIn(int64(max(ms, -1)))
-	}
-	return 0, false
+	ms := math.Ceil(seconds * 1000)
+	c.require(ok, "ERR timeout is not a float or out of range")
+	c.require(ms < math.MaxInt64, "ERR timeout is out of range")
+	deadline, _ := c.DeadlineIn(int64(max(ms, -1)))
+	return deadline
 }
 
 // DeadlineIn returns the deadline for a timeout in milliseconds; both are 0 for
 // never. On false it has replied with the error.
 func (c *Call) DeadlineIn(ms int64) (int64, bool) {
-	switch {
-	case ms < 0:
-		c.Error("ERR timeout is negative")
-	case ms > math.MaxInt64-c.engine.Now:
-		c.Error("ERR timeout is out of range")
-	case ms == 0:
-		return 0, true
-	default:
-		return c.engine.Now + ms, true
+	c.require(ms >= 0, "ERR timeout is negative")
+	c.require(ms <= math.MaxInt64-c.engine.Now, "ERR timeout is out of range")
+	if c.failed || ms == 0 {
+		return 0, !c.failed
 	}
-	return 0, false
+	return c.engine.Now + ms, true
 }
 
 // Unblock ends a wait with the reply to a timeout, or with an error if a text is

@@ -14,11 +14,11 @@ type Capacity interface {
 // canSave reports whether the command may store a feature. On false it has
 // replied with the error.
 func (c *Call) canSave(feature rdb.Feature) bool {
-	return c.engine.Capacity == nil || c.accepts(c.engine.Capacity.Admit(feature))
+	return !c.failed && (c.engine.Capacity == nil || c.accepts(c.engine.Capacity.Admit(feature)))
 }
 
 func (c *Call) canSavePayload(payload []byte) bool {
-	return c.engine.Capacity == nil || c.accepts(c.engine.Capacity.AdmitPayload(payload))
+	return !c.failed && (c.engine.Capacity == nil || c.accepts(c.engine.Capacity.AdmitPayload(payload)))
 }
 
 // accepts never refuses a master's command, which has happened already.

@@ -39,6 +39,32 @@ func replyLen(t rdb.Type) func(*Call) {
 	}
 }
 
+// replyOne returns a command that answers about the name after the key, as HGET does.
+func replyOne(t rdb.Type, answer func(*Call, keyspace.Entry, []byte)) func(*Call) {
+	return func(c *Call) {
+		if entry, ok := c.lookupAs(c.Args[1], t); ok {
+			answer(c, entry, c.Args[2])
+		}
+	}
+}
+
+// replyEach is replyOne for any number of names, as in HMGET.
+func replyEach(t rdb.Type, answer func(*Call, keyspace.Entry, []byte)) func(*Call) {
+	return func(c *Call) {
+		if entry, ok := c.lookupAs(c.Args[1], t); ok {
+			c.Array(len(c.Args) - 2)
+			for _, name := range c.Args[2:] {
+				answer(c, entry, name)
+			}
+		}
+	}
+}
+
+func tellPresence(c *Call, entry keyspace.Entry, name []byte) {
+	_, found := c.visibleElement(entry, name)
+	c.Flag(found)
+}
+
 // changedItems is changed for a number of items, each of which counts towards
 // the save points. For 0 it only announces the change.
 func (c *Call) changedItems(class EventClass, event string, key []byte, items int) {
@@ -88,43 +114,25 @@ func (c *Call) keptBulk(b []byte) []byte {
 	return c.Buf[end-len(b) : end]
 }
 
-// indexArgs parses arguments i and i+1 as the ends of a range of indexes.
-func (c *Call) indexArgs(i int) (start, stop int64, ok bool) {
-	if start, ok = c.IntArg(i); ok {
-		stop, ok = c.IntArg(i + 1)
-	}
-	return start, stop, ok
-}
-
 // signedCountArg parses argument i as an integer that can be negated.
-func (c *Call) signedCountArg(i int) (int64, bool) {
-	n, ok := c.IntArg(i)
-	if ok && n == math.MinInt64 {
-		c.Error("ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807")
-		return 0, false
-	}
-	return n, ok
+func (c *Call) signedCountArg(i int) int64 {
+	return c.rangedArg(i, -math.MaxInt64, math.MaxInt64, "ERR value is out of range, value must between -9223372036854775807 and 9223372036854775807")
 }
 
 // eitherArg reports whether argument i is the first of two words that it may be.
-func (c *Call) eitherArg(i int, first, second string) (isFirst, ok bool) {
-	if isFirst = c.ArgIs(i, first); !isFirst && !c.ArgIs(i, second) {
-		c.Error(errSyntax)
-		return false, false
-	}
-	return isFirst, true
+func (c *Call) eitherArg(i int, first, second string) bool {
+	isFirst := c.ArgIs(i, first)
+	c.require(isFirst || c.ArgIs(i, second), errSyntax)
+	return isFirst
 }
 
 // popCountArg parses the count that may follow the key of SPOP or ZPOPMIN.
-func (c *Call) popCountArg() (int64, bool) {
-	switch len(c.Args) {
-	case 2:
-		return 1, true
-	case 3:
-		return c.atLeastArg(2, 0, errNotPositive)
+func (c *Call) popCountArg() int64 {
+	if len(c.Args) == 2 {
+		return 1
 	}
-	c.Error(errSyntax)
-	return 0, false
+	c.require(len(c.Args) == 3, errSyntax)
+	return c.atLeastArg(2, 0, errNotPositive)
 }
 
 // multiPop is the request of LMPOP, ZMPOP and their blocking forms.
@@ -136,32 +144,21 @@ type multiPop struct {
 }
 
 // multiPopArgs parses "[timeout] numkeys key... first|second [COUNT n]".
-func (c *Call) multiPopArgs(first, second string) (request multiPop, ok bool) {
+func (c *Call) multiPopArgs(first, second string) (request multiPop) {
 	at := c.Command.Keys.CountAt
-	keyCount, ok := c.atLeastArg(at, 1, "ERR numkeys should be greater than 0")
-	if !ok {
-		return request, false
-	}
-	end := at + 1 + int(min(keyCount, int64(len(c.Args))))
-	if request.first, ok = c.eitherArg(end, first, second); !ok {
-		return request, false
-	}
-	request.keys, request.count = c.Args[at+1:end], 1
+	keyCount := c.atLeastArg(at, 1, "ERR numkeys should be greater than 0")
+	end := at + 1 + int(min(keyCount, int64(len(c.Args)-at-1)))
+	request = multiPop{keys: c.Args[at+1 : end], first: c.eitherArg(end, first, second), count: 1}
 	next := end + 1
 	if c.ArgIs(next, "count") && next+1 < len(c.Args) {
-		if request.count, ok = c.atLeastArg(next+1, 1, errCountPositive); !ok {
-			return request, false
-		}
+		request.count = c.atLeastArg(next+1, 1, errCountPositive)
 		next += 2
 	}
-	if next < len(c.Args) {
-		c.Error(errSyntax)
-		return request, false
-	}
+	c.require(next == len(c.Args), errSyntax)
 	if c.Command.Is(catalogue.Blocking) {
-		request.deadline, ok = c.timeoutArg(1)
+		request.deadline = c.timeoutArg(1)
 	}
-	return request, ok
+	return request
 }
 
 // popSource finds the first of the keys that has something to pop. On false it
@@ -181,11 +178,7 @@ func (c *Call) popSource(keys [][]byte, t rdb.Type, deadline int64) (keyspace.En
 // blockingPopSource is popSource for "key... timeout".
 func (c *Call) blockingPopSource(t rdb.Type) (keyspace.Entry, bool) {
 	last := len(c.Args) - 1
-	deadline, ok := c.timeoutArg(last)
-	if !ok {
-		return keyspace.Entry{}, false
-	}
-	return c.popSource(c.Args[1:last], t, deadline)
+	return c.popSource(c.Args[1:last], t, c.timeoutArg(last))
 }
 
 // atMost bounds a count that a client gave by the length of a collection.

@@ -27,33 +27,20 @@ type listBatch struct {
 	upTo, inBulk bool
 }
 
-func (c *Call) listBatchArgs() (batch listBatch, ok bool) {
-	switch len(c.Args) {
-	case 5:
-		return listBatch{count: 1}, true
-	case 8:
-	default:
-		c.Error(errSyntax)
-		return batch, false
+func (c *Call) listBatchArgs() listBatch {
+	if len(c.Args) == 5 || !c.require(len(c.Args) == 8, errSyntax) {
+		return listBatch{count: 1}
 	}
-	if batch.upTo, ok = c.eitherArg(5, "count", "exactly"); ok {
-		batch.count, ok = c.atLeastArg(6, 1, errCountPositive)
+	return listBatch{
+		upTo:   c.eitherArg(5, "count", "exactly"),
+		count:  c.atLeastArg(6, 1, errCountPositive),
+		inBulk: c.eitherArg(7, "bulk", "obo"),
 	}
-	if ok {
-		batch.inBulk, ok = c.eitherArg(7, "bulk", "obo")
-	}
-	return batch, ok
 }
 
 func lmovem(c *Call) {
-	from, to, ok := c.listEndArgs()
-	if !ok {
-		return
-	}
-	batch, ok := c.listBatchArgs()
-	if !ok {
-		return
-	}
+	from, to := c.listEndArgs()
+	batch := c.listBatchArgs()
 	source, destination, ok := c.moveKeys(rdb.TypeList, replyNullArray)
 	switch {
 	case !ok:
@@ -86,31 +73,22 @@ func lmovem(c *Call) {
 }
 
 // zmoveSpanArgs parses "MIN|MAX|BYSCORE min max [COUNT n]" into what selects the members.
-func (c *Call) zmoveSpanArgs() (selectIn func(keyspace.ZSet) rankSpan, ok bool) {
+func (c *Call) zmoveSpanArgs() func(keyspace.ZSet) rankSpan {
 	r, next, count := zsetRange{high: rangeEnd{index: -1}}, 4, int64(1)
 	low := true
 	if c.ArgIs(3, "byscore") && len(c.Args) >= 6 {
-		r, ok = byScore.rangeArgs(c, 4, 5)
-		next, count = 6, math.MaxInt64
+		r, next, count = byScore.rangeArgs(c, 4, 5), 6, math.MaxInt64
 	} else {
-		low, ok = c.eitherArg(3, "min", "max")
+		low = c.eitherArg(3, "min", "max")
 	}
-	switch {
-	case !ok || next == len(c.Args):
-	case next+2 == len(c.Args) && c.ArgIs(next, "count"):
-		count, ok = c.atLeastArg(next+1, 1, errCountPositive)
-	default:
-		c.Error(errSyntax)
-		ok = false
+	if next < len(c.Args) && c.require(next+2 == len(c.Args) && c.ArgIs(next, "count"), errSyntax) {
+		count = c.atLeastArg(next+1, 1, errCountPositive)
 	}
-	return func(z keyspace.ZSet) rankSpan { return r.span(z, !low).limited(0, count) }, ok
+	return func(z keyspace.ZSet) rankSpan { return r.span(z, !low).limited(0, count) }
 }
 
 func zmove(c *Call) {
-	selectIn, ok := c.zmoveSpanArgs()
-	if !ok {
-		return
-	}
+	selectIn := c.zmoveSpanArgs()
 	source, destination, ok := c.moveKeys(rdb.TypeZSet, replyNullArray)
 	if !ok {
 		return
@@ -122,27 +100,21 @@ func zmove(c *Call) {
 
 func zmovemember(c *Call) {
 	var names [][]byte
-	condition, ok := setAlways, true
-	for i := 3; ok && i < len(c.Args); i++ {
+	condition := setAlways
+	for i := 3; i < len(c.Args); i++ {
 		switch named := setConditionNamed(c.Args[i]); {
 		case names == nil && c.ArgIs(i, "members"):
-			names, ok = c.countedArgs(i+1, 1, "ERR invalid number of members")
+			names = c.countedArgs(i+1, 1, "ERR invalid number of members")
 			i += 1 + len(names)
 		case (named == ifAbsent || named == ifPresent) && (condition == setAlways || condition == named):
 			condition = named
 		default:
 			c.Error(errSyntax)
-			ok = false
 		}
 	}
-	switch {
-	case !ok:
-	case names == nil:
-		c.Error(errSyntax)
-	default:
-		if source, destination, ok := c.moveKeys(rdb.TypeZSet, replyNullArray); ok {
-			c.moveScored(source, destination, names, condition)
-		}
+	c.require(names != nil, errSyntax)
+	if source, destination, ok := c.moveKeys(rdb.TypeZSet, replyNullArray); ok {
+		c.moveScored(source, destination, names, condition)
 	}
 }
 

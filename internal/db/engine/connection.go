@@ -10,9 +10,9 @@ var connectionCommands = Handlers{
 }
 
 func selectDB(c *Call) {
-	index, ok := c.dbArg(1)
+	index := c.dbArg(1)
 	switch {
-	case ok:
+	case !c.failed:
 		c.Session.DB = index
 		c.OK()
 	case c.Session.Replaying:

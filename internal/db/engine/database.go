@@ -24,12 +24,9 @@ func listKeys(c *Call) {
 }
 
 func scanDatabase(c *Call) {
-	cursor, ok := c.cursorArg(1)
-	if !ok {
-		return
-	}
-	s, ok := c.scanOptions(2, scanKeys)
-	if !ok {
+	cursor := c.cursorArg(1)
+	s := c.scanOptions(2, scanKeys)
+	if c.failed {
 		return
 	}
 	var expired [][]byte
@@ -79,8 +76,7 @@ func (c *Call) endsWithFlushMode(i int) bool {
 }
 
 func flushDatabase(c *Call) {
-	if !c.endsWithFlushMode(1) {
-		c.Error(errSyntax)
+	if !c.require(c.endsWithFlushMode(1), errSyntax) {
 		return
 	}
 	c.engine.replacing(c.db.Index())
@@ -91,8 +87,7 @@ func flushDatabase(c *Call) {
 }
 
 func flushAll(c *Call) {
-	if !c.endsWithFlushMode(1) {
-		c.Error(errSyntax)
+	if !c.require(c.endsWithFlushMode(1), errSyntax) {
 		return
 	}
 	e := c.engine
@@ -107,18 +102,12 @@ func flushAll(c *Call) {
 func swapDatabases(c *Call) {
 	var indexes [2]int
 	for i, text := range [...]string{"ERR invalid first DB index", "ERR invalid second DB index"} {
-		n, ok := c.intArgOr(1+i, text)
-		if !ok {
-			return
-		}
-		if indexes[i] = int(n); n != int64(int32(n)) {
-			c.Error(text)
-			return
-		}
+		n := c.intArgOr(1+i, text)
+		c.require(n == int64(int32(n)), text)
+		indexes[i] = int(n)
 	}
 	e, a, b := c.engine, indexes[0], indexes[1]
-	if min(a, b) < 0 || max(a, b) >= e.databases {
-		c.Error(errDBIndex)
+	if !c.require(min(a, b) >= 0 && max(a, b) < e.databases, errDBIndex) {
 		return
 	}
 	if a != b {

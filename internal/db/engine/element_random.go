@@ -18,10 +18,7 @@ func replyRandom(t rdb.Type, option string, optionForm elementForm) func(*Call) 
 			}
 			return
 		}
-		count, form, ok := c.randomCountArgs(option, optionForm)
-		if !ok {
-			return
-		}
+		count, form := c.randomCountArgs(option, optionForm)
 		entry, ok := c.existing(t, replyEmptyArray)
 		switch {
 		case !ok:
@@ -33,23 +30,15 @@ func replyRandom(t rdb.Type, option string, optionForm elementForm) func(*Call) 
 	}
 }
 
-func (c *Call) randomCountArgs(option string, optionForm elementForm) (int64, elementForm, bool) {
-	if option == "" && len(c.Args) > 3 {
-		c.Error(errSyntax)
-		return 0, namesOnly, false
+func (c *Call) randomCountArgs(option string, optionForm elementForm) (int64, elementForm) {
+	c.require(option != "" || len(c.Args) == 3, errSyntax)
+	count := c.signedCountArg(2)
+	if len(c.Args) == 3 {
+		return count, namesOnly
 	}
-	count, ok := c.signedCountArg(2)
-	switch {
-	case !ok || len(c.Args) == 3:
-		return count, namesOnly, ok
-	case len(c.Args) > 4 || !c.ArgIs(3, option):
-		c.Error(errSyntax)
-	case max(count, -count) > math.MaxInt64/2:
-		c.Error("ERR value is out of range")
-	default:
-		return count, optionForm, true
-	}
-	return 0, namesOnly, false
+	c.require(len(c.Args) == 4 && c.ArgIs(3, option), errSyntax)
+	c.require(max(count, -count) <= math.MaxInt64/2, "ERR value is out of range")
+	return count, optionForm
 }
 
 // repeatedPicks is the one reply whose size the data does not bound, so it is

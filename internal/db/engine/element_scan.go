@@ -9,15 +9,12 @@ import (
 // replyScan returns SSCAN, HSCAN or ZSCAN.
 func replyScan(t rdb.Type) func(*Call) {
 	return func(c *Call) {
-		cursor, ok := c.cursorArg(2)
-		if !ok {
-			return
-		}
+		cursor := c.cursorArg(2)
 		entry, ok := c.existing(t, (*Call).emptyScan)
 		if !ok {
 			return
 		}
-		if s, ok := c.scanOptions(3, t); ok {
+		if s := c.scanOptions(3, t); !c.failed {
 			c.scan(s, cursor, func(cursor uint64) uint64 { return c.scanElements(s, entry, cursor) })
 		}
 	}

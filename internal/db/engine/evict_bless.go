@@ -22,8 +22,7 @@ func (c *Call) blessedEntry() (keyspace.Entry, bool) {
 }
 
 func (c *Call) bless(exempt bool, event string) {
-	if !c.ArgIs(3, "no-evict") {
-		c.Error(errSyntax)
+	if !c.require(c.ArgIs(3, "no-evict"), errSyntax) {
 		return
 	}
 	entry, ok := c.blessedEntry()

@@ -23,26 +23,29 @@ var ErrUnknownForm = errors.New("this form of the command is not known: it is da
 // form of the command. A handler replies with one through fail.
 type dataError string
 
-// Error replies with an error, whose text starts with its code. A logged write
-// that gets one is taken to be in an unknown form, which is the safe mistake.
+// Error replies with an error, whose text starts with its code. If a logged write
+// gets one, replay stops: to take it for an unknown form is the safer mistake.
 func (c *Call) Error(text string) {
-	c.fail(dataError(text))
-	if s := c.Session; s.fromLog && s.refusal == nil && c.Command.Is(catalogue.Write) {
+	if s := c.Session; !c.failed && s.fromLog && s.refusal == nil && c.Command.Is(catalogue.Write) {
 		s.refusal = fmt.Errorf("%s: %w: %.200q", catalogue.Spell(c.Command.Name), ErrUnknownForm, strings.TrimPrefix(text, "ERR "))
 	}
+	c.fail(dataError(text))
 }
 
-// fail replies with an error that a replay passes over.
+// fail replies with an error that a replay passes over. Like Error and refuse, it
+// does nothing once the command has failed.
 func (c *Call) fail(text dataError) {
-	c.failed = true
-	c.engine.countError(string(text))
-	c.Writer.Error(string(text))
+	if !c.failed {
+		c.failed = true
+		c.engine.countError(string(text))
+		c.Writer.Error(string(text))
+	}
 }
 
 // refuse ends the replay of a log, because the command's effect cannot be known.
 // A client just gets the error.
 func (c *Call) refuse(err error) {
-	if c.Session.refusal == nil {
+	if !c.failed && c.Session.refusal == nil {
 		c.Session.refusal = fmt.Errorf("%s: %w", catalogue.Spell(c.Command.Name), err)
 	}
 	c.Error("ERR " + err.Error())

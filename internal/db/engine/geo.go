@@ -19,15 +19,12 @@ var geoCommands = Handlers{
 }
 
 // pointArg parses a longitude in argument i and a latitude after it.
-func (c *Call) pointArg(i int) (p geohash.Point, ok bool) {
-	if p.Longitude, ok = c.floatArg(i); ok {
-		p.Latitude, ok = c.floatArg(i + 1)
-	}
-	if ok && !p.Valid() {
+func (c *Call) pointArg(i int) geohash.Point {
+	p := geohash.Point{Longitude: c.floatArg(i), Latitude: c.floatArg(i + 1)}
+	if !p.Valid() {
 		c.Error("ERR invalid longitude,latitude pair " + degreesText(p.Longitude) + "," + degreesText(p.Latitude))
-		return p, false
 	}
-	return p, ok
+	return p
 }
 
 func degreesText(f float64) string {
@@ -38,19 +35,9 @@ func degreesText(f float64) string {
 }
 
 // unitArg parses argument i as a unit of length, and returns it in metres.
-func (c *Call) unitArg(i int) (float64, bool) {
-	switch {
-	case c.ArgIs(i, "m"):
-		return 1, true
-	case c.ArgIs(i, "km"):
-		return 1000, true
-	case c.ArgIs(i, "ft"):
-		return 0.3048, true
-	case c.ArgIs(i, "mi"):
-		return 1609.34, true
-	}
-	c.Error("ERR unsupported unit provided. please use M, KM, FT, MI")
-	return 0, false
+func (c *Call) unitArg(i int) float64 {
+	metres := [...]float64{1, 1000, 0.3048, 1609.34}
+	return metres[c.choiceArg(i, "ERR unsupported unit provided. please use M, KM, FT, MI", "m", "km", "ft", "mi")]
 }
 
 // addPlaces turns itself into the ZADD that it runs and logs.
@@ -65,11 +52,7 @@ func addPlaces(c *Call) {
 	}
 	args := append([][]byte{[]byte("ZADD")}, c.Args[1:first]...)
 	for i := first; i < len(c.Args); i += 3 {
-		p, ok := c.pointArg(i)
-		if !ok {
-			return
-		}
-		args = append(args, strconv.AppendInt(nil, int64(p.Score()), 10), c.Args[i+2])
+		args = append(args, strconv.AppendInt(nil, int64(c.pointArg(i).Score()), 10), c.Args[i+2])
 	}
 	c.Args = args
 	c.addScores(zaddOptions{})
@@ -85,20 +68,13 @@ func placeOf(entry keyspace.Entry, member []byte) (geohash.Point, bool) {
 }
 
 func tellPlaces(tell func(*Call, geohash.Point), missing func(*Call)) func(*Call) {
-	return func(c *Call) {
-		entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet)
-		if !ok {
-			return
+	return replyEach(rdb.TypeZSet, func(c *Call, entry keyspace.Entry, member []byte) {
+		if p, found := placeOf(entry, member); found {
+			tell(c, p)
+		} else {
+			missing(c)
 		}
-		c.Array(len(c.Args) - 2)
-		for _, member := range c.Args[2:] {
-			if p, found := placeOf(entry, member); found {
-				tell(c, p)
-			} else {
-				missing(c)
-			}
-		}
-	}
+	})
 }
 
 func (c *Call) replyWithGeohash(p geohash.Point) { c.Bulk(p.AppendText(make([]byte, 0, 11))) }
@@ -108,12 +84,7 @@ func (c *Call) replyWithPoint(p geohash.Point) {
 	c.Array(2)
 	for _, degrees := range [...]float64{p.Longitude, p.Latitude} {
 		text := strconv.AppendFloat(make([]byte, 0, 24), degrees, 'f', 17, 64)
-		text = bytes.TrimSuffix(bytes.TrimRight(text, "0"), []byte("."))
-		if c.RESP3 {
-			c.Buf = append(append(append(c.Buf, ','), text...), '\r', '\n')
-		} else {
-			c.Bulk(text)
-		}
+		c.DoubleText(bytes.TrimSuffix(bytes.TrimRight(text, "0"), []byte(".")))
 	}
 }
 
@@ -122,16 +93,10 @@ func (c *Call) replyWithDistance(distance float64) {
 }
 
 func tellDistance(c *Call) {
-	if len(c.Args) > 5 {
-		c.Error(errSyntax)
-		return
-	}
+	c.require(len(c.Args) <= 5, errSyntax)
 	unit := 1.0
 	if len(c.Args) == 5 {
-		var ok bool
-		if unit, ok = c.unitArg(4); !ok {
-			return
-		}
+		unit = c.unitArg(4)
 	}
 	entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet)
 	if !ok {

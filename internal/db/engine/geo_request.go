@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"math"
+
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/encoding/geohash"
 	"github.com/redisx/redisx/internal/encoding/numtext"
@@ -8,8 +10,7 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// geoRequest is a command of the GEORADIUS or GEOSEARCH family. Its methods
-// that return false have replied with the error.
+// geoRequest is a command of the GEORADIUS or GEOSEARCH family.
 type geoRequest struct {
 	*Call
 	source keyspace.Entry
@@ -29,104 +30,83 @@ type geoRequest struct {
 }
 
 func searchAroundPoint(c *Call) {
-	if r := (geoRequest{Call: c}); r.open(1) && r.centreAtPoint(2) && r.circle(4) && r.options(6) {
-		r.run()
-	}
+	r := newGeoRequest(c, 1)
+	r.centreAtPoint(2)
+	r.circle(4)
+	r.run(6)
 }
 
 // searchAroundMember takes any radius if there is no source, as Redis does.
 func searchAroundMember(c *Call) {
-	r := geoRequest{Call: c}
-	if r.open(1) && (!r.source.Exists() || c.Session.rehearsing || r.centreAtMember(2) && r.circle(3)) && r.options(5) {
-		r.run()
+	r := newGeoRequest(c, 1)
+	if r.source.Exists() && !c.Session.rehearsing {
+		r.centreAtMember(2)
+		r.circle(3)
 	}
+	r.run(5)
 }
 
 func searchShape(c *Call) {
-	r, source := geoRequest{Call: c, isSearch: true}, 1
+	var destination []byte
+	sourceAt := 1
 	if c.Command.Is(catalogue.Write) {
-		r.destination, source = nonNil(c.Args[1]), 2
+		destination, sourceAt = nonNil(c.Args[1]), 2
 	}
-	if r.open(source) && r.options(source+1) {
-		r.run()
-	}
+	r := newGeoRequest(c, sourceAt)
+	r.isSearch, r.destination = true, destination
+	r.run(sourceAt + 1)
 }
 
-func (r *geoRequest) reject(text string) bool {
-	r.Error(text)
-	return false
+func newGeoRequest(c *Call, sourceAt int) geoRequest {
+	source, _ := c.lookupAs(c.Args[sourceAt], rdb.TypeZSet)
+	return geoRequest{Call: c, source: source}
 }
 
-func (r *geoRequest) open(i int) (ok bool) {
-	r.source, ok = r.lookupAs(r.Args[i], rdb.TypeZSet)
-	return ok
-}
+func (r *geoRequest) centreAtPoint(i int) { r.fromPoint, r.shape.Centre = true, r.pointArg(i) }
 
-func (r *geoRequest) centreAtPoint(i int) (ok bool) {
-	r.fromPoint = true
-	r.shape.Centre, ok = r.pointArg(i)
-	return ok
-}
-
-func (r *geoRequest) centreAtMember(i int) (found bool) {
-	r.fromMember = true
-	r.shape.Centre, found = placeOf(r.source, r.Args[i])
+func (r *geoRequest) centreAtMember(i int) {
+	centre, found := placeOf(r.source, r.Args[i])
+	r.fromMember, r.shape.Centre = true, centre
 	if !found && r.source.Exists() && !r.Session.rehearsing {
 		r.fail("ERR could not decode requested zset member")
-		return false
 	}
-	return true
 }
 
-func (r *geoRequest) length(i int, name string, length *float64) (ok bool) {
-	*length, ok = numtext.ParseFloat(r.Args[i])
-	return ok || r.reject("ERR need numeric "+name)
+func (r *geoRequest) length(i int, text string) float64 {
+	length, ok := numtext.ParseFloat(r.Args[i])
+	r.require(ok, text)
+	return length
 }
 
-func (r *geoRequest) unit(i int) (ok bool) {
-	r.shape.Unit, ok = r.unitArg(i)
-	return ok
+func (r *geoRequest) circle(i int) {
+	r.byRadius, r.shape.Radius = true, r.length(i, "ERR need numeric radius")
+	r.require(r.shape.Radius >= 0, "ERR radius cannot be negative")
+	r.shape.Unit = r.unitArg(i + 1)
 }
 
-func (r *geoRequest) circle(i int) bool {
-	r.byRadius = true
-	return r.length(i, "radius", &r.shape.Radius) &&
-		(r.shape.Radius >= 0 || r.reject("ERR radius cannot be negative")) && r.unit(i+1)
-}
-
-func (r *geoRequest) box(i int) bool {
+func (r *geoRequest) box(i int) {
 	s := &r.shape
-	s.IsBox = true
-	return r.length(i, "width", &s.Width) && r.length(i+1, "height", &s.Height) &&
-		(min(s.Width, s.Height) >= 0 || r.reject("ERR height or width cannot be negative")) && r.unit(i+2)
+	s.IsBox, s.Width, s.Height = true, r.length(i, "ERR need numeric width"), r.length(i+1, "ERR need numeric height")
+	r.require(min(s.Width, s.Height) >= 0, "ERR height or width cannot be negative")
+	s.Unit = r.unitArg(i + 2)
 }
 
 // polygon parses a count of corners and the corners, as Valkey 9 takes them.
-func (r *geoRequest) polygon(i int) (values int, ok bool) {
-	count, ok := r.intArgOr(i, "ERR invalid number of vertices")
-	if !ok {
-		return 0, false
-	}
-	if count < 3 || count > int64(len(r.Args)-i-1)/2 {
-		return 0, r.reject("ERR GEOSEARCH BYPOLYGON must have at least 3 vertices")
+func (r *geoRequest) polygon(i int) (values int) {
+	count := r.intArgOr(i, "ERR invalid number of vertices")
+	if !r.require(count >= 3 && count <= int64(len(r.Args)-i-1)/2, "ERR GEOSEARCH BYPOLYGON must have at least 3 vertices") {
+		return 0
 	}
 	corners := make([]geohash.Point, count)
 	for nth := range corners {
-		if corners[nth], ok = r.pointArg(i + 1 + 2*nth); !ok {
-			return 0, false
-		}
+		corners[nth] = r.pointArg(i + 1 + 2*nth)
 	}
 	r.shape.SetPolygon(corners)
-	return 1 + 2*len(corners), true
-}
-
-func (r *geoRequest) limit(i int) (ok bool) {
-	r.count, ok = r.IntArg(i)
-	return ok && (r.count > 0 || r.reject("ERR COUNT must be > 0"))
+	return 1 + 2*len(corners)
 }
 
 // option parses the option at i, and returns how many values it took.
-func (r *geoRequest) option(i int) (values int, ok bool) {
+func (r *geoRequest) option(i int) (values int) {
 	is := func(name string, values int) bool { return i+values < len(r.Args) && r.ArgIs(i, name) }
 	switch writes := r.Command.Is(catalogue.Write); {
 	case is("withdist", 0):
@@ -142,37 +122,38 @@ func (r *geoRequest) option(i int) (values int, ok bool) {
 	case is("desc", 0):
 		r.order = -1
 	case is("count", 1):
-		return 1, r.limit(i + 1)
+		r.count = r.rangedArg(i+1, 1, math.MaxInt64, "ERR COUNT must be > 0")
+		return 1
 	case writes && !r.isSearch && (is("store", 1) || is("storedist", 1)):
 		r.destination, r.storeDistance = nonNil(r.Args[i+1]), is("storedist", 1)
-		return 1, true
+		return 1
 	case writes && r.isSearch && is("storedist", 0):
 		r.storeDistance = true
 	case r.isSearch && !r.fromMember && !r.fromPoint && !r.byRadius && !r.shape.IsBox && is("bypolygon", 2):
 		return r.polygon(i + 1)
 	case r.shape.Corners != nil: // a polygon has no other centre or size
-		return 0, r.reject(errSyntax)
+		r.Error(errSyntax)
 	case r.isSearch && !r.fromPoint && is("frommember", 1):
-		return 1, r.centreAtMember(i + 1)
+		r.centreAtMember(i + 1)
+		return 1
 	case r.isSearch && !r.fromMember && is("fromlonlat", 2):
-		return 2, r.centreAtPoint(i + 1)
+		r.centreAtPoint(i + 1)
+		return 2
 	case r.isSearch && !r.shape.IsBox && is("byradius", 2):
-		return 2, r.circle(i + 1)
+		r.circle(i + 1)
+		return 2
 	case r.isSearch && !r.byRadius && is("bybox", 3):
-		return 3, r.box(i + 1)
+		r.box(i + 1)
+		return 3
 	default:
-		return 0, r.reject(errSyntax)
+		r.Error(errSyntax)
 	}
-	return 0, true
+	return 0
 }
 
-func (r *geoRequest) options(i int) bool {
+func (r *geoRequest) options(i int) {
 	for i < len(r.Args) {
-		values, ok := r.option(i)
-		if !ok {
-			return false
-		}
-		i += 1 + values
+		i += 1 + r.option(i)
 	}
 	switch placed := r.isSearch && r.shape.Corners == nil; {
 	case r.destination != nil && r.extras() > 0:
@@ -180,15 +161,14 @@ func (r *geoRequest) options(i int) bool {
 		if r.isSearch {
 			subject = "GEOSEARCHSTORE"
 		}
-		return r.reject("ERR " + subject + " is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
+		r.Error("ERR " + subject + " is not compatible with WITHDIST, WITHHASH and WITHCOORD options")
 	case placed && !r.fromMember && !r.fromPoint:
-		return r.reject("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + string(r.Args[0]))
+		r.Error("ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for " + string(r.Args[0]))
 	case placed && !r.byRadius && !r.shape.IsBox:
-		return r.reject("ERR exactly one of BYRADIUS and BYBOX can be specified for " + string(r.Args[0]))
+		r.Error("ERR exactly one of BYRADIUS and BYBOX can be specified for " + string(r.Args[0]))
 	case r.firstFew && r.count == 0:
-		return r.reject("ERR the ANY argument requires COUNT argument")
+		r.Error("ERR the ANY argument requires COUNT argument")
 	}
-	return true
 }
 
 // extras counts what the reply has for each place besides its name.

@@ -15,7 +15,12 @@ type foundPlace struct {
 	score, distance float64
 }
 
-func (r *geoRequest) run() {
+// run parses the options from an argument on, and then searches.
+func (r *geoRequest) run(optionsAt int) {
+	r.options(optionsAt)
+	if r.failed {
+		return
+	}
 	places := r.search()
 	if r.order == 0 && r.count > 0 && !r.firstFew {
 		r.order = 1

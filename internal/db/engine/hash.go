@@ -11,9 +11,11 @@ import (
 
 var hashCommands = Handlers{
 	"hset": hset, "hmset": hmset, "hsetnx": hsetnx, "hincrby": hincrby, "hincrbyfloat": hincrbyfloat,
-	"hdel": removeNamed(rdb.TypeHash, EventHash, "hdel"), "hget": hget, "hmget": hmget,
-	"hlen": replyLen(rdb.TypeHash), "hstrlen": hstrlen, "hexists": replyHas(rdb.TypeHash),
-	"hkeys": func(c *Call) { c.wholeHash(true, false) }, "hvals": func(c *Call) { c.wholeHash(false, true) },
+	"hdel": removeNamed(rdb.TypeHash, EventHash, "hdel"),
+	"hget": replyOne(rdb.TypeHash, tellValue), "hmget": replyEach(rdb.TypeHash, tellValue),
+	"hlen": replyLen(rdb.TypeHash), "hstrlen": replyOne(rdb.TypeHash, tellValueLength),
+	"hexists": replyOne(rdb.TypeHash, tellPresence),
+	"hkeys":   func(c *Call) { c.wholeHash(true, false) }, "hvals": func(c *Call) { c.wholeHash(false, true) },
 	"hgetall": func(c *Call) { c.wholeHash(true, true) }, "hscan": replyScan(rdb.TypeHash),
 	"hrandfield": replyRandom(rdb.TypeHash, "withvalues", withValues),
 }
@@ -31,10 +33,7 @@ func hmset(c *Call) {
 }
 
 func (c *Call) putFields() (added int, ok bool) {
-	if len(c.Args)%2 != 0 {
-		c.ArityError()
-		return 0, false
-	}
+	c.requireArity(len(c.Args)%2 == 0)
 	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
 	if !ok {
 		return 0, false
@@ -65,10 +64,7 @@ func hsetnx(c *Call) {
 // empty hash behind.
 
 func hincrby(c *Call) {
-	increment, ok := c.IntArg(3)
-	if !ok {
-		return
-	}
+	increment := c.intArg(3)
 	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
 	if !ok {
 		return
@@ -93,14 +89,8 @@ func hincrby(c *Call) {
 
 func hincrbyfloat(c *Call) {
 	increment, ok := longdouble.Parse(c.Args[3])
-	if !ok {
-		c.Error(errNotFloat)
-		return
-	}
-	if increment.IsInf() {
-		c.Error("ERR value is NaN or Infinity")
-		return
-	}
+	c.require(ok, errNotFloat)
+	c.require(!increment.IsInf(), "ERR value is NaN or Infinity")
 	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
 	if !ok {
 		return
@@ -128,20 +118,7 @@ func hincrbyfloat(c *Call) {
 	hashFields.logKeptExpiry(c, entry, field)
 }
 
-func hget(c *Call) {
-	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash); ok {
-		c.fieldValue(entry, c.Args[2])
-	}
-}
-
-func hmget(c *Call) {
-	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash); ok {
-		c.Array(len(c.Args) - 2)
-		for _, field := range c.Args[2:] {
-			c.fieldValue(entry, field)
-		}
-	}
-}
+func tellValue(c *Call, entry keyspace.Entry, field []byte) { c.fieldValue(entry, field) }
 
 // fieldValue replies with the value of a field, and reports whether there is one.
 func (c *Call) fieldValue(entry keyspace.Entry, field []byte) bool {
@@ -154,12 +131,8 @@ func (c *Call) fieldValue(entry keyspace.Entry, field []byte) bool {
 	return found
 }
 
-func hstrlen(c *Call) {
-	entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash)
-	if !ok {
-		return
-	}
-	if el, found := c.visibleElement(entry, c.Args[2]); found {
+func tellValueLength(c *Call, entry keyspace.Entry, field []byte) {
+	if el, found := c.visibleElement(entry, field); found {
 		c.Int(len(el.value))
 	} else {
 		c.Int(0)

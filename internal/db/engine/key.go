@@ -95,8 +95,8 @@ func (c *Call) rename(replace bool) (renamed, ok bool) {
 
 func moveKey(c *Call) {
 	key := c.Args[1]
-	index, ok := c.dbArg(2)
-	if !ok {
+	index := c.dbArg(2)
+	if c.failed {
 		return
 	}
 	to := c.engine.ks.DB(index)
@@ -115,23 +115,22 @@ func moveKey(c *Call) {
 }
 
 func copyKey(c *Call) {
-	source, key, to, replace := c.Args[1], c.Args[2], c.db, false
+	source, key, index, replace := c.Args[1], c.Args[2], c.db.Index(), false
 	for i := 3; i < len(c.Args); i++ {
 		switch {
 		case c.ArgIs(i, "replace"):
 			replace = true
 		case c.ArgIs(i, "db") && i+1 < len(c.Args):
 			i++
-			index, ok := c.dbArg(i)
-			if !ok {
-				return
-			}
-			to = c.engine.ks.DB(index)
+			index = c.dbArg(i)
 		default:
 			c.Error(errSyntax)
-			return
 		}
 	}
+	if c.failed {
+		return
+	}
+	to := c.engine.ks.DB(index)
 	if to == c.db && bytes.Equal(source, key) {
 		c.fail(errSameObject)
 		return

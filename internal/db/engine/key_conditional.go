@@ -10,20 +10,11 @@ var conditionalCommands = Handlers{
 }
 
 func msetex(c *Call) {
-	pairs, ok := c.countedArgs(1, 2, "ERR invalid numkeys value")
-	if !ok {
-		return
-	}
-	o, ok := c.stringOptionsArg(2+len(pairs), true)
-	if !ok {
-		return
-	}
-	if o.get || o.condition.comparesValue() {
-		c.Error(errSyntax)
-		return
-	}
-	at, ok := c.stringExpiryArg(&o)
-	if !ok {
+	pairs := c.countedArgs(1, 2, "ERR invalid numkeys value")
+	o := c.stringOptionsArg(2+len(pairs), true)
+	c.require(!o.get && !o.condition.comparesValue(), errSyntax)
+	at := c.stringExpiryArg(&o)
+	if c.failed {
 		return
 	}
 	for i := 0; o.condition != setAlways && i < len(pairs); i += 2 {

@@ -46,17 +46,12 @@ func (c *Call) origin(unit timeUnit) int64 {
 }
 
 // expiryArg parses argument i, which is at least lowest, into Unix milliseconds.
-func (c *Call) expiryArg(i int, unit timeUnit, lowest int64) (int64, bool) {
-	n, ok := c.IntArg(i)
-	if !ok {
-		return 0, false
-	}
-	origin := c.origin(unit)
+func (c *Call) expiryArg(i int, unit timeUnit, lowest int64) int64 {
+	n, origin := c.intArg(i), c.origin(unit)
 	if n < lowest || n < math.MinInt64/unit.milliseconds || n > (math.MaxInt64-origin)/unit.milliseconds {
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
-		return 0, false
 	}
-	return origin + n*unit.milliseconds, true
+	return origin + n*unit.milliseconds
 }
 
 // expiryOf is Expiry for a key that may be missing.
@@ -102,34 +97,24 @@ func (condition expiryCondition) allows(at, current int64, has bool) bool {
 	return condition&^met == 0
 }
 
-func (c *Call) expiryConditionArg() (condition expiryCondition, ok bool) {
+func (c *Call) expiryConditionArg() (condition expiryCondition) {
 	for _, arg := range c.Args[3:] {
 		named := conditionNamed(arg)
 		if named == 0 {
 			c.Error("ERR Unsupported option " + string(arg))
-			return 0, false
 		}
 		condition |= named
 	}
-	switch {
-	case condition&ifNoExpiry != 0 && condition != ifNoExpiry:
-		c.Error("ERR NX and XX, GT or LT options at the same time are not compatible")
-	case condition&ifLater != 0 && condition&ifEarlier != 0:
-		c.Error("ERR GT and LT options at the same time are not compatible")
-	default:
-		return condition, true
-	}
-	return 0, false
+	c.require(condition&ifNoExpiry == 0 || condition == ifNoExpiry, "ERR NX and XX, GT or LT options at the same time are not compatible")
+	c.require(condition&ifLater == 0 || condition&ifEarlier == 0, "ERR GT and LT options at the same time are not compatible")
+	return condition
 }
 
 func expireKey(unit timeUnit) func(*Call) {
 	return func(c *Call) {
-		condition, ok := c.expiryConditionArg()
-		if !ok {
-			return
-		}
-		at, ok := c.expiryArg(2, unit, math.MinInt64)
-		if !ok {
+		condition := c.expiryConditionArg()
+		at := c.expiryArg(2, unit, math.MinInt64)
+		if c.failed {
 			return
 		}
 		entry := c.lookup(c.Args[1])

@@ -20,8 +20,8 @@ type Peer interface {
 // As in Redis, nothing else runs while it waits for the peer.
 func MigrateWith(dial func(host, port string, timeout time.Duration) (Peer, error)) func(*Call) {
 	return func(c *Call) {
-		m, ok := c.migrationArgs()
-		if !ok || !c.pack(&m) {
+		m := c.migrationArgs()
+		if c.failed || !c.pack(&m) {
 			return
 		}
 		peer, err := dial(string(c.Args[1]), string(c.Args[2]), m.timeout)
@@ -56,7 +56,7 @@ func authWords(option []byte) int {
 	return 0
 }
 
-func (c *Call) migrationArgs() (m migration, ok bool) {
+func (c *Call) migrationArgs() (m migration) {
 	m.keys = c.Args[migrateKeyAt : migrateKeyAt+1]
 	for i := migrateOptionsAt; i < len(c.Args); i++ {
 		switch words := authWords(c.Args[i]); {
@@ -72,24 +72,19 @@ func (c *Call) migrationArgs() (m migration, ok bool) {
 			m.preface, i = [][]string{auth}, i+words
 		case !c.ArgIs(i, "keys"):
 			c.Error(errSyntax)
-			return m, false
 		case len(c.Args[migrateKeyAt]) > 0:
 			c.Error("ERR When using MIGRATE KEYS option, the key argument must be set to the empty string")
-			return m, false
 		default:
 			m.keys, i = c.Args[i+1:], len(c.Args)
 		}
 	}
-	millis, ok := c.IntArg(migrateTimeoutAt)
-	if !ok {
-		return m, false
-	}
+	millis := c.intArg(migrateTimeoutAt)
 	if m.timeout = time.Duration(min(millis, 1<<40)) * time.Millisecond; millis <= 0 {
 		m.timeout = time.Second
 	}
 	m.preface = append(m.preface, []string{"SELECT", string(c.Args[migrateDBAt])})
-	_, ok = c.IntArg(migrateDBAt)
-	return m, ok
+	c.intArg(migrateDBAt)
+	return m
 }
 
 // pack keeps the keys that exist, and makes their commands. On false it has replied.

@@ -77,7 +77,7 @@ type restoreOptions struct {
 	unit    timeUnit
 }
 
-func (c *Call) restoreOptionsArg() (o restoreOptions, ok bool) {
+func (c *Call) restoreOptionsArg() (o restoreOptions) {
 	o.key, o.unit = rdb.Key{DB: c.db.Index(), Name: c.Args[1]}, inMilliseconds
 	for i := 4; i < len(c.Args); i++ {
 		switch hasValue := i+1 < len(c.Args); {
@@ -87,33 +87,15 @@ func (c *Call) restoreOptionsArg() (o restoreOptions, ok bool) {
 			o.unit = atMillisecond
 		case hasValue && c.ArgIs(i, "idletime") && !o.key.HasFreq:
 			i++
-			n, ok := c.boundedArg(i, math.MaxInt64, "ERR Invalid IDLETIME value, must be >= 0")
-			if o.key.Idle, o.key.HasIdle = uint64(n), true; !ok {
-				return o, false
-			}
+			o.key.Idle, o.key.HasIdle = uint64(c.notNegativeArg(i, "ERR Invalid IDLETIME value, must be >= 0")), true
 		case hasValue && c.ArgIs(i, "freq") && !o.key.HasIdle:
 			i++
-			n, ok := c.boundedArg(i, math.MaxUint8, "ERR Invalid FREQ value, must be >= 0 and <= 255")
-			if o.key.Freq, o.key.HasFreq = uint8(n), true; !ok {
-				return o, false
-			}
+			o.key.Freq, o.key.HasFreq = uint8(c.rangedArg(i, 0, math.MaxUint8, "ERR Invalid FREQ value, must be >= 0 and <= 255")), true
 		default:
 			c.Error(errSyntax)
-			return o, false
 		}
 	}
-	return o, true
-}
-
-// boundedArg parses argument i as an integer from 0 to highest. The text is for
-// one outside that range.
-func (c *Call) boundedArg(i int, highest int64, text string) (int64, bool) {
-	n, ok := c.IntArg(i)
-	if ok && (n < 0 || n > highest) {
-		c.Error(text)
-		return 0, false
-	}
-	return n, ok
+	return o
 }
 
 // rejectPayload gives a client the text, if the fault is in the content. It ends
@@ -134,8 +116,8 @@ var errEmptyPayload = errors.New("it holds an empty collection")
 
 func restoreKey(c *Call) {
 	key := c.Args[1]
-	o, ok := c.restoreOptionsArg()
-	if !ok {
+	o := c.restoreOptionsArg()
+	if c.failed {
 		return
 	}
 	old := c.Peek(key)
@@ -143,10 +125,7 @@ func restoreKey(c *Call) {
 		c.fail("BUSYKEY Target key name already exists.")
 		return
 	}
-	ttl, ok := c.boundedArg(2, math.MaxInt64-c.origin(o.unit), "ERR Invalid TTL value, must be >= 0")
-	if !ok {
-		return
-	}
+	ttl := c.rangedArg(2, 0, math.MaxInt64-c.origin(o.unit), "ERR Invalid TTL value, must be >= 0")
 	if ttl > 0 {
 		o.key.ExpireAt, o.key.HasExpiry = c.origin(o.unit)+ttl, true
 	}

@@ -58,8 +58,8 @@ func (c *Call) keyDBMember() (keyspace.Entry, *memberKind) {
 }
 
 func (c *Call) expireKeyDBMember(unit timeUnit) {
-	at, ok := c.expiryArg(3, unit, math.MinInt64)
-	if !ok {
+	at := c.expiryArg(3, unit, math.MinInt64)
+	if c.failed {
 		return
 	}
 	if entry, kind := c.keyDBMember(); kind != nil {
@@ -73,7 +73,7 @@ func persistMember(c *Call) {
 	if entry, kind := c.keyDBMember(); kind != nil {
 		entry.SetMemberExpiry(c.Args[2], 0)
 		c.changed(kind.class, kind.persistEvent, c.Args[1])
-		c.logAs(kind.persistCommand).arg(c.Args[1]).word(kind.keyword).number(1).arg(c.Args[2])
+		kind.logPersist(c, c.Args[2:3])
 	}
 }
 
@@ -101,9 +101,9 @@ func renameField(c *Call) {
 
 // restoreVersion takes a key, its version, its expiry time or -1, and its payload.
 func restoreVersion(c *Call) {
-	at, ok := c.IntArg(3)
+	at := c.intArg(3)
 	switch {
-	case !ok:
+	case c.failed:
 	case c.Peek(c.Args[1]).Exists():
 		c.refuse(errKeyVersion)
 	default:

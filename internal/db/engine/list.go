@@ -45,10 +45,7 @@ func (end *listEnd) pushArgs(c *Call, list keyspace.List) {
 }
 
 func linsert(c *Call) {
-	after, ok := c.eitherArg(2, "after", "before")
-	if !ok {
-		return
-	}
+	after := c.eitherArg(2, "after", "before")
 	entry, ok := c.existing(rdb.TypeList, replyZero)
 	if !ok {
 		return
@@ -72,24 +69,12 @@ func linsert(c *Call) {
 	c.Int(entry.Len())
 }
 
-// listIndex resolves an index that may count from the end.
-func listIndex(index int64, length int) (int, bool) {
-	if index < 0 {
-		index += int64(length)
-	}
-	return int(index), index >= 0 && index < int64(length)
-}
-
 func lset(c *Call) {
 	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.fail(errNoSuchKey) })
 	if !ok {
 		return
 	}
-	given, ok := c.IntArg(2)
-	if !ok {
-		return
-	}
-	index, ok := listIndex(given, entry.Len())
+	index, ok := c.listIndexArg(entry.Len())
 	if !ok {
 		c.fail("ERR index out of range")
 		return
@@ -104,22 +89,15 @@ func lindex(c *Call) {
 	if !ok {
 		return
 	}
-	given, ok := c.IntArg(2)
-	if !ok {
-		return
-	}
-	if index, ok := listIndex(given, entry.Len()); ok {
+	if index, ok := c.listIndexArg(entry.Len()); ok {
 		c.Bulk(entry.List().At(index))
-	} else {
+	} else if !c.failed {
 		c.Null()
 	}
 }
 
 func lrem(c *Call) {
-	count, ok := c.signedCountArg(2)
-	if !ok {
-		return
-	}
+	count := c.signedCountArg(2)
 	entry, ok := c.existing(rdb.TypeList, replyZero)
 	if !ok {
 		return
@@ -132,10 +110,7 @@ func lrem(c *Call) {
 }
 
 func ltrim(c *Call) {
-	start, stop, ok := c.indexArgs(2)
-	if !ok {
-		return
-	}
+	start, stop := c.intArg(2), c.intArg(3)
 	entry, ok := c.existing(rdb.TypeList, func(c *Call) { c.OK() })
 	if !ok {
 		return
@@ -151,10 +126,7 @@ func ltrim(c *Call) {
 }
 
 func lrange(c *Call) {
-	start, stop, ok := c.indexArgs(2)
-	if !ok {
-		return
-	}
+	start, stop := c.intArg(2), c.intArg(3)
 	if entry, ok := c.existing(rdb.TypeList, replyEmptyArray); ok {
 		first, count := clampRange(start, stop, entry.Len())
 		c.Array(count)
@@ -176,35 +148,36 @@ func (c *Call) listItems(list keyspace.List, index, count int, backwards bool) {
 // lposOptions has a count of -1 where none was given. A count or maxLen of 0 is no limit.
 type lposOptions struct{ rank, count, maxLen int64 }
 
-func (c *Call) lposOptions() (lposOptions, bool) {
+func (c *Call) lposOptions() lposOptions {
 	options := lposOptions{rank: 1, count: -1}
 	for i := 3; i < len(c.Args); i += 2 {
-		var ok bool
 		switch more := i+1 < len(c.Args); {
 		case more && c.ArgIs(i, "rank"):
-			if options.rank, ok = c.signedCountArg(i + 1); ok && options.rank == 0 {
-				c.Error("ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start from the end of the list")
-				ok = false
-			}
+			options.rank = c.signedCountArg(i + 1)
+			c.require(options.rank != 0, "ERR RANK can't be zero: use 1 to start from the first match, 2 from the second ... or use negative to start from the end of the list")
 		case more && c.ArgIs(i, "count"):
-			options.count, ok = c.atLeastArg(i+1, 0, "ERR COUNT can't be negative")
+			options.count = c.atLeastArg(i+1, 0, "ERR COUNT can't be negative")
 		case more && c.ArgIs(i, "maxlen"):
-			options.maxLen, ok = c.atLeastArg(i+1, 0, "ERR MAXLEN can't be negative")
+			options.maxLen = c.atLeastArg(i+1, 0, "ERR MAXLEN can't be negative")
 		default:
 			c.Error(errSyntax)
 		}
-		if !ok {
-			return options, false
-		}
 	}
-	return options, true
+	return options
+}
+
+// listIndexArg parses argument 2 as an index that may count from the end, and
+// reports whether the list has it.
+func (c *Call) listIndexArg(length int) (int, bool) {
+	index := c.intArg(2)
+	if index < 0 {
+		index += int64(length)
+	}
+	return int(index), !c.failed && index >= 0 && index < int64(length)
 }
 
 func lpos(c *Call) {
-	options, ok := c.lposOptions()
-	if !ok {
-		return
-	}
+	options := c.lposOptions()
 	entry, ok := c.lookupAs(c.Args[1], rdb.TypeList)
 	if !ok {
 		return

@@ -35,22 +35,17 @@ func (end *listEnd) take(c *Call, list keyspace.List, count int) {
 }
 
 func (end *listEnd) pop(c *Call) {
-	switch len(c.Args) {
-	case 2:
+	c.requireArity(len(c.Args) <= 3)
+	if len(c.Args) == 2 {
 		if entry, ok := c.existing(rdb.TypeList, replyNull); ok {
 			end.take(c, entry.List(), 1)
 		}
-	case 3:
-		count, ok := c.atLeastArg(2, 0, errNotPositive)
-		if !ok {
-			return
-		}
-		if entry, ok := c.existing(rdb.TypeList, replyNullArray); ok {
-			c.Array(atMost(count, entry))
-			end.take(c, entry.List(), atMost(count, entry))
-		}
-	default:
-		c.ArityError()
+		return
+	}
+	count := c.popCountArg()
+	if entry, ok := c.existing(rdb.TypeList, replyNullArray); ok {
+		c.Array(atMost(count, entry))
+		end.take(c, entry.List(), atMost(count, entry))
 	}
 }
 
@@ -64,10 +59,7 @@ func (end *listEnd) blockingPop(c *Call) {
 }
 
 func lmpop(c *Call) {
-	request, ok := c.multiPopArgs("left", "right")
-	if !ok {
-		return
-	}
+	request := c.multiPopArgs("left", "right")
 	if entry, ok := c.popSource(request.keys, rdb.TypeList, request.deadline); ok {
 		end := listEndOf(request.first)
 		end.take(c, entry.List(), c.beginMultiPop(entry, end.pops, request.count))
@@ -75,19 +67,13 @@ func lmpop(c *Call) {
 }
 
 // listEndArgs parses arguments 3 and 4 as the ends that a move takes from and adds to.
-func (c *Call) listEndArgs() (from, to *listEnd, ok bool) {
-	fromHead, ok := c.eitherArg(3, "left", "right")
-	if !ok {
-		return nil, nil, false
-	}
-	toHead, ok := c.eitherArg(4, "left", "right")
-	return listEndOf(fromHead), listEndOf(toHead), ok
+func (c *Call) listEndArgs() (from, to *listEnd) {
+	return listEndOf(c.eitherArg(3, "left", "right")), listEndOf(c.eitherArg(4, "left", "right"))
 }
 
 func lmove(c *Call) {
-	if from, to, ok := c.listEndArgs(); ok {
-		c.moveListItem(from, to, "LMOVE")
-	}
+	from, to := c.listEndArgs()
+	c.moveListItem(from, to, "LMOVE")
 }
 
 func rpoplpush(c *Call) { c.moveListItem(listTail, listHead, "RPOPLPUSH") }
@@ -98,10 +84,7 @@ func (c *Call) moveListItem(from, to *listEnd, plainName string) {
 	last, blocking := len(c.Args)-1, c.Command.Is(catalogue.Blocking)
 	var deadline int64
 	if blocking {
-		var ok bool
-		if deadline, ok = c.timeoutArg(last); !ok {
-			return
-		}
+		deadline = c.timeoutArg(last)
 	}
 	source, ok := c.lookupAs(c.Args[1], rdb.TypeList)
 	if !ok {

@@ -45,34 +45,19 @@ func bitroarop(c *Call) {
 	}
 }
 
+const errSlot = "ERR Invalid or out of range slot"
+
 type slotSet [slot.Count]bool
 
-// addArgs adds the range in arguments at and at+1. On false it has replied with the error.
-func (s *slotSet) addArgs(c *Call, at int) bool {
-	first, last, ok := c.indexArgs(at)
-	if ok && (first < 0 || first > last || last >= slot.Count) {
-		c.Error("ERR Invalid or out of range slot")
-		return false
-	}
-	for i := first; ok && i <= last; i++ {
-		s[i] = true
-	}
-	return ok
-}
-
 func trimslots(c *Call) {
-	ends, ok := c.countedArgs(2, 2, "ERR invalid number of ranges")
-	if !ok {
-		return
-	}
-	if !c.ArgIs(1, "ranges") || 3+len(ends) != len(c.Args) {
-		c.Error(errSyntax)
-		return
-	}
+	ends := c.countedArgs(2, 2, "ERR invalid number of ranges")
+	c.require(c.ArgIs(1, "ranges") && 3+len(ends) == len(c.Args), errSyntax)
 	var slots slotSet
-	for i := 3; i < len(c.Args); i += 2 {
-		if !slots.addArgs(c, i) {
-			return
+	for i := 3; !c.failed && i < len(c.Args); i += 2 {
+		first, last := c.intArg(i), c.intArg(i+1)
+		c.require(first >= 0 && first <= last && last < slot.Count, errSlot)
+		for number := first; !c.failed && number <= last; number++ {
+			slots[number] = true
 		}
 	}
 	c.deleteSlots(&slots)
@@ -80,6 +65,9 @@ func trimslots(c *Call) {
 
 // deleteSlots deletes the keys of slots in every database.
 func (c *Call) deleteSlots(slots *slotSet) {
+	if c.failed {
+		return
+	}
 	for db := range c.engine.ks.DBs {
 		var keys [][]byte
 		for entry := range db.All {
@@ -96,16 +84,10 @@ func (c *Call) deleteSlots(slots *slotSet) {
 }
 
 func flushSlot(c *Call) {
-	number, ok := c.boundedArg(2, slot.Count-1, "ERR Invalid or out of range slot")
-	switch {
-	case !ok:
-	case len(c.Args) > 4, len(c.Args) == 4 && !c.ArgIs(3, "sync") && !c.ArgIs(3, "async"):
-		c.Error(errSyntax)
-	default:
-		var slots slotSet
-		slots[number] = true
-		c.deleteSlots(&slots)
-	}
+	var slots slotSet
+	slots[c.rangedArg(2, 0, slot.Count-1, errSlot)] = true
+	c.require(c.endsWithFlushMode(3), errSyntax)
+	c.deleteSlots(&slots)
 }
 
 // cluster takes what Valkey logs around a slot migration. SYNCSLOTS only tracks

@@ -37,9 +37,12 @@ func (c *Call) peekIn(db *keyspace.DB, key []byte) keyspace.Entry {
 	return entry
 }
 
-// lookupAs finds a key that must be of a type, if it exists. On false it has
-// replied with the error.
+// lookupAs finds a key that must be of a type, if it exists. It returns false if
+// the command has failed, for this or an earlier reason.
 func (c *Call) lookupAs(key []byte, t rdb.Type) (keyspace.Entry, bool) {
+	if c.failed {
+		return keyspace.Entry{}, false
+	}
 	entry := c.lookup(key)
 	if c.Session.rehearsing && !entry.Exists() {
 		return c.sample(key, t), true

@@ -72,25 +72,19 @@ func (kind *memberKind) commands() Handlers {
 }
 
 // memberTimeArg parses argument i as a time, and returns it in Unix milliseconds.
-func (c *Call) memberTimeArg(i int, unit timeUnit) (int64, bool) {
-	n, ok := c.IntArg(i)
-	switch {
-	case !ok:
-	case n < 0:
-		c.Error("ERR invalid expire time, must be >= 0")
-	case n > (c.lastMemberExpiry()-c.origin(unit))/unit.milliseconds:
+func (c *Call) memberTimeArg(i int, unit timeUnit) int64 {
+	n := c.notNegativeArg(i, "ERR invalid expire time, must be >= 0")
+	if n > (c.lastMemberExpiry()-c.origin(unit))/unit.milliseconds {
 		c.Error("ERR invalid expire time in '" + c.Command.Name + "' command")
-	default:
-		// The keyspace takes 0 for never.
-		return max(n*unit.milliseconds+c.origin(unit), 1), true
 	}
-	return 0, false
+	// The keyspace takes 0 for never.
+	return max(n*unit.milliseconds+c.origin(unit), 1)
 }
 
 func (kind *memberKind) isKeyword(arg []byte) bool { return isWord(arg, kind.noun) }
 
 // membersArg parses "FIELDS n name..." from argument i up to end.
-func (kind *memberKind) membersArg(c *Call, i, end int) ([][]byte, bool) {
+func (kind *memberKind) membersArg(c *Call, i, end int) [][]byte {
 	// Right after the key, Valkey takes any word for FIELDS, and logs it.
 	anyWord := i == 2 && kind == hashFields && c.Session.Replaying
 	switch count, ok := numtext.ParseInt(c.Args[i+1]); {
@@ -103,24 +97,21 @@ func (kind *memberKind) membersArg(c *Call, i, end int) ([][]byte, bool) {
 	case count != int64(end-i-2):
 		c.Error("ERR The `num" + kind.noun + "` parameter must match the number of arguments")
 	default:
-		return c.Args[i+2 : end], true
+		return c.Args[i+2 : end]
 	}
-	return nil, false
+	return nil
 }
 
 // lookupMembers starts a command of the form "key FIELDS n name...".
 func (kind *memberKind) lookupMembers(c *Call) (keyspace.Entry, [][]byte, bool) {
-	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
-	if !ok {
-		return entry, nil, false
-	}
-	names, ok := kind.membersArg(c, 2, len(c.Args))
-	return entry, names, ok
+	entry, _ := c.lookupAs(c.Args[1], kind.valueType)
+	names := kind.membersArg(c, 2, len(c.Args))
+	return entry, names, !c.failed
 }
 
 // conditionalMembersArg parses "[NX|XX|GT|LT] FIELDS n name..." from argument 3 on.
 // Later releases of Redis 8 also take, and log, the condition after the names.
-func (kind *memberKind) conditionalMembersArg(c *Call) (condition expiryCondition, names [][]byte, ok bool) {
+func (kind *memberKind) conditionalMembersArg(c *Call) (condition expiryCondition, names [][]byte) {
 	first, end := 3, len(c.Args)
 	if condition = conditionNamed(c.Args[first]); condition != 0 {
 		first++
@@ -129,21 +120,14 @@ func (kind *memberKind) conditionalMembersArg(c *Call) (condition expiryConditio
 			end--
 		}
 	}
-	names, ok = kind.membersArg(c, first, end)
-	return condition, names, ok
+	return condition, kind.membersArg(c, first, end)
 }
 
 func (kind *memberKind) expire(c *Call, unit timeUnit) {
-	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
-	if !ok {
-		return
-	}
-	at, ok := c.memberTimeArg(2, unit)
-	if !ok {
-		return
-	}
-	condition, names, ok := kind.conditionalMembersArg(c)
-	if !ok || !kind.canExpireAt(c, at) {
+	entry, _ := c.lookupAs(c.Args[1], kind.valueType)
+	at := c.memberTimeArg(2, unit)
+	condition, names := kind.conditionalMembersArg(c)
+	if !kind.canExpireAt(c, at) {
 		return
 	}
 	c.Array(len(names))
@@ -169,13 +153,11 @@ func (kind *memberKind) canExpireAt(c *Call, at int64) bool {
 	const firstFarExpiry = 1 << 48
 	switch {
 	case at == 0 || c.isPast(at):
-		return true
-	case kind.valueType == rdb.TypeSet:
-		return c.canSave(rdb.FeatureMemberExpiry)
-	case at >= firstFarExpiry:
+		return !c.failed
+	case at >= firstFarExpiry && kind == hashFields:
 		return c.canSave(rdb.FeatureFarExpiry)
 	}
-	return c.canSave(rdb.FeatureFieldExpiry)
+	return c.canSave(kind.valueType.ExpiryFeature())
 }
 
 // expireMember gives a member a time, or removes it for a time that has passed.

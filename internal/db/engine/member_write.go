@@ -37,62 +37,53 @@ func (r *memberRequest) names() [][]byte {
 	return names
 }
 
-// countedArgs parses "n item..." from argument i on, for items of a width.
-func (c *Call) countedArgs(i, width int, countError string) ([][]byte, bool) {
-	if i >= len(c.Args) {
-		c.ArityError()
-		return nil, false
+// countedArgs parses "n item..." from argument i on, for items of a width. It
+// returns nil after an error.
+func (c *Call) countedArgs(i, width int, countError string) [][]byte {
+	if !c.requireArity(i < len(c.Args)) {
+		return nil
 	}
-	count, ok := c.atLeastArg(i, 1, countError)
-	if !ok {
-		return nil, false
+	count := c.atLeastArg(i, 1, countError)
+	if !c.requireArity(count <= int64((len(c.Args)-i-1)/width)) {
+		return nil
 	}
-	if count > int64((len(c.Args)-i-1)/width) {
-		c.ArityError()
-		return nil, false
-	}
-	return c.Args[i+1:][:int(count)*width], true
+	return c.Args[i+1:][:int(count)*width]
 }
 
 // requestArgs parses options and the list of members, which come in any order.
-func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest, ok bool) {
+func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest) {
 	untimedName := "persist"
 	if r.width = 1; setting {
 		untimedName, r.width = "keepttl", kind.width
 	}
-	ok = true
 	var timeOption string
-	for i := 2; ok && i < len(c.Args); i++ {
+	for i := 2; i < len(c.Args); i++ {
 		// Valkey lets an option repeat, with the last one counting, and logs that.
 		if c.Session.Replaying && timeOption != "" && c.ArgIs(i, timeOption) {
 			r.at, r.untimed = 0, false
 		}
 		switch unit, isUnit := timeUnitNamed(c.Args[i]); {
 		case r.items == nil && kind.isKeyword(c.Args[i]):
-			r.items, ok = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun)
+			r.items = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun)
 			i += 1 + len(r.items)
 		case (isUnit || c.ArgIs(i, untimedName)) && (r.at != 0 || r.untimed):
 			c.Error("ERR Only one of EX, PX, EXAT, PXAT or " + strings.ToUpper(untimedName) + " arguments can be specified")
-			ok = false
 		case isUnit && i+1 < len(c.Args):
 			timeOption = strings.ToLower(string(c.Args[i]))
 			i++
-			r.at, ok = c.memberTimeArg(i, unit)
+			r.at = c.memberTimeArg(i, unit)
 		case c.ArgIs(i, untimedName):
 			r.untimed, timeOption = true, untimedName
 		case setting && r.onMembers != setAlways && kind.isMemberCondition(c.Args[i]):
 			c.Error(fmt.Sprintf("ERR Only one of %cXX or %[1]cNX arguments can be specified", kind.keyword[0]))
-			ok = false
 		case !setting || !r.takeCondition(c.Args[i], kind.keyword[0]):
 			c.Error(fmt.Sprintf("ERR unknown argument: %.128s", c.Args[i]))
-			ok = false
 		}
 	}
-	if ok && r.items == nil {
+	if r.items == nil {
 		c.Error("ERR missing " + kind.keyword + " argument")
-		return r, false
 	}
-	return r, ok
+	return r
 }
 
 func (kind *memberKind) isMemberCondition(arg []byte) bool {
@@ -124,10 +115,7 @@ func (r *memberRequest) conditionsHold(entry keyspace.Entry) bool {
 }
 
 func (kind *memberKind) setExpiring(c *Call) {
-	r, ok := kind.requestArgs(c, true)
-	if !ok {
-		return
-	}
+	r := kind.requestArgs(c, true)
 	entry, ok := c.lookupAs(c.Args[1], kind.valueType)
 	if !ok || !kind.canExpireAt(c, r.at) {
 		return
@@ -192,12 +180,9 @@ func (kind *memberKind) removeAll(c *Call, entry keyspace.Entry, names [][]byte)
 }
 
 func hgetex(c *Call) {
-	entry, ok := c.lookupAs(c.Args[1], rdb.TypeHash)
-	if !ok {
-		return
-	}
-	r, ok := hashFields.requestArgs(c, false)
-	if !ok || !hashFields.canExpireAt(c, r.at) {
+	entry, _ := c.lookupAs(c.Args[1], rdb.TypeHash)
+	r := hashFields.requestArgs(c, false)
+	if !hashFields.canExpireAt(c, r.at) {
 		return
 	}
 	c.Array(len(r.items))

@@ -65,18 +65,12 @@ func tellFrequency(c *Call, entry keyspace.Entry) {
 
 func tellMemory(c *Call) {
 	for i := 3; i < len(c.Args); i += 2 {
-		if !c.ArgIs(i, "samples") || i+1 == len(c.Args) {
-			c.Error(errSyntax)
-			return
+		if c.require(c.ArgIs(i, "samples") && i+1 < len(c.Args), errSyntax) {
+			c.notNegativeArg(i+1, errSyntax)
 		}
-		samples, ok := c.IntArg(i + 1)
-		if !ok {
-			return
-		}
-		if samples < 0 {
-			c.Error(errSyntax)
-			return
-		}
+	}
+	if c.failed {
+		return
 	}
 	if entry := c.Peek(c.Args[2]); entry.Exists() {
 		c.Int(entry.Memory())

@@ -13,16 +13,11 @@ var pathHashCommands = Handlers{
 // pathFields parses "FIELDS n field value..." at argument i. On nil it has
 // replied with the error.
 func (c *Call) pathFields(i int) [][]byte {
-	if !c.ArgIs(i, "fields") || i+1 == len(c.Args) {
-		c.Error(errSyntax)
+	if !c.require(c.ArgIs(i, "fields") && i+1 < len(c.Args), errSyntax) {
 		return nil
 	}
-	count, ok := c.atLeastArg(i+1, 1, errNotInteger)
-	if !ok {
-		return nil
-	}
-	if count > int64(len(c.Args)-i-2)/2 {
-		c.Error(errSyntax)
+	count := c.atLeastArg(i+1, 1, errNotInteger)
+	if !c.require(count <= int64(len(c.Args)-i-2)/2, errSyntax) {
 		return nil
 	}
 	return c.Args[i+2:][:2*count]
@@ -36,13 +31,7 @@ func phset(c *Call) {
 		at++
 	}
 	fields := c.pathFields(at)
-	if fields == nil {
-		return
-	}
-	if at+2+len(fields) != len(c.Args) {
-		c.Error(errSyntax)
-		return
-	}
+	c.require(at+2+len(fields) == len(c.Args), errSyntax)
 	entry, ok := c.lookupAs(c.Args[1], rdb.TypePathHash)
 	for i := 0; ok && conditional && i < len(fields); i += 2 {
 		if exists := entry.Exists() && entry.PathHash().Has(path, fields[i]); exists != mustExist {
@@ -84,28 +73,25 @@ func phmset(c *Call) {
 }
 
 func phpathdel(c *Call) {
-	if isPrefix := len(c.Args) == 4 && c.ArgIs(3, "withsubpaths"); isPrefix || len(c.Args) == 3 {
-		phdel(c, nil, isPrefix)
-	} else {
-		c.Error(errSyntax)
-	}
+	isPrefix := len(c.Args) == 4 && c.ArgIs(3, "withsubpaths")
+	c.require(isPrefix || len(c.Args) == 3, errSyntax)
+	phdel(c, nil, isPrefix)
 }
 
 // phdel deletes some fields of a path or, given none, whole paths.
 func phdel(c *Call, fields [][]byte, isPrefix bool) {
-	entry, ok := c.lookupAs(c.Args[1], rdb.TypePathHash)
+	entry, ok := c.existing(rdb.TypePathHash, replyZero)
 	if !ok {
 		return
 	}
 	removed := 0
-	if entry.Exists() && len(fields) == 0 {
+	if len(fields) == 0 {
 		removed = entry.PathHash().RemovePaths(c.Args[2], isPrefix)
 	}
 	for _, field := range fields {
-		if entry.Exists() && entry.PathHash().Remove(c.Args[2], field) {
+		if entry.PathHash().Remove(c.Args[2], field) {
 			removed++
 		}
 	}
-	c.tookItems(entry, 0, "", removed)
-	c.Int(removed)
+	c.removedItems(entry, 0, "", removed)
 }

@@ -26,29 +26,20 @@ type scanner struct {
 	written int
 }
 
-func (c *Call) cursorArg(i int) (uint64, bool) {
+func (c *Call) cursorArg(i int) uint64 {
 	cursor, err := strconv.ParseUint(string(c.Args[i]), 10, 64)
-	if err != nil {
-		c.Error("ERR invalid cursor")
-	}
-	return cursor, err == nil
+	c.require(err == nil, "ERR invalid cursor")
+	return cursor
 }
 
 // scanOptions parses the arguments from i on, for a scan over a value of a type.
-func (c *Call) scanOptions(i int, over rdb.Type) (*scanner, bool) {
+func (c *Call) scanOptions(i int, over rdb.Type) *scanner {
 	s := &scanner{count: 10}
 	for ; i < len(c.Args); i++ {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "count"):
 			i++
-			var ok bool
-			if s.count, ok = c.IntArg(i); !ok {
-				return nil, false
-			}
-			if s.count < 1 {
-				c.Error(errSyntax)
-				return nil, false
-			}
+			s.count = c.rangedArg(i, 1, math.MaxInt64, errSyntax)
 		case hasValue && c.ArgIs(i, "match"):
 			i++
 			s.pattern = nonNil(c.Args[i])
@@ -56,16 +47,13 @@ func (c *Call) scanOptions(i int, over rdb.Type) (*scanner, bool) {
 			i++
 			s.typeName = nonNil(c.Args[i])
 		case c.ArgIs(i, "novalues"):
-			if s.noValues = true; over != rdb.TypeHash {
-				c.Error("ERR NOVALUES option can only be used in HSCAN")
-				return nil, false
-			}
+			s.noValues = true
+			c.require(over == rdb.TypeHash, "ERR NOVALUES option can only be used in HSCAN")
 		default:
 			c.Error(errSyntax)
-			return nil, false
 		}
 	}
-	return s, true
+	return s
 }
 
 // nonNil lets nil stand for an option that is absent, as opposed to empty.

@@ -21,16 +21,10 @@ func (c *Call) scripts() *script.Cache { return c.engine.Scripting.cacheFor(c.Se
 
 // scriptKeyCountArg parses argument 2. The text is for one that is no integer.
 func (c *Call) scriptKeyCountArg(text string) (int, bool) {
-	switch n, ok := c.intArgOr(2, text); {
-	case !ok:
-	case n > int64(len(c.Args)-3):
-		c.Error("ERR Number of keys can't be greater than number of args")
-	case n < 0:
-		c.Error("ERR Number of keys can't be negative")
-	default:
-		return int(n), true
-	}
-	return 0, false
+	n := c.intArgOr(2, text)
+	c.require(n <= int64(len(c.Args)-3), "ERR Number of keys can't be greater than number of args")
+	c.require(n >= 0, "ERR Number of keys can't be negative")
+	return int(n), !c.failed
 }
 
 // A script in a log did compile and was cached on the server that ran it, so
@@ -82,18 +76,14 @@ func findScripts(c *Call) {
 }
 
 func flushScripts(c *Call) {
-	if !c.endsWithFlushMode(2) {
-		c.Error("ERR SCRIPT FLUSH only support SYNC|ASYNC option")
-		return
+	if c.require(c.endsWithFlushMode(2), "ERR SCRIPT FLUSH only support SYNC|ASYNC option") {
+		c.scripts().Flush()
+		c.OK()
 	}
-	c.scripts().Flush()
-	c.OK()
 }
 
 func debugScripts(c *Call) {
-	if !c.ArgIs(2, "no") {
-		c.Error("ERR the Lua debugger is not supported")
-		return
+	if c.require(c.ArgIs(2, "no"), "ERR the Lua debugger is not supported") {
+		c.OK()
 	}
-	c.OK()
 }

@@ -9,8 +9,9 @@ import (
 
 var setCommands = Handlers{
 	"sadd": sadd, "srem": removeNamed(rdb.TypeSet, EventSet, "srem"), "smove": smove, "spop": spop,
-	"scard": replyLen(rdb.TypeSet), "sismember": replyHas(rdb.TypeSet), "smismember": smismember,
-	"smembers": smembers, "sscan": replyScan(rdb.TypeSet), "srandmember": replyRandom(rdb.TypeSet, "", namesOnly),
+	"scard": replyLen(rdb.TypeSet), "sismember": replyOne(rdb.TypeSet, tellPresence),
+	"smismember": replyEach(rdb.TypeSet, tellPresence),
+	"smembers":   smembers, "sscan": replyScan(rdb.TypeSet), "srandmember": replyRandom(rdb.TypeSet, "", namesOnly),
 	"sinter": replyCombined(intersection), "sunion": sunion, "sdiff": replyCombined(difference),
 	"sinterstore": storeCombined(intersection), "sunionstore": storeCombined(concatenation),
 	"sdiffstore": storeCombined(difference), "sintercard": sintercard,
@@ -31,26 +32,6 @@ func sadd(c *Call) {
 		c.changedItems(EventSet, "sadd", c.Args[1], added)
 	}
 	c.Int(added)
-}
-
-// replyHas returns SISMEMBER or HEXISTS.
-func replyHas(t rdb.Type) func(*Call) {
-	return func(c *Call) {
-		if entry, ok := c.lookupAs(c.Args[1], t); ok {
-			_, found := c.visibleElement(entry, c.Args[2])
-			c.Flag(found)
-		}
-	}
-}
-
-func smismember(c *Call) {
-	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeSet); ok {
-		c.Array(len(c.Args) - 2)
-		for _, member := range c.Args[2:] {
-			_, found := c.visibleElement(entry, member)
-			c.Flag(found)
-		}
-	}
 }
 
 func smembers(c *Call) {
@@ -98,10 +79,7 @@ func smove(c *Call) {
 var errRandomPop = errors.New("the log does not say which members were popped")
 
 func spop(c *Call) {
-	wanted, ok := c.popCountArg()
-	if !ok {
-		return
-	}
+	wanted := c.popCountArg()
 	missing := replyNull
 	if len(c.Args) == 3 {
 		missing = replyEmptySet

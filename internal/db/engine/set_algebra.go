@@ -22,6 +22,9 @@ type combination func(c *Call, operands []operand, visit func(element) bool)
 // operands looks up keys that must hold sets, or else the other type. On false it
 // has replied with the error.
 func (c *Call) operands(keys [][]byte, other rdb.Type) ([]operand, bool) {
+	if c.failed {
+		return nil, false
+	}
 	operands := make([]operand, len(keys))
 	for i, key := range keys {
 		entry := c.lookup(key)
@@ -130,36 +133,25 @@ func storeCombined(combine combination) func(*Call) {
 }
 
 func sintercard(c *Call) {
-	keyCount, ok := c.atLeastArg(1, 1, "ERR numkeys should be greater than 0")
-	if !ok {
-		return
-	}
-	if keyCount > int64(len(c.Args)-2) {
-		c.Error("ERR Number of keys can't be greater than number of args")
+	keyCount := c.atLeastArg(1, 1, "ERR numkeys should be greater than 0")
+	if !c.require(keyCount <= int64(len(c.Args)-2), "ERR Number of keys can't be greater than number of args") {
 		return
 	}
 	end := 2 + int(keyCount)
-	limit, ok := c.cardinalityLimit(end)
-	if !ok {
-		return
-	}
+	limit := c.cardinalityLimit(end)
 	if operands, ok := c.operands(c.Args[2:end], rdb.TypeSet); ok {
 		c.intersectionSize(operands, limit)
 	}
 }
 
 // cardinalityLimit parses the LIMIT options from argument i on. 0 is no limit.
-func (c *Call) cardinalityLimit(i int) (limit int64, ok bool) {
+func (c *Call) cardinalityLimit(i int) (limit int64) {
 	for ; i < len(c.Args); i += 2 {
-		if !c.ArgIs(i, "limit") || i+1 == len(c.Args) {
-			c.Error(errSyntax)
-			return 0, false
-		}
-		if limit, ok = c.atLeastArg(i+1, 0, "ERR LIMIT can't be negative"); !ok {
-			return 0, false
+		if c.require(c.ArgIs(i, "limit") && i+1 < len(c.Args), errSyntax) {
+			limit = c.atLeastArg(i+1, 0, "ERR LIMIT can't be negative")
 		}
 	}
-	return limit, true
+	return limit
 }
 
 func (c *Call) intersectionSize(operands []operand, limit int64) {

@@ -27,7 +27,7 @@ type sortItem struct {
 	number        float64
 }
 
-func (c *Call) sortRequestArg() (r sortRequest, ok bool) {
+func (c *Call) sortRequestArg() (r sortRequest) {
 	r.limit = -1
 	for i := 2; i < len(c.Args); i++ {
 		switch left := len(c.Args) - i - 1; {
@@ -36,9 +36,7 @@ func (c *Call) sortRequestArg() (r sortRequest, ok bool) {
 		case c.ArgIs(i, "alpha"):
 			r.textual = true
 		case left >= 2 && c.ArgIs(i, "limit"):
-			if r.offset, r.limit, ok = c.intArgs(i + 1); !ok {
-				return r, false
-			}
+			r.offset, r.limit = c.intArg(i+1), c.intArg(i+2)
 			i += 2
 		case left >= 1 && c.ArgIs(i, "store") && c.Command.Is(catalogue.Write):
 			i++
@@ -52,18 +50,17 @@ func (c *Call) sortRequestArg() (r sortRequest, ok bool) {
 			r.get = append(r.get, c.Args[i])
 		default:
 			c.Error(errSyntax)
-			return r, false
 		}
 	}
 	if r.get == nil {
 		r.get = [][]byte{[]byte("#")}
 	}
-	return r, true
+	return r
 }
 
 func sortKey(c *Call) {
-	r, ok := c.sortRequestArg()
-	if !ok {
+	r := c.sortRequestArg()
+	if c.failed {
 		return
 	}
 	source := c.lookup(c.Args[1])

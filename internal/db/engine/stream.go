@@ -7,7 +7,7 @@ import (
 )
 
 var streamCommands = Handlers{
-	"xadd": xadd, "xtrim": xtrim, "xdel": xdel, "xsetid": xsetid, "xlen": xlen,
+	"xadd": xadd, "xtrim": xtrim, "xdel": xdel, "xsetid": xsetid, "xlen": replyLen(rdb.TypeStream),
 	"xrange": func(c *Call) { xrange(c, 2, 3) }, "xrevrange": func(c *Call) { xrange(c, 3, 2) }, "xread": xread,
 	"xreadgroup": xread, "xack": xack, "xpending": xpending, "xclaim": xclaim, "xautoclaim": xautoclaim,
 	"xgroup|create": xgroupCreate, "xgroup|setid": xgroupSetID, "xgroup|destroy": xgroupDestroy,
@@ -23,19 +23,20 @@ var streamCommands = Handlers{
 	"xdelex":     xdelex, "xackdel": xackdel, "xnack": xnack, "xcfgset": xcfgset, "xidmprecord": xidmprecord,
 }
 
-// lookupStream is lookupAs for a stream, which is nil if the key is missing.
-func (c *Call) lookupStream(key []byte) (*keyspace.Stream, bool) {
-	entry, ok := c.lookupAs(key, rdb.TypeStream)
+// lookupStream is lookupAs for a stream, which is nil if the key is missing or
+// the command has failed.
+func (c *Call) lookupStream(key []byte) *keyspace.Stream {
+	entry, _ := c.lookupAs(key, rdb.TypeStream)
 	if !entry.Exists() {
-		return nil, ok
+		return nil
 	}
-	return entry.Stream(), true
+	return entry.Stream()
 }
 
 // needStream returns nil after replying with an error.
 func (c *Call) needStream(key []byte) *keyspace.Stream {
-	s, ok := c.lookupStream(key)
-	if ok && s == nil {
+	s := c.lookupStream(key)
+	if s == nil {
 		c.fail(errNoSuchKey)
 	}
 	return s
@@ -71,47 +72,31 @@ func (c *Call) replyEntries(s *keyspace.Stream, low, high rdb.StreamID, backward
 	c.ArrayAt(mark, count)
 }
 
-func xlen(c *Call) {
-	if s, ok := c.lookupStream(c.Args[1]); s != nil {
-		c.Int64(int64(s.Length))
-	} else if ok {
-		c.Int(0)
-	}
-}
-
 func xrange(c *Call, lowAt, highAt int) {
-	low, high, ok := c.intervalArgs(lowAt, highAt)
+	low, high := c.boundArg(lowAt, false), c.boundArg(highAt, true)
 	limit := int64(-1)
-	for i := 4; ok && i < len(c.Args); i += 2 {
-		if !c.ArgIs(i, "count") || i+1 == len(c.Args) {
-			c.Error(errSyntax)
-			return
+	for i := 4; i < len(c.Args); i += 2 {
+		if c.require(c.ArgIs(i, "count") && i+1 < len(c.Args), errSyntax) {
+			limit = max(c.intArg(i+1), 0)
 		}
-		limit, ok = c.IntArg(i + 1)
-		limit = max(limit, 0)
 	}
-	if !ok {
-		return
-	}
-	switch s, ok := c.lookupStream(c.Args[1]); {
+	switch entry, ok := c.existing(rdb.TypeStream, replyEmptyArray); {
 	case !ok:
-	case s == nil:
-		c.Array(0)
 	case limit == 0:
 		c.NullArray()
 	default:
-		c.replyEntries(s, low, high, lowAt > highAt, limit)
+		c.replyEntries(entry.Stream(), low, high, lowAt > highAt, limit)
 	}
 }
 
 func xdel(c *Call) {
-	s, ok := c.lookupStream(c.Args[1])
-	if !ok || s != nil && !c.checkIDs(c.Args[2:]) {
+	entry, ok := c.existing(rdb.TypeStream, replyZero)
+	if !ok || !c.checkIDs(c.Args[2:]) {
 		return
 	}
 	deleted := 0
 	for id := range streamIDs(c.Args[2:]) {
-		if s != nil && s.Delete(id) {
+		if entry.Stream().Delete(id) {
 			deleted++
 		}
 	}
@@ -126,24 +111,19 @@ func (c *Call) entriesDeleted(count int, event string) {
 }
 
 func xsetid(c *Call) {
-	last, ok := c.idArg(2)
-	added, maxDeleted := int64(-1), rdb.StreamID{}
-	for i := 3; ok && i < len(c.Args); i += 2 {
+	last, added, maxDeleted := c.idArg(2), int64(-1), zeroID
+	for i := 3; i < len(c.Args); i += 2 {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "entriesadded"):
-			added, ok = c.notNegativeArg(i+1, "ERR entries_added must be positive")
+			added = c.notNegativeArg(i+1, "ERR entries_added must be positive")
 		case hasValue && c.ArgIs(i, "maxdeletedid"):
-			if maxDeleted, ok = c.idArg(i + 1); ok && last.Compare(maxDeleted) < 0 {
+			maxDeleted = c.idArg(i + 1)
+			if last.Compare(maxDeleted) < 0 {
 				c.fail("ERR The ID specified in XSETID is smaller than the provided max_deleted_entry_id")
-				return
 			}
 		default:
 			c.Error(errSyntax)
-			return
 		}
-	}
-	if !ok {
-		return
 	}
 	if s := c.needStream(c.Args[1]); s != nil {
 		c.setStreamCounters(s, last, added, maxDeleted)
@@ -168,14 +148,4 @@ func (c *Call) setStreamCounters(s *keyspace.Stream, last rdb.StreamID, added in
 		c.streamStateChanged("xsetid", c.Args[1])
 		c.OK()
 	}
-}
-
-// notNegativeArg parses argument i as an integer, with a text for a negative one.
-func (c *Call) notNegativeArg(i int, text string) (int64, bool) {
-	n, ok := c.IntArg(i)
-	if ok && n < 0 {
-		c.Error(text)
-		return 0, false
-	}
-	return n, ok
 }

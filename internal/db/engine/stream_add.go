@@ -33,91 +33,77 @@ func referencesOf(arg []byte) (keyspace.References, bool) {
 	return keyspace.KeepReferences, false
 }
 
-// parse returns the index of the first argument that is no option. On false it
-// has replied with the error.
-func (o *addOptions) parse(c *Call, adding bool) (i int, ok bool) {
-	for i, ok = 2, true; ok && i < len(c.Args); {
+// parse returns the index of the first argument that is no option.
+func (o *addOptions) parse(c *Call, adding bool) (i int) {
+	for i = 2; !c.failed && i < len(c.Args); {
 		more := len(c.Args) - i - 1
 		switch references, isReference := referencesOf(c.Args[i]); {
 		case more > 0 && (c.ArgIs(i, "maxlen") || c.ArgIs(i, "minid")):
-			i, ok = o.parseThreshold(c, i)
+			i = o.parseThreshold(c, i)
 		case more > 0 && c.ArgIs(i, "limit"):
-			o.trim.Limit, ok = c.notNegativeArg(i+1, "ERR The LIMIT argument must be >= 0.")
+			o.trim.Limit = c.notNegativeArg(i+1, "ERR The LIMIT argument must be >= 0.")
 			o.hasLimit, i = true, i+2
 		case isReference && !o.hasReference:
 			o.trim.References, o.hasReference, i = references, true, i+1
 		case !adding:
 			c.Error(errSyntax)
-			return i, false
 		case c.ArgIs(i, "nomkstream"):
 			o.noCreate, i = true, i+1
 		case more > 0 && c.ArgIs(i, "idmpauto"):
-			i, ok = o.parseProducer(c, i, i+2, "IDMPAUTO")
+			i = o.parseProducer(c, i, i+2, "IDMPAUTO")
 		case more > 1 && c.ArgIs(i, "idmp"):
-			i, ok = o.parseProducer(c, i, i+3, "IDMP")
+			i = o.parseProducer(c, i, i+3, "IDMP")
 		default:
-			return i, true
+			return i
 		}
 	}
-	return i, ok
+	return i
 }
 
-func (o *addOptions) parseThreshold(c *Call, i int) (next int, ok bool) {
-	if o.trims {
-		c.Error("ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
-		return i, false
-	}
+func (o *addOptions) parseThreshold(c *Call, i int) (next int) {
+	c.require(!o.trims, "ERR syntax error, MAXLEN and MINID options at the same time are not compatible")
 	o.trims, o.trim.ByID = true, c.ArgIs(i, "minid")
-	if i++; i+1 < len(c.Args) && (c.ArgIs(i, "~") || c.ArgIs(i, "=")) {
+	i++
+	if i+1 < len(c.Args) && (c.ArgIs(i, "~") || c.ArgIs(i, "=")) {
 		o.trim.WholeNodes, i = c.ArgIs(i, "~"), i+1
 	}
 	if o.trim.ByID {
-		o.trim.MinID, ok = c.idArg(i)
-		return i + 1, ok
+		o.trim.MinID = c.idArg(i)
+	} else {
+		o.trim.MaxLen = uint64(c.notNegativeArg(i, "ERR The MAXLEN argument must be >= 0."))
 	}
-	length, ok := c.notNegativeArg(i, "ERR The MAXLEN argument must be >= 0.")
-	o.trim.MaxLen = uint64(length)
-	return i + 1, ok
+	return i + 1
 }
 
-func (o *addOptions) parseProducer(c *Call, i, end int, option string) (next int, ok bool) {
-	switch {
-	case o.producerAt != 0:
-		c.Error("ERR syntax error, IDMP/IDMPAUTO specified multiple times")
-	case len(c.Args[i+1]) == 0:
+func (o *addOptions) parseProducer(c *Call, i, end int, option string) (next int) {
+	c.require(o.producerAt == 0, "ERR syntax error, IDMP/IDMPAUTO specified multiple times")
+	if len(c.Args[i+1]) == 0 {
 		c.Error("ERR syntax error, " + option + " requires a non-empty producer ID")
-	case len(c.Args[end-1]) == 0:
-		c.Error("ERR syntax error, IDMP requires a non-empty idempotent ID")
-	default:
-		o.producerAt, o.producerEnd = i, end
-		return end, true
 	}
-	return i, false
+	c.require(len(c.Args[end-1]) > 0, "ERR syntax error, IDMP requires a non-empty idempotent ID")
+	o.producerAt, o.producerEnd = i, end
+	return end
 }
 
 // settle checks the options as a whole, and bounds the work of trimming.
-func (o *addOptions) settle(c *Call, adding bool) bool {
+func (o *addOptions) settle(c *Call, adding bool) {
 	const nodesPerTrim, usualLimit, highestLimit = 100, 10_000, 1_000_000
 	switch perNode := int64(c.engine.ks.Limits.StreamEntries); {
 	case !o.trims && o.trim.Limit > 0:
 		c.Error("ERR syntax error, LIMIT cannot be used without specifying a trimming strategy")
-		return false
 	case !o.trims && !adding:
 		c.Error("ERR syntax error, XTRIM must be called with a trimming strategy")
-		return false
 	case c.Session.Replaying:
 		// Redis logs the exact threshold, and leaves the LIMIT beside it.
 		o.trim.Limit = 0
 	case o.hasLimit && !o.trim.WholeNodes:
 		c.Error("ERR syntax error, LIMIT cannot be used without the special ~ option")
-		return false
 	case o.hasLimit || !o.trim.WholeNodes:
 	case perNode <= 0:
 		o.trim.Limit = usualLimit
 	default:
 		o.trim.Limit = min(perNode, highestLimit/nodesPerTrim) * nodesPerTrim
 	}
-	return true
 }
 
 // logTrim adds options that remove just what a trim did, wherever nodes end.
@@ -134,19 +120,16 @@ func (o *addOptions) logTrim(log *effectArgs, s *keyspace.Stream, lastRemoved rd
 
 func xtrim(c *Call) {
 	var o addOptions
-	if _, ok := o.parse(c, false); !ok || !o.settle(c, false) {
+	o.parse(c, false)
+	o.settle(c, false)
+	entry, ok := c.existing(rdb.TypeStream, replyZero)
+	if !ok {
 		return
 	}
-	s, ok := c.lookupStream(c.Args[1])
-	if s == nil {
-		if ok {
-			c.Int(0)
-		}
-		return
-	}
-	removed, last := s.Trim(o.trim)
-	if c.entriesDeleted(removed, "xtrim"); removed > 0 {
-		o.logTrim(c.logAs("XTRIM").arg(c.Args[1]), s, last)
+	removed, last := entry.Stream().Trim(o.trim)
+	c.entriesDeleted(removed, "xtrim")
+	if removed > 0 {
+		o.logTrim(c.logAs("XTRIM").arg(c.Args[1]), entry.Stream(), last)
 	}
 	c.Int(removed)
 }
@@ -157,16 +140,16 @@ type wantedID struct {
 	anyMs, anySeq bool
 }
 
-func (c *Call) wantedIDArg(i int) (w wantedID, ok bool) {
+func (c *Call) wantedIDArg(i int) (w wantedID) {
 	if i == len(c.Args) || string(c.Args[i]) == "*" {
-		return wantedID{anyMs: true, anySeq: true}, true
+		return wantedID{anyMs: true, anySeq: true}
 	}
 	text := c.Args[i]
 	if ms, cut := bytes.CutSuffix(text, []byte("-*")); cut && !bytes.Contains(ms, []byte("-")) {
 		text, w.anySeq = ms, true
 	}
-	w.id, ok = c.checkedID(text, 0)
-	return w, ok
+	w.id = c.checkedID(text, 0)
+	return w
 }
 
 // after returns the id for an entry that follows last, and whether it can.
@@ -182,14 +165,9 @@ func (w wantedID) after(last rdb.StreamID, now int64) (rdb.StreamID, bool) {
 
 func xadd(c *Call) {
 	var o addOptions
-	idAt, ok := o.parse(c, true)
-	if !ok {
-		return
-	}
-	wanted, ok := c.wantedIDArg(idAt)
-	if !ok || !o.settle(c, true) {
-		return
-	}
+	idAt := o.parse(c, true)
+	wanted := c.wantedIDArg(idAt)
+	o.settle(c, true)
 	fields, size := c.Args[min(idAt+1, len(c.Args)):], 0
 	for _, field := range fields {
 		size += len(field)
@@ -210,9 +188,9 @@ func xadd(c *Call) {
 
 func (c *Call) addEntry(o *addOptions, wanted wantedID, fields [][]byte) {
 	key := c.Args[1]
-	s, ok := c.lookupStream(key)
+	s := c.lookupStream(key)
 	switch {
-	case !ok, o.producerAt != 0 && !c.canSave(rdb.FeatureIdempotence):
+	case c.failed, o.producerAt != 0 && !c.canSave(rdb.FeatureIdempotence):
 		return
 	case s == nil && o.noCreate:
 		c.Null()

@@ -83,8 +83,8 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 }
 
 // parseOptions parses the options of XCLAIM from argument i on.
-func (cl *claim) parseOptions(c *Call, i int) (ok bool) {
-	for ok = true; ok && i < len(c.Args); i++ {
+func (cl *claim) parseOptions(c *Call, i int) {
+	for ; i < len(c.Args); i++ {
 		switch hasValue := i+1 < len(c.Args); {
 		case c.ArgIs(i, "force"):
 			cl.force = true
@@ -92,20 +92,18 @@ func (cl *claim) parseOptions(c *Call, i int) (ok bool) {
 			cl.justID = true
 		case hasValue && c.ArgIs(i, "idle"):
 			i++
-			cl.deliveredAt, ok = c.intArgOr(i, "ERR Invalid IDLE option argument for XCLAIM")
-			cl.deliveredAt = cl.now - cl.deliveredAt
+			cl.deliveredAt = cl.now - c.intArgOr(i, "ERR Invalid IDLE option argument for XCLAIM")
 		case hasValue && c.ArgIs(i, "time"):
 			i++
-			cl.deliveredAt, ok = c.intArgOr(i, "ERR Invalid TIME option argument for XCLAIM")
+			cl.deliveredAt = c.intArgOr(i, "ERR Invalid TIME option argument for XCLAIM")
 		case hasValue && c.ArgIs(i, "retrycount"):
 			i++
-			cl.deliveries, ok = c.intArgOr(i, "ERR Invalid RETRYCOUNT option argument for XCLAIM")
+			cl.deliveries = c.intArgOr(i, "ERR Invalid RETRYCOUNT option argument for XCLAIM")
 		case hasValue && c.ArgIs(i, "lastid"):
 			i++
-			cl.lastID, ok = c.idArg(i)
+			cl.lastID = c.idArg(i)
 		default:
 			c.Error("ERR Unrecognized XCLAIM option '" + string(c.Args[i]) + "'")
-			return false
 		}
 	}
 	switch {
@@ -115,7 +113,6 @@ func (cl *claim) parseOptions(c *Call, i int) (ok bool) {
 	case cl.deliveredAt < 0 || cl.deliveredAt > cl.now:
 		cl.deliveredAt = cl.now
 	}
-	return ok
 }
 
 func newClaim(c *Call) claim {
@@ -123,17 +120,17 @@ func newClaim(c *Call) claim {
 }
 
 func xclaim(c *Call) {
-	cl, ok := newClaim(c), false
-	if cl.stream, cl.group = c.needGroup(c.Args[1], c.Args[2], ""); cl.group.Exists() {
-		cl.minIdle, ok = c.intArgOr(4, "ERR Invalid min-idle-time argument for XCLAIM")
-	}
+	cl := newClaim(c)
+	cl.stream, cl.group = c.needGroup(c.Args[1], c.Args[2], "")
+	cl.minIdle = c.intArgOr(4, "ERR Invalid min-idle-time argument for XCLAIM")
 	end := 5
 	for ; end < len(c.Args); end++ {
 		if _, isID := parseID(c.Args[end], 0); !isID {
 			break
 		}
 	}
-	if !ok || !cl.parseOptions(c, end) {
+	cl.parseOptions(c, end)
+	if c.failed {
 		return
 	}
 	if cl.lastID.Compare(cl.group.LastID) > 0 {
@@ -157,29 +154,23 @@ func xclaim(c *Call) {
 
 func xautoclaim(c *Call) {
 	const errCount, highestCount = "ERR COUNT must be > 0", math.MaxInt64 / 16
-	cl, limit, start, ok := newClaim(c), int64(100), zeroID, false
-	if cl.minIdle, ok = c.intArgOr(4, "ERR Invalid min-idle-time argument for XAUTOCLAIM"); ok {
-		start, ok = c.boundArg(5, false)
-	}
-	for i := 6; ok && i < len(c.Args); i++ {
+	cl, limit := newClaim(c), int64(100)
+	cl.minIdle = c.intArgOr(4, "ERR Invalid min-idle-time argument for XAUTOCLAIM")
+	start := c.boundArg(5, false)
+	for i := 6; i < len(c.Args); i++ {
 		switch {
 		case c.ArgIs(i, "count") && i+1 < len(c.Args):
 			i++
-			if limit, ok = c.atLeastArg(i, 1, errCount); limit > highestCount {
-				c.Error(errCount)
-				return
-			}
+			limit = c.atLeastArg(i, 1, errCount)
+			c.require(limit <= highestCount, errCount)
 		case c.ArgIs(i, "justid"):
 			cl.justID = true
 		default:
 			c.Error(errSyntax)
-			return
 		}
 	}
-	if !ok {
-		return
-	}
-	if cl.stream, cl.group = c.needGroup(c.Args[1], c.Args[2], ""); cl.group.Exists() {
+	cl.stream, cl.group = c.needGroup(c.Args[1], c.Args[2], "")
+	if cl.group.Exists() {
 		cl.consumer = c.consumerOf(c.Args[1], cl.group, c.Args[3], cl.now)
 		cl.sweep(c, start, limit)
 	}
@@ -220,8 +211,8 @@ func (cl *claim) sweep(c *Call, start rdb.StreamID, limit int64) {
 }
 
 func xack(c *Call) {
-	_, g, ok := c.lookupGroup(c.Args[1], c.Args[2])
-	if !ok || g.Exists() && !c.checkIDs(c.Args[3:]) {
+	_, g := c.lookupGroup(c.Args[1], c.Args[2])
+	if c.failed || g.Exists() && !c.checkIDs(c.Args[3:]) {
 		return
 	}
 	count := 0

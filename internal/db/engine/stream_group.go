@@ -6,19 +6,18 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// lookupGroup finds a group, which may not exist. On false it has replied with
-// the error.
-func (c *Call) lookupGroup(key, name []byte) (s *keyspace.Stream, g keyspace.Group, ok bool) {
-	if s, ok = c.lookupStream(key); s != nil {
-		g = s.FindGroup(name)
+// lookupGroup finds a group, which may not exist.
+func (c *Call) lookupGroup(key, name []byte) (*keyspace.Stream, keyspace.Group) {
+	if s := c.lookupStream(key); s != nil {
+		return s, s.FindGroup(name)
 	}
-	return s, g, ok
+	return nil, keyspace.Group{}
 }
 
 // needGroup has replied with an error if the group does not exist.
 func (c *Call) needGroup(key, name []byte, errorSuffix string) (*keyspace.Stream, keyspace.Group) {
-	s, g, ok := c.lookupGroup(key, name)
-	if ok && !g.Exists() {
+	s, g := c.lookupGroup(key, name)
+	if !g.Exists() {
 		c.fail(dataError("NOGROUP No such key '" + string(key) + "' or consumer group '" + string(name) + "'" + errorSuffix))
 	}
 	return s, g
@@ -34,10 +33,10 @@ func (c *Call) namedGroup(s *keyspace.Stream) (g keyspace.Group) {
 	return g
 }
 
-// xgroupStream returns the stream of an XGROUP, or nil after an error.
-func (c *Call) xgroupStream() *keyspace.Stream {
-	s, ok := c.lookupStream(c.Args[2])
-	if ok && s == nil {
+// xgroupStream returns the stream of an XGROUP. It is nil if missing, and after an error.
+func (c *Call) xgroupStream(mayBeMissing bool) *keyspace.Stream {
+	s := c.lookupStream(c.Args[2])
+	if s == nil && !mayBeMissing {
 		c.fail("ERR The XGROUP subcommand requires the key to exist. " +
 			"Note that for CREATE you may want to use the MKSTREAM option to create an empty stream automatically.")
 	}
@@ -45,25 +44,24 @@ func (c *Call) xgroupStream() *keyspace.Stream {
 }
 
 // xgroupOptions parses what follows the id.
-func (c *Call) xgroupOptions(creating bool) (entriesRead int64, makeStream, ok bool) {
-	entriesRead, ok = keyspace.UnknownEntriesRead, true
-	for i := 5; ok && i < len(c.Args); i++ {
+func (c *Call) xgroupOptions(creating bool) (entriesRead int64, makeStream bool) {
+	entriesRead = keyspace.UnknownEntriesRead
+	for i := 5; i < len(c.Args); i++ {
 		switch {
 		case creating && c.ArgIs(i, "mkstream"):
 			makeStream = true
 		case c.ArgIs(i, "entriesread") && i+1 < len(c.Args):
 			i++
-			if entriesRead, ok = c.IntArg(i); ok && entriesRead < keyspace.UnknownEntriesRead {
+			entriesRead = c.intArg(i)
+			if entriesRead < keyspace.UnknownEntriesRead {
 				// A server logs such a count once its own has overflowed, and passes over it on loading.
 				c.fail("ERR value for ENTRIESREAD must be positive or -1")
-				ok = false
 			}
 		default:
 			c.SubcommandError()
-			ok = false
 		}
 	}
-	return entriesRead, makeStream, ok
+	return entriesRead, makeStream
 }
 
 func (c *Call) clampEntriesRead(s *keyspace.Stream, read int64) int64 {
@@ -75,26 +73,18 @@ func (c *Call) clampEntriesRead(s *keyspace.Stream, read int64) int64 {
 
 func xgroupCreate(c *Call) {
 	key, name := c.Args[2], c.Args[3]
-	entriesRead, makeStream, ok := c.xgroupOptions(true)
-	var s *keyspace.Stream
-	if ok && makeStream {
-		s, ok = c.lookupStream(key)
-	} else if ok {
-		s = c.xgroupStream()
-		ok = s != nil
-	}
+	entriesRead, makeStream := c.xgroupOptions(true)
+	s := c.xgroupStream(makeStream)
 	var id rdb.StreamID
 	switch {
-	case !ok:
 	case len(c.Args) > 8:
 		c.SubcommandError()
-		return
 	case !c.ArgIs(4, "$"):
-		id, ok = c.idArg(4)
+		id = c.idArg(4)
 	case s != nil:
 		id = s.LastID
 	}
-	if !ok || !c.canSave(rdb.FeatureStreams) {
+	if !c.canSave(rdb.FeatureStreams) {
 		return
 	}
 	if s == nil {
@@ -111,24 +101,20 @@ func xgroupCreate(c *Call) {
 }
 
 func xgroupSetID(c *Call) {
-	entriesRead, _, ok := c.xgroupOptions(false)
-	if !ok {
-		return
-	}
-	s := c.xgroupStream()
+	entriesRead, _ := c.xgroupOptions(false)
+	s := c.xgroupStream(false)
 	g := c.namedGroup(s)
-	if !g.Exists() {
-		return
-	}
 	if len(c.Args) > 7 {
 		c.SubcommandError()
+	}
+	if c.failed {
 		return
 	}
 	id := s.LastID
 	if !c.ArgIs(4, "$") {
-		id, ok = c.edgeArg(4, 0)
+		id = c.edgeArg(4, 0)
 	}
-	if ok {
+	if !c.failed {
 		g.LastID, g.EntriesRead = id, c.clampEntriesRead(s, entriesRead)
 		c.streamStateChanged("xgroup-setid", c.Args[2])
 		c.OK()
@@ -136,7 +122,7 @@ func xgroupSetID(c *Call) {
 }
 
 func xgroupDestroy(c *Call) {
-	if s := c.xgroupStream(); s != nil {
+	if s := c.xgroupStream(false); s != nil {
 		g := s.FindGroup(c.Args[3])
 		if c.Flag(g.Exists()); g.Exists() {
 			s.RemoveGroup(g)
@@ -147,7 +133,7 @@ func xgroupDestroy(c *Call) {
 }
 
 func xgroupCreateConsumer(c *Call) {
-	s := c.xgroupStream()
+	s := c.xgroupStream(false)
 	if g := c.namedGroup(s); g.Exists() {
 		isNew := !g.FindConsumer(c.Args[4]).Exists()
 		if c.Flag(isNew); isNew {
@@ -157,7 +143,7 @@ func xgroupCreateConsumer(c *Call) {
 }
 
 func xgroupDelConsumer(c *Call) {
-	g := c.namedGroup(c.xgroupStream())
+	g := c.namedGroup(c.xgroupStream(false))
 	if !g.Exists() {
 		return
 	}

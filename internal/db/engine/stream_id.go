@@ -67,41 +67,35 @@ func streamIDs(args [][]byte) iter.Seq[rdb.StreamID] {
 	}
 }
 
-// The methods below that return false have replied with the error.
-
-func (c *Call) checkedID(text []byte, assumedSeq uint64) (rdb.StreamID, bool) {
+func (c *Call) checkedID(text []byte, assumedSeq uint64) rdb.StreamID {
 	id, ok := parseID(text, assumedSeq)
-	if !ok {
-		c.Error(errStreamID)
-	}
-	return id, ok
+	c.require(ok, errStreamID)
+	return id
 }
 
-func (c *Call) idArg(i int) (rdb.StreamID, bool) { return c.checkedID(c.Args[i], 0) }
+func (c *Call) idArg(i int) rdb.StreamID { return c.checkedID(c.Args[i], 0) }
 
 // checkIDs lets a command fail before it has changed anything.
 func (c *Call) checkIDs(args [][]byte) bool {
 	for _, arg := range args {
-		if _, ok := c.checkedID(arg, 0); !ok {
-			return false
-		}
+		c.checkedID(arg, 0)
 	}
-	return true
+	return !c.failed
 }
 
 // edgeArg parses argument i as an id, or as "-" or "+".
-func (c *Call) edgeArg(i int, assumedSeq uint64) (rdb.StreamID, bool) {
+func (c *Call) edgeArg(i int, assumedSeq uint64) rdb.StreamID {
 	switch string(c.Args[i]) {
 	case "-":
-		return zeroID, true
+		return zeroID
 	case "+":
-		return keyspace.MaxStreamID, true
+		return keyspace.MaxStreamID
 	}
 	return c.checkedID(c.Args[i], assumedSeq)
 }
 
 // boundArg parses argument i as one end of an interval, which "(" excludes.
-func (c *Call) boundArg(i int, isEnd bool) (rdb.StreamID, bool) {
+func (c *Call) boundArg(i int, isEnd bool) rdb.StreamID {
 	assumedSeq, inward, end := uint64(0), nextID, "start"
 	if isEnd {
 		assumedSeq, inward, end = math.MaxUint64, previousID, "end"
@@ -110,20 +104,11 @@ func (c *Call) boundArg(i int, isEnd bool) (rdb.StreamID, bool) {
 	if !excluded {
 		return c.edgeArg(i, assumedSeq)
 	}
-	id, ok := c.checkedID(text, assumedSeq)
-	if ok {
-		if id, ok = inward(id); !ok {
-			c.Error("ERR invalid " + end + " ID for the interval")
-		}
+	id, ok := inward(c.checkedID(text, assumedSeq))
+	if !ok {
+		c.Error("ERR invalid " + end + " ID for the interval")
 	}
-	return id, ok
-}
-
-func (c *Call) intervalArgs(lowAt, highAt int) (low, high rdb.StreamID, ok bool) {
-	if low, ok = c.boundArg(lowAt, false); ok {
-		high, ok = c.boundArg(highAt, true)
-	}
-	return low, high, ok
+	return id
 }
 
 func (c *Call) replyID(id rdb.StreamID) {

@@ -55,17 +55,9 @@ func (c *Call) isRepeat(s *keyspace.Stream, producer, name []byte) bool {
 
 func xidmprecord(c *Call) {
 	producer, name := c.Args[2], c.Args[3]
-	id, ok := c.idArg(4)
-	switch {
-	case !ok:
-		return
-	case len(producer) == 0:
-		c.Error("ERR producer ID must be non-empty")
-		return
-	case len(name) == 0:
-		c.Error("ERR idempotent ID must be non-empty")
-		return
-	}
+	id := c.idArg(4)
+	c.require(len(producer) > 0, "ERR producer ID must be non-empty")
+	c.require(len(name) > 0, "ERR idempotent ID must be non-empty")
 	s := c.needStream(c.Args[1])
 	if s == nil || !c.canSave(rdb.FeatureIdempotence) {
 		return
@@ -87,19 +79,17 @@ func xidmprecord(c *Call) {
 func xcfgset(c *Call) {
 	s := c.needStream(c.Args[1])
 	var duration, size uint64
-	ok := s != nil
-	for i := 2; ok && i < len(c.Args); i += 2 {
+	for i := 2; i < len(c.Args); i += 2 {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "idmp-duration"):
-			ok = c.settingArg(i+1, &duration, "IDMP-DURATION", MaxIdempotenceSeconds, "seconds")
+			duration = c.settingArg(i+1, duration, "IDMP-DURATION", MaxIdempotenceSeconds, "seconds")
 		case hasValue && c.ArgIs(i, "idmp-maxsize"):
-			ok = c.settingArg(i+1, &size, "IDMP-MAXSIZE", MaxIdempotenceEntries, "entries")
+			size = c.settingArg(i+1, size, "IDMP-MAXSIZE", MaxIdempotenceEntries, "entries")
 		default:
 			c.Error(errSyntax)
-			return
 		}
 	}
-	if !ok || !c.canSave(rdb.FeatureIdempotence) {
+	if !c.canSave(rdb.FeatureIdempotence) {
 		return
 	}
 	if duration == 0 && size == 0 {
@@ -116,16 +106,14 @@ func xcfgset(c *Call) {
 	c.OK()
 }
 
-func (c *Call) settingArg(i int, setting *uint64, name string, highest int64, unit string) bool {
-	if *setting != 0 {
+// settingArg parses argument i as a setting of XCFGSET, which was old so far.
+func (c *Call) settingArg(i int, old uint64, name string, highest int64, unit string) uint64 {
+	if old != 0 {
 		c.Error("ERR " + name + " specified multiple times")
-		return false
 	}
-	n, ok := c.IntArg(i)
-	if ok && (n < 1 || n > highest) {
+	n := c.intArg(i)
+	if n < 1 || n > highest {
 		c.Error(fmt.Sprintf("ERR %s must be between 1 and %d %s", name, highest, unit))
-		return false
 	}
-	*setting = uint64(n)
-	return ok
+	return uint64(n)
 }

@@ -13,33 +13,26 @@ type pendingQuery struct {
 	consumerAt int
 }
 
-func (q *pendingQuery) parse(c *Call) (ok bool) {
-	if len(c.Args) < 6 || len(c.Args) > 9 {
-		c.Error(errSyntax)
-		return false
+func (q *pendingQuery) parse(c *Call) {
+	if !c.require(len(c.Args) >= 6 && len(c.Args) <= 9, errSyntax) {
+		return
 	}
 	first := 3
 	if c.ArgIs(first, "idle") {
-		if q.minIdle, ok = c.IntArg(first + 1); !ok {
-			return false
-		}
-		if first += 2; first+3 > len(c.Args) {
-			c.Error(errSyntax)
-			return false
-		}
+		q.minIdle = c.intArg(first + 1)
+		first += 2
 	}
-	if q.limit, ok = c.IntArg(first + 2); ok {
-		q.low, q.high, ok = c.intervalArgs(first, first+1)
+	if c.require(first+3 <= len(c.Args), errSyntax) {
+		q.limit, q.consumerAt = c.intArg(first+2), first+3
+		q.low, q.high = c.boundArg(first, false), c.boundArg(first+1, true)
 	}
-	q.consumerAt = first + 3
-	return ok
 }
 
 func xpending(c *Call) {
 	var q pendingQuery
 	brief := len(c.Args) == 3
-	if !brief && !q.parse(c) {
-		return
+	if !brief {
+		q.parse(c)
 	}
 	switch _, g := c.needGroup(c.Args[1], c.Args[2], ""); {
 	case !g.Exists():

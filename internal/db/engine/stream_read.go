@@ -29,46 +29,44 @@ type streamSource struct {
 	after rdb.StreamID
 }
 
-func (r *streamRead) parse(c *Call) (ok bool) {
-	r.grouped, ok = c.Command.Is(catalogue.Write), true
-	for i := 1; ok && i < len(c.Args); i++ {
+func (r *streamRead) parse(c *Call) {
+	r.grouped = c.Command.Is(catalogue.Write)
+	for i := 1; i < len(c.Args); i++ {
 		switch more := len(c.Args) - i - 1; {
 		case more > 0 && c.ArgIs(i, "streams"):
-			return r.parseStreams(c, i+1)
+			r.parseStreams(c, i+1)
+			return
 		case more > 0 && c.ArgIs(i, "block"):
 			r.blocks, i = true, i+1
-			if r.deadline, ok = c.intArgOr(i, "ERR timeout is not an integer or out of range"); ok {
-				r.deadline, ok = c.DeadlineIn(r.deadline)
-			}
+			r.deadline, _ = c.DeadlineIn(c.intArgOr(i, "ERR timeout is not an integer or out of range"))
 		case more > 0 && c.ArgIs(i, "count"):
 			i++
-			r.limit, ok = c.IntArg(i)
+			r.limit = c.intArg(i)
 		case more > 1 && c.ArgIs(i, "group"):
-			r.groupAt, i, ok = i+1, i+2, r.allows(c, "GROUP")
-		case more > 0 && c.ArgIs(i, "claim"):
+			r.requireGrouped(c, "GROUP")
+			r.groupAt, i = i+1, i+2
+		case more > 0 && c.ArgIs(i, "claim"): // from Redis 8.4 on
+			r.requireGrouped(c, "CLAIM")
 			i++
-			ok = r.allows(c, "CLAIM") && r.parseMinIdle(c, i)
+			r.claims, r.minIdle = true, c.intArgOr(i, "ERR min-idle-time is not an integer or out of range")
+			c.require(r.minIdle >= 0, "ERR min-idle-time must be a positive integer")
 		case c.ArgIs(i, "noack"):
-			r.noAck, ok = true, r.allows(c, "NOACK")
+			r.requireGrouped(c, "NOACK")
+			r.noAck = true
 		default:
 			c.Error(errSyntax)
-			return false
 		}
 	}
-	if ok {
-		c.Error(errSyntax)
-	}
-	return false
+	c.Error(errSyntax)
 }
 
-func (r *streamRead) allows(c *Call, option string) bool {
+func (r *streamRead) requireGrouped(c *Call, option string) {
 	if !r.grouped {
 		c.Error("ERR The " + option + " option is only supported by XREADGROUP. You called XREAD instead.")
 	}
-	return r.grouped
 }
 
-func (r *streamRead) parseStreams(c *Call, first int) bool {
+func (r *streamRead) parseStreams(c *Call, first int) {
 	switch rest := c.Args[first:]; {
 	case len(rest)%2 != 0:
 		newest := "$"
@@ -80,66 +78,59 @@ func (r *streamRead) parseStreams(c *Call, first int) bool {
 		c.Error("ERR Missing GROUP option for XREADGROUP")
 	default:
 		r.keys = rest[:len(rest)/2]
-		return true
 	}
-	return false
 }
 
 // idAt returns the index of the id for a key.
 func (r *streamRead) idAt(c *Call, key int) int { return len(c.Args) - len(r.keys) + key }
 
-func (r *streamRead) source(c *Call, key int) (from streamSource, ok bool) {
-	if from.key = r.keys[key]; r.grouped {
+func (r *streamRead) source(c *Call, key int) streamSource {
+	from := streamSource{key: r.keys[key]}
+	if r.grouped {
 		from.stream, from.group = c.needGroup(from.key, c.Args[r.groupAt], " in XREADGROUP with GROUP option")
-		ok = from.group.Exists()
 	} else {
-		from.stream, ok = c.lookupStream(from.key)
+		from.stream = c.lookupStream(from.key)
 	}
-	if ok {
-		from.after, ok = r.position(c, r.idAt(c, key), from.stream)
-	}
-	return from, ok
+	from.after = r.position(c, r.idAt(c, key), from.stream)
+	return from
 }
 
-func (r *streamRead) position(c *Call, i int, s *keyspace.Stream) (after rdb.StreamID, ok bool) {
+func (r *streamRead) position(c *Call, i int, s *keyspace.Stream) (after rdb.StreamID) {
 	switch {
 	case c.ArgIs(i, ">") && r.grouped:
-		return keyspace.MaxStreamID, true
+		return keyspace.MaxStreamID
 	case c.ArgIs(i, ">"):
 		c.Error("ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.")
-		return after, false
+		return after
 	case !c.ArgIs(i, "$") && !c.ArgIs(i, "+"):
 		return c.idArg(i)
 	case r.grouped:
 		symbol := string(c.Args[i])
 		c.Error("ERR The " + symbol + " ID is meaningless in the context of XREADGROUP: you want to read the history of this consumer " +
 			"by specifying a proper ID, or use the > ID to get new messages. The " + symbol + " ID would just return an empty result set.")
-		return after, false
+		return after
 	case s == nil:
-		return zeroID, true
+		return zeroID
 	case c.ArgIs(i, "$"):
-		return s.LastID, true
+		return s.LastID
 	}
 	top, _ := s.Edge(true)
 	after, _ = previousID(top.ID)
 	if s.Length == 0 {
 		after = s.LastID
 	}
-	return after, true
+	return after
 }
 
 func xread(c *Call) {
 	var r streamRead
-	if !r.parse(c) {
-		return
-	}
+	r.parse(c)
 	sources := make([]streamSource, 0, 4)
 	for key := range r.keys {
-		from, ok := r.source(c, key)
-		if !ok {
-			return
-		}
-		sources = append(sources, from)
+		sources = append(sources, r.source(c, key))
+	}
+	if c.failed {
+		return
 	}
 	mark, served := c.Mark(), 0
 	for _, from := range sources {

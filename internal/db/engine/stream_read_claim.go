@@ -8,16 +8,6 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// parseMinIdle parses the argument of CLAIM in XREADGROUP, which came with Redis 8.4.
-func (r *streamRead) parseMinIdle(c *Call, i int) bool {
-	r.minIdle, r.claims = c.intArgOr(i, "ERR min-idle-time is not an integer or out of range")
-	if r.claims && r.minIdle < 0 {
-		c.Error("ERR min-idle-time must be a positive integer")
-		return false
-	}
-	return r.claims
-}
-
 // idleEntries returns the pending entries to claim: those that were released, in
 // that order, and then the others from the longest idle. Deleted ones stay pending.
 func (r *streamRead) idleEntries(c *Call, from streamSource) (ids []rdb.StreamID) {

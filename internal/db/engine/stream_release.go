@@ -17,19 +17,14 @@ const (
 // countedIDs parses "IDS n id..." at argument i. On nil it has replied with one
 // of the two errors.
 func (c *Call) countedIDs(i int, notPositive, tooFew string) [][]byte {
-	count, ok := c.atLeastArg(i+1, 1, notPositive)
-	if !ok {
-		return nil
-	}
-	if count > int64(len(c.Args)-i-2) {
-		c.Error(tooFew)
+	count := c.atLeastArg(i+1, 1, notPositive)
+	if !c.require(count <= int64(len(c.Args)-i-2), tooFew) {
 		return nil
 	}
 	return c.Args[i+2:][:count]
 }
 
-// deletionArgs parses the arguments from i on. It has replied with the error if
-// there are no ids.
+// deletionArgs parses the arguments of XDELEX or XACKDEL from i on.
 func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References) {
 	for hasReference := false; i < len(c.Args); i++ {
 		switch given, isReference := referencesOf(c.Args[i]); {
@@ -37,24 +32,18 @@ func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References
 			references, hasReference = given, true
 		case c.ArgIs(i, "ids") && i+1 < len(c.Args):
 			ids = c.countedIDs(i, "ERR Number of IDs must be a positive integer", "ERR The `numids` parameter must match the number of arguments")
-			if ids == nil {
-				return nil, references
-			}
 			i += 1 + len(ids)
 		default:
 			c.Error(errSyntax)
-			return nil, references
 		}
 	}
-	if ids == nil {
-		c.Error("ERR IDS option is required")
-	}
+	c.require(ids != nil, "ERR IDS option is required")
 	return ids, references
 }
 
 // beginDeletion opens the reply, or gives all of it and returns false.
 func (c *Call) beginDeletion(ids [][]byte, exists bool) bool {
-	if ids == nil || exists && !c.checkIDs(ids) {
+	if c.failed || exists && !c.checkIDs(ids) {
 		return false
 	}
 	c.Array(len(ids))
@@ -65,10 +54,7 @@ func (c *Call) beginDeletion(ids [][]byte, exists bool) bool {
 }
 
 func xdelex(c *Call) {
-	s, ok := c.lookupStream(c.Args[1])
-	if !ok {
-		return
-	}
+	s := c.lookupStream(c.Args[1])
 	ids, references := c.deletionArgs(2)
 	if !c.beginDeletion(ids, s != nil) {
 		return
@@ -92,10 +78,7 @@ func xdelex(c *Call) {
 }
 
 func xackdel(c *Call) {
-	s, g, ok := c.lookupGroup(c.Args[1], c.Args[2])
-	if !ok {
-		return
-	}
+	s, g := c.lookupGroup(c.Args[1], c.Args[2])
 	ids, references := c.deletionArgs(3)
 	if !c.beginDeletion(ids, g.Exists()) {
 		return
@@ -128,35 +111,28 @@ type release struct {
 	uncount bool
 }
 
-func (r *release) parse(c *Call) (ok bool) {
-	switch r.deliveries, r.uncount = -1, c.ArgIs(3, "silent"); {
-	case c.ArgIs(3, "fatal"):
+func (r *release) parse(c *Call) bool {
+	r.deliveries, r.uncount = -1, c.ArgIs(3, "silent")
+	c.choiceArg(3, "ERR mode must be SILENT, FAIL, or FATAL", "silent", "fail", "fatal")
+	if c.ArgIs(3, "fatal") {
 		r.deliveries = math.MaxInt64
-	case !r.uncount && !c.ArgIs(3, "fail"):
-		c.Error("ERR mode must be SILENT, FAIL, or FATAL")
-		return false
 	}
-	ok = true
-	for i := 4; ok && i < len(c.Args); i++ {
+	for i := 4; i < len(c.Args); i++ {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "ids"):
 			r.ids = c.countedIDs(i, "ERR numids must be a positive integer", "ERR number of IDs doesn't match numids")
-			ok, i = r.ids != nil, i+1+len(r.ids)
+			i += 1 + len(r.ids)
 		case hasValue && c.ArgIs(i, "retrycount"):
 			i++
-			r.deliveries, ok = c.notNegativeArg(i, "ERR Invalid RETRYCOUNT value, must be >= 0")
+			r.deliveries = c.notNegativeArg(i, "ERR Invalid RETRYCOUNT value, must be >= 0")
 		case c.ArgIs(i, "force"):
 			r.force = true
 		default:
 			c.Error("ERR Unrecognized XNACK option '" + string(c.Args[i]) + "'")
-			return false
 		}
 	}
-	if ok && r.ids == nil {
-		c.Error("ERR syntax error, expected IDS keyword")
-		return false
-	}
-	return ok && c.checkIDs(r.ids)
+	c.require(r.ids != nil, "ERR syntax error, expected IDS keyword")
+	return c.checkIDs(r.ids)
 }
 
 func xnack(c *Call) {

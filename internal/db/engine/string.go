@@ -114,19 +114,8 @@ func clampOffsets(start, end, length int64) (first, last int64) {
 // reversedFromEnd spots an empty range that clamping would hide.
 func reversedFromEnd(start, end int64) bool { return end < start && start < 0 }
 
-// intArgs parses arguments i and i+1.
-func (c *Call) intArgs(i int) (a, b int64, ok bool) {
-	if a, ok = c.IntArg(i); ok {
-		b, ok = c.IntArg(i + 1)
-	}
-	return a, b, ok
-}
-
 func getRange(c *Call) {
-	start, end, ok := c.intArgs(2)
-	if !ok {
-		return
-	}
+	start, end := c.intArg(2), c.intArg(3)
 	_, value, ok := c.lookupString(c.Args[1])
 	if !ok {
 		return
@@ -160,14 +149,7 @@ func (c *Call) overwrite(entry keyspace.Entry, key []byte, offset int, patch []b
 
 func setRange(c *Call) {
 	key, patch := c.Args[1], c.Args[3]
-	offset, ok := c.IntArg(2)
-	if !ok {
-		return
-	}
-	if offset < 0 {
-		c.Error("ERR offset is out of range")
-		return
-	}
+	offset := c.notNegativeArg(2, "ERR offset is out of range")
 	switch entry, value, ok := c.lookupString(key); {
 	case !ok:
 	case len(patch) == 0:
@@ -178,20 +160,13 @@ func setRange(c *Call) {
 	}
 }
 
-func incrementBy(c *Call) {
-	if delta, ok := c.IntArg(2); ok {
-		c.addToString(delta)
-	}
-}
+func incrementBy(c *Call) { c.addToString(c.intArg(2)) }
 
 func decrementBy(c *Call) {
-	switch delta, ok := c.IntArg(2); {
-	case !ok:
-	case delta == math.MinInt64 && !c.Session.fromLog: // Redis 6.2 adds it instead, and logs that
-		c.Error("ERR decrement would overflow")
-	default:
-		c.addToString(-delta)
-	}
+	delta := c.intArg(2)
+	// Redis 6.2 adds the lowest number instead, and logs that.
+	c.require(delta != math.MinInt64 || c.Session.fromLog, "ERR decrement would overflow")
+	c.addToString(-delta)
 }
 
 func (c *Call) addToString(delta int64) {

@@ -22,17 +22,16 @@ type boundedIncrement struct {
 
 func increx(c *Call) {
 	b := boundedIncrement{Call: c}
-	switch {
-	case !b.parse():
-	case b.byFloat > 0:
+	b.parse()
+	if b.byFloat > 0 && !c.failed {
 		b.addFloat()
-	default:
+	} else if !c.failed {
 		b.addInteger()
 	}
 }
 
-// parse returns false after replying with an error. No option may be repeated.
-func (b *boundedIncrement) parse() bool {
+// parse reads the options, none of which may be repeated.
+func (b *boundedIncrement) parse() {
 	ok := true
 	for i := 2; ok && i < len(b.Args); i++ {
 		value := func(index *int) {
@@ -62,22 +61,19 @@ func (b *boundedIncrement) parse() bool {
 			ok = false
 		}
 	}
-	switch {
-	case !ok, b.byInt > 0 && b.byFloat > 0, b.persist && (b.timeArg > 0 || b.onlyIfPermanent):
+	if !ok || b.byInt > 0 && b.byFloat > 0 || b.persist && (b.timeArg > 0 || b.onlyIfPermanent) {
 		b.Error(errSyntax)
-		return false
-	case b.onlyIfPermanent && b.timeArg == 0:
-		b.Error("ERR ENX flag requires an expiration")
-		return false
-	case b.timeArg > 0:
-		b.expireAt, ok = b.expiryArg(b.timeArg, b.unit, 1)
+		return
 	}
-	return ok
+	b.require(!b.onlyIfPermanent || b.timeArg > 0, "ERR ENX flag requires an expiration")
+	if b.timeArg > 0 {
+		b.expireAt = b.expiryArg(b.timeArg, b.unit, 1)
+	}
 }
 
 // operands parses the increment at argument by and the bounds, over their
-// defaults. On false it has replied with the error.
-func operands[N any](b *boundedIncrement, by int, values *[3]N, parse func([]byte) (N, bool), compare func(N, N) int, fault string) bool {
+// defaults.
+func operands[N any](b *boundedIncrement, by int, values *[3]N, parse func([]byte) (N, bool), compare func(N, N) int, fault string) {
 	for nth, i := range [...]int{by, b.lower, b.upper} {
 		if i == 0 {
 			continue
@@ -85,21 +81,14 @@ func operands[N any](b *boundedIncrement, by int, values *[3]N, parse func([]byt
 		var ok bool
 		if values[nth], ok = parse(b.Args[i]); !ok {
 			b.Error("ERR " + [...]string{"Increment", "LBOUND", "UBOUND"}[nth] + " is not " + fault)
-			return false
 		}
 	}
-	if compare(values[1], values[2]) > 0 {
-		b.Error("ERR LBOUND can't be greater than UBOUND")
-		return false
-	}
-	return true
+	b.require(compare(values[1], values[2]) <= 0, "ERR LBOUND can't be greater than UBOUND")
 }
 
 func (b *boundedIncrement) addInteger() {
 	values := [3]int64{1, math.MinInt64, math.MaxInt64}
-	if !operands(b, b.byInt, &values, numtext.ParseInt, cmp.Compare, "an integer or out of range") {
-		return
-	}
+	operands(b, b.byInt, &values, numtext.ParseInt, cmp.Compare, "an integer or out of range")
 	entry, text, ok := b.lookupString(b.Args[1])
 	if !ok {
 		return
@@ -135,14 +124,9 @@ func (b *boundedIncrement) addInteger() {
 
 func (b *boundedIncrement) addFloat() {
 	values := [3]longdouble.Float{1: longdouble.Max.Neg(), 2: longdouble.Max}
-	if !operands(b, b.byFloat, &values, longdouble.Parse, longdouble.Compare, "a valid float") {
-		return
-	}
+	operands(b, b.byFloat, &values, longdouble.Parse, longdouble.Compare, "a valid float")
 	delta, lower, upper := values[0], values[1], values[2]
-	if delta.IsInf() {
-		b.Error("ERR BYFLOAT increment cannot be Infinity")
-		return
-	}
+	b.require(!delta.IsInf(), "ERR BYFLOAT increment cannot be Infinity")
 	entry, text, ok := b.lookupString(b.Args[1])
 	if !ok {
 		return
@@ -171,16 +155,8 @@ func (b *boundedIncrement) addFloat() {
 		b.write(text, "incrbyfloat")
 	}
 	b.Array(2)
-	b.replyWithNumber(text)
-	b.replyWithNumber(applied.Append(nil))
-}
-
-func (b *boundedIncrement) replyWithNumber(text []byte) {
-	if b.RESP3 {
-		b.Buf = append(append(append(b.Buf, ','), text...), "\r\n"...)
-	} else {
-		b.Bulk(text)
-	}
+	b.DoubleText(text)
+	b.DoubleText(applied.Append(nil))
 }
 
 func (b *boundedIncrement) write(value []byte, event string) {

@@ -45,7 +45,7 @@ type subsequenceOptions struct {
 	shortest                         int64
 }
 
-func (c *Call) subsequenceOptionsArg() (o subsequenceOptions, ok bool) {
+func (c *Call) subsequenceOptionsArg() (o subsequenceOptions) {
 	for i := 3; i < len(c.Args); i++ {
 		switch {
 		case c.ArgIs(i, "len"):
@@ -56,19 +56,13 @@ func (c *Call) subsequenceOptionsArg() (o subsequenceOptions, ok bool) {
 			o.withLengths = true
 		case c.ArgIs(i, "minmatchlen") && i+1 < len(c.Args):
 			i++
-			if o.shortest, ok = c.IntArg(i); !ok {
-				return o, false
-			}
+			o.shortest = c.intArg(i)
 		default:
 			c.Error(errSyntax)
-			return o, false
 		}
 	}
-	if o.onlyLength && o.indexes {
-		c.Error("ERR If you want both the length and indexes, please just use IDX.")
-		return o, false
-	}
-	return o, true
+	c.require(!o.onlyLength || !o.indexes, "ERR If you want both the length and indexes, please just use IDX.")
+	return o
 }
 
 func commonSubsequence(c *Call) {
@@ -82,13 +76,9 @@ func commonSubsequence(c *Call) {
 			values[i] = entry.Bytes()
 		}
 	}
-	o, ok := c.subsequenceOptionsArg()
-	if !ok {
-		return
-	}
-	a, b := values[0], values[1]
-	if len(a)+1 > c.engine.MaxStringLen/4/(len(b)+1) {
-		c.Error("ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len")
+	o, a, b := c.subsequenceOptionsArg(), values[0], values[1]
+	fits := len(a)+1 <= c.engine.MaxStringLen/4/(len(b)+1)
+	if !c.require(fits, "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len") {
 		return
 	}
 	runs, total := longestCommonRuns(a, b)

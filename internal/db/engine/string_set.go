@@ -77,12 +77,13 @@ type stringOptions struct {
 
 // stringOptionsArg parses the arguments from i on. An option may be repeated,
 // but not combined with a rival.
-func (c *Call) stringOptionsArg(i int, forSet bool) (o stringOptions, ok bool) {
+func (c *Call) stringOptionsArg(i int, forSet bool) (o stringOptions) {
 	untimedName := "persist"
 	if forSet {
 		untimedName = "keepttl"
 	}
-	for ok = true; ok && i < len(c.Args); i++ {
+	ok := true
+	for ; ok && i < len(c.Args); i++ {
 		if unit, isUnit := timeUnitNamed(c.Args[i]); isUnit {
 			i++
 			ok = i < len(c.Args) && !o.untimed && (o.timeArg == 0 || o.unit == unit)
@@ -100,16 +101,14 @@ func (c *Call) stringOptionsArg(i int, forSet bool) (o stringOptions, ok bool) {
 			o.get, ok = true, forSet && c.ArgIs(i, "get")
 		}
 	}
-	if !ok {
-		c.Error(errSyntax)
-	}
-	return o, ok
+	c.require(ok, errSyntax)
+	return o
 }
 
 // stringExpiryArg returns the expiry time that the options give, or 0.
-func (c *Call) stringExpiryArg(o *stringOptions) (at int64, ok bool) {
-	if o.timeArg == 0 {
-		return 0, true
+func (c *Call) stringExpiryArg(o *stringOptions) int64 {
+	if o.timeArg == 0 || c.failed {
+		return 0
 	}
 	return c.expiryArg(o.timeArg, o.unit, 1)
 }
@@ -131,25 +130,20 @@ func setString(c *Call) {
 		c.OK()
 		return
 	}
-	o, ok := c.stringOptionsArg(3, true)
-	if !ok {
-		return
-	}
-	at, ok := c.stringExpiryArg(&o)
-	if !ok {
-		return
-	}
+	o := c.stringOptionsArg(3, true)
+	at := c.stringExpiryArg(&o)
 	var old keyspace.Entry
 	mark := c.Mark()
 	switch {
+	case c.failed:
 	case o.get:
-		old, ok = c.replyWithString()
+		old, _ = c.replyWithString()
 	case o.condition.comparesValue():
-		old, ok = c.lookupAs(key, rdb.TypeString)
+		old, _ = c.lookupAs(key, rdb.TypeString)
 	default:
 		old = c.lookup(key)
 	}
-	if !ok {
+	if c.failed {
 		return
 	}
 	if o.condition.hasBadDigest(old, o.operand) && !c.Session.Replaying {
@@ -187,7 +181,7 @@ func setIfAbsent(c *Call) {
 
 func setExpiring(unit timeUnit) func(*Call) {
 	return func(c *Call) {
-		if at, ok := c.expiryArg(2, unit, 1); ok {
+		if at := c.expiryArg(2, unit, 1); !c.failed {
 			c.replaceString(c.lookup(c.Args[1]), c.Args[1], c.Args[3], at)
 			c.OK()
 		}
@@ -202,27 +196,20 @@ func getAndSet(c *Call) {
 }
 
 func getAndExpire(c *Call) {
-	key := c.Args[1]
-	o, ok := c.stringOptionsArg(2, false)
+	o := c.stringOptionsArg(2, false)
+	entry, ok := c.existing(rdb.TypeString, replyNull)
 	if !ok {
 		return
 	}
-	entry, value, ok := c.lookupString(key)
-	if !entry.Exists() {
-		if ok {
-			c.Null()
-		}
+	at := c.stringExpiryArg(&o)
+	if c.failed {
 		return
 	}
-	at, ok := c.stringExpiryArg(&o)
-	if !ok {
-		return
-	}
-	c.Bulk(value)
+	c.Bulk(entry.Bytes())
 	if at != 0 {
-		c.expireAt(entry, key, at)
+		c.expireAt(entry, c.Args[1], at)
 	} else if o.untimed {
-		c.persist(entry, key)
+		c.persist(entry, c.Args[1])
 	}
 }
 
@@ -233,17 +220,14 @@ func (c *Call) setPairs() {
 }
 
 func setStrings(c *Call) {
-	if len(c.Args)%2 == 0 {
-		c.ArityError()
-		return
+	if c.requireArity(len(c.Args)%2 == 1) {
+		c.setPairs()
+		c.OK()
 	}
-	c.setPairs()
-	c.OK()
 }
 
 func setStringsIfAbsent(c *Call) {
-	if len(c.Args)%2 == 0 {
-		c.ArityError()
+	if !c.requireArity(len(c.Args)%2 == 1) {
 		return
 	}
 	for i := 1; i < len(c.Args); i += 2 {

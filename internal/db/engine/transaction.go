@@ -77,21 +77,17 @@ func failTransactions(watchers []*Session) {
 }
 
 func multi(c *Call) {
-	if c.Session.InMulti() {
-		c.Error("ERR MULTI calls can not be nested")
-		return
+	if c.require(!c.Session.InMulti(), "ERR MULTI calls can not be nested") {
+		c.Session.transaction.open = true
+		c.OK()
 	}
-	c.Session.transaction.open = true
-	c.OK()
 }
 
 func discard(c *Call) {
-	if !c.Session.InMulti() {
-		c.Error("ERR DISCARD without MULTI")
-		return
+	if c.require(c.Session.InMulti(), "ERR DISCARD without MULTI") {
+		c.engine.endTransaction(c.Session)
+		c.OK()
 	}
-	c.engine.endTransaction(c.Session)
-	c.OK()
 }
 
 func exec(c *Call) {

@@ -10,8 +10,9 @@ import (
 var zsetCommands = Handlers{
 	"zadd":    func(c *Call) { c.addScores(zaddOptions{}) },
 	"zincrby": func(c *Call) { c.addScores(zaddOptions{increment: true}) },
-	"zrem":    removeNamed(rdb.TypeZSet, EventZSet, "zrem"), "zcard": replyLen(rdb.TypeZSet), "zscore": zscore,
-	"zmscore": zmscore, "zrank": zsetLow.rank, "zrevrank": zsetHigh.rank, "zscan": replyScan(rdb.TypeZSet),
+	"zrem":    removeNamed(rdb.TypeZSet, EventZSet, "zrem"), "zcard": replyLen(rdb.TypeZSet),
+	"zscore": replyOne(rdb.TypeZSet, (*Call).memberScore), "zmscore": replyEach(rdb.TypeZSet, (*Call).memberScore),
+	"zrank": zsetLow.rank, "zrevrank": zsetHigh.rank, "zscan": replyScan(rdb.TypeZSet),
 	"zrandmember": replyRandom(rdb.TypeZSet, "withscores", withScores), "zpopmin": zsetLow.pop,
 	"zpopmax": zsetHigh.pop, "bzpopmin": zsetLow.blockingPop, "bzpopmax": zsetHigh.blockingPop, "zmpop": zmpop,
 	"bzmpop": zmpop,
@@ -19,25 +20,19 @@ var zsetCommands = Handlers{
 
 type zaddOptions struct{ onlyNew, onlyOld, onlyGreater, onlyLess, countChanged, increment bool }
 
-// parse reads the options and returns the index of the first score. On false it
-// has replied with the error.
-func (o *zaddOptions) parse(c *Call) (first int, ok bool) {
+// parse reads the options and returns the index of the first score.
+func (o *zaddOptions) parse(c *Call) (first int) {
 	for first = 2; first < len(c.Args) && o.take(c.Args[first]); {
 		first++
 	}
-	switch left := len(c.Args) - first; {
-	case left == 0 || left%2 != 0:
-		c.Error(errSyntax)
-	case o.onlyNew && o.onlyOld:
-		c.Error("ERR XX and NX options at the same time are not compatible")
-	case (o.onlyGreater && o.onlyLess) || (o.onlyNew && (o.onlyGreater || o.onlyLess)):
+	left := len(c.Args) - first
+	c.require(left > 0 && left%2 == 0, errSyntax)
+	c.require(!o.onlyNew || !o.onlyOld, "ERR XX and NX options at the same time are not compatible")
+	if o.onlyGreater && o.onlyLess || o.onlyNew && (o.onlyGreater || o.onlyLess) {
 		c.Error("ERR GT, LT, and/or NX options at the same time are not compatible")
-	case o.increment && left > 2:
-		c.Error("ERR INCR option supports a single increment-element pair")
-	default:
-		return first, true
 	}
-	return 0, false
+	c.require(!o.increment || left == 2, "ERR INCR option supports a single increment-element pair")
+	return first
 }
 
 func (o *zaddOptions) take(arg []byte) bool {
@@ -78,19 +73,12 @@ func (o *zaddOptions) decide(z keyspace.ZSet, member []byte, score float64) (flo
 }
 
 func (c *Call) addScores(options zaddOptions) {
-	first, ok := options.parse(c)
-	if !ok {
-		return
-	}
+	first := options.parse(c)
 	// A rewritten log has up to 64 members in a command.
 	var room [64]float64
 	scores := room[:0]
 	for i := first; i < len(c.Args); i += 2 {
-		score, ok := c.floatArg(i)
-		if !ok {
-			return
-		}
-		scores = append(scores, score)
+		scores = append(scores, c.floatArg(i))
 	}
 	entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet)
 	switch {
@@ -146,21 +134,6 @@ func (c *Call) incrementScore(z keyspace.ZSet, options *zaddOptions, member []by
 	}
 }
 
-func zscore(c *Call) {
-	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet); ok {
-		c.memberScore(entry, c.Args[2])
-	}
-}
-
-func zmscore(c *Call) {
-	if entry, ok := c.lookupAs(c.Args[1], rdb.TypeZSet); ok {
-		c.Array(len(c.Args) - 2)
-		for _, member := range c.Args[2:] {
-			c.memberScore(entry, member)
-		}
-	}
-}
-
 func (c *Call) memberScore(entry keyspace.Entry, member []byte) {
 	if el, found := findElement(entry, member); found {
 		c.Double(el.score)
@@ -182,14 +155,9 @@ var (
 
 func (end *zsetEnd) rank(c *Call) {
 	withScore, missing := len(c.Args) == 4, replyNull
-	switch {
-	case len(c.Args) > 4:
-		c.ArityError()
-		return
-	case withScore && !c.ArgIs(3, "withscore"):
-		c.Error(errSyntax)
-		return
-	case withScore:
+	c.requireArity(len(c.Args) <= 4)
+	if withScore {
+		c.require(c.ArgIs(3, "withscore"), errSyntax)
 		missing = replyNullArray
 	}
 	entry, ok := c.existing(rdb.TypeZSet, missing)
@@ -235,10 +203,7 @@ func (end *zsetEnd) take(c *Call, z keyspace.ZSet, count int, nested bool) {
 }
 
 func (end *zsetEnd) pop(c *Call) {
-	wanted, ok := c.popCountArg()
-	if !ok {
-		return
-	}
+	wanted := c.popCountArg()
 	entry, ok := c.existing(rdb.TypeZSet, replyEmptyArray)
 	if !ok {
 		return
@@ -269,10 +234,7 @@ func zsetEndOf(low bool) *zsetEnd {
 }
 
 func zmpop(c *Call) {
-	request, ok := c.multiPopArgs("min", "max")
-	if !ok {
-		return
-	}
+	request := c.multiPopArgs("min", "max")
 	if entry, ok := c.popSource(request.keys, rdb.TypeZSet, request.deadline); ok {
 		end := zsetEndOf(request.first)
 		end.take(c, entry.ZSet(), c.beginMultiPop(entry, end.pops, request.count), true)

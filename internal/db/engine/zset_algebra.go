@@ -65,30 +65,24 @@ func zeroForNaN(score float64) float64 {
 }
 
 // zsetOperands looks up the counted keys, and returns the index of the argument
-// after them. On false it has replied with the error.
-func (c *Call) zsetOperands() (operands []operand, next int, ok bool) {
+// after them.
+func (c *Call) zsetOperands() (operands []operand, next int) {
 	at := c.Command.Keys.CountAt
-	count, ok := c.IntArg(at)
-	switch {
-	case !ok:
-	case count < 1:
+	count := c.intArg(at)
+	if count < 1 {
 		c.Error("ERR at least 1 input key is needed for '" + c.Command.Name + "' command")
-	case count >= int64(len(c.Args)-at):
-		c.Error(errSyntax)
-	default:
-		next = at + 1 + int(count)
-		operands, ok = c.operands(c.Args[at+1:next], rdb.TypeZSet)
-		return operands, next, ok
 	}
-	return nil, 0, false
+	if !c.require(count < int64(len(c.Args)-at), errSyntax) {
+		return nil, len(c.Args)
+	}
+	next = at + 1 + int(count)
+	operands, _ = c.operands(c.Args[at+1:next], rdb.TypeZSet)
+	return operands, next
 }
 
 func zintercard(c *Call) {
-	operands, next, ok := c.zsetOperands()
-	if !ok {
-		return
-	}
-	if limit, ok := c.cardinalityLimit(next); ok {
+	operands, next := c.zsetOperands()
+	if limit := c.cardinalityLimit(next); !c.failed {
 		c.intersectionSize(operands, limit)
 	}
 }
@@ -100,8 +94,7 @@ type zsetAlgebra struct {
 	form      elementForm
 
 	members []scoredName
-	// names holds copies of the members' names.
-	names []byte
+	names   byteArena
 }
 
 type scoredName struct {
@@ -109,41 +102,31 @@ type scoredName struct {
 	score float64
 }
 
-func (op zsetOperation) parse(c *Call) (a zsetAlgebra, ok bool) {
+func (op zsetOperation) parse(c *Call) (a zsetAlgebra) {
 	var i int
-	for a.operands, i, ok = c.zsetOperands(); ok && i < len(c.Args); i++ {
+	for a.operands, i = c.zsetOperands(); i < len(c.Args); i++ {
 		switch left := len(c.Args) - i - 1; {
 		case op != zsetDifference && left >= len(a.operands) && c.ArgIs(i, "weights"):
-			for j := 0; ok && j < len(a.operands); j++ {
+			for j := range a.operands {
 				i++
-				if a.operands[j].weight, ok = numtext.ParseFloat(c.Args[i]); !ok {
-					c.Error("ERR weight value is not a float")
-				}
+				weight, ok := numtext.ParseFloat(c.Args[i])
+				c.require(ok, "ERR weight value is not a float")
+				a.operands[j].weight = weight
 			}
 		case op != zsetDifference && left >= 1 && c.ArgIs(i, "aggregate"):
 			i++
-			index := slices.IndexFunc(aggregationWords, func(word string) bool { return c.ArgIs(i, word) })
-			if a.aggregate, ok = aggregation(index), index >= 0; !ok {
-				c.Error(errSyntax)
-			}
+			a.aggregate = aggregation(c.choiceArg(i, errSyntax, aggregationWords...))
 		case c.Command.Is(catalogue.ReadOnly) && c.ArgIs(i, "withscores"):
 			a.form = withScores
 		default:
 			c.Error(errSyntax)
-			ok = false
 		}
 	}
-	return a, ok
+	return a
 }
 
 func (a *zsetAlgebra) add(name []byte, score float64) {
-	if len(name) > cap(a.names)-len(a.names) {
-		// Earlier names stay in the block that they are in.
-		const smallestBlock, largestBlock = 256, 1 << 20
-		a.names = make([]byte, 0, max(len(name), smallestBlock, min(2*cap(a.names), largestBlock)))
-	}
-	a.names = append(a.names, name...)
-	a.members = append(a.members, scoredName{a.names[len(a.names)-len(name):], score})
+	a.members = append(a.members, scoredName{a.names.keep(name), score})
 }
 
 func (a *zsetAlgebra) unite() {
@@ -181,9 +164,9 @@ func (a *zsetAlgebra) intersect() {
 
 // compute returns the result in order. On false it has replied with the error.
 func (op zsetOperation) compute(c *Call) ([]scoredName, elementForm, bool) {
-	a, ok := op.parse(c)
+	a := op.parse(c)
 	switch {
-	case !ok:
+	case c.failed:
 	case op == zsetUnion:
 		a.unite()
 	case op == zsetIntersection:
@@ -200,7 +183,7 @@ func (op zsetOperation) compute(c *Call) ([]scoredName, elementForm, bool) {
 		}
 		return bytes.Compare(x.name, y.name)
 	})
-	return a.members, a.form, ok
+	return a.members, a.form, !c.failed
 }
 
 func (op zsetOperation) reply(c *Call) {

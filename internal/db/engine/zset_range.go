@@ -64,6 +64,12 @@ const (
 	byLex
 )
 
+var rangeErrors = [...]string{
+	byRank:  errNotInteger,
+	byScore: "ERR min or max is not a float",
+	byLex:   "ERR min or max not valid string range item",
+}
+
 // rangeEnd is one end of a range, of any kind.
 type rangeEnd struct {
 	index     int64
@@ -79,20 +85,12 @@ type zsetRange struct {
 	low, high rangeEnd
 }
 
-// rangeArgs parses two arguments as a range. On false it has replied with the error.
-func (by rangeKind) rangeArgs(c *Call, lowAt, highAt int) (r zsetRange, ok bool) {
-	r.by = by
-	if r.low, ok = by.parseEnd(c.Args[lowAt]); ok {
-		r.high, ok = by.parseEnd(c.Args[highAt])
-	}
-	if !ok {
-		c.Error([...]string{
-			byRank:  errNotInteger,
-			byScore: "ERR min or max is not a float",
-			byLex:   "ERR min or max not valid string range item",
-		}[by])
-	}
-	return r, ok
+// rangeArgs parses two arguments as a range.
+func (by rangeKind) rangeArgs(c *Call, lowAt, highAt int) zsetRange {
+	low, lowOK := by.parseEnd(c.Args[lowAt])
+	high, highOK := by.parseEnd(c.Args[highAt])
+	c.require(lowOK && highOK, rangeErrors[by])
+	return zsetRange{by, low, high}
 }
 
 func (by rangeKind) parseEnd(arg []byte) (end rangeEnd, ok bool) {
@@ -205,10 +203,7 @@ func (s rankSpan) logEnds(log *effectArgs) {
 
 // lookupSpan starts a command of the form "key min max", which replies 0 for a missing key.
 func (by rangeKind) lookupSpan(c *Call) (keyspace.ZSet, rankSpan, bool) {
-	r, ok := by.rangeArgs(c, 2, 3)
-	if !ok {
-		return keyspace.ZSet{}, rankSpan{}, false
-	}
+	r := by.rangeArgs(c, 2, 3)
 	entry, ok := c.existing(rdb.TypeZSet, replyZero)
 	if !ok {
 		return keyspace.ZSet{}, rankSpan{}, false
@@ -243,16 +238,14 @@ type zsetQuery struct {
 	offset, limit int64
 }
 
-// parseOptions reads the arguments from i on. On false it has replied with the error.
-func (q *zsetQuery) parseOptions(c *Call, i int) (ok bool) {
+// parseOptions reads the arguments from i on.
+func (q *zsetQuery) parseOptions(c *Call, i int) {
 	for q.limit = -1; i < len(c.Args); i++ {
 		switch {
 		case !q.storing && c.ArgIs(i, "withscores"):
 			q.form = withScores
 		case c.ArgIs(i, "limit") && i+2 < len(c.Args):
-			if q.offset, q.limit, ok = c.indexArgs(i + 1); !ok {
-				return false
-			}
+			q.offset, q.limit = c.intArg(i+1), c.intArg(i+2)
 			i += 2
 		case q.open && !q.reverse && c.ArgIs(i, "rev"):
 			q.reverse = true
@@ -262,34 +255,21 @@ func (q *zsetQuery) parseOptions(c *Call, i int) (ok bool) {
 			q.by = byLex
 		default:
 			c.Error(errSyntax)
-			return false
 		}
 	}
-	switch {
-	case q.by == byRank && q.limit != -1:
-		c.Error("ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX")
-	case q.by == byLex && q.form == withScores:
-		c.Error("ERR syntax error, WITHSCORES not supported in combination with BYLEX")
-	default:
-		return true
-	}
-	return false
+	c.require(q.by != byRank || q.limit == -1, "ERR syntax error, LIMIT is only supported in combination with either BYSCORE or BYLEX")
+	c.require(q.by != byLex || q.form != withScores, "ERR syntax error, WITHSCORES not supported in combination with BYLEX")
 }
 
 // find runs the query whose key is argument keyAt. For a missing key the span is
 // empty. On false it has replied with the error.
 func (q *zsetQuery) find(c *Call, keyAt int) (z keyspace.ZSet, span rankSpan, ok bool) {
-	if !q.parseOptions(c, keyAt+3) {
-		return z, span, false
-	}
+	q.parseOptions(c, keyAt+3)
 	lowAt, highAt := keyAt+1, keyAt+2
 	if q.reverse && q.by != byRank {
 		lowAt, highAt = highAt, lowAt
 	}
-	r, ok := q.by.rangeArgs(c, lowAt, highAt)
-	if !ok {
-		return z, span, false
-	}
+	r := q.by.rangeArgs(c, lowAt, highAt)
 	if z.Entry, ok = c.lookupAs(c.Args[keyAt], rdb.TypeZSet); !z.Exists() {
 		return z, span, ok
 	}

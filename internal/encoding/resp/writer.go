@@ -103,12 +103,17 @@ func (w *Writer) BulkInt(n int64) {
 
 // Double writes a floating-point number.
 func (w *Writer) Double(f float64) {
-	if w.RESP3 {
-		w.Buf = append(numtext.AppendFloat(append(w.Buf, ','), f), '\r', '\n')
-		return
-	}
 	var text [numtext.MaxFloatLen]byte
-	w.Bulk(numtext.AppendFloat(text[:0], f))
+	w.DoubleText(numtext.AppendFloat(text[:0], f))
+}
+
+// DoubleText writes a floating-point number that the caller has formatted.
+func (w *Writer) DoubleText(text []byte) {
+	if w.RESP3 {
+		w.Buf = append(append(append(w.Buf, ','), text...), '\r', '\n')
+	} else {
+		w.Bulk(text)
+	}
 }
 
 // BigNumber writes an integer of any size, given in decimal.
