@@ -60,7 +60,9 @@ func (c *partChecker) element(key *Key, e *Element, f Format) error {
 		return nil
 	}
 	if !e.isBlock() {
-		c.members.add(append(c.scope, e.Name...))
+		name := append(c.scope, e.Name...)
+		c.members.add(name)
+		c.scope = name[:len(c.scope)] // keeps the room for the next name
 		return nil
 	}
 	c.items.reset(key.Type, e)
