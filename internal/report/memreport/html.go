@@ -29,7 +29,9 @@ var (
 // the script shows it only as text. The page's policy also forbids every request
 // and every script but its own.
 func (r *Report) WriteHTML(w io.Writer) error {
-	data, err := jsonout.Marshal(r)
+	shown := *r
+	shown.Biggest, shown.Idlest, shown.Hottest = shortened(r.Biggest), shortened(r.Idlest), shortened(r.Hottest)
+	data, err := jsonout.Marshal(&shown)
 	if err != nil {
 		return err
 	}

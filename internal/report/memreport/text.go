@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
@@ -71,13 +72,32 @@ func (r *Report) groupTable(heading string, groups []Group) *screen.Table {
 	return table
 }
 
+// maxShownName is how much of a key's name people are shown. JSON has all of it.
+const maxShownName = 4096
+
+// shortened returns the keys with an ellipsis for the end of each name that is too long.
+func shortened(keys []KeyInfo) []KeyInfo {
+	keys = slices.Clone(keys)
+	for i, k := range keys {
+		if len(k.Key) <= maxShownName {
+			continue
+		}
+		end := maxShownName
+		for end > maxShownName-utf8.UTFMax && !utf8.RuneStart(k.Key[end]) {
+			end--
+		}
+		keys[i].Key = append(k.Key[:end:end], "…"...)
+	}
+	return keys
+}
+
 func (r *Report) keyTable(heading string, keys []KeyInfo, lastHeading string, last func(KeyInfo) string) *screen.Table {
 	headings := []string{heading, ">DB", "TYPE", ">LENGTH", ">MEMORY", lastHeading}
 	if len(r.Inputs) > 1 {
 		headings = append(headings, "INPUT")
 	}
 	table := screen.NewTable(headings...)
-	for _, k := range keys {
+	for _, k := range shortened(keys) {
 		row := []string{terminal.Escape([]byte(k.Key)), strconv.Itoa(k.DB), k.Type, units.Count(k.Length), units.Size(k.Bytes), last(k), k.Input}
 		table.Add(row[:len(headings)]...)
 	}
