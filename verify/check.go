@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -13,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -139,11 +141,15 @@ func (c *checker) input(in *mixed.Input) error {
 // errDumpRead ends a walk that is to leave the log unread.
 var errDumpRead = errors.New("the dump has been read")
 
+// errLogSkimmed ends a walk that is to go on further into the log.
+var errLogSkimmed = errors.New("the start of the log has been checked")
+
 func (c *checker) part(in *mixed.Input, part *mixed.Part) (err error) {
 	defer memcheck.Recover(&err)
 	p := &PartReport{Part: part, Line: 1}
 	c.Parts = append(c.Parts, p)
 	var keys repeatedkeys.Ledger
+	var quiet quietRun
 	err = in.WalkPart(part, mixed.Visitor{
 		Deep:  true,
 		Dump:  func(_ *mixed.Part, r *rdb.Reader) error { return c.dump(p, r, &keys) },
@@ -152,9 +158,20 @@ func (c *checker) part(in *mixed.Input, part *mixed.Part) (err error) {
 			if c.opts.DumpsOnly {
 				return errDumpRead
 			}
-			return c.log(p, r)
+			var stopped error
+			if quiet, stopped = c.quietStart((*source.Input)(in), part, r.Offset()); stopped != nil || quiet.commands > 0 {
+				return cmp.Or(stopped, errLogSkimmed)
+			}
+			c.log(p, r, quietRun{})
+			return nil
 		},
 	})
+	if errors.Is(err, errLogSkimmed) {
+		err = (*source.Input)(in).WalkLogFrom(part, quiet.end, mixed.Visitor{Log: func(_ *mixed.Part, r *aof.Reader) error {
+			c.log(p, r, quiet)
+			return nil
+		}})
+	}
 	c.repeatedKeys(in, p, &keys)
 	if part.Conversion != "" && !c.opts.DumpsOnly {
 		c.add(Finding{Severity: SeverityDamage, Code: "line-ends", File: part.Path, Offset: NoOffset, Message: part.Conversion + "; a server would not load it"})

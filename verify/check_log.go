@@ -12,9 +12,16 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-func (c *checker) log(p *PartReport, r *aof.Reader) error {
-	highestDB, timed := 0, false
-	onTarget := !c.target.IsZero()
+// logFacts is what commands show that is no finding by itself.
+type logFacts struct {
+	highestDB            int
+	timed, dependsOnData bool
+}
+
+// log checks the commands that follow those of before.
+func (c *checker) log(p *PartReport, r *aof.Reader, before quietRun) {
+	facts := before.logFacts
+	p.Commands += before.commands
 	vetter := replay.Vetter{Quick: c.opts.Quick}
 	defer vetter.Close()
 	for {
@@ -22,28 +29,34 @@ func (c *checker) log(p *PartReport, r *aof.Reader) error {
 		if err != nil {
 			break // the walk reports damage
 		}
-		p.Commands++
-		highestDB, timed = max(highestDB, cmd.DB), timed || cmd.Time != 0
-		command, err := vetter.Vet(cmd.Args)
-		if err != nil {
-			c.badCommand(p, cmd, err)
-		}
-		if command == nil {
-			continue
-		}
-		if vetter.Unpaired {
-			c.aboutCommand(p, cmd, SeverityNote, "unpaired", "a MULTI inside a transaction, or an EXEC outside one; a server passes over it")
-		}
-		c.dependsOnData = c.dependsOnData || command.Is(catalogue.DependsOnData)
-		c.modulesOf(p, command, cmd)
-		if onTarget {
-			c.commandOnTarget(p, command, cmd)
-		}
+		c.command(p, &facts, &vetter, cmd)
 	}
-	p.LastGood, p.Line = r.LastGood(), r.Line()
-	c.databases(p, highestDB)
-	c.logOnTarget(p, timed)
-	return nil
+	p.LastGood, p.Line = r.LastGood(), before.lines+r.Line()
+	c.dependsOnData = c.dependsOnData || facts.dependsOnData
+	c.databases(p, facts.highestDB)
+	c.logOnTarget(p, facts.timed)
+}
+
+func (c *checker) command(p *PartReport, facts *logFacts, vetter *replay.Vetter, cmd *aof.Command) {
+	p.Commands++
+	facts.highestDB, facts.timed = max(facts.highestDB, cmd.DB), facts.timed || cmd.Time != 0
+	command, err := vetter.Vet(cmd.Args)
+	if err != nil {
+		c.badCommand(p, cmd, err)
+	}
+	if command == nil {
+		return
+	}
+	if vetter.Unpaired {
+		c.aboutCommand(p, cmd, SeverityNote, "unpaired", "a MULTI inside a transaction, or an EXEC outside one; a server passes over it")
+	}
+	facts.dependsOnData = facts.dependsOnData || command.Is(catalogue.DependsOnData)
+	if command.Module != "" || command.Payload(cmd.Args) != nil {
+		c.modulesOf(p, command, cmd)
+	}
+	if c.opts.Target != "" {
+		c.commandOnTarget(p, command, cmd)
+	}
 }
 
 func (c *checker) aboutCommand(p *PartReport, cmd *aof.Command, severity Severity, code, message string) {

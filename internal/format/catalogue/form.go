@@ -133,7 +133,7 @@ func (c *Command) IsPlain(args [][]byte) bool {
 	if c.form != nil && c.form.plain != nil {
 		return c.form.plain(args)
 	}
-	return c.Is(DataOnly)
+	return c.Is(DataOnly) || len(args) == 2 && c.Keys.First == 1
 }
 
 // PayloadModule returns the module type of the value in the payload, or 0.

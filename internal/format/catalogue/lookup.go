@@ -79,8 +79,9 @@ func (x *index) number(command *Command) {
 
 func (x *index) slot(name []byte) **Command {
 	var hash uint32
-	for _, c := range name {
-		hash = hash*31 + uint32(c|0x20)
+	// A few bytes tell names apart well enough, and need no loop whose end is hard to predict.
+	if n := len(name); n > 1 {
+		hash = (uint32(name[0]) | uint32(name[1])<<8 | uint32(name[n/2])<<16 | uint32(name[n-1])<<24 | 0x20202020) + uint32(n)<<5
 	}
 	for i := hash * 0x9E3779B1 >> 21; ; i++ {
 		if slot := &x.slots[i%uint32(len(x.slots))]; *slot == nil || IsWord(name, (*slot).Name) {
