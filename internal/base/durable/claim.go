@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"slices"
 )
 
 // Claim keeps other work in place away from the files, until release is called
@@ -18,8 +20,9 @@ func Claim(fsys FS, paths ...string) (release func(), warning string, err error)
 			_ = lock.Close()
 		}
 	}
-	for i, path := range paths {
-		if isOneOf(fsys, path, paths[:i]) {
+	claimed := fileSet{}
+	for _, path := range paths {
+		if !claimed.add(fsys, path) {
 			continue // under a second name, a job would meet its own lock
 		}
 		lock, err := fsys.Lock(path)
@@ -35,6 +38,23 @@ func Claim(fsys FS, paths ...string) (release func(), warning string, err error)
 		}
 	}
 	return release, warning, nil
+}
+
+// fileSet has files by the time of their last change, so that few have to be compared.
+type fileSet map[int64][]fs.FileInfo
+
+// add reports whether the file at a path is not yet known to be in the set.
+func (s fileSet) add(fsys FS, path string) bool {
+	info, err := fsys.Stat(path)
+	if err != nil {
+		return true
+	}
+	changed := info.ModTime().UnixNano()
+	if slices.ContainsFunc(s[changed], func(other fs.FileInfo) bool { return fsys.SameFile(info, other) }) {
+		return false
+	}
+	s[changed] = append(s[changed], info)
+	return true
 }
 
 // LateServerError says that the change was made, and that a server had opened
