@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
@@ -21,6 +22,10 @@ import (
 // pieceSize is how many bytes of commands build one piece of a large key.
 const pieceSize = 1 << 20
 
+// membersLimit is the limit on the process by which the search for repeated members
+// takes its share of memory, however much is free.
+const membersLimit = 192 << 20
+
 // readCommands replays one key at a time, and a large key one piece at a time.
 func (b *readBack) readCommands(src io.Reader) error {
 	ks := keyspace.New()
@@ -28,6 +33,7 @@ func (b *readBack) readCommands(src io.Reader) error {
 	// XCLAIM takes no delivery time from the future.
 	e, session := dataset.OfflineEngine(ks, math.MaxInt64/2), new(engine.Session)
 	key := &replayedKey{Hasher: &b.hasher, streams: &b.streams}
+	defer key.forgetPieces()
 	var indexes []int
 	r := aof.NewReader(src, aof.ReaderOptions{})
 	for {
@@ -123,6 +129,7 @@ func (k *replayedKey) cut(next *aof.Command) error {
 			return nil
 		}
 		k.earlier = &earlierPieces{named: named}
+		k.earlier.members.MemoryLimit = min(membersLimit, memcheck.Limit())
 	}
 	k.pieceStart, k.path = next.Offset, k.path[:0]
 	return k.takePiece(entry)
@@ -174,8 +181,15 @@ func (k *replayedKey) retire() error {
 		}
 	}
 	entry.Delete()
-	k.earlier = nil
+	k.forgetPieces()
 	return err
+}
+
+func (k *replayedKey) forgetPieces() {
+	if k.earlier != nil {
+		k.earlier.members.Close()
+		k.earlier = nil
+	}
 }
 
 var errEntriesChanged = errors.New("a stream's entries change after they were written")
