@@ -25,6 +25,7 @@ foreground, and ends on SHUTDOWN, SIGTERM or Ctrl-C.
 Directives of its own:
   aof-layout dir|single   a directory with a manifest, or the classic one file
   rdb-target T            write files for a release, such as redis-6.2
+  child-processes N       how many processes write a dump; 0 follows the cores
   child-stall-timeout S   kill a snapshot child that makes no progress`,
 		Example: `  redisx serve
   redisx serve --port 6380 --dir /var/lib/redisx --appendonly yes

@@ -97,6 +97,15 @@ func (w *Writer) configure(opts WriterOptions) error {
 // Offset returns the size of the dump so far, buffered bytes included.
 func (w *Writer) Offset() int64 { return w.flushed + int64(len(w.buf)) }
 
+// Flush passes the buffered bytes to the destination. Call it between keys.
+func (w *Writer) Flush() error {
+	if w.key != nil {
+		w.fail(errOrder)
+	}
+	w.flush()
+	return w.err
+}
+
 // Close ends the dump and flushes it. The caller syncs and closes the destination.
 func (w *Writer) Close() error {
 	if w.key != nil {

@@ -110,6 +110,7 @@ func TestForksUnderLoadAndCollections(t *testing.T) {
 	c := s.Connect()
 	keepWriting(t, s, 1)
 	for i := range forks {
+		c.Must("CONFIG", "SET", "child-processes", strconv.Itoa(1+i%3))
 		digest := forkWithDigest(t, c)
 		await(t, c, "rdb_bgsave_in_progress:0")
 		if status := c.Info("persistence")["rdb_last_bgsave_status"]; status != "ok" {
@@ -194,6 +195,39 @@ func TestKilledChildStopsWritesUntilASaveSucceeds(t *testing.T) {
 	await(t, c, "rdb_last_bgsave_status:ok")
 	expect(t, c, "SET a 1", "OK")
 	awaitNoDrafts(t, s.Dir)
+}
+
+func TestProcessesOfASaveFailTogether(t *testing.T) {
+	for victim, cause := range []string{"the child was ended by signal 9", "one of the child's processes", "one of the child's processes"} {
+		s := serve(t, "--save", "3600 1", "--child-processes", "3", "--rdb-key-save-delay", "20000")
+		c := s.Connect()
+		c.Must("DEBUG", "POPULATE", "40", "key", "600000")
+		c.Must("BGSAVE")
+		var pids []int
+		redistest.Eventually(t, "three processes", func() bool { pids = descendants(s.Process.Pid); return len(pids) == 3 })
+		signal(t, pids[victim], unix.SIGKILL)
+		await(t, c, "rdb_last_bgsave_status:err")
+		expect(t, c, "SET a 1", "MISCONF The last snapshot could not be saved: "+cause)
+		for _, pid := range pids {
+			redistest.Eventually(t, "each to die", func() bool { stat := procFile(pid, "stat"); return stat == "" || strings.Contains(stat, ") Z") })
+		}
+		if _, err := os.Stat(dumpOf(s)); err == nil {
+			t.Error("a part of a dump was kept")
+		}
+		s.Kill()
+	}
+}
+
+// descendants lists a process before its children.
+func descendants(parent int) (pids []int) {
+	paths, _ := filepath.Glob("/proc/[0-9]*")
+	for _, path := range paths {
+		pid, _ := strconv.Atoi(filepath.Base(path))
+		if strings.Contains(procFile(pid, "status"), fmt.Sprintf("\nPPid:\t%d\n", parent)) {
+			pids = append(append(pids, pid), descendants(pid)...)
+		}
+	}
+	return pids
 }
 
 func TestAFailedForkGivesNoFalseOK(t *testing.T) {

@@ -130,10 +130,7 @@ func newSetup(options Options) *setup {
 }
 
 func (s *setup) apply() {
-	_, _, _ = syscall.RawSyscall(syscall.SYS_PRCTL, syscall.PR_SET_PDEATHSIG, uintptr(syscall.SIGKILL), 0)
-	if parent, _, _ := syscall.RawSyscall(syscall.SYS_GETPPID, 0, 0, 0); int(parent) != s.parent {
-		exit(1)
-	}
+	dieWithParent(s.parent)
 	next := 0
 	for _, fd := range s.keep {
 		closeRange(next, fd)

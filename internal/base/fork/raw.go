@@ -37,9 +37,11 @@ func closeRange(first, end int) {
 }
 
 // Write writes once.
-func Write(fd int, p []byte) (int, syscall.Errno) {
+func Write(fd int, p []byte) (int, syscall.Errno) { return transfer(unix.SYS_WRITE, fd, p) }
+
+func transfer(call uintptr, fd int, p []byte) (int, syscall.Errno) {
 	for {
-		n, _, errno := syscall.RawSyscall(unix.SYS_WRITE, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
+		n, _, errno := syscall.RawSyscall(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(p))), uintptr(len(p)))
 		if errno == 0 {
 			return int(n), 0
 		} else if errno != unix.EINTR {

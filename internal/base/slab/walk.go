@@ -7,10 +7,19 @@ package slab
 // With consume, each region goes back to the system once it has been visited,
 // and the heap is unusable afterwards. That is for a forked child: its parent
 // then writes to those pages without copying them.
-func (h *Heap) Walk(consume bool, visit func(Ref) bool) bool {
+func (h *Heap) Walk(consume bool, visit func(Ref) bool) bool { return h.WalkShare(nil, consume, visit) }
+
+// A Share is the part of a walk that falls to one of several walkers.
+type Share interface {
+	// Wants is asked before each run of allocations whether to visit it.
+	Wants(bytes int) bool
+}
+
+// WalkShare is Walk over a share, or over all if that is nil.
+func (h *Heap) WalkShare(share Share, consume bool, visit func(Ref) bool) bool {
 	for _, base := range h.regions {
 		r := At[region](base)
-		if !r.walk(base, visit) {
+		if !r.walk(base, share, visit) {
 			return false
 		}
 		if consume {
@@ -20,9 +29,9 @@ func (h *Heap) Walk(consume bool, visit func(Ref) bool) bool {
 	return true
 }
 
-func (r *region) walk(base Ref, visit func(Ref) bool) bool {
+func (r *region) walk(base Ref, share Share, visit func(Ref) bool) bool {
 	if r.slotSize[1] == 0 && r.freePages == 0 {
-		return visit(base + pageSize)
+		return share != nil && !share.Wants(r.mapped) || visit(base+pageSize)
 	}
 	for page := 1; page < regionPages; page++ {
 		size := Ref(r.slotSize[page])
@@ -30,12 +39,16 @@ func (r *region) walk(base Ref, visit func(Ref) bool) bool {
 			continue
 		}
 		s := &r.spans[page]
-		for slot, end := s.start, s.start+size*Ref(s.issued); slot < end; slot += size {
+		page += int(s.pages) - 1
+		used := size * Ref(s.issued)
+		if share != nil && !share.Wants(int(used)) {
+			continue
+		}
+		for slot := s.start; slot < s.start+used; slot += size {
 			if *At[uint64](slot) != freeMark && !visit(slot) {
 				return false
 			}
 		}
-		page += int(s.pages) - 1
 	}
 	return true
 }

@@ -116,12 +116,13 @@ func (db *DB) Flush() {
 }
 
 // All visits every key. None may be added, deleted or changed meanwhile.
-func (db *DB) All(visit func(Entry) bool) { db.walk(false, visit) }
+func (db *DB) All(visit func(Entry) bool) { db.Walk(SaveOptions{}, visit) }
 
-func (db *DB) walk(consume bool, visit func(Entry) bool) {
-	db.entries.Walk(consume, func(r slab.Ref) bool {
+// Walk is All for one who saves the keys, and honours the options that choose or consume them.
+func (db *DB) Walk(options SaveOptions, visit func(Entry) bool) {
+	db.entries.WalkShare(options.Share, options.Consume, func(r slab.Ref) bool {
 		e := Entry{db, record(r)}
-		return e.meta()&metaLinked == 0 || visit(e)
+		return e.meta()&metaLinked == 0 || options.SkipPlain && e.isPlain() || visit(e)
 	})
 }
 

@@ -1,6 +1,7 @@
 package keyspace
 
 import (
+	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -11,6 +12,14 @@ type SaveOptions struct {
 	// Consume gives pages back to the system once they are saved, and leaves the
 	// keyspace unusable. It is for a forked child.
 	Consume bool
+	// Share, unless nil, chooses the keys that fall to one of several savers.
+	Share slab.Share
+	// SkipPlain leaves out keys that every format is sure to hold.
+	SkipPlain bool
+}
+
+func (e Entry) isPlain() bool {
+	return e.encoding() != encodingObject && e.meta()&(metaNoEvict|metaMemberExpiry) == 0 && len(e.db.metadata) == 0
 }
 
 // saver turns entries into elements. It lives in the Keyspace because what is
@@ -95,7 +104,7 @@ func loadsBeforeKeys(moduleAux []byte) bool {
 func (s *saver) database(db *DB) error {
 	err := s.emitRecord(rdb.Record{Kind: rdb.RecordResizeDB, DB: db.index, Keys: uint64(db.Len()), Expires: uint64(db.expiring)})
 	if err == nil {
-		db.walk(s.Consume, func(e Entry) bool {
+		db.Walk(s.SaveOptions, func(e Entry) bool {
 			err = s.entry(e, db.index, e.Key())
 			return err == nil
 		})

@@ -42,6 +42,7 @@ type Config struct {
 	Compression, Checksum       bool
 	SyncDumpAsWritten           bool
 	KeyDelayMicros, StallPeriod int
+	ChildProcesses              int
 
 	AppendOnly                          bool
 	Layout, LogName, LogDir, Fsync      string

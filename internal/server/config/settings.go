@@ -68,6 +68,7 @@ func (c *Config) settings() []setting {
 		{"rdb-save-incremental-fsync", "yes", yesNo(&c.SyncDumpAsWritten), anyTime},
 		{"rdb-key-save-delay", "0", count(&c.KeyDelayMicros), anyTime},
 		{"child-stall-timeout", "120", count(&c.StallPeriod), anyTime},
+		{"child-processes", "0", number(&c.ChildProcesses, 0, 16), anyTime},
 
 		{"appendonly", "no", yesNo(&c.AppendOnly), anyTime},
 		{"aof-layout", "dir", oneOf(&c.Layout, "dir", "single"), atStart},

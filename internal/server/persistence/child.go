@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"os"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -68,6 +69,7 @@ func (d *Disk) startJob(j *job, options snapshot.Options, output snapshot.Job) (
 	ks := d.Engine.Keyspace()
 	output.Name, output.StallLimit = j.kind.process, shared.Seconds(d.Config.StallPeriod)
 	output.KeyDelay = time.Duration(d.Config.KeyDelayMicros) * time.Microsecond
+	output.Processes = d.childProcesses()
 	d.forksBegun.Add(1)
 	j.Child, err = snapshot.Start(ks, options, output)
 	if err != nil {
@@ -89,6 +91,21 @@ func (d *Disk) startJob(j *job, options snapshot.Options, output snapshot.Job) (
 		d.Post(func() { d.endJob(j) })
 	}()
 	return nil
+}
+
+// childProcesses follows child-processes. Left to choose, it takes one process
+// for little data, and leaves a core to clients if there are any to speak of.
+func (d *Disk) childProcesses() int {
+	// One process writes at a time, so more than this would only wait.
+	const mostUseful, bytesEach, busyPerSecond = 6, 32 << 20, 1000
+	if d.Config.ChildProcesses > 0 {
+		return min(d.Config.ChildProcesses, snapshot.MaxProcesses)
+	}
+	cores := runtime.GOMAXPROCS(0)
+	if d.stats.CommandsPerSecond() >= busyPerSecond {
+		cores--
+	}
+	return min(cores, mostUseful, d.Engine.Keyspace().Memory()/bytesEach)
 }
 
 // stopJob ends the child if it is of one of the kinds, and waits for that. A job

@@ -114,7 +114,7 @@ func (c *candidate) tryAll(ks *keyspace.Keyspace) (err error) {
 	}
 	if err == nil {
 		c.start(c.format)
-		err = ks.Save(c, keyspace.SaveOptions{})
+		err = ks.Save(c, keyspace.SaveOptions{SkipPlain: true})
 	}
 	// The writer's error lives in the writer, and would change with the next trial.
 	if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); ok {

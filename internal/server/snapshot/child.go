@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/fork"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -23,6 +24,7 @@ type worker struct {
 	encoder *encoder
 	pipe    int
 	began   time.Time
+	ring    ring
 
 	report              report
 	encoded             [reportSize]byte
@@ -56,7 +58,7 @@ func (w *worker) writeAll(inChild bool) error {
 	if _, err := w.Write(w.Head); err != nil {
 		return err
 	}
-	if err := w.encoder.encode(w, inChild); err != nil {
+	if err := w.encode(inChild); err != nil || w.ring.rank > 0 {
 		return err
 	}
 	if _, err := w.Write(w.Tail); err != nil || len(w.Sockets) > 0 {
@@ -66,6 +68,22 @@ func (w *worker) writeAll(inChild bool) error {
 		return errno // needs no allocation, as every errno is below 256
 	}
 	return nil
+}
+
+func (w *worker) encode(inChild bool) error {
+	e, processes := w.encoder, w.Processes
+	if !inChild {
+		processes = 1
+	}
+	chosen := e.choose()
+	if w.Processes < 2 || !w.ring.start(w, processes) {
+		return e.encode(w, chosen, inChild)
+	}
+	err := e.encodeDump(&w.ring, chosen, keyspace.SaveOptions{Access: e.options.Access, Consume: inChild, Share: &w.ring})
+	if err != nil {
+		return err
+	}
+	return w.ring.finish()
 }
 
 func (w *worker) progress(keys int) {
@@ -89,15 +107,15 @@ func (w *worker) tell() {
 	w.report.encode(&w.encoded)
 	// A short message is written whole. If the parent is gone, so will the child be.
 	_, _ = fork.Write(w.pipe, w.encoded[:])
-	w.reportedAt = time.Since(w.began)
+	w.report.Keys, w.reportedAt = 0, time.Since(w.began)
 }
 
 func (w *worker) Write(p []byte) (int, error) {
 	var errno syscall.Errno
 	if w.tellIfDue(); len(w.Sockets) > 0 {
 		errno = w.sendToAll(p)
-	} else {
-		errno = w.writeFile(p)
+	} else if errno = w.writeFile(p); errno == 0 {
+		errno = w.writeBackIfDue()
 	}
 	if errno != 0 {
 		return 0, errno
@@ -108,15 +126,20 @@ func (w *worker) Write(p []byte) (int, error) {
 func (w *worker) writeFile(p []byte) syscall.Errno {
 	for len(p) > 0 {
 		n, errno := fork.Write(w.File, p)
-		if w.sinceWritten += n; errno == 0 && w.SyncAsWritten && w.sinceWritten >= writeBackSize {
-			w.sinceWritten, errno = 0, fork.WriteBack(w.File)
-		}
 		if errno != 0 {
 			return errno
 		}
-		p = p[n:]
+		p, w.sinceWritten = p[n:], w.sinceWritten+n
 	}
 	return 0
+}
+
+func (w *worker) writeBackIfDue() syscall.Errno {
+	if !w.SyncAsWritten || w.sinceWritten < writeBackSize {
+		return 0
+	}
+	w.sinceWritten = 0
+	return fork.WriteBack(w.File)
 }
 
 // sendToAll hangs up on a socket that fails, and fails when none is left.

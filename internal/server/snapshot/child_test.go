@@ -3,7 +3,9 @@
 package snapshot
 
 import (
+	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -15,6 +17,7 @@ import (
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // everyEncoding has each type, both small and large.
@@ -75,6 +78,7 @@ func TestChildAllocatesNothing(t *testing.T) {
 	}{
 		"dump":         {Options{Aux: []string{"ctime", "1"}, Access: true}, toFile, 0},
 		"valkey dump":  {Options{Target: valkey, NoCompression: true}, toFile, 0},
+		"ring":         {Options{}, Job{File: toFile.File, SyncAsWritten: true, Processes: 2}, 0},
 		"commands":     {Options{Commands: true}, toFile, 0},
 		"sockets":      {Options{}, Job{Sockets: []int{noFile, sink}, Head: []byte("a"), Tail: []byte("z")}, 0},
 		"refused data": {Options{Target: old}, toFile, 1},
@@ -96,28 +100,65 @@ func TestChildAllocatesNothing(t *testing.T) {
 	}
 }
 
+func runChild(t *testing.T, ks *keyspace.Keyspace, options Options, processes int) (written string, keys int64, err error) {
+	file, err := os.Create(filepath.Join(t.TempDir(), "out"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	child, err := Start(ks, options, Job{File: int(file.Fd()), Processes: processes, SyncAsWritten: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = child.Wait()
+	got, _ := os.ReadFile(file.Name())
+	last, _ := child.Progress()
+	return string(got), last.Keys, err
+}
+
+// inManyPieces has several databases, and a piece that is larger than a process holds.
+func inManyPieces(t *testing.T) *keyspace.Keyspace {
+	ks, noise := everyEncoding(t), make([]byte, heldSize+1)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for i := range 3000 {
+		ks.DB(i%5).AddString(fmt.Append(nil, "key", i), noise[:i], 0, false)
+	}
+	ks.DB(2).AddString([]byte("noise"), noise, 0, false)
+	return ks
+}
+
 func TestChildWritesWhatItsParentWould(t *testing.T) {
-	ks := everyEncoding(t)
-	for _, options := range []Options{{}, {Commands: true}} {
-		file, err := os.Create(filepath.Join(t.TempDir(), "out"))
-		if err != nil {
-			t.Fatal(err)
+	for _, ks := range []*keyspace.Keyspace{keyspace.New(), inManyPieces(t)} {
+		for i, options := range []Options{{}, {NoChecksum: true, NoCompression: true}, {Commands: true}} {
+			counts := [][]int{{1, 2, MaxProcesses}, {3}, {2}}[i]
+			var want strings.Builder
+			if err := Write(&want, ks, options); err != nil {
+				t.Fatal(err)
+			}
+			for _, processes := range counts {
+				got, keys, err := runChild(t, ks, options, processes)
+				if err != nil || got != want.String() || keys != int64(ks.Len()) {
+					t.Errorf("%+v in %d processes: %v, %d bytes and %d keys, want %d and %d", options, processes, err, len(got), keys, want.Len(), ks.Len())
+				}
+			}
 		}
-		defer file.Close()
-		child, err := Start(ks, options, Job{File: int(file.Fd())})
-		if err == nil {
-			err = child.Wait()
+	}
+}
+
+func TestAnyProcessCanSayWhyADumpFails(t *testing.T) {
+	ks := keyspace.New()
+	defer ks.Close()
+	old, _ := target.Parse("redis-6.2")
+	var entries []keyspace.Entry
+	for db := range 3 {
+		entries = append(entries, ks.DB(db).AddString(fmt.Append(nil, db), make([]byte, pieceSize), 0, false))
+	}
+	for _, e := range entries {
+		e.SetNoEvict(true)
+		_, _, err := runChild(t, ks, Options{Target: old}, 3)
+		if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); !ok || string(refusal.Key) != string(e.Key()) {
+			t.Errorf("key %s: got %v", e.Key(), err)
 		}
-		if err != nil {
-			t.Fatal(err)
-		}
-		var want strings.Builder
-		if err := Write(&want, ks, options); err != nil {
-			t.Fatal(err)
-		}
-		got, _ := os.ReadFile(file.Name())
-		if last, _ := child.Progress(); string(got) != want.String() || last.Keys != int64(ks.Len()) {
-			t.Errorf("%+v: %d bytes and %d keys, want %d and %d", options, len(got), last.Keys, want.Len(), ks.Len())
-		}
+		e.SetNoEvict(false)
 	}
 }

@@ -94,12 +94,12 @@ func Write(dst io.Writer, ks *keyspace.Keyspace, options Options) error {
 	if err != nil {
 		return err
 	}
-	return e.encode(dst, false)
+	return e.encode(dst, e.choose(), false)
 }
 
 // encode, in a child, gives up the pages that it has written.
-func (e *encoder) encode(dst io.Writer, inChild bool) error {
-	chosen, save := e.choose(), keyspace.SaveOptions{Access: e.options.Access, Consume: inChild}
+func (e *encoder) encode(dst io.Writer, chosen *choice, inChild bool) error {
+	save := keyspace.SaveOptions{Access: e.options.Access, Consume: inChild}
 	if e.options.Commands {
 		chosen.commands.Forked = inChild
 		e.log.Reset(dst)
@@ -110,6 +110,14 @@ func (e *encoder) encode(dst io.Writer, inChild bool) error {
 		}
 		return e.log.Flush()
 	}
+	if err := e.encodeDump(dst, chosen, save); err != nil {
+		return err
+	}
+	return e.sink.Close()
+}
+
+// encodeDump leaves the writer open.
+func (e *encoder) encodeDump(dst io.Writer, chosen *choice, save keyspace.SaveOptions) error {
 	w := e.sink.Writer
 	err := w.Reset(dst, rdb.WriterOptions{Format: chosen.format, NoCompression: e.options.NoCompression, NoChecksum: e.options.NoChecksum, Trusted: true})
 	if err == nil {
@@ -118,20 +126,18 @@ func (e *encoder) encode(dst io.Writer, inChild bool) error {
 	for i := 0; err == nil && i < len(e.aux); i++ {
 		err = w.Record(&e.aux[i])
 	}
-	if err == nil {
-		err = e.ks.Save(&e.sink, save)
-	}
 	if err != nil {
 		return err
 	}
-	return w.Close()
+	return e.ks.Save(&e.sink, save)
 }
 
 // choose tries the unusual keys in each format in turn. If none holds them all,
 // the first is left to say why.
 func (e *encoder) choose() *choice {
 	for i := 0; i < len(e.choices) && len(e.choices) > 1; i++ {
-		if e.ks.Save((*trialSink)(&e.sink).start(e.choices[i].format), keyspace.SaveOptions{}) == nil {
+		trial := (*trialSink)(&e.sink).start(e.choices[i].format)
+		if e.ks.Save(trial, keyspace.SaveOptions{SkipPlain: true, Share: trial}) == nil {
 			return &e.choices[i]
 		}
 	}
@@ -156,6 +162,12 @@ type trialSink countingSink
 func (s *trialSink) start(format rdb.Format) *trialSink {
 	_ = s.Reset(io.Discard, rdb.WriterOptions{Format: format, NoCompression: true, NoChecksum: true, Trusted: true}) // fails only for a format that no target has
 	return s
+}
+
+// Wants takes all keys, and shows that the trial goes on among those that it never sees.
+func (s *trialSink) Wants(int) bool {
+	s.progress(0)
+	return true
 }
 
 func (s *trialSink) BeginKey(key *rdb.Key) (rdb.Form, error) {

@@ -23,6 +23,8 @@ type Job struct {
 	// File is written and synced, unless there are Sockets.
 	File          int
 	SyncAsWritten bool
+	// Processes is how many may share the work on a dump for a File, up to MaxProcesses.
+	Processes int
 	// Sockets all get the same bytes. One that takes none for SocketTimeout is
 	// hung up on, and the job succeeds if any is left.
 	Sockets       []int
@@ -47,9 +49,12 @@ type Child struct {
 
 	reports    *os.File
 	stallLimit time.Duration
+	// faultsAtFork is 0 for a child of one process.
+	faultsAtFork int64
 
 	mu         sync.Mutex
-	last       report
+	progress   Progress
+	failure    report
 	peakCopied int64
 	// reaped says that PID may belong to another process by now.
 	reaped, stopped bool
@@ -68,6 +73,12 @@ func Start(ks *keyspace.Keyspace, options Options, job Job) (*Child, error) {
 	}
 	defer unix.Close(pipe[1])
 	c := &Child{reports: os.NewFile(uintptr(pipe[0]), "reports"), stallLimit: job.StallLimit}
+	if options.Commands || len(job.Sockets) > 0 {
+		job.Processes = 1
+	}
+	if job.Processes > 1 {
+		c.faultsAtFork = pageFaults()
+	}
 	w := newWorker(e, job, pipe[1])
 	pid, err := fork.Start(fork.Options{Name: job.Name, Keep: append([]int{pipe[1], job.File}, job.Sockets...)}, func() int { return w.run(true) })
 	if err != nil {
@@ -82,7 +93,7 @@ func Start(ks *keyspace.Keyspace, options Options, job Job) (*Child, error) {
 func (c *Child) Progress() (last Progress, peakCopied int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.last.Progress, c.peakCopied
+	return c.progress, c.peakCopied
 }
 
 // Stop ends the child in a way that is no failure.
@@ -110,6 +121,7 @@ func (c *Child) Wait() error {
 		c.signal(unix.SIGKILL)
 	}
 	status, err := c.reap()
+	fork.ReapOrphans(c.PID)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
@@ -124,7 +136,7 @@ func (c *Child) Wait() error {
 	case status.Signaled():
 		return fmt.Errorf("the child was ended by signal %d (%v)", status.Signal(), status.Signal())
 	}
-	return c.last.cause()
+	return c.failure.cause()
 }
 
 // follow reads reports until the pipe closes or stays silent for too long.
@@ -138,10 +150,29 @@ func (c *Child) follow() (stalled bool) {
 		if err := binary.Read(c.reports, binary.LittleEndian, &latest); err != nil {
 			return errors.Is(err, os.ErrDeadlineExceeded)
 		}
-		c.mu.Lock()
-		c.last, c.peakCopied = latest, max(c.peakCopied, latest.Copied)
-		c.mu.Unlock()
+		c.note(latest)
 	}
+}
+
+func (c *Child) note(latest report) {
+	if c.faultsAtFork > 0 {
+		// Several processes go on sharing a page that the server has copied, so none
+		// of them can tell. Each copy takes a fault, though.
+		latest.Copied = max(latest.Copied, (pageFaults()-c.faultsAtFork)*int64(os.Getpagesize()))
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.progress = Progress{Keys: c.progress.Keys + latest.Keys, Copied: latest.Copied}
+	c.peakCopied = max(c.peakCopied, latest.Copied)
+	if !c.failure.failed() && (latest.failed() || latest.Errno != 0) {
+		c.failure = latest
+	}
+}
+
+func pageFaults() int64 {
+	var usage unix.Rusage
+	_ = unix.Getrusage(unix.RUSAGE_SELF, &usage) // cannot fail with these arguments
+	return usage.Minflt
 }
 
 func (c *Child) reap() (status unix.WaitStatus, err error) {

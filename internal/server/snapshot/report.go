@@ -17,8 +17,9 @@ type Progress struct {
 	Copied int64
 }
 
-// report is one message through the pipe. The last one says why a child failed:
-// by an errno, or by the fields of an rdb.CannotHoldError.
+// report is one message through the pipe, and counts the keys since its sender's
+// last. The final one says why a process failed: by an errno, or by the fields of an
+// rdb.CannotHoldError.
 type report struct {
 	Progress
 	Errno, Feature, Dialect, Version, KeyLen int64
@@ -35,8 +36,15 @@ func (r *report) encode(to *[reportSize]byte) {
 	copy(to[reportSize-len(r.Key):], r.Key[:])
 }
 
+// failed reports whether the sender has failed by itself, and not after another.
+func (r report) failed() bool {
+	return r.Feature != 0 || r.Errno != 0 && r.Errno != int64(errRingBroken)
+}
+
 func (r report) cause() error {
 	switch format := (rdb.Format{Dialect: rdb.Dialect(r.Dialect), Version: int(r.Version)}); {
+	case r.Errno == int64(errRingBroken):
+		return errors.New("one of the child's processes (child-processes) was killed")
 	case r.Errno != 0:
 		return syscall.Errno(r.Errno)
 	case r.Feature != 0:

@@ -100,6 +100,9 @@ func (s *Stats) countError(text string) {
 	s.errors[strings.Clone(code)]++
 }
 
+// CommandsPerSecond returns the rate at the last Sample.
+func (s *Stats) CommandsPerSecond() int64 { return s.perSecond }
+
 // Sample is called once a second.
 func (s *Stats) Sample() {
 	commands := s.Engine.Stats.Commands
