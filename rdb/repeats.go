@@ -4,10 +4,12 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/encoding/listpack"
 )
 
@@ -19,20 +21,31 @@ type repeatFinder struct {
 	chunks []*[digestChunk]xxh3.Uint128
 	count  int
 	slots  []uint32
+	// many takes over from the chunks beyond fewNames.
+	many *spill.Repeats
 }
 
-const digestChunk = 256
+const digestChunk, fewNames = 256, 32 << 10
 
 // digestSeed keeps an input from choosing names that collide.
 var digestSeed = rand.Uint64()
 
-func (f *repeatFinder) reset() { f.count = 0 }
+func (f *repeatFinder) reset() {
+	if f.count = 0; f.many != nil {
+		f.many.Close()
+		f.many = nil
+	}
+}
 
 func (f *repeatFinder) digest(i int) *xxh3.Uint128 {
 	return &f.chunks[uint(i)/digestChunk][uint(i)%digestChunk]
 }
 
 func (f *repeatFinder) add(name []byte) {
+	if f.count >= fewNames {
+		f.addToMany(name)
+		return
+	}
 	if f.count == len(f.chunks)*digestChunk {
 		f.chunks = append(f.chunks, new([digestChunk]xxh3.Uint128))
 	}
@@ -40,9 +53,33 @@ func (f *repeatFinder) add(name []byte) {
 	f.count++
 }
 
+func (f *repeatFinder) addToMany(name []byte) {
+	if f.many == nil {
+		// Each thread may be at a large value.
+		f.many = spill.NewRepeats(spill.Share(0) / int64(runtime.GOMAXPROCS(0)))
+		for i := range f.count {
+			f.many.Add(spill.NewMark(*f.digest(i), int64(i)))
+		}
+	}
+	f.many.Add(spill.NewMark(xxh3.Hash128Seed(name, digestSeed), int64(f.count)))
+	f.count++
+}
+
+func (f *repeatFinder) findAmongMany() (first, second int, found bool) {
+	defer f.reset()
+	earliest, total := f.many.Find(1, 1)
+	if total == 0 {
+		return 0, 0, false
+	}
+	return int(earliest[0].First), int(earliest[0].Again), true
+}
+
 // find returns the positions of two equal names, and empties the finder.
 // Searching once, at the end, sizes the table exactly.
 func (f *repeatFinder) find() (first, second int, found bool) {
+	if f.many != nil {
+		return f.findAmongMany()
+	}
 	count := f.count
 	f.reset()
 	if count < 2 {

@@ -7,6 +7,9 @@ import (
 	"slices"
 
 	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/spill"
 )
 
 // SalvageOptions configure [Salvage].
@@ -64,10 +67,11 @@ type Gap struct {
 // first. It cannot see damage that lies wholly within one uncompressed string,
 // except runs of zeros.
 //
-// It takes time linear in size, reads the input several times, and needs about 40
-// bytes of memory per key. Damage is never an error; a failure of src or dst, or
-// a version that is too new, is.
-func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (*SalvageReport, error) {
+// It takes time linear in size, reads the input several times, and needs about 50
+// bytes per key, in temporary files if memory is short. Damage is never an error; a
+// failure of src or dst, or a version that is too new, is.
+func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (_ *SalvageReport, err error) {
+	defer memcheck.Recover(&err)
 	s := &salvager{input: input{src: src, size: size}, opts: opts}
 	s.expiryTops, s.openings, s.modules = map[uint32]bool{}, map[[2]byte]bool{}, map[ModuleID]bool{}
 	s.endings.seen = map[[endingSize]byte]bool{}
@@ -79,7 +83,7 @@ func Salvage(dst Sink, src io.ReaderAt, size int64, opts SalvageOptions) (*Salva
 	if dst == nil {
 		dst = Discard{}
 	}
-	err := s.deliver(dst)
+	err = s.deliver(dst)
 	if s.ioErr != nil {
 		err = s.ioErr
 	}
@@ -113,7 +117,7 @@ type salvager struct {
 	credit, reserve int64
 	stretches       []stretch
 	dbNames         databaseNames
-	delivered       map[xxh3.Uint128]struct{}
+	delivered       *spill.Table
 }
 
 // stretch is a run of sound records, and the gap after it, if any.
@@ -154,7 +158,8 @@ func (s *salvager) readHeader() error {
 }
 
 func (s *salvager) deliver(dst Sink) error {
-	s.delivered = map[xxh3.Uint128]struct{}{}
+	s.delivered = spill.NewTable(spill.Share(0))
+	defer s.delivered.Close()
 	// The templates stay: one may have been found in what became a gap.
 	s.r.deep, s.r.needs = false, shared(1)
 	for i := range s.stretches {
@@ -223,9 +228,7 @@ func (s *salvager) deliverStretch(dst Sink, st *stretch) error {
 
 // isNew reports whether the key is yet to be delivered, and notes that it was.
 func (s *salvager) isNew(key *Key) bool {
-	before := len(s.delivered)
-	s.delivered[keyDigest(key)] = struct{}{}
-	return len(s.delivered) > before
+	return s.delivered.Add(keyDigest(key))
 }
 
 func keyDigest(key *Key) xxh3.Uint128 { return xxh3.Hash128Seed(key.Name, digestSeed+uint64(key.DB)) }

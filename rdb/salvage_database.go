@@ -46,7 +46,7 @@ func (s *salvager) compareNames(st *stretch) (repeats, strange bool) {
 			continue
 		}
 		// The first of many proves nothing, as the gap may have changed its name.
-		if _, repeated := s.delivered[keyDigest(&rec.Key)]; repeated && (n > 0 || st.keys == 1) {
+		if s.delivered.Get(keyDigest(&rec.Key)) != 0 && (n > 0 || st.keys == 1) {
 			return true, false
 		}
 		if n++; len(rec.Key.Name) <= maxHeadName && s.dbNames.familiar(rec.Key.Name) {

@@ -7,6 +7,7 @@ import (
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
@@ -18,7 +19,7 @@ import (
 // in a new directory at path. Functions and module aux data go to every shard.
 // An input that is a directory becomes dumps. All is read back before any of it
 // appears. The files are compressed if path ends in .gz, .zst or .lz4. The Result
-// has the totals.
+// has the totals. If memory is short for all shards at once, it makes several passes.
 func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOptions) (_ *Result, _ []output.ShardResult, err error) {
 	defer memcheck.Recover(&err)
 	if opts.Shape == source.ShapeDir {
@@ -51,24 +52,39 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 			}
 		}
 	}
+	// The data of a log needs most of the memory itself.
+	budget := spill.Share(in.MemoryLimit())
+	if in.Shape == source.ShapeRDB {
+		budget *= 4
+	}
+	atOnce := output.ShardsAtOnce(j.wantedShape(), compression.Suffix(path), budget)
+	if atOnce < len(shards) {
+		if err := in.Spool(); err != nil {
+			return nil, nil, err
+		}
+	}
 	if err := j.load(); err != nil {
 		return nil, nil, err
 	}
 	j.layout.Compression = compression.Suffix(path)
 	defer r.Abort()
-	if err := r.Open(files, j.layout); err != nil {
-		return nil, nil, err
-	}
-	result, err := j.feed(dataset.WithoutHints{Sink: r})
+	var result *Result
 	var warnings []string
-	if err == nil {
-		warnings, err = r.Finish(written)
+	for first := 0; first < len(files); first += atOnce {
+		if err := r.Open(first, files[first:min(first+atOnce, len(files))], j.layout); err != nil {
+			return nil, nil, err
+		}
+		if result, err = j.feed(dataset.WithoutHints{Sink: r}); err != nil {
+			return nil, nil, err
+		}
+		if warnings, err = r.Finish(written); err != nil {
+			return nil, nil, err
+		}
 	}
-	if err == nil && dir != nil {
-		err = dir.Commit()
-	}
-	if err != nil {
-		return nil, nil, err
+	if dir != nil {
+		if err := dir.Commit(); err != nil {
+			return nil, nil, err
+		}
 	}
 	for _, shard := range written {
 		result.Keys, result.Size = result.Keys+shard.Keys, result.Size+shard.Size

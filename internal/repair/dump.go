@@ -19,9 +19,9 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	if has, err := p.hasDump(data, src); !has || err != nil {
 		return 0, err
 	}
-	if end, keys := soundDump(io.NewSectionReader(src, 0, int64(len(data)))); end > 0 {
+	if end, keys := p.soundDump(io.NewSectionReader(src, 0, int64(len(data)))); end > 0 {
 		p.Keys = keys
-		_, err := p.out.Write(data[:end])
+		_, err := io.Copy(p.out, io.NewSectionReader(src, 0, end))
 		return int(end), err
 	}
 	salvage := func(dst rdb.Sink) (*rdb.SalvageReport, error) {
@@ -83,12 +83,12 @@ func (p *partRepairer) hasDump(data []byte, src io.ReaderAt) (bool, error) {
 }
 
 // soundDump returns the end of a dump that needs no repair, or 0.
-func soundDump(src io.Reader) (end, keys int64) {
+func (p *partRepairer) soundDump(src io.Reader) (end, keys int64) {
 	r, err := rdb.NewReader(src, rdb.ReaderOptions{Deep: true})
 	if err != nil {
 		return 0, 0
 	}
-	var ledger repeatedkeys.Ledger
+	ledger := repeatedkeys.Ledger{Threads: p.in.Threads(), MemoryLimit: p.in.MemoryLimit()}
 	keys = countKeys(r, func(key *rdb.Key) { ledger.Add(key.DB, key.Name, key.Offset) })
 	_, repeated := ledger.Find(0)
 	if _, err := r.Next(); !errors.Is(err, io.EOF) || repeated > 0 {

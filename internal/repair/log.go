@@ -6,6 +6,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/catalogue"
@@ -36,15 +37,11 @@ func (p *partRepairer) log(data []byte, start int) error {
 	if plan.Marked {
 		p.note("a byte order mark was taken out")
 	}
-	suspects := newSuspects(plan, len(data))
+	suspects := newSuspects(plan, len(data), spill.Share(p.in.MemoryLimit()))
 	err = plan.Each(func(c *aof.Command, holesBefore int) error {
 		if len(c.Args) > 0 {
 			suspects.see(c, holesBefore)
-			if p.Commands++; p.Commands%4096 == 0 {
-				if err := p.tick(c.Offset); err != nil {
-					return err
-				}
-			}
+			p.Commands++
 		}
 		_, err := p.out.Write(c.Raw)
 		return err
@@ -62,15 +59,15 @@ const (
 // command may have changed them too, so that later commands build on a wrong value.
 type suspects struct {
 	gaps []Gap
-	// lastSeen has, by a key's hash, the number of gaps before its last command.
+	// lastSeen has, by a key's hash, 1 more than the gaps before its last command.
 	// It is nil if no gap has anything after it.
-	lastSeen map[uint64]int32
+	lastSeen *spill.Table
 	// change is how much the count of each gap exceeds that of the one before.
 	change  []int64
 	indexes []int
 }
 
-func newSuspects(plan *logscan.Plan, size int) *suspects {
+func newSuspects(plan *logscan.Plan, size int, budget int64) *suspects {
 	s := &suspects{change: make([]int64, len(plan.Holes)+1)}
 	for _, h := range plan.Holes {
 		gap := Gap{
@@ -78,7 +75,7 @@ func newSuspects(plan *logscan.Plan, size int) *suspects {
 			Commands: int64(h.Commands), Lookalikes: int64(h.Lookalikes), TimeBefore: h.TimeBefore, TimeAfter: h.TimeAfter,
 		}
 		if h.End < size && s.lastSeen == nil {
-			s.lastSeen = map[uint64]int32{}
+			s.lastSeen = spill.NewTable(budget)
 		}
 		if h.Unreadable && h.End-h.Start >= shortestSelect && h.End < size && h.NextSelect != h.End {
 			gap.DBUncertain, gap.NextSelect = true, int64(h.NextSelect)
@@ -98,15 +95,18 @@ func (s *suspects) see(c *aof.Command, gapsBefore int) {
 	}
 	s.indexes = command.Keys.Append(s.indexes[:0], c.Args)
 	for _, i := range s.indexes {
-		hash := xxh3.HashSeed(c.Args[i], uint64(c.DB))
-		last, seen := s.lastSeen[hash]
-		if s.lastSeen[hash] = int32(gapsBefore); !seen || int(last) == gapsBefore {
+		hash := xxh3.Hash128Seed(c.Args[i], uint64(c.DB))
+		last := int(s.lastSeen.Get(hash)) - 1
+		if last == gapsBefore {
+			continue
+		}
+		if s.lastSeen.Set(hash, int64(gapsBefore)+1); last < 0 {
 			continue
 		}
 		s.change[last]++
 		s.change[gapsBefore]--
 		// Naming it at every gap that it spans would not be linear.
-		for at := gapsBefore - 1; at >= max(int(last), gapsBefore-namedSuspects); at-- {
+		for at := gapsBefore - 1; at >= max(last, gapsBefore-namedSuspects); at-- {
 			if gap := &s.gaps[at]; len(gap.SuspectKeys) < namedSuspects {
 				gap.SuspectKeys = append(gap.SuspectKeys, bytes.Clone(c.Args[i]))
 			}
@@ -115,6 +115,9 @@ func (s *suspects) see(c *aof.Command, gapsBefore int) {
 }
 
 func (s *suspects) finish() []Gap {
+	if s.lastSeen != nil {
+		s.lastSeen.Close()
+	}
 	var count int64
 	for i := range s.gaps {
 		count += s.change[i]

@@ -234,10 +234,29 @@ func (p *partRepairer) note(format string, args ...any) {
 func (p *partRepairer) tick(offset int64) error { return p.in.Tick(p.part, offset) }
 
 func (p *partRepairer) content(data []byte) error {
-	if p.in.Sniffed(p.part).Harm == filetype.TextTransfer {
-		data = bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n"))
-		p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
+	if p.in.Sniffed(p.part).Harm != filetype.TextTransfer {
+		return p.sections(data)
 	}
+	p.note("the CR that a text-mode transfer put before each LF was taken out; offsets count without them")
+	return p.in.ViewCopy(func(dst io.Writer) error { return p.withoutCRs(dst, data) }, p.sections)
+}
+
+func (p *partRepairer) withoutCRs(dst io.Writer, data []byte) error {
+	const step = 256 << 10
+	for start, end := 0, 0; start < len(data); start = end {
+		if end = min(start+step, len(data)); end < len(data) && data[end] == '\n' {
+			end++
+		}
+		_, err := dst.Write(bytes.ReplaceAll(data[start:end], []byte("\r\n"), []byte("\n")))
+		if err = cmp.Or(err, p.tick(int64(end))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sections repairs the dump and the commands that data may have.
+func (p *partRepairer) sections(data []byte) error {
 	if start, end := p.step.Start, cmp.Or(p.step.End, len(data)); start > 0 || end < len(data) {
 		return p.log(data[:min(end, len(data))], min(start, len(data)))
 	}
@@ -258,7 +277,7 @@ func (p *partRepairer) content(data []byte) error {
 // readBack checks that the output is sound and holds what the report says.
 func (r *repairer) readBack(path string) error {
 	keys, commands := r.keys, r.commands
-	out, err := source.Open(r.in.Context(), path, source.OpenOptions{Progress: r.opts.Progress})
+	out, err := source.Open(r.in.Context(), path, source.OpenOptions{Progress: r.opts.Progress, Threads: r.in.Threads(), MemoryLimit: r.in.MemoryLimit()})
 	if err == nil {
 		defer out.Close()
 		err = out.Walk(source.Visitor{

@@ -16,3 +16,5 @@ func owner(fs.FileInfo) (uid, gid int, ok bool) { return 0, 0, false }
 func mapFile(*os.File, int) (data []byte, unmap func() error, err error) {
 	return nil, nil, errors.ErrUnsupported
 }
+
+func dropPages([]byte) {}

@@ -42,3 +42,6 @@ func mapFile(f *os.File, size int) (data []byte, unmap func() error, err error) 
 	data, err = unix.Mmap(int(f.Fd()), 0, size, unix.PROT_READ, unix.MAP_SHARED)
 	return data, func() error { return unix.Munmap(data) }, err
 }
+
+// dropPages leaves the pages of a mapped file to the page cache. If it fails, they merely stay.
+func dropPages(mapped []byte) { _ = unix.Madvise(mapped, unix.MADV_DONTNEED) }

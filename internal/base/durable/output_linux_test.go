@@ -118,9 +118,9 @@ func TestViewSurvivesAFileThatShrinks(t *testing.T) {
 	f, err := durable.Open(durable.OS, "in")
 	must(t, errors.Join(err, os.Truncate("in", 1<<20)))
 	defer f.Close()
-	err = durable.View(f, 1<<20, func(data []byte) error {
+	err = durable.View(f, 1<<20, func(m *durable.Mapping) error {
 		must(t, os.Truncate("in", 0))
-		return errors.New(string(data[1<<19:]))
+		return errors.New(string(m.Data[1<<19:]))
 	})
 	if !strings.Contains(err.Error(), "shrank") {
 		t.Errorf("got %.80q", err)

@@ -199,7 +199,7 @@ func TestShrinkingIsNoEndOfFile(t *testing.T) {
 	f, err := durable.Open(durable.OS, "in")
 	must(t, err)
 	defer f.Close()
-	viewErr := durable.View(f, 3, func([]byte) error { return os.Truncate("in", 2) })
+	viewErr := durable.View(f, 3, func(*durable.Mapping) error { return os.Truncate("in", 2) })
 	_, readErr := io.ReadAll(durable.Section(f, 0, 3))
 	if !errors.Is(viewErr, durable.ErrShrank) || !errors.Is(readErr, durable.ErrShrank) {
 		t.Errorf("got %v and %v", viewErr, readErr)

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // Spares reports whether the limits of the process allow a mapping of this size,
@@ -34,7 +36,19 @@ func Limit() int64 {
 	if limit := planned.Load(); limit > 0 {
 		return limit
 	}
-	return DefaultLimit()
+	recent.Lock()
+	defer recent.Unlock()
+	if time.Since(recent.at) > time.Second {
+		recent.limit, recent.at = DefaultLimit(), time.Now()
+	}
+	return recent.limit
+}
+
+// recent spares a run of small jobs the reading of a dozen files for each.
+var recent struct {
+	sync.Mutex
+	limit int64
+	at    time.Time
 }
 
 // Fits reports whether a watched process may make this many more bytes resident.
@@ -60,6 +74,13 @@ func Used() int64 {
 		return resident + programSize
 	}
 	return use.resident - use.files + min(use.files, programSize)
+}
+
+// ResidentFiles returns the resident part of all mapped files, the program's own
+// included. Outside Linux it is 0.
+func ResidentFiles() int64 {
+	use, _ := processMemory()
+	return use.files
 }
 
 // usage is in bytes. Resident includes files.

@@ -12,6 +12,7 @@ import (
 	"os"
 	"runtime"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/slab"
@@ -98,7 +99,7 @@ func (b *Buffer) write(block []byte, offset int64) (err error) {
 		}
 	}
 	if _, err := b.held.file.WriteAt(block, offset); err != nil {
-		return fmt.Errorf("%w\nSet TMPDIR to a directory on a disk with more room", err)
+		return advice.Errorf("%w\nSet TMPDIR to a directory on a disk with more room", err)
 	}
 	return nil
 }

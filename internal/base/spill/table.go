@@ -21,7 +21,6 @@ type Table struct {
 	// runs go from the oldest to the newest.
 	runs   []*run
 	filter []uint64
-	window [windowEntries * entrySize]byte
 }
 
 // entry is an empty slot if its value is 0.
@@ -40,7 +39,7 @@ const (
 // NewTable returns an empty table that takes about budget bytes of memory.
 func NewTable(budget int64) *Table { return &Table{budget: budget, recent: make([]entry, 64)} }
 
-// Get returns the number for a hash, or 0.
+// Get returns the number for a hash, or 0. Calls of Get may run at the same time.
 func (t *Table) Get(hash xxh3.Uint128) int64 {
 	if value := t.slot(hash).value; value != 0 || len(t.runs) == 0 {
 		return value
@@ -49,7 +48,7 @@ func (t *Table) Get(hash xxh3.Uint128) int64 {
 		return 0
 	}
 	for _, r := range slices.Backward(t.runs) {
-		if value := r.get(hash, t.window[:]); value != 0 {
+		if value := r.get(hash); value != 0 {
 			return value
 		}
 	}
@@ -78,6 +77,15 @@ func (t *Table) Set(hash xxh3.Uint128, value int64) {
 			*t.slot(e.hash) = e
 		}
 	}
+}
+
+// Add reports whether a hash is new, and then gives it the number 1.
+func (t *Table) Add(hash xxh3.Uint128) bool {
+	isNew := t.Get(hash) == 0
+	if isNew {
+		t.Set(hash, 1)
+	}
+	return isNew
 }
 
 // Close gives back the files. The table is of no more use.
@@ -166,8 +174,9 @@ func closeAll(runs []*run) {
 	}
 }
 
-func (r *run) get(hash xxh3.Uint128, window []byte) int64 {
-	c := cursor{file: &r.file, offset: home(hash, r.homes) * entrySize, window: window}
+func (r *run) get(hash xxh3.Uint128) int64 {
+	var window [windowEntries * entrySize]byte
+	c := cursor{file: &r.file, offset: home(hash, r.homes) * entrySize, window: window[:]}
 	for c.next() && c.value != 0 && compare(c.hash, hash) <= 0 {
 		if c.hash == hash {
 			return c.value
@@ -179,29 +188,35 @@ func (r *run) get(hash xxh3.Uint128, window []byte) int64 {
 // cursor reads the slots of a run.
 type cursor struct {
 	entry
-	file           *Buffer
-	offset         int64
-	window, unread []byte
+	file   *Buffer
+	offset int64
+	window []byte
+	// The window is read up to at, and filled up to end.
+	at, end int
 }
 
 func (c *cursor) next() bool {
-	if len(c.unread) == 0 {
+	if c.at == c.end {
 		if c.offset >= c.file.Len() {
 			c.value = 0
 			return false
 		}
-		c.unread = c.window[:min(int64(len(c.window)), c.file.Len()-c.offset)]
-		c.file.Read(c.unread, c.offset)
-		c.offset += int64(len(c.unread))
+		c.at, c.end = 0, int(min(int64(len(c.window)), c.file.Len()-c.offset))
+		c.file.Read(c.window[:c.end], c.offset)
+		c.offset += int64(c.end)
 	}
-	c.hash = xxh3.Uint128{Hi: binary.LittleEndian.Uint64(c.unread), Lo: binary.LittleEndian.Uint64(c.unread[8:])}
-	c.value, c.unread = int64(binary.LittleEndian.Uint64(c.unread[16:])), c.unread[entrySize:]
+	record := c.window[c.at:]
+	c.hash = xxh3.Uint128{Hi: binary.LittleEndian.Uint64(record), Lo: binary.LittleEndian.Uint64(record[8:])}
+	c.value, c.at = int64(binary.LittleEndian.Uint64(record[16:])), c.at+entrySize
 	return true
 }
 
 // nextEntry passes over empty slots. At the end it leaves a value of 0.
 func (c *cursor) nextEntry() {
-	for c.next() && c.value == 0 { //nolint:revive // next does the work
+	for c.next() {
+		if c.value != 0 {
+			return
+		}
 	}
 }
 

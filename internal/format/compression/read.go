@@ -11,6 +11,9 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
+
+	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/memcheck"
 )
 
 const (
@@ -132,9 +135,10 @@ func (r *Reader) push(codec string, magic []byte) error {
 	case "gzip":
 		l.decoder, err = newGzipMembers(l.under)
 	case "zstd":
-		// One goroutine: the source must not be read after Close.
 		var d *zstd.Decoder
-		if d, err = zstd.NewReader(l.under, zstd.WithDecoderMaxWindow(maxZstdWindow), zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(false)); err == nil {
+		if d, err = newZstdReader(l.under, r.zstdWindow()); errors.Is(err, memcheck.ErrExhausted) {
+			return err
+		} else if err == nil {
 			l.decoder, r.closers = d, append(r.closers, d.Close)
 		}
 	default:
@@ -146,6 +150,32 @@ func (r *Reader) push(codec string, magic []byte) error {
 	r.codecs = append(r.codecs, codec)
 	r.Reader = bufio.NewReaderSize(&sticky{src: l}, HeadSize)
 	return nil
+}
+
+// zstdWindow returns that of the next frame, or 0 for one that the decoder will refuse.
+func (r *Reader) zstdWindow() int {
+	var header zstd.Header
+	start, _ := r.Peek(zstd.HeaderMaxSize) // an error comes again on reading
+	if header.Decode(start) != nil {
+		return 0
+	}
+	if header.SingleSegment {
+		header.WindowSize = header.FrameContentSize
+	}
+	if header.WindowSize > maxZstdWindow {
+		return 0
+	}
+	return int(header.WindowSize)
+}
+
+func newZstdReader(src io.Reader, window int) (*zstd.Decoder, error) {
+	if err := memcheck.Check(window); err != nil {
+		return nil, advice.Errorf("its zstd window is too large: %w\nDecompress it first with 'zstd -d', or allow more memory", err)
+	}
+	// With room for twice the window, the decoder moves far fewer bytes.
+	tight := int64(window) > memcheck.Limit()/16
+	// One goroutine: the source must not be read after Close.
+	return zstd.NewReader(src, zstd.WithDecoderMaxWindow(maxZstdWindow), zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(tight))
 }
 
 // Compression names the codecs, outermost first; it is empty for a plain file.

@@ -18,6 +18,14 @@ func Suffix(path string) string {
 	return ""
 }
 
+// zstdWindow is small enough for any memory limit, so that none changes the bytes.
+const zstdWindow = 1 << 20
+
+// Memory returns about what it takes to write a file with a Suffix, and to read it back.
+func Memory(suffix string) int64 {
+	return map[string]int64{".gz": 3 << 19, ".zst": 7 << 20, ".lz4": 3 << 19}[suffix]
+}
+
 // NewWriter returns the compressor for a Suffix; for none, it only passes bytes
 // on. Close finishes the output and leaves dst open.
 func NewWriter(dst io.Writer, suffix string) (io.WriteCloser, error) {
@@ -25,9 +33,10 @@ func NewWriter(dst io.Writer, suffix string) (io.WriteCloser, error) {
 	case ".gz":
 		return gzip.NewWriter(dst), nil
 	case ".zst":
-		return zstd.NewWriter(dst)
+		return zstd.NewWriter(dst, zstd.WithWindowSize(zstdWindow), zstd.WithLowerEncoderMem(true))
 	case ".lz4":
-		return lz4.NewWriter(dst), nil
+		frame := lz4.NewWriter(dst)
+		return frame, frame.Apply(lz4.BlockSizeOption(lz4.Block256Kb))
 	}
 	return plain{dst}, nil
 }

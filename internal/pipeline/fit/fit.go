@@ -108,7 +108,7 @@ type foundLoss struct {
 
 // Survey returns a Fitter that only lists what a dump for t would lose.
 func Survey(t target.Target, now time.Time, realTimes bool) *Fitter {
-	return New(survey{}, Form{Target: t}, now, realTimes)
+	return New(Nowhere{}, Form{Target: t}, now, realTimes)
 }
 
 // Needs returns what a release must have for nothing to be lost, or with minor
@@ -262,11 +262,12 @@ func (f *Fitter) edit(e *rdb.Element) *rdb.Element {
 
 func (f *Fitter) EndKey() error { return f.dst.EndKey() }
 
-// survey ends a fitter that only lists. It skips the values that are always
+// Nowhere ends a fitter that only lists. It skips the values that are always
 // plain, and so can hide no loss.
-type survey struct{ rdb.Discard }
+type Nowhere struct{ rdb.Discard }
 
-func (survey) BeginKey(key *rdb.Key) (rdb.Form, error) {
+// BeginKey implements rdb.Sink.
+func (Nowhere) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if key.Type == rdb.TypeStream || !key.Packed && key.Type.ExpiryFeature() != 0 {
 		return rdb.FormBlocks, nil
 	}

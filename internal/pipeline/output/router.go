@@ -20,8 +20,10 @@ type Router struct {
 	rdb.Sink
 	input string
 	// owners has the number of each slot's shard, from 1, or 0.
-	owners   [slot.Count]int
+	owners [slot.Count]int
+	// encoders are those of the present pass, whose shards start at first.
 	encoders []*Encoder
+	first    int
 	// strays counts the keys outside database 0.
 	strays int64
 }
@@ -51,8 +53,20 @@ func NewRouter(input string, shards []Shard) (*Router, error) {
 	return r, nil
 }
 
-// Open starts an encoder on each file.
-func (r *Router) Open(files []durable.File, l Layout) error {
+// ShardsAtOnce returns how many shards can be written in one pass over the data,
+// with their buffers and those of their read-back within a budget.
+func ShardsAtOnce(shape source.Shape, suffix string, budget int64) int {
+	each := 5<<18 + compression.Memory(suffix)
+	if shape != source.ShapeRDB {
+		each *= 2 // commands are read back through an engine
+	}
+	return int(min(max(budget/each, 1), maxShards))
+}
+
+// Open starts a pass that writes the shards from first on, one to each file.
+func (r *Router) Open(first int, files []durable.File, l Layout) error {
+	r.Abort()
+	r.encoders, r.first, r.strays = nil, first, 0
 	for _, file := range files {
 		e, err := NewEncoder(file, l)
 		if err != nil {
@@ -81,17 +95,20 @@ func (r *Router) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if key.DB != 0 {
 		r.strays++
 	}
-	r.Sink = r.encoders[r.owners[s]-1]
+	r.Sink = fit.Nowhere{} // so that every pass finds the same losses
+	if i := r.owners[s] - 1 - r.first; i >= 0 && i < len(r.encoders) {
+		r.Sink = r.encoders[i]
+	}
 	return r.Sink.BeginKey(key)
 }
 
-// Finish ends every file, and fills in its keys and size.
+// Finish ends every file of the pass, and fills in its keys and size.
 func (r *Router) Finish(written []ShardResult) (warnings []string, err error) {
 	for i, e := range r.encoders {
 		if err := e.Finish(nil); err != nil {
 			return nil, err
 		}
-		written[i].Keys, written[i].Size = e.Written()
+		written[r.first+i].Keys, written[r.first+i].Size = e.Written()
 	}
 	if r.strays > 0 {
 		warnings = append(warnings, fmt.Sprintf(

@@ -9,6 +9,14 @@ type Watch struct {
 	keys Ledger
 }
 
+// NewWatch takes the threads and the memory limit of the input.
+func NewWatch(dst rdb.Sink, threads int, memoryLimit int64) *Watch {
+	return &Watch{dst, Ledger{Threads: threads, MemoryLimit: memoryLimit}}
+}
+
+// Close frees a watch whose answer is of no more use.
+func (w *Watch) Close() { w.keys.Close() }
+
 // BeginKey implements rdb.Sink.
 func (w *Watch) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	w.keys.Add(key.DB, key.Name, key.Offset)

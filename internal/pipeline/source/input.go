@@ -60,6 +60,8 @@ type Input struct {
 	threads     int
 	memoryLimit int64
 	cleanup     []func()
+	// viewed is set during a View.
+	viewed *durable.Mapping
 	// idleDirs has the data directories in which no server ran when work in place began.
 	idleDirs []string
 }
@@ -141,7 +143,33 @@ func (in *Input) View(part *Part, warn func(error), use func(data []byte) error)
 			return fmt.Errorf("%s: %w", part.Path, err)
 		}
 	}
-	return in.Explain(part, durable.View(file, size, use))
+	return in.Explain(part, in.view(file, size, use))
+}
+
+// ViewCopy maps what write produces, by way of a temporary file.
+func (in *Input) ViewCopy(write func(io.Writer) error, use func(data []byte) error) error {
+	scratch, remove, err := durable.Scratch()
+	if err != nil {
+		return err
+	}
+	defer remove()
+	if err := write(scratch); err != nil {
+		return err
+	}
+	size, err := scratch.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return err
+	}
+	return in.view(scratch, size, use)
+}
+
+func (in *Input) view(file durable.File, size int64, use func(data []byte) error) error {
+	outer := in.viewed
+	defer func() { in.viewed = outer }()
+	return durable.View(file, size, func(m *durable.Mapping) error {
+		in.viewed = m
+		return use(m.Data)
+	})
 }
 
 // Piped reports whether the input comes from a pipe, so that nothing can be
@@ -237,8 +265,14 @@ func (m *meter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Tick reports that a part has been read up to an offset, as tick does.
-func (in *Input) Tick(part *Part, offset int64) error { return in.tick(part.before + offset) }
+// Tick reports that a part has been read up to an offset, as tick does. During a
+// View, it keeps what has been read from staying resident.
+func (in *Input) Tick(part *Part, offset int64) error {
+	if in.viewed != nil {
+		in.viewed.Reach(offset)
+	}
+	return in.tick(part.before + offset)
+}
 
 // tick reports progress, and returns an error once the context is cancelled.
 func (in *Input) tick(done int64) error {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/script"
@@ -50,7 +51,10 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 	if err := opts.Validate(); err != nil || len(data) == 0 {
 		return 0, err
 	}
-	merge, watch := newMerger(dst, opts.OnConflict), &repeatedkeys.Watch{Sink: dst}
+	in := data[0].Input()
+	merge, watch := newMerger(dst, opts.OnConflict, in.MemoryLimit()), repeatedkeys.NewWatch(dst, in.Threads(), in.MemoryLimit())
+	defer merge.keys.Close()
+	defer watch.Close()
 	// A replay cannot give a key twice, but a file that streams can.
 	streams := data[0].Streams()
 	if len(data) > 1 || opts.Edits.moves() || opts.Change != nil || opts.OnConflict.resolves() || streams && opts.RefuseAtOnce {
@@ -104,7 +108,7 @@ const (
 
 var errPrologueEnded = errors.New("the keys begin")
 
-// merger lets each key through once. Its memory follows the number of keys.
+// merger lets each key through once.
 type merger struct {
 	rdb.Sink
 	policy ConflictPolicy
@@ -113,7 +117,7 @@ type merger struct {
 	input string
 	// keys counts by a hash of database and name: under ConflictLast those yet
 	// to come, and otherwise those that came.
-	keys    map[xxh3.Uint128]int32
+	keys    *spill.Table
 	records map[string]*mergedRecord
 	dropped int64
 }
@@ -123,8 +127,8 @@ type mergedRecord struct {
 	written bool
 }
 
-func newMerger(dst rdb.Sink, policy ConflictPolicy) *merger {
-	return &merger{Sink: dst, policy: policy, keys: map[xxh3.Uint128]int32{}, records: map[string]*mergedRecord{}}
+func newMerger(dst rdb.Sink, policy ConflictPolicy, memoryLimit int64) *merger {
+	return &merger{Sink: dst, policy: policy, keys: spill.NewTable(spill.Share(memoryLimit)), records: map[string]*mergedRecord{}}
 }
 
 // recordName tells apart the records of which a server takes one each.
@@ -178,17 +182,17 @@ func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		return rdb.FormSkip, errPrologueEnded
 	}
 	id := xxh3.Hash128Seed(key.Name, uint64(key.DB))
-	count := m.keys[id]
+	count := m.keys.Get(id)
 	switch {
 	case m.pass == passCount:
-		m.keys[id]++
+		m.keys.Set(id, count+1)
 		return rdb.FormSkip, nil
 	case m.policy == ConflictLast && count > 1:
-		m.keys[id]--
+		m.keys.Set(id, count-1)
 	case m.policy == ConflictLast:
 		return m.Sink.BeginKey(key)
 	case count == 0:
-		m.keys[id] = 1
+		m.keys.Set(id, 1)
 		return m.Sink.BeginKey(key)
 	}
 	return rdb.FormSkip, m.conflict(fmt.Sprintf("key %.200s of database %d would be written twice", terminal.Escape(key.Name), key.DB))
@@ -197,7 +201,8 @@ func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 // refuseRepeat reads the data again to name the key that it has twice, unless it
 // is a pipe.
 func refuseRepeat(d *dataset.Data, filter Filter) error {
-	m := newMerger(rdb.Discard{}, ConflictError)
+	m := newMerger(rdb.Discard{}, ConflictError, d.Input().MemoryLimit())
+	defer m.keys.Close()
 	if m.input = d.Input().Path; d.Input().Rereadable() {
 		if err := d.Feed(filter.Wrap(m)); err != nil {
 			return err

@@ -70,8 +70,11 @@ func (e *examination) findRestart(file datadir.File, second int64) (found restar
 		return found, err
 	}
 	defer f.Close()
-	err = durable.View(f, file.Size, func(data []byte) error {
-		plan, err := logscan.Scan(data, 0, nil, func(int64) error { return e.ctx.Err() })
+	err = durable.View(f, file.Size, func(log *durable.Mapping) error {
+		plan, err := logscan.Scan(log.Data, 0, nil, func(offset int64) error {
+			log.Reach(offset)
+			return e.ctx.Err()
+		})
 		if err != nil {
 			return err
 		}
@@ -80,7 +83,7 @@ func (e *examination) findRestart(file datadir.File, second int64) (found restar
 			switch {
 			case c.Time == 0:
 			case c.Time < second:
-				early, found.byTime, found.lastSecond = true, len(data), c.Time
+				early, found.byTime, found.lastSecond = true, len(log.Data), c.Time
 			case early:
 				early, found.byTime = false, end
 			}

@@ -53,6 +53,18 @@ type Plan struct {
 
 	parser
 	start int
+	tick  func(offset int64) error
+	// nextTick is the offset from which tick is due again.
+	nextTick int
+}
+
+func (p *Plan) reach(pos int) error {
+	const step = 256 << 10
+	if pos < p.nextTick {
+		return nil
+	}
+	p.nextTick = pos + step
+	return p.tick(int64(pos))
 }
 
 // Judge returns why a server would refuse a command whose framing is sound, or nil.
@@ -87,19 +99,17 @@ type stretch struct {
 const maxBridge = 1000
 
 // Scan examines data from start on. With a nil judge, any plausible name passes.
-// tick is told the offset reached now and then, and its error ends the scan.
+// tick is told the offset reached now and then, here and in Each, which its error ends.
 func Scan(data []byte, start int, judge Judge, tick func(offset int64) error) (*Plan, error) {
 	marked := start == 0 && bytes.HasPrefix(data, []byte(lineends.ByteOrderMark))
 	if marked {
 		start = len(lineends.ByteOrderMark)
 	}
-	s := scanner{Plan: &Plan{Marked: marked, parser: parser{data: data}, start: start}, judge: judge}
+	s := scanner{Plan: &Plan{Marked: marked, parser: parser{data: data}, start: start, tick: tick}, judge: judge}
 	previous := start
-	for pos, n := start, 0; pos < len(data); n++ {
-		if n%4096 == 0 {
-			if err := tick(int64(pos)); err != nil {
-				return nil, err
-			}
+	for pos := start; pos < len(data); {
+		if err := s.reach(pos); err != nil {
+			return nil, err
 		}
 		e := s.entry(pos, true)
 		if e.size > 0 {
@@ -217,7 +227,7 @@ func (s *scanner) drop(hole Hole) {
 // SELECT or #TS, a new one takes its place.
 func (p *Plan) Each(visit func(c *aof.Command, holesBefore int) error) error {
 	var made []byte
-	p.spent = 0
+	p.spent, p.nextTick = 0, 0
 	pos, db, time := p.start, 0, int64(0)
 	emit := func(e entry, holesBefore int) error {
 		if e.Is("SELECT") && len(e.Args) == 2 {
@@ -231,6 +241,9 @@ func (p *Plan) Each(visit func(c *aof.Command, holesBefore int) error) error {
 		return visit(e.Command, holesBefore)
 	}
 	for i := 0; pos < len(p.data); {
+		if err := p.reach(pos); err != nil {
+			return err
+		}
 		if i == len(p.Holes) || pos < p.Holes[i].Start {
 			e := p.entry(pos, true)
 			if e.size == 0 {
