@@ -3,7 +3,6 @@ package engine
 import (
 	"bytes"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -51,20 +50,19 @@ func loadLibrary(c *Call) {
 			return
 		}
 	}
-	if all, ok := c.addLibrary(c.currentLibraries(), c.Args[last], clash); ok && c.commitLibraries(all) {
+	if c.addLibraries(c.Args[last:], clash, false) {
+		all := c.engine.libraries()
 		c.BulkString(all[len(all)-1].name)
 	}
 }
 
 func restoreLibraries(c *Call) {
-	all := c.currentLibraries()
 	clash := func(name string) string { return "ERR Library " + name + " already exists" }
 	switch {
 	case len(c.Args) > 4:
 		c.SubcommandError()
 		return
 	case c.ArgIs(3, "flush"):
-		all = nil
 	case c.ArgIs(3, "replace"):
 		clash = nil
 	case len(c.Args) == 4 && !c.ArgIs(3, "append"):
@@ -72,10 +70,7 @@ func restoreLibraries(c *Call) {
 		return
 	}
 	codes, ok := c.librariesIn(c.Args[2])
-	for i := 0; ok && i < len(codes); i++ {
-		all, ok = c.addLibrary(all, codes[i], clash)
-	}
-	if ok && c.commitLibraries(all) {
+	if ok && c.addLibraries(codes, clash, c.ArgIs(3, "flush")) {
 		c.OK()
 	}
 }
@@ -92,13 +87,12 @@ func (c *Call) librariesIn(payload []byte) ([][]byte, bool) {
 }
 
 func deleteLibrary(c *Call) {
-	all := c.engine.libraries()
-	others := slices.DeleteFunc(slices.Clone(all), func(lib *library) bool { return lib.name == string(c.Args[2]) })
-	if len(others) == len(all) {
+	if !c.engine.removeLibrary(string(c.Args[2])) {
 		c.fail("ERR Library not found")
-	} else if c.commitLibraries(others) {
-		c.OK()
+		return
 	}
+	c.MarkDirty(1)
+	c.OK()
 }
 
 func flushLibraries(c *Call) {
@@ -107,7 +101,9 @@ func flushLibraries(c *Call) {
 		c.SubcommandError()
 	case !c.endsWithFlushMode(2):
 		c.Error("ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
-	case c.commitLibraries(nil):
+	default:
+		c.engine.clearLibraries()
+		c.MarkDirty(1)
 		c.OK()
 	}
 }
