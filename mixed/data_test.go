@@ -43,8 +43,8 @@ func TestStreamingAroundTheLogGivesWhatAWholeReplayGives(t *testing.T) {
 			}
 		}
 	}
-	if streamed != 2*48 {
-		t.Errorf("%d inputs streamed, want all but those with a sweeping command", streamed)
+	if streamed != 2*60 {
+		t.Errorf("%d inputs streamed, want all", streamed)
 	}
 }
 

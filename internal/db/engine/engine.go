@@ -121,6 +121,9 @@ func New(ks *keyspace.Keyspace, options Options) *Engine {
 // Keyspace returns the data.
 func (e *Engine) Keyspace() *keyspace.Keyspace { return e.ks }
 
+// Databases returns how many databases there are.
+func (e *Engine) Databases() int { return e.databases }
+
 // SetKeyspace replaces all data, as a full sync does. The caller closes the old.
 func (e *Engine) SetKeyspace(ks *keyspace.Keyspace) {
 	e.replacingAll()

@@ -60,16 +60,18 @@ func (e *Engine) remember(s *keyspace.Stream, producer, name []byte, id rdb.Stre
 	e.Assumed.IdempotenceLimits = e.Assumed.IdempotenceLimits || s.GuessedDuration || s.GuessedMaxEntries
 }
 
-// flushModuleAux drops the aux data that a module drops when it hears of a flush.
-// The query engines keep their indexes there: Redis's drops them all at any flush,
-// and Valkey's those of the flushed databases.
+// KeepsThroughFlush reports whether a module keeps its aux data when it hears of a
+// flush. The query engines keep their indexes there: Redis's drops them all at any
+// flush, and Valkey's those of the flushed databases.
+func (e *Engine) KeepsThroughFlush(moduleAux []byte, allDatabases bool) bool {
+	name := rdb.ModuleOf(moduleAux).Name()
+	drops := name == "ft_index0" || name == "scdtype00" || name == "Vk-Search" && allDatabases
+	if !drops {
+		e.Assumed.FlushedModule = name
+	}
+	return !drops
+}
+
 func (e *Engine) flushModuleAux(allDatabases bool) {
-	e.ks.ModuleAux = slices.DeleteFunc(e.ks.ModuleAux, func(body []byte) bool {
-		name := rdb.ModuleOf(body).Name()
-		drops := name == "ft_index0" || name == "scdtype00" || name == "Vk-Search" && allDatabases
-		if !drops {
-			e.Assumed.FlushedModule = name
-		}
-		return drops
-	})
+	e.ks.ModuleAux = slices.DeleteFunc(e.ks.ModuleAux, func(body []byte) bool { return !e.KeepsThroughFlush(body, allDatabases) })
 }

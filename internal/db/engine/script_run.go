@@ -30,6 +30,8 @@ type Scripting struct {
 	Log func(level int, message string)
 	// Rejected hears of a command that a script may not call, unless Host.Admit said so.
 	Rejected func(command *Command, text string)
+	// Calls, if set, hears of each command that a script is about to run.
+	Calls func(command *Command, args [][]byte)
 	// AllowNoScript lets scripts call commands that are NoScript, for tests.
 	AllowNoScript bool
 
@@ -172,6 +174,9 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 	if text != "" {
 		e.reject(s, command, text)
 		return s.Reply.Buf, nil
+	}
+	if e.Scripting.Calls != nil {
+		e.Scripting.Calls(command, args)
 	}
 	r.wrote = r.wrote || command.Is(catalogue.Write)
 	logging := e.Logging

@@ -17,7 +17,7 @@ func TestFootprintHasTheTouchedKeysAndNoOthers(t *testing.T) {
 		commands = append(commands, "DEL "+strconv.Itoa(i))
 	}
 	var f Footprint
-	if err := f.Scan(aof.NewReader(bytes.NewReader(redistest.Log(commands...)), aof.ReaderOptions{})); err != nil {
+	if err := f.Scan("log", aof.NewReader(bytes.NewReader(redistest.Log(commands...)), aof.ReaderOptions{})); err != nil {
 		t.Fatal(err)
 	}
 	for i := range keys {

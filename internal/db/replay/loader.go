@@ -4,19 +4,19 @@
 // Each log starts in database 0, nothing expires, a command that fails is
 // passed over, and a transaction is applied only once its EXEC has been read. A
 // command whose effect cannot be known ends the replay with an [*Error].
+//
+// What becomes of a key depends only on the commands that reach it. So a replay
+// can leave out keys (selection.go, footprint.go), work on many cores (spread.go),
+// and take more data than fits in memory (spill.go).
 package replay
 
 import (
 	"bytes"
 	"cmp"
-	"errors"
-	"slices"
-	"strconv"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
-	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
@@ -38,6 +38,22 @@ type Options struct {
 	// Foreseen is what the commands need, if they have been read before. Otherwise
 	// each counts as evidence only from its own stretch of the log on.
 	Foreseen target.Needs
+
+	// Selection, unless it is nil, chooses the keys.
+	Selection *Selection
+	// NewEngine, unless it is nil, makes more engines like the first, on which up to
+	// Threads cores work from SpreadAt keys and commands on. Only Save then has all the data.
+	NewEngine func() *engine.Engine
+	Threads   int
+	SpreadAt  int64
+	// Room, unless it is 0, is the bytes of data to hold in memory. Pressed, unless
+	// it is nil, says that the process is near its limit all the same.
+	Room    int64
+	Pressed func() bool
+	// Pinned has the keys that scripts are known to touch, and learns more. With
+	// OnlyPinned they are all that a script can count on being loaded.
+	Pinned     *Names
+	OnlyPinned bool
 }
 
 // Loader replays the parts of one input, in load order.
@@ -50,61 +66,66 @@ type Loader struct {
 	Failed      int64
 	FirstFailed *Error
 
-	opts    Options
-	engine  *engine.Engine
-	session engine.Session
-	keys    *keyspace.Loader
-	warmer  keyspace.Warmer
-	modules moduleState
+	opts Options
+	// shard is the first, and has all that belongs to no key.
+	*shard
+	spreading
+	total tally
+	// files has the file of each section, from section 1.
+	files []string
+	// loaded counts the keys of dumps.
+	loaded int64
+
+	modules      moduleState
+	firstStandIn event[struct{}]
 
 	followedNeeds target.Needs
-	choices       []target.Target
+	// followed has the releases that a spill names.
+	followed []target.Target
+
+	// spill takes all that comes, unless it is nil.
+	spill *spill
+	// alone says that the keys in memory are one group, which cannot spill.
+	alone bool
+	// strayed says that a script has touched a key that was not pinned.
+	strayed bool
+	// shelf has the results of the partitions.
+	shelf   tape
+	shelved []run
 }
 
 // New returns a loader into the engine's keyspace. The caller sets the engine's
 // clock, from which the relative expiry times of old logs count.
 func New(e *engine.Engine, opts Options) *Loader {
-	l := &Loader{opts: opts, engine: e, keys: keyspace.NewLoader(e.Keyspace())}
+	credit := keyspace.NewLoader(nil).Credit
 	if opts.Size > 0 {
-		l.keys.Credit = opts.Size / 4
+		credit = opts.Size / 4
+	}
+	if opts.Room > 0 {
+		credit = min(credit, opts.Room/128)
+	}
+	if opts.Pinned == nil {
+		opts.Pinned = new(Names)
+	}
+	l := &Loader{opts: opts, shard: newShard(e, credit)}
+	l.shards, l.gathered = []*shard{l.shard}, l.isTight()
+	if opts.OnlyPinned {
+		e.Scripting.Calls = l.watchCall
 	}
 	return l
 }
 
-// Dump loads a dump, a preamble or a base.
-func (l *Loader) Dump(_ string, r *rdb.Reader) error {
-	l.opts.Origin.Header, l.engine.Follows = r.Header(), target.Target{}
-	return l.Data(func(sink rdb.Sink) error { return rdb.Copy(sink, r) })
+// isTight reports a room in which the slack of many shards, or one batch of
+// commands, could make a difference.
+func (l *Loader) isTight() bool { return l.opts.Room > 0 && l.opts.Room < 512<<20 }
+
+// beginSection returns the place of offset 0 in a dump or log that starts.
+func (l *Loader) beginSection(file string) place {
+	l.files = append(l.files, file)
+	return place(len(l.files)) << offsetBits
 }
 
-// Data loads whatever feed gives to its sink.
-func (l *Loader) Data(feed func(rdb.Sink) error) error {
-	defer l.keys.Abort()
-	l.keys.Batched = true
-	err := feed(dataSink{l.keys, l})
-	// A repeated key among those that wait comes before whatever ended the feed.
-	return cmp.Or(l.keys.Flush(), err)
-}
-
-type dataSink struct {
-	*keyspace.Loader
-	owner *Loader
-}
-
-func (s dataSink) Record(r *rdb.Record) error {
-	opts := &s.owner.opts
-	if opts.Record != nil {
-		opts.Record(r)
-	}
-	switch {
-	case r.Kind != rdb.RecordAux:
-	case string(r.Name) == "lua": // a later EVALSHA may name it
-		s.owner.engine.Scripting.Preload(r.Value)
-	case string(r.Name) == "ctime" && opts.History != nil:
-		opts.History.baseTime, _ = strconv.ParseInt(string(r.Value), 10, 64) // 0 is unknown
-	}
-	return s.Loader.Record(r)
-}
+func (l *Loader) fileOf(at place) string { return l.files[max(at>>offsetBits, 1)-1] }
 
 // Log applies the commands of one file. If the reader fails, all before its
 // LastGood has been applied, and its error is returned. The error is ErrStopped
@@ -115,50 +136,65 @@ func (l *Loader) Log(file string, r *aof.Reader) error {
 	p := startParser(l, file, r)
 	defer p.stop()
 	for b := range p.full {
-		if err := l.apply(file, b); err != nil {
+		if err := cmp.Or(l.follow(b.needs), l.spreadFor(l.Commands+l.loaded)); err != nil {
 			return err
 		}
+		if err := l.apply(b.steps); err != nil {
+			return err
+		}
+		l.Commands += int64(len(b.steps)) + b.leftOut
 		p.free <- b
 	}
 	return p.err
 }
 
-func (l *Loader) apply(file string, b *batch) error {
-	l.follow(b.needs)
-	defer l.noteChoices()
-	for group := range slices.Chunk(b.steps, keyspace.WarmGroup) {
-		db := l.engine.Keyspace().DB(l.session.DB)
-		for i := range group {
-			l.warmer.Add(db, group[i].args)
-		}
-		l.warmer.Warm()
-		for i := range group {
-			if err := l.applyStep(file, &group[i]); err != nil {
-				return err
-			}
+// apply returns a refusal only if it is among these steps.
+func (l *Loader) apply(steps []step) (err error) {
+	if len(l.shards) > 1 {
+		if steps, err = l.applyInShards(steps); err != nil {
+			return err
 		}
 	}
-	l.Commands += int64(len(b.steps))
-	return nil
+	if l.spill == nil && len(steps) > 0 {
+		steps = steps[l.applyOn(l.shard, steps, l.fullTest()):]
+		if err := l.collect(); err != nil {
+			return err
+		}
+	}
+	if err := l.makeRoom(); err != nil || l.spill == nil {
+		return err
+	}
+	return l.spillSteps(steps)
 }
 
-func (l *Loader) applyStep(file string, s *step) (err error) {
-	l.session.Failed = false
-	if s.command.Module != "" || l.modules.active {
-		err = l.applyAmongModules(s)
-	} else {
-		err = l.run(s)
-	}
-	if err != nil {
-		return cmp.Or[error](l.interruption(), l.locate(file, s.offset, s.args, err))
-	}
-	// A script may have met its errors on the server too, and a stand-in causes some.
-	if l.session.Failed && !s.command.Is(catalogue.Script) && l.modules.Dropped == 0 {
-		if l.Failed++; l.Failed == 1 {
-			l.FirstFailed = l.locate(file, s.offset, s.args, nil)
+// fullTest returns isFull where it is to be asked after each command, and else nil.
+func (l *Loader) fullTest() func() bool {
+	// The test takes time in the number of the highest database.
+	const manyDatabases = 256
+	for db := range l.engine.Keyspace().DBs {
+		if db.Index() > manyDatabases {
+			return nil
 		}
 	}
-	return nil
+	if !l.isTight() {
+		return nil
+	}
+	return l.isFull
+}
+
+// collect adds up the tallies of the shards. If they have a new refusal, it
+// returns the first of all.
+func (l *Loader) collect() error {
+	refused := false
+	for _, sh := range l.shards {
+		refused = refused || sh.tally.refusal.happened
+		l.total.take(&sh.tally)
+	}
+	l.Failed, l.FirstFailed = l.total.failed, l.total.firstFailed.what
+	if !refused {
+		return nil
+	}
+	return cmp.Or(l.interruption(), l.total.refusal.what)
 }
 
 // interruption returns the error of a script that was cut short, which is no fault of the log.
@@ -169,20 +205,8 @@ func (l *Loader) interruption() error {
 	return nil
 }
 
-// run gives a command to the engine. A form is unknown only if it also is so in
-// a rehearsal, by which a check goes; otherwise the data has made it fail.
-func (l *Loader) run(s *step) error {
-	err := l.engine.ReplayResolved(&l.session, s.command, s.args)
-	if err == nil || !errors.Is(err, engine.ErrUnknownForm) || s.command.Is(catalogue.DependsOnData) {
-		return err
-	}
-	rehearsal := engine.NewRehearsal()
-	defer rehearsal.Close()
-	return rehearsal.Try(s.command, s.args)
-}
-
-func (l *Loader) locate(file string, offset int64, args [][]byte, err error) *Error {
+func (l *Loader) locate(at place, args [][]byte, err error) *Error {
 	const longestName = 64
 	name := bytes.Clone(args[0][:min(len(args[0]), longestName)])
-	return &Error{Input: l.opts.Input, Position: Position{file, offset}, Command: name, Err: err}
+	return &Error{Input: l.opts.Input, Position: Position{l.fileOf(at), at.offset()}, Command: name, Err: err}
 }

@@ -60,6 +60,8 @@ type moduleState struct {
 	frozen    map[string]struct{}
 	crossesDB bool
 	indexes   []int
+	// memory is about what Carried and frozen take.
+	memory int
 }
 
 type moduleError struct {
@@ -112,6 +114,7 @@ func (l *Loader) applyModuleCommand(s *step) error {
 		return nil
 	}
 	m.Dropped++
+	l.firstStandIn.note(struct{}{}, s.at)
 	for _, i := range m.indexes {
 		if db := l.engine.Keyspace().DB(l.session.DB); !db.Find(s.args[i]).Exists() {
 			db.Create(s.args[i], rdb.TypeModule)
@@ -141,6 +144,8 @@ func (l *Loader) carry(s *step) {
 		m.frozen[string(s.args[i])] = struct{}{}
 	}
 	m.Carried = append(m.Carried, Carried{l.session.DB, aof.AppendCommand(nil, s.args...)})
+	const overhead = 128
+	m.memory += overhead + cap(m.Carried[len(m.Carried)-1].Raw)
 }
 
 // forgetFlushed admits a command that may touch any key, if nothing that was
@@ -148,7 +153,7 @@ func (l *Loader) carry(s *step) {
 func (l *Loader) forgetFlushed(s *step) error {
 	switch m := &l.modules; {
 	case s.command.Is(catalogue.Flush) && s.command.Is(catalogue.AllDatabases) || len(m.Carried) == 0:
-		m.Carried, m.frozen, m.crossesDB = nil, nil, false
+		m.Carried, m.frozen, m.crossesDB, m.memory = nil, nil, false, 0
 	case s.command.Is(catalogue.Flush) && !m.crossesDB:
 		m.Carried = slices.DeleteFunc(m.Carried, func(c Carried) bool { return c.DB == l.session.DB })
 	default:

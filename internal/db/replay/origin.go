@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"cmp"
 	"path/filepath"
 	"slices"
 
@@ -88,31 +89,37 @@ var (
 )
 
 // follow sets the engine to the release that the evidence so far points to.
-func (l *Loader) follow(needs target.Needs) {
+func (l *Loader) follow(needs target.Needs) error {
 	needs.Add(l.opts.Foreseen)
-	if origin := &l.opts.Origin; l.engine.Follows.IsZero() || needs != l.followedNeeds {
-		l.engine.Follows, l.followedNeeds = origin.follows(origin.Writers(needs)), needs
+	if !l.engine.Follows.IsZero() && needs == l.followedNeeds {
+		return nil
 	}
+	l.followedNeeds = needs
+	return l.setFollows(l.opts.Origin.follows(l.opts.Origin.Writers(needs)))
 }
 
-// noteChoices keeps the release under which each difference between releases
-// first came up.
-func (l *Loader) noteChoices() {
-	for len(l.choices) < len(l.engine.Assumed.Capabilities) {
-		l.choices = append(l.choices, l.engine.Follows)
+func (l *Loader) setFollows(release target.Target) error {
+	for _, sh := range l.shards {
+		sh.engine.Follows = release
 	}
+	if l.spill != nil {
+		return l.spillFollows()
+	}
+	return nil
 }
 
 // Doubt returns a release that was followed, and another that may have written the
 // log and would have other data. Both are zero if there is no such doubt.
 func (l *Loader) Doubt() (followed, other target.Target) {
 	writers := l.opts.Origin.Writers(l.followedNeeds)
-	for i, followed := range l.choices {
+	slices.SortStableFunc(l.total.choices, func(a, b choice) int { return cmp.Compare(a.at, b.at) })
+	for _, c := range l.total.choices {
+		followed := c.followed
 		if followed == l.opts.Origin.Target && slices.Contains(writers, followed) {
 			continue
 		}
 		for _, other := range writers {
-			if capability := l.engine.Assumed.Capabilities[i]; other.Has(capability) != followed.Has(capability) {
+			if other.Has(c.capability) != followed.Has(c.capability) {
 				return followed, other
 			}
 		}
@@ -120,5 +127,7 @@ func (l *Loader) Doubt() (followed, other target.Target) {
 	return target.Target{}, target.Target{}
 }
 
-// Assumed returns what the data depends on, beyond the input.
-func (l *Loader) Assumed() engine.Assumptions { return l.engine.Assumed }
+// Assumed returns what the data depends on, beyond the input and what Doubt tells.
+func (l *Loader) Assumed() engine.Assumptions {
+	return engine.Assumptions{IdempotenceLimits: l.total.guessedIdmp, FlushedModule: l.engine.Assumed.FlushedModule}
+}

@@ -12,7 +12,7 @@ import (
 
 // A batch stays in the processor's cache between the two goroutines.
 const (
-	batchBytes = 128 << 10
+	batchBytes = 256 << 10
 	batches    = 4
 )
 
@@ -20,7 +20,8 @@ const (
 type step struct {
 	command *catalogue.Command
 	args    [][]byte
-	offset  int64
+	at      place
+	db      int
 }
 
 // batch owns copies of commands, and never ends inside a transaction.
@@ -30,25 +31,44 @@ type batch struct {
 	steps []step
 	// needs is that of all commands up to the last of these.
 	needs target.Needs
+	// leftOut counts the commands that the Selection has passed over.
+	leftOut int64
 }
 
-func (b *batch) add(c *aof.Command, command *catalogue.Command) {
-	if len(c.Raw) > cap(b.text)-len(b.text) {
+// keep returns a copy of text that lasts as long as the batch's steps.
+func (b *batch) keep(text []byte) []byte {
+	if len(text) > cap(b.text)-len(b.text) || b.text == nil {
 		// Earlier steps keep the old memory.
-		b.text = make([]byte, 0, max(batchBytes, len(c.Raw)))
+		b.text = make([]byte, 0, max(batchBytes, len(text)))
 	}
-	start, first := len(b.text), len(b.args)
-	b.text = append(b.text, c.Raw...)
-	b.args, _ = aof.ParseCommand(b.args, b.text[start:])
-	b.steps = append(b.steps, step{command, b.args[first:], c.Offset})
+	b.text = append(b.text, text...)
+	return b.text[len(b.text)-len(text) : len(b.text) : len(b.text)]
+}
+
+func (b *batch) add(c *aof.Command, s step) {
+	first := len(b.args)
+	b.args, _ = aof.ParseCommand(b.args, b.keep(c.Raw))
+	s.args = b.args[first:]
+	b.steps = append(b.steps, s)
+}
+
+func (b *batch) reset() {
+	if cap(b.text) > batchBytes {
+		b.text = nil
+		clear(b.args)
+	}
+	b.text, b.args, b.steps, b.leftOut = b.text[:0], b.args[:0], b.steps[:0], 0
 }
 
 // parser reads, checks and chooses commands ahead of the engine, on a goroutine
 // of its own. It has the Loader's Traits and History until full is closed.
 type parser struct {
-	loader *Loader
-	file   string
-	reader *aof.Reader
+	loader  *Loader
+	file    string
+	reader  *aof.Reader
+	section place
+	// db is the selected one of as many databases.
+	db, databases int
 
 	full, free chan *batch
 	quit       chan struct{}
@@ -57,6 +77,8 @@ type parser struct {
 	batch *batch
 	// transaction is the first step of the open transaction, or -1.
 	transaction int
+	// leftOutBefore is the batch's leftOut at the start of the transaction.
+	leftOutBefore int64
 	// size counts the bytes in batch.
 	size int
 }
@@ -64,6 +86,7 @@ type parser struct {
 func startParser(l *Loader, file string, r *aof.Reader) *parser {
 	p := &parser{
 		loader: l, file: file, reader: r, batch: new(batch), transaction: -1,
+		section: l.beginSection(file), databases: l.engine.Databases(),
 		full: make(chan *batch, batches), free: make(chan *batch, batches), quit: make(chan struct{}),
 	}
 	for range batches - 1 {
@@ -89,7 +112,8 @@ func (p *parser) stop() {
 
 var errAbandoned = errors.New("the engine has stopped")
 
-func (p *parser) run() error {
+func (p *parser) run() (err error) {
+	defer memcheck.Recover(&err) // a rehearsal takes memory
 	history := p.loader.opts.History
 	if err := history.begin(p.file, p.reader.Offset()); err != nil {
 		return err
@@ -124,21 +148,27 @@ func (p *parser) take(c *aof.Command) error {
 			return err
 		}
 	}
+	at := p.section | place(c.Offset)
 	command, err := resolve(c.Args, p.transaction >= 0)
 	switch {
 	case err != nil:
-		return p.loader.locate(p.file, c.Offset, c.Args, err)
+		return p.loader.locate(at, c.Args, err)
 	case command.Is(catalogue.Immediate | catalogue.Inert):
 		p.frame(command.Name)
 		return nil
 	}
 	p.loader.note(command, c)
 	p.size += len(c.Raw)
+	p.batch.needs = p.loader.Needs
+	p.db = selected(p.db, p.databases, command, c.Args)
+	if runs, err := p.loader.opts.Selection.admit(command, c.Args); !runs {
+		p.batch.leftOut++
+		return err
+	}
 	if err := memcheck.Check(len(c.Raw)); err != nil {
 		return err
 	}
-	p.batch.add(c, command)
-	p.batch.needs = p.loader.Needs
+	p.batch.add(c, step{command: command, at: at, db: p.db})
 	return nil
 }
 
@@ -148,7 +178,7 @@ func (p *parser) frame(name string) {
 	switch name {
 	case "multi":
 		if p.transaction < 0 { // a server passes over a second
-			p.transaction = len(p.batch.steps)
+			p.transaction, p.leftOutBefore = len(p.batch.steps), p.batch.leftOut
 		}
 	case "exec":
 		p.transaction = -1
@@ -157,7 +187,7 @@ func (p *parser) frame(name string) {
 
 func (p *parser) rollBack() {
 	if p.transaction >= 0 {
-		p.batch.steps, p.transaction = p.batch.steps[:p.transaction], -1
+		p.batch.steps, p.batch.leftOut, p.transaction = p.batch.steps[:p.transaction], p.leftOutBefore, -1
 	}
 }
 
@@ -167,10 +197,7 @@ func (p *parser) send() error {
 	case <-p.quit:
 		return errAbandoned
 	case b := <-p.free:
-		if cap(b.text) > batchBytes {
-			b.text = nil
-		}
-		b.text, b.args, b.steps = b.text[:0], b.args[:0], b.steps[:0]
+		b.reset()
 		p.batch, p.size = b, 0
 		return nil
 	}

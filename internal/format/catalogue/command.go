@@ -72,6 +72,8 @@ const (
 	Partial
 	// Secret marks a command whose arguments may hold a password.
 	Secret
+	// KeyByKey marks a command that does to each of its keys what it would do to that key alone.
+	KeyByKey
 )
 
 // The usual sets of flags.

@@ -22,6 +22,8 @@ type KeySpec struct {
 	Databases func(indexes []int, args [][]byte) []int
 	// opensWith is an option with which the command may touch any key.
 	opensWith string
+	// sorts says that the keys which no argument names are those of Patterns.
+	sorts bool
 }
 
 // The key specs that have a name.
@@ -39,8 +41,8 @@ var (
 	streamsKeys       = KeySpec{Find: streamReadKeys}
 	anyKey            = KeySpec{Open: true}
 	scriptKeys        = KeySpec{CountAt: 2, Open: true}
-	sortedKey         = KeySpec{First: 1, Last: 1, Step: 1, Open: true}
-	sortKeys          = KeySpec{First: 1, Last: 1, Step: 1, Open: true, Find: sortDestination}
+	sortedKey         = KeySpec{First: 1, Last: 1, Step: 1, Open: true, sorts: true}
+	sortKeys          = KeySpec{First: 1, Last: 1, Step: 1, Open: true, sorts: true, Find: sortDestination}
 	movedKey          = KeySpec{First: 1, Last: 1, Step: 1, Open: true, Databases: secondKey.Append}
 	copiedKeys        = KeySpec{First: 1, Last: 2, Step: 1, Open: true, Databases: copyDatabase}
 	swappedKeys       = KeySpec{Open: true, Databases: twoKeys.Append}

@@ -2,8 +2,8 @@ package catalogue
 
 // keyCommands work on keys of any type, and on whole databases.
 var keyCommands = []Command{
-	{Name: "del", Arity: -2, Flags: Write | DataOnly, Keys: allKeys, Access: "RM delete"},
-	{Name: "unlink", Arity: -2, Flags: Write | Fast | DataOnly, Keys: allKeys, Access: "RM delete", Since: redis(400)},
+	{Name: "del", Arity: -2, Flags: Write | DataOnly | KeyByKey, Keys: allKeys, Access: "RM delete"},
+	{Name: "unlink", Arity: -2, Flags: Write | Fast | DataOnly | KeyByKey, Keys: allKeys, Access: "RM delete", Since: redis(400)},
 	{Name: "exists", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Access: "RO"},
 	{Name: "touch", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Access: "RO", Since: redis(302)},
 	{Name: "type", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Access: "RO"},
@@ -52,7 +52,7 @@ var stringCommands = []Command{
 	{Name: "setex psetex", Arity: 4, Flags: grows, Keys: oneKey, Access: "OW update", form: timeIn(2)},
 	{Name: "getset", Arity: 3, Flags: grows | Fast | DataOnly, Keys: oneKey},
 	{Name: "incrby decrby incrbyfloat", Arity: 3, Flags: grows | Fast, Keys: oneKey},
-	{Name: "mset", Arity: -3, Flags: grows | DataOnly, Keys: keysWithValues, Access: "OW update"},
+	{Name: "mset", Arity: -3, Flags: grows | DataOnly | KeyByKey, Keys: keysWithValues, Access: "OW update"},
 	{Name: "msetnx", Arity: -3, Flags: grows | DataOnly, Keys: keysWithValues, Access: "OW insert"},
 	{Name: "append", Arity: 3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
 	{Name: "setrange", Arity: 4, Flags: grows, Keys: oneKey, Access: "RW update"},

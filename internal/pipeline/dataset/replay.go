@@ -3,8 +3,10 @@ package dataset
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -13,32 +15,56 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// replayed is a keyspace and the replay that filled it.
+// replayed is a replay and its result.
 type replayed struct {
-	keyspace *keyspace.Keyspace
 	loader   *replay.Loader
 	history  *replay.History
+	keyspace interface{ Close() }
 	// records has those of a dump that a keyspace does not keep.
 	records []rdb.Record
 }
 
-func (d *Data) newReplay(record func(*rdb.Record)) (*replayed, error) {
+// A replay of less than this is over before leaving out keys, or more cores, would help.
+const (
+	selectFromBytes = 1 << 20
+	spreadFromWork  = 4096
+)
+
+// room returns how much data a replay may hold in memory. The rest of the limit is
+// for the program, for the slack of its allocators, and for the later stages.
+func (d *Data) room() int64 {
+	const program = 24 << 20
+	limit := d.in.MemoryLimit()
+	return max(max(limit-limit/3-program, limit/8), 1)
+}
+
+// newReplay fills in the options that all replays of the data have.
+func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
 	history, err := d.opts.History.resolve(d.in)
 	if err != nil {
 		return nil, err
 	}
-	opts := replay.Options{Input: d.in.Path, Size: d.in.Size, History: history, Record: record, Origin: d.Evidence(), Foreseen: d.traits.Needs}
+	opts.Input, opts.Size, opts.History, opts.Origin, opts.Foreseen = d.in.Path, d.in.Size, history, d.Evidence(), d.traits.Needs
 	if d.opts.DropModules || d.opts.AroundModules {
 		opts.Modules = replay.DropModules
 	} else if d.purpose.CarryModules {
 		opts.Modules = replay.CarryModules
 	}
-	ks := keyspace.New()
-	e := OfflineEngine(ks, d.opts.Now.UnixMilli())
+	opts.NewEngine, opts.Threads, opts.SpreadAt, opts.Room = d.newEngine, d.in.Threads(), spreadFromWork, d.room()
+	if d.footprint != nil {
+		opts.Room -= d.footprint.Memory()
+	}
+	opts.Pressed = func() bool { return memcheck.Used() > d.in.MemoryLimit()-d.in.MemoryLimit()/6 }
+	d.last = &replayed{loader: replay.New(d.newEngine(), opts), history: history}
+	d.last.keyspace = d.last.loader
+	return d.last, nil
+}
+
+func (d *Data) newEngine() *engine.Engine {
+	e := OfflineEngine(keyspace.New(), d.opts.Now.UnixMilli())
 	e.Idempotence = engine.IdempotenceLimits{Seconds: d.in.Origin().StreamIdmpDuration, Entries: d.in.Origin().StreamIdmpMaxSize}
 	e.Scripting.Interrupted = d.in.Context().Err
-	d.last = &replayed{keyspace: ks, loader: replay.New(e, opts), history: history}
-	return d.last, nil
+	return e
 }
 
 // OfflineEngine returns an engine for replay, which gives the same result every time.
@@ -55,19 +81,52 @@ func (r *replayed) walk(in *source.Input, deep bool, dump func(*source.Part, *rd
 		Dump: dump, Deep: deep, Annotations: r.history != nil,
 		Log: func(part *source.Part, log *aof.Reader) error { return r.loader.Log(part.Path, log) },
 	})
+	err = r.loader.Finish(err)
+	if damage, found := errors.AsType[*rdb.FormatError](err); found && !errors.Is(err, ErrCannotReplay) {
+		// It may have come to light after the walk, in a partition.
+		err = in.Explain(in.Parts[max(slices.IndexFunc(in.Parts, func(p *source.Part) bool { return p.Path == damage.File }), 0)], err)
+	}
 	if err != nil && !errors.Is(err, replay.ErrStopped) {
 		return err
 	}
 	return r.history.Finish(in.Path)
 }
 
-func (d *Data) replayWhole() (err error) {
+// maxTries bounds the replays that find out which keys scripts touch. Each shows
+// more of them, since a script may take the name of one key from another.
+const maxTries = 4
+
+// replayWhole replays the input until it has had all the keys that it needs.
+func (d *Data) replayWhole() error {
+	opts := replay.Options{Pinned: new(replay.Names)}
+	// DropModules counts what it drops, wanted or not.
+	if d.purpose.Wanted != nil && d.in.Rereadable() && d.in.Size >= selectFromBytes && !d.opts.DropModules {
+		opts.Selection = replay.NewSelection(d.purpose.Wanted)
+		defer opts.Selection.Close()
+	}
+	for try := 1; ; try++ {
+		err := d.tryWhole(opts)
+		if !errors.Is(err, replay.ErrAgain) {
+			return err
+		}
+		if !d.in.Rereadable() {
+			return advice.Errorf("%s: %w: a script touches keys that it does not declare, so under this limit the input must be read again, which a pipe cannot be\n"+
+				"Save the input to a file first, or raise --memory-limit", d.in.Path, memcheck.ErrExhausted)
+		}
+		if d.whole.loader.Close(); try > maxTries {
+			opts.Pinned.AddAll()
+		}
+	}
+}
+
+func (d *Data) tryWhole(opts replay.Options) (err error) {
 	defer memcheck.Recover(&err)
-	d.whole, err = d.newReplay(func(rec *rdb.Record) {
+	opts.Record = func(rec *rdb.Record) {
 		if rec.Kind == rdb.RecordAux || rec.Kind == rdb.RecordServerData {
 			d.whole.records = append(d.whole.records, CloneRecord(rec))
 		}
-	})
+	}
+	d.whole, err = d.newReplay(opts)
 	if err != nil {
 		return err
 	}
@@ -75,7 +134,9 @@ func (d *Data) replayWhole() (err error) {
 		defer func() { d.header = r.Header() }()
 		return d.whole.loader.Dump(part.Path, r)
 	})
-	d.traits = d.whole.loader.Traits
+	if err == nil {
+		d.traits = d.whole.loader.Traits
+	}
 	return err
 }
 
@@ -87,12 +148,10 @@ func CloneRecord(rec *rdb.Record) rdb.Record {
 }
 
 func (r *replayed) feed(in *source.Input, sink rdb.Sink) error {
-	for i := range r.records {
-		if err := sink.Record(&r.records[i]); err != nil {
-			return err
-		}
+	if err := replay.SaveRecords(sink, r.records); err != nil {
+		return err
 	}
-	return r.keyspace.Save(&savedSink{Sink: sink, in: in}, keyspace.SaveOptions{Access: true})
+	return r.loader.Save(&savedSink{Sink: sink, in: in})
 }
 
 // savedSink takes the save of a keyspace, which by itself cannot be cancelled.

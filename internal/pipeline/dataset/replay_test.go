@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/pipeline/source"
 )
@@ -20,11 +21,11 @@ func TestAnEndlessScriptCanBeInterrupted(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer in.Close()
-	replayed, err := (&Data{in: in}).newReplay(nil)
+	replayed, err := (&Data{in: in}).newReplay(replay.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer replayed.keyspace.Close()
+	defer replayed.loader.Close()
 	cancel()
 	// The reader knows of no context, so only the script can notice.
 	log := aof.NewReader(bytes.NewReader(endless), aof.ReaderOptions{})

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/rdb"
@@ -44,9 +45,10 @@ var errMostlyLog = errors.New("the logs outweigh the base")
 
 // findFootprint reads the logs an extra time, which pays if the base is larger.
 func (d *Data) findFootprint(logs []*source.Part) bool {
-	footprint, base := new(replay.Footprint), d.in.Parts[0]
+	footprint, base := &replay.Footprint{Room: 1 + d.room()/2}, d.in.Parts[0]
+	footprint.History, _ = d.opts.History.resolve(d.in) // Load has done so before
 	for _, part := range logs {
-		err := d.in.WalkPart(part, source.Visitor{Log: func(part *source.Part, r *aof.Reader) error {
+		err := d.in.WalkPart(part, source.Visitor{Annotations: footprint.History != nil, Log: func(part *source.Part, r *aof.Reader) error {
 			baseSize := base.Size
 			if part == base {
 				baseSize = r.Offset()
@@ -54,29 +56,52 @@ func (d *Data) findFootprint(logs []*source.Part) bool {
 			if d.in.Size-baseSize > baseSize {
 				return errMostlyLog
 			}
-			return footprint.Scan(r)
+			return footprint.Scan(part.Path, r)
 		}})
 		if err != nil {
 			return false
 		}
 	}
+	// What a flush does to the commands that are set aside depends on all the keys.
+	if footprint.ModuleCommands && (footprint.Sweeps() || footprint.Scripts) {
+		return false
+	}
 	d.footprint, d.traits = footprint, footprint.Traits
-	return true
+	if footprint.Scripts && !d.findKeysOfScripts() {
+		d.footprint, d.traits, d.last = nil, replay.Traits{}, nil
+	}
+	return d.footprint != nil
+}
+
+// findKeysOfScripts replays the logs until their scripts touch only keys of the
+// footprint, and reports whether it came to that.
+func (d *Data) findKeysOfScripts() bool {
+	for try := 0; try < maxTries && !d.footprint.Pinned.HasAll() && d.footprint.Memory() <= d.footprint.Room; try++ {
+		if err := d.feedAroundLogs(rdb.Discard{}); !errors.Is(err, replay.ErrAgain) {
+			return err == nil && d.footprint.Memory() <= d.footprint.Room
+		}
+	}
+	return false
 }
 
 // feedAroundLogs streams the base, but for the keys that the logs touch. Those
 // follow once the logs have been replayed on them.
-func (d *Data) feedAroundLogs(sink rdb.Sink) error {
+func (d *Data) feedAroundLogs(sink rdb.Sink) (err error) {
+	defer memcheck.Recover(&err)
 	if d.footprint == nil {
 		return d.feedDump(sink)
 	}
-	touched, err := d.newReplay(nil)
+	touched, err := d.newReplay(replay.Options{Pinned: &d.footprint.Pinned, OnlyPinned: true})
 	if err != nil {
 		return err
 	}
-	defer touched.keyspace.Close()
-	err = touched.walk(d.in, d.deep, func(_ *source.Part, r *rdb.Reader) error {
-		return touched.loader.Data(func(held rdb.Sink) error { return d.divide(r, held, sink) })
+	defer touched.loader.Close()
+	streamed := sink
+	if d.footprint.Sweeps() {
+		streamed = &sweptSink{Sink: WithoutHints{sink}, footprint: d.footprint, loader: touched.loader}
+	}
+	err = touched.walk(d.in, d.deep, func(part *source.Part, r *rdb.Reader) error {
+		return touched.loader.Data(part.Path, func(held rdb.Sink) error { return d.divide(r, held, streamed) })
 	})
 	if err != nil {
 		return err

@@ -1,0 +1,384 @@
+package replay
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/rdb"
+)
+
+// A replay that outgrows its room spills: the keys so far go to a temporary file,
+// and the rest of the input follows them there unapplied. At the end that file is
+// cut into partitions by the hash of the names, and each is replayed by itself. One
+// that is still too large spills in turn.
+//
+// Keys that commands join are in one partition. The first has the pinned keys, which
+// are those of scripts and modules, and with them all that belongs to no key.
+
+// spill is keys and commands that wait in a temporary file.
+type spill struct {
+	tape
+	// joins counts the keys that commands join to others.
+	joins uint64
+	// alone says that all its keys are one group, so that no cut can make it smaller.
+	alone bool
+	group event[uint32]
+}
+
+// TooLargeError says that a key does not fit in the room of a replay.
+type TooLargeError struct {
+	Input string
+	// Key is the largest of its group, or nil if commands of modules take the room.
+	Key []byte
+	DB  int
+	// Joined says that other keys count with it, because commands join them.
+	Joined bool
+	Room   int64
+}
+
+func (e *TooLargeError) Error() string {
+	what := fmt.Sprintf("key %.200s of database %d", terminal.Escape(e.Key), e.DB)
+	if e.Key == nil {
+		what = "what is kept for scripts and modules"
+	} else if e.Joined {
+		what += ", with the keys that commands or scripts join it to,"
+	}
+	return fmt.Sprintf("%s: %s does not fit in the %s that the memory limit leaves for replay", e.Input, what, units.Size(e.Room))
+}
+
+// Advice is for the command line.
+func (e *TooLargeError) Advice() string {
+	return "Raise --memory-limit, or run this on a machine with more free memory"
+}
+
+// Is makes the error match memcheck.ErrExhausted.
+func (e *TooLargeError) Is(target error) bool { return target == memcheck.ErrExhausted }
+
+// memory returns what the data takes.
+func (l *Loader) memory() int64 {
+	const perMovedName = 96
+	size := perMovedName*len(l.moved) + l.modules.memory
+	for _, sh := range l.shards {
+		size += sh.engine.Keyspace().Memory() + sh.engine.Keyspace().HeapMemory()
+	}
+	return int64(size)
+}
+
+func (l *Loader) isFull() bool { return l.opts.Room > 0 && l.memory() > l.opts.Room }
+
+// makeRoom spills if the data has outgrown its room. Freed slots that new values
+// do not fit take memory too, so it also heeds what the process uses.
+func (l *Loader) makeRoom() error {
+	if l.opts.Room == 0 || l.spill != nil {
+		return nil
+	}
+	for _, sh := range l.shards {
+		sh.engine.Keyspace().Trim()
+	}
+	if l.isFull() || !l.alone && l.opts.Pressed != nil && l.memory() > l.opts.Room/8 && l.opts.Pressed() {
+		return l.evacuate(nil)
+	}
+	return nil
+}
+
+// evacuate moves all keys to the spill. The shard loading, if any, keeps the
+// value that it is in the middle of.
+func (l *Loader) evacuate(loading *shard) error {
+	if l.alone {
+		return l.tooLarge(nil)
+	}
+	if l.spill == nil {
+		l.spill, l.gathered = new(spill), true
+		if err := l.spillFollows(); err != nil {
+			return err
+		}
+	}
+	for _, sh := range l.shards {
+		if err := sh.keys.Flush(); err != nil {
+			return err
+		}
+		ks := sh.engine.Keyspace()
+		if err := ks.Save(&l.spill.tape, keyspace.SaveOptions{Access: true}); err != nil {
+			return err
+		}
+		if sh != loading {
+			ks.Flush()
+			continue
+		}
+		for db := range ks.DBs {
+			for db.Len() > 0 {
+				db.Random().Delete()
+			}
+		}
+		ks.Trim()
+	}
+	if loading != nil {
+		return nil
+	}
+	return l.gather()
+}
+
+// tooLarge names the key that is being loaded, or else the largest.
+func (l *Loader) tooLarge(loading *rdb.Key) error {
+	ks := l.engine.Keyspace()
+	e := &TooLargeError{Input: l.opts.Input, Room: l.opts.Room, Joined: ks.Len() > 1}
+	if loading != nil {
+		e.Key, e.DB, e.Joined = append([]byte{}, loading.Name...), loading.DB, l.alone && ks.Len() > 0
+		return e
+	}
+	largest := -1
+	for db := range ks.DBs {
+		for entry := range db.All {
+			if size := entry.Memory(); size > largest && l.modules.memory < ks.Memory() {
+				largest, e.Key, e.DB = size, append([]byte{}, entry.Key()...), db.Index()
+			}
+		}
+	}
+	return e
+}
+
+func (l *Loader) spillFollows() error {
+	l.followed = append(l.followed, l.engine.Follows)
+	return l.spill.write(frame{kind: followFrame, head: appendNumbers(nil, uint64(len(l.followed)-1))})
+}
+
+func (l *Loader) spillSteps(steps []step) error {
+	for i := range steps {
+		s := &steps[i]
+		reach := s.command.Reach(s.args)
+		l.indexes = s.command.Keys.Append(l.indexes[:0], s.args)
+		switch {
+		case pins(s, reach):
+			l.opts.Pinned.addKeys(s.command, s.args)
+		case reach == catalogue.NamedKeys && len(l.indexes) > 1:
+			l.spill.joins += uint64(len(l.indexes))
+		case reach == catalogue.EachKey && len(l.indexes) > 1:
+			for _, at := range l.indexes {
+				var piece step
+				piece, l.pieces = s.piece(at, l.pieces[:0])
+				_ = l.spill.writeStep(&piece) // the error sticks
+			}
+			continue
+		}
+		_ = l.spill.writeStep(s)
+	}
+	return l.spill.err
+}
+
+// pins reports whether a command needs more than the keys that it names.
+func pins(s *step, reach catalogue.Reach) bool {
+	return reach >= catalogue.MatchingKeys || s.command.Module != "" || s.command.PayloadModule(s.args) != 0
+}
+
+// Finish ends the replay, given the error that ended the reading of the input, if
+// any. It returns the error that stands first in the input, or ErrAgain. Without a
+// Room, a Selection or Pinned in the Options it may be left out.
+func (l *Loader) Finish(end error) (err error) {
+	defer memcheck.Recover(&err)
+	if l.opts.Selection.widen(end) {
+		return ErrAgain
+	}
+	if l.spill != nil && !errors.Is(end, memcheck.ErrExhausted) {
+		for name := range l.modules.frozen {
+			l.opts.Pinned.add([]byte(name))
+		}
+		l.engine.Scripting.Calls = l.watchCall
+		if err := l.replaySpill(0); err != nil && !l.strayed {
+			return err
+		}
+		end = cmp.Or(l.total.refusal.what, end)
+	}
+	if l.strayed {
+		return ErrAgain
+	}
+	return end
+}
+
+// watchCall notes a script that touches a key which was not pinned.
+func (l *Loader) watchCall(command *catalogue.Command, args [][]byte) {
+	l.strayed = l.opts.Pinned.addCall(command, args) || l.strayed
+}
+
+func (l *Loader) replaySpill(depth int) error {
+	partitions, err := l.cut(depth)
+	defer func() {
+		for i := range partitions {
+			partitions[i].close()
+		}
+	}()
+	for i := 0; i < len(partitions) && err == nil && !l.strayed; i++ {
+		// Groups that hashing has failed to part so often are joined.
+		const deepest = 12
+		l.alone = partitions[i].alone || depth == deepest
+		modules := l.modules
+		if i > 0 || depth > 0 {
+			l.modules = moduleState{}
+		}
+		err = l.replayPartition(&partitions[i])
+		partitions[i].close()
+		if err == nil && l.spill != nil {
+			err = l.replaySpill(depth + 1)
+		} else if err == nil {
+			err = l.shelve()
+		}
+		if i > 0 || depth > 0 {
+			l.modules = modules
+		}
+	}
+	return err
+}
+
+// cut ends the spill, and returns its partitions.
+func (l *Loader) cut(depth int) ([]spill, error) {
+	whole := l.spill
+	l.spill = nil
+	defer whole.close()
+	joined, err := l.findGroups(whole, depth)
+	if err != nil {
+		return nil, err
+	}
+	// Small keys take more room in memory than on a tape. Each partition has a buffer and a file.
+	count := 1 + max(2, min(2+3*whole.size/l.opts.Room, l.opts.Room/(4*tapeBuffer), 96))
+	partitions := make([]spill, count)
+	partitionOf := func(group uint32) *spill {
+		p := &partitions[0]
+		if group != pinnedGroup {
+			p = &partitions[1+int64(group)%(count-1)]
+		}
+		p.alone = !p.group.happened || p.alone && p.group.what == group
+		p.group.note(group, 0)
+		return p
+	}
+	var to *spill
+	err = l.read(whole, func(f frame) error {
+		toAll := f.kind == followFrame
+		if f.kind == keyFrame {
+			to = partitionOf(joined.of(f.tail))
+		} else if f.kind == stepFrame {
+			s, reach := l.stepOf(f)
+			if toAll = reach == catalogue.EveryKey; len(l.indexes) == 0 || pins(&s, reach) {
+				to = partitionOf(pinnedGroup)
+			} else {
+				to = partitionOf(joined.of(s.args[l.indexes[0]]))
+			}
+		}
+		if !toAll {
+			return to.write(f)
+		}
+		for i := range partitions {
+			_ = partitions[i].write(f) // the error sticks
+		}
+		return nil
+	})
+	for i := range partitions {
+		err = cmp.Or(err, partitions[i].flush())
+	}
+	return partitions, err
+}
+
+// stepOf reads a stepFrame, and leaves the indexes of its keys in l.indexes.
+func (l *Loader) stepOf(f frame) (s step, reach catalogue.Reach) {
+	s, l.pieces = f.step(l.pieces[:0])
+	l.indexes = s.command.Keys.Append(l.indexes[:0], s.args)
+	return s, s.command.Reach(s.args)
+}
+
+func (l *Loader) findGroups(whole *spill, depth int) (*groups, error) {
+	joined := &groups{slots: 1 << 32, seed: uint64(depth + 1)}
+	pinned := l.opts.Pinned
+	if depth > 0 {
+		pinned = new(Names)
+	}
+	if whole.joins == 0 && pinned.isEmpty() && (depth > 0 || !l.ModuleCommands) {
+		return joined, nil
+	}
+	// The room is free now. The more slots, the fewer keys are joined by chance.
+	joined.slots = uint64(min(max(l.opts.Room/4, 1<<16), 1<<20+64*int64(whole.joins+uint64(len(pinned.hashes))), 1<<31))
+	return joined, l.read(whole, func(f frame) error {
+		if f.kind == keyFrame && (pinned.Has(f.tail) || l.ModuleCommands && f.keyType() == rdb.TypeModule) {
+			joined.join(joined.of(f.tail), pinnedGroup)
+		}
+		if f.kind != stepFrame {
+			return nil
+		}
+		s, _ := l.stepOf(f)
+		for n, i := range l.indexes {
+			if n == 1 {
+				joined.joinKeys(s.args, l.indexes)
+			}
+			if pinned.Has(s.args[i]) {
+				joined.join(joined.of(s.args[i]), pinnedGroup)
+			}
+		}
+		return nil
+	})
+}
+
+// read visits the frames of a spill, and obeys cancellation.
+func (l *Loader) read(from *spill, visit func(frame) error) error {
+	frames := 0
+	return from.read(0, from.size, func(f frame) error {
+		if frames++; frames%4096 == 0 && l.interruption() != nil {
+			return l.interruption()
+		}
+		return visit(f)
+	})
+}
+
+var errPastRefusal = errors.New("what follows a refusal does not matter")
+
+// replayPartition leaves a refusal in the tally, as another partition may have an earlier one.
+func (l *Loader) replayPartition(p *spill) error {
+	data := l.newDataSink(0)
+	defer data.abort()
+	player, b := keyPlayer{sink: data}, new(batch)
+	applyBatch := func() error {
+		defer b.reset()
+		if err := data.flush(); err != nil {
+			return err
+		}
+		return l.apply(b.steps)
+	}
+	err := l.read(p, func(f frame) error {
+		if f.kind == followFrame || len(b.steps) > 0 && (f.kind != stepFrame || len(f.head)+len(f.tail) > cap(b.text)-len(b.text)) {
+			if err := applyBatch(); err != nil {
+				return err
+			}
+		}
+		switch f.kind {
+		case followFrame:
+			index := fields(f.head)
+			return l.setFollows(l.followed[index.number()])
+		case stepFrame:
+			var s step
+			s, b.args = frame{head: b.keep(f.head), tail: b.keep(f.tail)}.step(b.args)
+			if l.total.refusal.precedes(s.at) {
+				return errPastRefusal
+			}
+			b.steps = append(b.steps, s)
+			return nil
+		default:
+			return player.play(f)
+		}
+	})
+	if err == nil || errors.Is(err, errPastRefusal) {
+		err = applyBatch()
+	}
+	if errors.Is(err, ErrRefused) || l.total.refusal.happened && errors.Is(err, l.total.refusal.what) {
+		return nil
+	}
+	err = cmp.Or(data.flush(), err)
+	if damage, ok := errors.AsType[*rdb.FormatError](err); ok {
+		at := place(damage.Offset)
+		damage.File, damage.Offset, damage.LastGood = l.fileOf(at), at.offset(), at.offset()
+		l.total.refusal.note(damage, at)
+		return nil
+	}
+	return err
+}
