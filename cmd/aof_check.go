@@ -10,9 +10,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/base/progress"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
@@ -28,6 +30,8 @@ type aofCheck struct {
 
 	cmd  *cobra.Command
 	path string
+	in   *mixed.Input
+	bar  *progress.Bar
 	// text takes the official checker's lines through Line, which never wraps or colours.
 	text *screen.Printer
 	out  aofCheckReport
@@ -88,27 +92,37 @@ type cutJSON struct {
 	DryRun  bool   `json:"dry_run"`
 }
 
-func (c *aofCheck) run(cmd *cobra.Command, path string) error {
+func (c *aofCheck) run(cmd *cobra.Command, path string) (err error) {
 	c.cmd, c.path, c.text = cmd, path, screen.NewPrinter(cmd.OutOrStdout())
 	if wantsJSON(cmd) {
 		c.text = screen.NewPrinter(io.Discard)
 	}
 	work := c.checkAndFix
 	if cmd.Flags().Changed("truncate-to-timestamp") {
-		work = c.cutAtTime
+		until, err := parseTime(c.timestamp)
+		if err != nil {
+			return usageError(cmd, err)
+		}
+		work = func() error { return c.cutAtTime(until) }
 	}
-	err := work()
+	c.in, c.bar, err = openInput(cmd, path)
+	if err != nil {
+		return err
+	}
+	defer c.in.Close()
+	err = work()
 	if err == nil && wantsJSON(cmd) {
 		err = jsonout.Document(cmd.OutOrStdout(), c.out)
 	}
 	return verdict(cmp.Or(err, c.text.Err), c.out.Valid)
 }
 
-func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
-	if in.Shape == mixed.ShapeJSONL {
+func (c *aofCheck) check() (*verify.Report, error) {
+	if c.in.Shape == mixed.ShapeJSONL {
 		return nil, fmt.Errorf("%s is JSON, and not a log; 'redisx check' reads an export", c.path)
 	}
-	report, err := verify.Check(in, verify.CheckOptions{Quick: true})
+	report, err := verify.Check(c.in, verify.CheckOptions{Quick: true})
+	c.bar.Clear()
 	if err == nil {
 		c.out.checkReport, c.out.Valid = checkJSON(c.path, "", report), report.Sound()
 	}
@@ -116,13 +130,7 @@ func (c *aofCheck) check(in *mixed.Input) (*verify.Report, error) {
 }
 
 func (c *aofCheck) checkAndFix() error {
-	in, bar, err := openInput(c.cmd, c.path)
-	if err != nil {
-		return err
-	}
-	defer in.Close()
-	report, err := c.check(in)
-	bar.Clear()
+	report, err := c.check()
 	if err != nil {
 		return err
 	}
@@ -137,7 +145,7 @@ func (c *aofCheck) checkAndFix() error {
 		c.text.Line("Aborting...")
 		return nil
 	default:
-		if err := c.cut(in, tail.Part, tail.Offset); err != nil || c.dryRun {
+		if err := c.cut(tail.Part, tail.Offset); err != nil || c.dryRun {
 			return err
 		}
 		c.out.Valid = report.Count(verify.SeverityDamage) == 1
@@ -244,7 +252,7 @@ func (c *aofCheck) confirm(tail *mixed.Tail) bool {
 	return strings.HasPrefix(strings.ToLower(answer), "y")
 }
 
-func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err error) {
+func (c *aofCheck) cut(part *mixed.Part, offset int64) (err error) {
 	cut := &cutJSON{File: part.Path, Offset: offset, Bytes: part.Size - offset, DryRun: c.dryRun}
 	what := fmt.Sprintf("%s from %s at offset %d", units.Plural(cut.Bytes, "byte"), part.Path, offset)
 	c.out.Cut = cut
@@ -252,7 +260,7 @@ func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err err
 		c.text.Say("Would cut %s.", what)
 		return nil
 	}
-	cut.SavedAs, err = (*source.Input)(in).CutWith(part, offset, c.CutOptions)
+	cut.SavedAs, err = (*source.Input)(c.in).CutWith(part, offset, c.CutOptions)
 	switch {
 	case errors.Is(err, source.ErrNotSaved) && errors.Is(err, fs.ErrExist):
 		return fmt.Errorf("%w: %s exists\nGive --save-to a new file, or a directory", source.ErrNotSaved, c.SaveTo)
@@ -267,19 +275,9 @@ func (c *aofCheck) cut(in *mixed.Input, part *mixed.Part, offset int64) (err err
 	return err
 }
 
-func (c *aofCheck) cutAtTime() error {
-	until, err := parseTime(c.timestamp)
-	if err != nil {
-		return usageError(c.cmd, err)
-	}
-	in, bar, err := openInput(c.cmd, c.path)
-	if err != nil {
-		return err
-	}
-	defer in.Close()
-	defer bar.Clear()
-	part, offset, err := in.CutPoint(until.Unix())
-	bar.Clear()
+func (c *aofCheck) cutAtTime(until time.Time) error {
+	part, offset, err := c.in.CutPoint(until.Unix())
+	c.bar.Clear()
 	if errors.Is(err, mixed.ErrNoCutPoint) {
 		return refusedError{err}
 	} else if err != nil {
@@ -287,12 +285,11 @@ func (c *aofCheck) cutAtTime() error {
 	}
 	if part == nil {
 		c.text.Say("The log has no later #TS annotation; they need aof-timestamp-enabled yes.")
-		c.text.Line("Truncate nothing in AOF %s to timestamp %d", partName(in.Parts[len(in.Parts)-1]), until.Unix())
-	} else if err := c.cut(in, part, offset); err != nil {
+		c.text.Line("Truncate nothing in AOF %s to timestamp %d", partName(c.in.Parts[len(c.in.Parts)-1]), until.Unix())
+	} else if err := c.cut(part, offset); err != nil {
 		return err
 	}
-	report, err := c.check(in)
-	bar.Clear()
+	report, err := c.check()
 	if err != nil {
 		return err
 	}

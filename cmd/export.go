@@ -157,11 +157,11 @@ func (e *exporter) parquet(out *writebehind.Buffer) error {
 	var file *tabular.Parquet
 	var sinkFor func(*dataset.Data) rdb.Sink
 	if e.rows == "keys" {
-		w := tabular.NewParquetKeys(out)
-		file, sinkFor = &w.Parquet, func(d *dataset.Data) rdb.Sink { return e.meter(d, w.Key) }
+		file = tabular.NewParquetKeys(out)
+		sinkFor = func(d *dataset.Data) rdb.Sink { return e.meter(d, file.Key) }
 	} else {
 		w := tabular.NewParquetElements(out)
-		file, sinkFor = &w.Parquet, func(*dataset.Data) rdb.Sink { return w }
+		file, sinkFor = w.File, func(*dataset.Data) rdb.Sink { return w }
 	}
 	err := e.data.feedEach(e.cmd, e.paths, func(d *dataset.Data) rdb.Sink {
 		file.Source = terminal.Clean(d.Input().Path)

@@ -163,8 +163,10 @@ func (s *inspector) count(key *rdb.Key, size int64) {
 	data, group := s.Data, s.recent[key.Type]
 	if group == nil || group.DB != key.DB {
 		id := [2]int{key.DB, int(key.Type)}
-		if group = s.groups[id]; group == nil {
-			if group = (&KeyGroup{DB: key.DB, Type: key.Type}); len(s.groups) < maxGroups {
+		group = s.groups[id]
+		if group == nil {
+			group = &KeyGroup{DB: key.DB, Type: key.Type}
+			if len(s.groups) < maxGroups {
 				s.groups[id] = group
 			}
 		}
@@ -175,7 +177,8 @@ func (s *inspector) count(key *rdb.Key, size int64) {
 	group.Bytes += size
 	if key.HasExpiry {
 		data.Expires++
-		if group.Expires++; key.ExpireAt < s.now {
+		group.Expires++
+		if key.ExpireAt < s.now {
 			data.Expired++
 		}
 	}
@@ -215,7 +218,8 @@ func (s *inspector) Element(e *rdb.Element) error {
 			s.size += int64(len(field))
 		}
 	case e.Kind == rdb.ElementOpaque:
-		if s.size += int64(len(e.Value)); kind == rdb.TypeModule {
+		s.size += int64(len(e.Value))
+		if kind == rdb.TypeModule {
 			s.needs(rdb.ModuleOf(e.Value))
 		}
 	case e.Kind == rdb.ElementItem:

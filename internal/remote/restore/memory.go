@@ -149,8 +149,9 @@ func (p *pipeline) weigh(ctx context.Context, jobs []*job) {
 	}
 }
 
-// heedUsage takes the old value to be as large as the new, unless it is told. The
-// server's figure leaves out some overhead that the new value's includes.
+// heedUsage notes the memory that replacing a key frees. Without an answer, or with
+// one that differs only by the overhead which MEMORY USAGE leaves out, the old
+// value counts as large as the new.
 func heedUsage(j *job, reply link.Reply) error {
 	const overhead = 32
 	j.freed = reply.Int()

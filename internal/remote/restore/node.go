@@ -100,8 +100,8 @@ var errTooLarge = errors.New("a string or item in it is larger than the server t
 
 // sizeLimit is what is known of the largest argument that a server takes.
 type sizeLimit struct {
-	// An argument of up to passes bytes is taken, and none from fails on. The
-	// latter, like longestString, is 0 while it is not known.
+	// An argument of up to passes bytes is accepted, and one of fails bytes or more
+	// is not. fails and longestString are 0 while they are unknown.
 	passes, fails int
 	longestString int
 }

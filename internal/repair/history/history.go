@@ -35,8 +35,8 @@ type chain struct {
 	log   string
 	base  *datadir.File
 	incrs []datadir.File
-	// listed says that a manifest names the chain, and thinned that it names a
-	// file which is gone. A chain is broken by that, or by a damaged manifest.
+	// listed says that a manifest names the chain. thinned says that one of the files
+	// which it names is gone, and broken that either that is so or the manifest is damaged.
 	listed, thinned, broken bool
 	// began is read when it is first needed.
 	began *beginning
@@ -134,8 +134,8 @@ func (d Directory) examine(ctx context.Context) (*examination, error) {
 	return e, ctx.Err()
 }
 
-// isAnotherServers tells a log that shares the directory from one that was left
-// behind, or begun, when appendfilename was changed.
+// isAnotherServers reports whether a log belongs to another server that shares the
+// directory. Otherwise it is this server's, from before or after a change of appendfilename.
 func (e *examination) isAnotherServers(log *datadir.Log) bool {
 	if e.OneLog || log.ManifestPath == "" {
 		return e.OneLog

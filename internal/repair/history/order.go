@@ -32,8 +32,8 @@ func (e *examination) isOlder(a, b *chain) bool {
 	return e.beginning(b).empty
 }
 
-// ledTo tells, where times do not, whether rewrites led from the lower numbers to
-// the higher, or a server started again at number 1.
+// ledTo is for chains whose times do not show their order. It reports whether rewrites
+// led from the lower numbers to the higher. If not, a server started again at number 1.
 func (e *examination) ledTo(low, high *chain) bool {
 	if high.listed || low.thinned || !low.listed && !e.beginning(low).empty {
 		return true
@@ -53,7 +53,7 @@ func (e *examination) ledTo(low, high *chain) bool {
 	return found.related() || e.holdsLaterIncrs(low, high)
 }
 
-// dropSuperseded leaves out each chain that the next one's base stands for.
+// dropSuperseded leaves out each chain whose data is in the next one's base.
 func (e *examination) dropSuperseded() {
 	var kept []*chain
 	for i, c := range e.chains {

@@ -32,7 +32,7 @@ func (e *examination) beginning(c *chain) beginning {
 	return *c.began
 }
 
-// readBeginning says nothing of a file that cannot be read. Its repair will.
+// readBeginning ignores a file that cannot be read, as repairing it reports the error.
 func (e *examination) readBeginning(file datadir.File) (b beginning) {
 	f, err := durable.Open(e.fsys, filepath.Join(e.Path, file.Name))
 	if err != nil {
@@ -60,8 +60,8 @@ func (e *examination) readBeginning(file datadir.File) (b beginning) {
 	return b
 }
 
-// lastWritten is never too early, as a copy only makes a file's time later. It
-// is not known if an archive has carried no times.
+// lastWritten returns the latest time of the files. That is never too early, as a
+// copy only makes it later. It is unknown for files from an archive without times.
 func (c *chain) lastWritten() (last time.Time, known bool) {
 	for _, file := range c.files() {
 		if file.Modified.After(last) {

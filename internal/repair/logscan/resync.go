@@ -19,13 +19,13 @@ const longChain = 256
 // end that leaves arguments over.
 const shortChain = 8
 
-// chain is a run of entries.
+// chain is a run of commands and annotations with no damage between them.
 type chain struct {
 	start, end, commands int
 	flushes              bool
 }
 
-// broken is what is left of the command at which reading failed.
+// broken describes the remains of the command at which reading failed.
 type broken struct {
 	// intact is the end of its whole arguments.
 	intact int
@@ -120,6 +120,8 @@ func (p *parser) follow(start, limit int) chain {
 	return c
 }
 
+// believe reports whether a chain consists of true commands, and not of the text
+// of a value. It counts those that it rejects in the hole.
 func (p *parser) believe(c chain, b broken, hole *Hole) bool {
 	var sound bool
 	switch {

@@ -12,7 +12,7 @@ import (
 
 // Tally is the rdb.Sink that counts. The zero value counts only Functions and Subexpires.
 type Tally struct {
-	// Detailed makes it read every value, which Rows needs.
+	// Detailed makes it read every value, which Print needs.
 	Detailed bool
 	// Now is in Unix milliseconds.
 	Now int64

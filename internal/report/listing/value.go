@@ -15,6 +15,7 @@ import (
 // Values is the rdb.Sink that prints each key with its attributes, and then its
 // value with one element on a line.
 type Values struct {
+	rdb.Discard
 	Out *writebehind.Buffer
 	// Raw prints no attributes and escapes nothing. A string or a module value is
 	// printed exactly. Other types get a line for each name, value and score.
@@ -22,12 +23,6 @@ type Values struct {
 
 	key *rdb.Key
 }
-
-// Record implements rdb.Sink.
-func (*Values) Record(*rdb.Record) error { return nil }
-
-// EndKey implements rdb.Sink.
-func (*Values) EndKey() error { return nil }
 
 // BeginKey implements rdb.Sink.
 func (v *Values) BeginKey(key *rdb.Key) (rdb.Form, error) {

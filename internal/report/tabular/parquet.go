@@ -14,9 +14,12 @@ const (
 	batchBytes    = 256 << 10
 )
 
-// table builds the rows of a Parquet file, one column after another in the
+// Parquet builds the rows of a Parquet file, one column after another in the
 // order of the schema.
-type table struct {
+type Parquet struct {
+	// Source names the input of the rows that follow. It must be UTF-8.
+	Source string
+
 	writer   rowWriter
 	optional []bool
 
@@ -34,15 +37,15 @@ type rowWriter interface {
 	Close() error
 }
 
-// newTable starts a file with the fields of Row as its columns.
-func newTable[Row keyRow | elementRow](dst io.Writer) *table {
+// newParquet starts a file with the fields of Row as its columns.
+func newParquet[Row keyRow | elementRow](dst io.Writer) *Parquet {
 	schema := parquet.SchemaOf(new(Row))
 	// Version 1 pages, plain strings and Snappy are what every reader has.
 	options := []parquet.WriterOption{
 		schema, parquet.Compression(&parquet.Snappy), parquet.DataPageVersion(1),
 		parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.Plain),
 	}
-	t := &table{}
+	t := &Parquet{}
 	for _, field := range schema.Fields() {
 		t.optional = append(t.optional, field.Optional())
 		if field.Optional() && field.Type().Kind() == parquet.ByteArray {
@@ -55,7 +58,7 @@ func newTable[Row keyRow | elementRow](dst io.Writer) *table {
 }
 
 // add sets the next column to v, or to null.
-func (t *table) add(v parquet.Value, present bool) {
+func (t *Parquet) add(v parquet.Value, present bool) {
 	column, level := len(t.values)%len(t.optional), 0
 	if !present {
 		v = parquet.NullValue()
@@ -65,14 +68,14 @@ func (t *table) add(v parquet.Value, present bool) {
 	t.values = append(t.values, v.Level(0, level, column))
 }
 
-func (t *table) int(n int64, present bool) { t.add(parquet.Int64Value(n), present) }
+func (t *Parquet) int(n int64, present bool) { t.add(parquet.Int64Value(n), present) }
 
-func (t *table) word(text string) {
+func (t *Parquet) word(text string) {
 	t.bytes = append(t.bytes, text...)
 	t.add(parquet.ByteArrayValue(t.bytes[len(t.bytes)-len(text):]), true)
 }
 
-func (t *table) copied(data []byte, present bool) {
+func (t *Parquet) copied(data []byte, present bool) {
 	start := len(t.bytes)
 	if present {
 		t.bytes = append(t.bytes, data...)
@@ -82,20 +85,20 @@ func (t *table) copied(data []byte, present bool) {
 
 // textOrBytes sets two columns, of which only one is not null: a query engine
 // refuses a string that is not UTF-8.
-func (t *table) textOrBytes(data []byte, present bool) {
+func (t *Parquet) textOrBytes(data []byte, present bool) {
 	isText := present && utf8.Valid(data)
 	t.copied(data, isText)
 	t.copied(data, present && !isText)
 }
 
-func (t *table) endRow() error {
+func (t *Parquet) endRow() error {
 	if len(t.values) < batchRows*len(t.optional) && len(t.bytes) < batchBytes {
 		return nil
 	}
 	return t.writeBatch()
 }
 
-func (t *table) writeBatch() error {
+func (t *Parquet) writeBatch() error {
 	for width, rest := len(t.optional), t.values; len(rest) > 0; rest = rest[width:] {
 		t.rows = append(t.rows, rest[:width])
 	}
@@ -109,7 +112,8 @@ func (t *table) writeBatch() error {
 	return t.writer.Flush()
 }
 
-func (t *table) close() error {
+// Close ends the file.
+func (t *Parquet) Close() error {
 	if err := t.writeBatch(); err != nil {
 		return err
 	}

@@ -45,37 +45,20 @@ type elementRow struct {
 	MemberExpireAt *int64   `parquet:"member_expire_at"`
 }
 
-// Parquet is what ParquetKeys and ParquetElements share.
-type Parquet struct {
-	// Source names the input of the rows that follow. It must be UTF-8.
-	Source string
-	table  *table
-}
-
-// Close ends the file.
-func (p *Parquet) Close() error { return p.table.close() }
-
-func (p *Parquet) beginRow(key *rdb.Key) *table {
-	t := p.table
-	t.word(p.Source)
+func (t *Parquet) beginRow(key *rdb.Key) {
+	t.word(t.Source)
 	t.int(int64(key.DB), true)
 	t.textOrBytes(key.Name, true)
 	t.word(key.Type.String())
 	t.int(key.ExpireAt, key.HasExpiry)
-	return t
 }
 
-// ParquetKeys writes one row for each key.
-type ParquetKeys struct{ Parquet }
+// NewParquetKeys starts a file with one row for each key.
+func NewParquetKeys(dst io.Writer) *Parquet { return newParquet[keyRow](dst) }
 
-// NewParquetKeys starts a file.
-func NewParquetKeys(dst io.Writer) *ParquetKeys {
-	return &ParquetKeys{Parquet{table: newTable[keyRow](dst)}}
-}
-
-// Key writes a row. It is the Report of a memmodel.Meter.
-func (p *ParquetKeys) Key(key *rdb.Key, u *memmodel.Usage) error {
-	t := p.beginRow(key)
+// Key writes a row of such a file. It is the Report of a memmodel.Meter.
+func (t *Parquet) Key(key *rdb.Key, u *memmodel.Usage) error {
+	t.beginRow(key)
 	t.int(int64(slot.Of(key.Name)), true)
 	t.int(u.Bytes, true)
 	t.word(u.Encoding)
@@ -89,8 +72,9 @@ func (p *ParquetKeys) Key(key *rdb.Key, u *memmodel.Usage) error {
 // ParquetElements is the rdb.Sink that writes one row for each string, item,
 // member or field. A key with none has one row of nulls.
 type ParquetElements struct {
-	Parquet
-	key *rdb.Key
+	rdb.Discard
+	File *Parquet
+	key  *rdb.Key
 	// parent is the id of the current stream entry, or the current path.
 	parent []byte
 	rows   uint64
@@ -98,11 +82,8 @@ type ParquetElements struct {
 
 // NewParquetElements starts a file.
 func NewParquetElements(dst io.Writer) *ParquetElements {
-	return &ParquetElements{Parquet: Parquet{table: newTable[elementRow](dst)}}
+	return &ParquetElements{File: newParquet[elementRow](dst)}
 }
-
-// Record implements rdb.Sink.
-func (p *ParquetElements) Record(*rdb.Record) error { return nil }
 
 // BeginKey implements rdb.Sink.
 func (p *ParquetElements) BeginKey(key *rdb.Key) (rdb.Form, error) {
@@ -145,7 +126,8 @@ func (p *ParquetElements) EndKey() error {
 // fields of its entries.
 func (p *ParquetElements) row(kind rdb.Type, index uint64, name, value []byte, e *rdb.Element) error {
 	p.rows++
-	t, isStream := p.beginRow(p.key), kind == rdb.TypeStream
+	t, isStream := p.File, kind == rdb.TypeStream
+	t.beginRow(p.key)
 	t.int(int64(index), isStream || kind.IsCollection() && !kind.Has(rdb.ItemName))
 	t.textOrBytes(p.parent, isStream || kind.Has(rdb.ItemPath))
 	t.textOrBytes(name, isStream || kind.Has(rdb.ItemName))

@@ -96,7 +96,7 @@ func TestParquetKeys(t *testing.T) {
 	var file bytes.Buffer
 	w := NewParquetKeys(&file)
 	meter := &memmodel.Meter{Model: memmodel.NewModel(target.Target{}, memmodel.Jemalloc), FindLargest: true, Report: w.Key}
-	feed(t, sample, meter, &w.Parquet)
+	feed(t, sample, meter, w)
 	rows, _ := readBack(t, file.Bytes())
 	if len(rows) != 9 {
 		t.Fatalf("%d rows", len(rows))
@@ -110,7 +110,7 @@ func TestParquetKeys(t *testing.T) {
 func TestParquetElements(t *testing.T) {
 	var file bytes.Buffer
 	w := NewParquetElements(&file)
-	feed(t, sample, w, &w.Parquet)
+	feed(t, sample, w, w.File)
 	rows, _ := readBack(t, file.Bytes())
 	redistest.SameState(t, rows, []string{
 		"db=2 expire_at=5 key_bytes=\xff source=in type=string value=",
@@ -136,7 +136,7 @@ func TestParquetSplitsALongValueIntoRowGroups(t *testing.T) {
 	for i := range items {
 		err = errors.Join(err, w.Element(&rdb.Element{Kind: rdb.ElementItem, Value: []byte(value(i))}))
 	}
-	if err = errors.Join(err, w.EndKey(), w.Close()); err != nil {
+	if err = errors.Join(err, w.EndKey(), w.File.Close()); err != nil {
 		t.Fatal(err)
 	}
 	rows, groups := readBack(t, file.Bytes())
