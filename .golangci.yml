@@ -26,6 +26,7 @@ linters:
         - (io.ReadCloser).Close
         - (github.com/redisx/redisx/internal/base/durable.File).Close
         - (*github.com/redisx/redisx/mixed.Input).Close
+        - (*github.com/redisx/redisx/internal/pipeline/source.Input).Close
         - golang.org/x/sys/unix.Close
         # Messages and reports; a command that writes data checks its writer.
         - fmt.Fprint

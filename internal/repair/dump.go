@@ -47,7 +47,7 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	return int(found.End), w.Close()
 }
 
-// salvagedHeader spends a salvage on the header only if that is lost.
+// salvagedHeader reads the header. Only if it is lost does a salvage work it out.
 func salvagedHeader(data []byte, salvage func(rdb.Sink) (*rdb.SalvageReport, error)) (rdb.Header, error) {
 	if r, err := rdb.NewReader(bytes.NewReader(data), rdb.ReaderOptions{}); err == nil {
 		return r.Header(), nil
@@ -59,7 +59,7 @@ func salvagedHeader(data []byte, salvage func(rdb.Sink) (*rdb.SalvageReport, err
 	return found.Header, nil
 }
 
-// hasDump looks for keys in a file whose start is lost.
+// hasDump reports whether the file starts with a dump. If its start is lost, it looks for keys.
 func (p *partRepairer) hasDump(data []byte, src io.ReaderAt) (bool, error) {
 	sniffed := p.in.Sniffed(p.part)
 	if sniffed.Kind == filetype.Dump || p.part.Type == aof.Incr || sniffed.Kind == filetype.Log && !sniffed.HeadLost {

@@ -105,7 +105,7 @@ func (s *suspects) see(c *aof.Command, gapsBefore int) {
 		}
 		s.change[last]++
 		s.change[gapsBefore]--
-		// Naming it at every gap that it spans would not be linear.
+		// Only the nearest gaps name the key, so that the time stays linear.
 		for at := gapsBefore - 1; at >= max(last, gapsBefore-namedSuspects); at-- {
 			if gap := &s.gaps[at]; len(gap.SuspectKeys) < namedSuspects {
 				gap.SuspectKeys = append(gap.SuspectKeys, bytes.Clone(c.Args[i]))

@@ -142,7 +142,7 @@ type repairer struct {
 	in     *source.Input
 	opts   RepairOptions
 	report RepairReport
-	// step is that for the part of a directory which is being repaired.
+	// step is the plan for the part of a directory that is being repaired.
 	step history.Step
 	// keys and commands count what has been written.
 	keys, commands int64
@@ -268,7 +268,8 @@ func (p *partRepairer) sections(data []byte) error {
 		p.in.SetShape(p.part, source.ShapeAOF)
 		return err
 	}
-	if p.in.SetShape(p.part, source.ShapeRDB); p.Commands > 0 || p.in.Sniffed(p.part).Preamble {
+	p.in.SetShape(p.part, source.ShapeRDB)
+	if p.Commands > 0 || p.in.Sniffed(p.part).Preamble {
 		p.in.SetShape(p.part, source.ShapeMixed)
 	}
 	return nil
