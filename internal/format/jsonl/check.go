@@ -5,18 +5,19 @@ import (
 	"errors"
 	"hash/maphash"
 	"io"
+	"math/bits"
 
 	"github.com/redisx/redisx/rdb"
 )
 
-// nameSet finds repeated names by 128 bits of hash, at which a false match is
+// keySet finds repeated keys by 128 bits of hash, at which a false match is
 // less likely than a fault of the machine.
-type nameSet struct{ lines map[[2]uint64]int64 }
+type keySet struct{ lines map[[2]uint64]int64 }
 
 var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
 
 // add returns the line on which the name was seen before, or 0.
-func (s *nameSet) add(db int, name []byte, line int64) int64 {
+func (s *keySet) add(db int, name []byte, line int64) int64 {
 	if s.lines == nil {
 		s.lines = map[[2]uint64]int64{}
 	}
@@ -26,11 +27,27 @@ func (s *nameSet) add(db int, name []byte, line int64) int64 {
 	return earlier
 }
 
-func (s *nameSet) reset() {
-	if len(s.lines) > 64 {
-		s.lines = nil // clearing takes as long as the map has ever been large
+// nameSet finds repeats among the names in a value, by 95 bits of hash. It is a
+// table with no more room than their number needs.
+type nameSet struct{ slots []nameHash }
+
+type nameHash [3]uint32
+
+// add reports whether the name is new.
+func (s *nameSet) add(name []byte) bool {
+	first, second := maphash.Bytes(seeds[0], name), maphash.Bytes(seeds[1], name)
+	hash := nameHash{uint32(first) | 1, uint32(second), uint32(second >> 32)}
+	slot, _ := bits.Mul64(first, uint64(len(s.slots)))
+	for s.slots[slot][0] != 0 {
+		if s.slots[slot] == hash {
+			return false
+		}
+		if slot++; slot == uint64(len(s.slots)) {
+			slot = 0
+		}
 	}
-	clear(s.lines)
+	s.slots[slot] = hash
+	return true
 }
 
 // Module data, key metadata and a server's own records go into a dump as they

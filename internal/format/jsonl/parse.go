@@ -11,11 +11,17 @@ import (
 )
 
 // An object is parsed into a flat list of nodes, in the order of the text, so
-// that its fields can be read in any order. Strings are unescaped in place.
+// that its fields can be read in any order. Strings are unescaped in place when
+// they are first read.
+//
+// Nodes can take several times the room of their text, so a large container is
+// folded: its items are checked, but have nodes only while each is being read. One
+// node stands for them, whose start is the container's place in the text.
 type node struct {
 	kind kind
 	// taken marks the name of a field that has been read.
-	taken bool
+	taken           bool
+	escaped, folded bool
 	// For a scalar, start and end give its text. For an array or an object, start
 	// counts the items or fields, and end is the node after the last of them.
 	start, end int
@@ -38,6 +44,9 @@ func (k kind) String() string {
 
 // maxDepth is well above the deepest place in the schema.
 const maxDepth = 32
+
+// maxUnfolded is the most nodes that a container keeps.
+const maxUnfolded = 1 << 12
 
 func (r *Reader) syntax(want string) {
 	if r.pos >= len(r.text) {
@@ -80,29 +89,68 @@ func (r *Reader) parseValue(depth int) {
 }
 
 func (r *Reader) parseContainer(bracket byte, depth int) {
-	at, count, k := len(r.nodes), 0, kindArray
+	at, textAt, container := len(r.nodes), r.pos, node{kind: kindArray}
 	if bracket == '{' {
-		k = kindObject
+		container.kind = kindObject
 	}
+	// The only object with any number of fields is a hash, as a key's value.
+	mayFold := container.kind == kindArray || depth == 1
 	r.nodes = append(r.nodes, node{})
-	for r.pos++; r.peek() != closerOf(bracket) && r.err == nil; count++ {
-		if count > 0 {
-			r.expect(',', "a comma or a closing bracket")
+	for r.pos++; r.peek() != closerOf(bracket) && r.err == nil; container.start++ {
+		r.parseItem(container.kind, container.start, depth)
+		if container.folded || mayFold && len(r.nodes)-at > maxUnfolded {
+			container.folded, r.nodes = true, append(r.nodes[:at+1], node{start: textAt})
 		}
-		if k == kindObject {
-			if r.peek() != '"' {
-				r.syntax("the name of a field")
-				return
-			}
-			r.parseString()
-			r.expect(':', "a colon")
-		}
-		r.parseValue(depth + 1)
 	}
 	if r.err == nil {
 		r.pos++
-		r.nodes[at] = node{kind: k, start: count, end: len(r.nodes)}
+		container.end = len(r.nodes)
+		r.nodes[at] = container
 	}
+}
+
+// parseItem reads an array's item, or an object's name and value.
+func (r *Reader) parseItem(of kind, index, depth int) {
+	if index > 0 {
+		r.expect(',', "a comma or a closing bracket")
+	}
+	if of == kindObject {
+		if r.peek() != '"' {
+			r.syntax("the name of a field")
+			return
+		}
+		r.parseString()
+		r.expect(':', "a colon")
+	}
+	r.parseValue(depth + 1)
+}
+
+// reparseItems yields the first node of each item of a folded container. It lasts
+// until the next.
+func (r *Reader) reparseItems(at int, yield func(first int) bool) {
+	defer func(pos int) { r.pos = pos }(r.pos)
+	container, first, next := r.nodes[at], len(r.nodes), r.nodes[at+1].start+1
+	for index := range container.start {
+		r.pos, r.nodes = next, r.nodes[:first]
+		if grow(r, &r.nodes, 2) {
+			r.parseItem(container.kind, index, 1)
+		}
+		if next = r.pos; r.err != nil || !yield(first) {
+			break
+		}
+	}
+	r.nodes = r.nodes[:first]
+}
+
+// unfold returns the node of a folded object that has nodes for all its fields.
+func (r *Reader) unfold(at int) int {
+	if r.nodes[at+1].end == 0 {
+		pos := r.pos
+		r.pos, r.nodes[at+1].end = r.nodes[at+1].start, len(r.nodes)
+		r.parseValue(0)
+		r.pos = pos
+	}
+	return r.nodes[at+1].end
 }
 
 func (r *Reader) expect(b byte, want string) {
@@ -140,33 +188,45 @@ func isWordByte(b byte) bool {
 }
 
 func (r *Reader) parseString() {
-	text, start := r.text, r.pos+1
-	from, to, all := start, start, byte(0)
-	for from < len(text) && text[from] != '"' {
-		switch b := text[from]; {
+	text, n := r.text, node{kind: kindString, start: r.pos + 1}
+	end, all := n.start, byte(0)
+	for end < len(text) && text[end] != '"' {
+		switch b := text[end]; {
 		case b == '\\':
-			r.pos = from
-			to += utf8.EncodeRune(text[to:], r.parseEscape())
-			if from = r.pos; r.err != nil {
+			r.pos, n.escaped = end, true
+			r.parseEscape()
+			if end = r.pos; r.err != nil {
 				return
 			}
 		case b < ' ' && b != '\t':
-			r.pos = from
+			r.pos = end
 			r.syntax("the rest of a string")
 			return
 		default:
-			text[to], all = b, all|b
-			from, to = from+1, to+1
+			end, all = end+1, all|b
 		}
 	}
-	if r.pos = from; from == len(text) {
+	if r.pos, n.end = end, end; end == len(text) {
 		r.syntax("a closing quote")
 		return
 	}
-	if all >= utf8.RuneSelf && !utf8.Valid(text[start:to]) {
+	if all >= utf8.RuneSelf && !utf8.Valid(text[n.start:end]) {
 		r.fail(`a string is not valid UTF-8; save the file as UTF-8, and write other bytes as {"base64":"..."}`)
 	}
-	r.nodes, r.pos = append(r.nodes, node{kind: kindString, start: start, end: to}), from+1
+	r.nodes, r.pos = append(r.nodes, n), end+1
+}
+
+// unescape appends the bytes that a string stands for. dst may be its own start.
+func (r *Reader) unescape(dst []byte, n *node) []byte {
+	defer func(pos int) { r.pos = pos }(r.pos)
+	for r.pos = n.start; ; {
+		plain, _, more := bytes.Cut(r.text[r.pos:n.end], []byte{'\\'})
+		if dst = append(dst, plain...); !more {
+			return dst
+		}
+		r.pos += len(plain)
+		dst = utf8.AppendRune(dst, r.parseEscape())
+	}
 }
 
 // parseEscape returns 0 after a fault.

@@ -27,6 +27,7 @@ func (r *Reader) readStream(content value) {
 	}
 	r.element.Stream = state
 	r.emit(rdb.ElementStreamState)
+	r.expectNames(&r.outer, groups.len())
 	for group := range groups.items {
 		r.readGroup(group)
 	}
@@ -89,7 +90,7 @@ func (r *Reader) readGroup(group value) {
 			r.emit(kind)
 		}
 	}
-	r.inner.reset()
+	r.expectNames(&r.inner, consumers.len())
 	for consumer := range consumers.items {
 		owned, seen := consumer.field("pending"), consumer.field("seen_at").int(0)
 		e.Name = r.unique(&r.inner, consumer.field("name"), "consumer")
@@ -116,13 +117,13 @@ func (r *Reader) readIdempotence(state value) {
 		return
 	}
 	r.emit(rdb.ElementIdempotence)
-	r.outer.reset()
+	r.expectNames(&r.outer, producers.len())
 	for producer := range producers.items {
 		ids := producer.field("ids")
 		e.Name, e.Count = r.unique(&r.outer, producer.field("name"), "producer"), uint64(ids.len())
 		producer.finish()
 		r.emit(rdb.ElementProducer)
-		r.inner.reset()
+		r.expectNames(&r.inner, ids.len())
 		for id := range ids.items {
 			e.Name, e.ID = r.unique(&r.inner, id.field("name"), "idempotent id"), id.field("id").id()
 			id.finish()

@@ -53,7 +53,8 @@ func (r *Reader) readWhole(content value, kind rdb.ElementKind) {
 // readHashObject reads {"field":"value"}, the form that people write by hand.
 func (r *Reader) readHashObject(content value) {
 	r.begin(r.nodes[content.at].start)
-	for name, member := range content.members {
+	r.expectNames(&r.outer, r.nodes[content.at].start)
+	for name, member := range content.pairs {
 		r.element.Name, r.element.Value = r.unique(&r.outer, name, "field"), member.bytes()
 		r.emit(rdb.ElementItem)
 	}
@@ -71,12 +72,17 @@ func memberExpiry(item value) int64 {
 
 func (r *Reader) readCollection(content value) {
 	key, e := &r.key, &r.element
+	if key.Type != rdb.TypeList {
+		r.expectNames(&r.outer, content.len())
+	}
 	if key.Type.ExpiryFeature() != 0 {
+		r.glancing = true
 		for item := range content.items {
 			if when := memberExpiry(item); when != 0 && (key.MinMemberExpiry == 0 || when < key.MinMemberExpiry) {
 				key.MinMemberExpiry = when
 			}
 		}
+		r.glancing = false
 	}
 	r.begin(content.len())
 	for item := range content.items {
@@ -116,6 +122,7 @@ func (r *Reader) readPackedZSet(content value) {
 		score  float64
 	}
 	var items []scored
+	r.expectNames(&r.outer, content.len())
 	for item := range content.items {
 		member, score := r.readScored(item)
 		items = append(items, scored{member, score})
@@ -161,12 +168,13 @@ func (r *Reader) readArray(content, insertIndex value) {
 
 func (r *Reader) readPathHash(content value) {
 	r.begin(content.len())
+	r.expectNames(&r.outer, content.len())
 	for path := range content.items {
 		fields := path.field("fields")
 		r.element.Name, r.element.Count = r.unique(&r.outer, path.field("path"), "path"), uint64(fields.len())
 		path.finish()
 		r.emit(rdb.ElementPath)
-		r.inner.reset()
+		r.expectNames(&r.inner, fields.len())
 		for item := range fields.items {
 			r.readField(item, &r.inner)
 			r.emit(rdb.ElementItem)

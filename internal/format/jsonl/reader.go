@@ -25,6 +25,8 @@ type Reader struct {
 	scratch []byte
 	// waiting says that NewReader has parsed the object, and left it to Copy.
 	waiting bool
+	// glancing says that the text will be parsed again, and must stay as it is.
+	glancing bool
 
 	header rdb.Header
 	// unended counts the header lines that no end line has answered.
@@ -35,7 +37,7 @@ type Reader struct {
 	expander rdb.Expander
 	key      rdb.Key
 	element  rdb.Element
-	keys     nameSet
+	keys     keySet
 	// outer and inner are for the names in a value, and those within one of them.
 	outer, inner nameSet
 	opaque       opaqueChecker
@@ -190,7 +192,6 @@ func (r *Reader) readKey(line, kind value) {
 	if earlier := r.keys.add(key.DB, key.Name, r.line); earlier != 0 {
 		r.fail("repeated key: line %d has it too, in database %d", earlier, key.DB)
 	}
-	r.outer.reset()
 	r.readValue(content, insertIndex)
 }
 
@@ -215,10 +216,19 @@ func (r *Reader) end() {
 	}
 }
 
+// expectNames empties a set, and makes room in it for count names.
+func (r *Reader) expectNames(s *nameSet, count int) {
+	size := count + count/3 + 1
+	if s.slots = s.slots[:0]; grow(r, &s.slots, size) {
+		s.slots = s.slots[:size]
+		clear(s.slots)
+	}
+}
+
 // unique reads a name that must differ from the others in seen.
 func (r *Reader) unique(seen *nameSet, name value, noun string) []byte {
 	text := name.bytes()
-	if seen.add(0, text, r.line) != 0 {
+	if r.err == nil && !seen.add(text) {
 		r.fail("repeated %s %.40q", noun, text)
 	}
 	return text

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime/debug"
 	"unicode/utf16"
 	"unicode/utf8"
 
@@ -15,6 +16,7 @@ import (
 
 const (
 	bufferSize    = 256 << 10
+	largeBuffer   = 4 << 20
 	byteOrderMark = "\uFEFF"
 	space         = " \t\r\n"
 )
@@ -97,7 +99,11 @@ func (r *Reader) appendLine() bool {
 }
 
 // grow makes room for n more elements, unless the system has none to give.
-func grow[E byte | node](r *Reader, buf *[]E, n int) bool {
+func grow[E byte | node | nameHash](r *Reader, buf *[]E, n int) bool {
+	if outgrown := cap(*buf); outgrown > largeBuffer && n > outgrown-len(*buf) {
+		// Left to the collector, the earlier buffers add up to twice the last.
+		defer debug.FreeOSMemory()
+	}
 	grown, err := memcheck.Grow(*buf, n)
 	if *buf = grown; err != nil && r.err == nil {
 		r.err = fmt.Errorf("after line %d: %w", r.linesRead, err)

@@ -37,6 +37,12 @@ func (v value) text() []byte {
 		return nil
 	}
 	n := &v.r.nodes[v.at]
+	switch {
+	case n.escaped && v.r.glancing:
+		return v.r.unescape(nil, n)
+	case n.escaped:
+		n.end, n.escaped = n.start+len(v.r.unescape(v.r.text[n.start:n.start], n)), false
+	}
 	return v.r.text[n.start:n.end:n.end]
 }
 
@@ -78,6 +84,10 @@ func (v value) len() int {
 
 // items yields the items of an array, which may be absent, until there is a fault.
 func (v value) items(yield func(value) bool) {
+	if v.len() > 0 && v.r.nodes[v.at].folded {
+		v.r.reparseItems(v.at, func(at int) bool { return yield(value{v.r, at, v.name}) })
+		return
+	}
 	item := value{v.r, v.at + 1, v.name}
 	for n := v.len(); n > 0 && v.r.err == nil && yield(item); n-- {
 		item.at = v.r.after(item.at)
@@ -89,11 +99,23 @@ func (v value) members(yield func(name, member value) bool) {
 	if !v.is(kindObject) {
 		return
 	}
-	for at := v.at + 1; at < v.r.nodes[v.at].end && v.r.err == nil; at = v.r.after(at + 1) {
+	if v.r.nodes[v.at].folded {
+		v.at = v.r.unfold(v.at)
+	}
+	for at := v.at + 1; v.r.err == nil && at < v.r.nodes[v.at].end; at = v.r.after(at + 1) {
 		if !yield(value{v.r, at, v.name}, value{v.r, at + 1, v.name}) {
 			return
 		}
 	}
+}
+
+// pairs is members for an object that may be large, and is read only once.
+func (v value) pairs(yield func(name, member value) bool) {
+	if !v.r.nodes[v.at].folded {
+		v.members(yield)
+		return
+	}
+	v.r.reparseItems(v.at, func(at int) bool { return yield(value{v.r, at, v.name}, value{v.r, at + 1, v.name}) })
 }
 
 func (v value) field(name string) value {
