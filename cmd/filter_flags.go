@@ -43,7 +43,7 @@ func addFilterFlags(cmd *cobra.Command, f *mixed.Filter) {
 
 func parseType(name string) (rdb.Type, error) {
 	var names []string
-	for t := rdb.TypeString; t <= rdb.TypeOpaque; t++ {
+	for t := range rdb.Types() {
 		if strings.EqualFold(name, t.String()) {
 			return t, nil
 		}

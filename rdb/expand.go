@@ -3,6 +3,7 @@ package rdb
 import (
 	"github.com/redisx/redisx/internal/encoding/intset"
 	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/streamnode"
 )
 
 // blockShape says which entries of a listpack make up one item, in this order.
@@ -122,7 +123,7 @@ func (x *Expander) entry() (entry listpack.Entry) {
 func (x *Expander) nextStreamEntry() *Element {
 	node, e := &x.node, &x.item
 	for node.next() {
-		if node.flags&entryDeleted != 0 {
+		if node.flags&streamnode.Deleted != 0 {
 			continue
 		}
 		if len(x.fields) < 2*node.fields {
@@ -133,7 +134,7 @@ func (x *Expander) nextStreamEntry() *Element {
 		masterName := node.masterNames
 		for i := range node.fields {
 			var name listpack.Entry
-			if node.flags&entrySameFields != 0 {
+			if node.flags&streamnode.SharedNames != 0 {
 				name, masterName = listpack.At(x.block, masterName)
 			} else {
 				name = x.entry()

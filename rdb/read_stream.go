@@ -3,6 +3,8 @@ package rdb
 import (
 	"math"
 	"slices"
+
+	"github.com/redisx/redisx/internal/encoding/streamnode"
 )
 
 // A stream, with the version of its layout at which a part appears:
@@ -76,7 +78,7 @@ func (r *Reader) checkNode(at int64, master StreamID, lp []byte) {
 	node.open(master, lp)
 	for node.next() {
 		// A deleted entry may be out of order, as XSETID can go back behind it.
-		if node.flags&entryDeleted != 0 {
+		if node.flags&streamnode.Deleted != 0 {
 			node.deleted--
 			continue
 		}

@@ -1,25 +1,15 @@
 package rdb
 
 import (
-	"bytes"
 	"encoding/binary"
 
 	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/streamnode"
 )
 
-// A stream node is a master id and a listpack of
-//
-//	live count | deleted count | n | n field names | 0 | entry ...
-//
-// where an entry is
-//
-//	flags | ms and seq less the master's | values, or n and n pairs | entries so far
 const (
-	entryDeleted    = 1
-	entrySameFields = 2 // the entry has values only, for the master's names
-	entryHead       = 3 // flags, ms and seq
-
-	idSize = 16
+	entryHead = 3 // the items that start every entry of a node: flags, ms and seq
+	idSize    = 16
 )
 
 func decodeID(p []byte) StreamID {
@@ -62,7 +52,7 @@ func (c *nodeCursor) next() bool {
 	c.id = StreamID{c.master.Ms + uint64(c.int()), c.master.Seq + uint64(c.int())}
 	c.fields = c.masterFields
 	body, size := c.fields, entryHead+c.fields
-	if c.flags&entrySameFields == 0 {
+	if c.flags&streamnode.SharedNames == 0 {
 		c.fields = c.fieldCount()
 		body, size = 2*c.fields, entryHead+1+2*c.fields
 	}
@@ -110,53 +100,22 @@ type nodeBuilder struct {
 	lp      []byte
 	master  StreamID
 	entries int
-	names   [][]byte
-	text    []byte // backs names
+	items   []listpack.Entry
 }
 
 func (b *nodeBuilder) full() bool { return b.entries == nodeMaxEntries || len(b.lp) >= nodeMaxBytes }
 
 func (b *nodeBuilder) add(id StreamID, fields [][]byte) {
-	n := len(fields) / 2
 	if b.entries == 0 {
-		b.start(id, fields)
+		b.lp, b.master = listpack.New(b.lp), id
+		b.extend(streamnode.AppendHeader(b.items[:0], fields))
 	}
 	b.entries++
-	same := n == len(b.names)
-	for i := 0; same && i < n; i++ {
-		same = bytes.Equal(fields[2*i], b.names[i])
-	}
-	ms, seq := int64(id.Ms-b.master.Ms), int64(id.Seq-b.master.Seq)
-	if same {
-		b.ints(entrySameFields, ms, seq)
-		for i := range n {
-			b.lp = listpack.Append(b.lp, listpack.Of(fields[2*i+1]))
-		}
-		b.ints(int64(entryHead + n))
-		return
-	}
-	b.ints(0, ms, seq, int64(n))
-	for _, field := range fields {
-		b.lp = listpack.Append(b.lp, listpack.Of(field))
-	}
-	b.ints(int64(entryHead + 1 + 2*n))
+	b.extend(streamnode.EntryItems(b.items, b.lp, id.Ms-b.master.Ms, id.Seq-b.master.Seq, fields))
 }
 
-func (b *nodeBuilder) start(id StreamID, fields [][]byte) {
-	b.lp, b.master, b.names, b.text = listpack.New(b.lp), id, b.names[:0], b.text[:0]
-	b.ints(0, 0, int64(len(fields)/2))
-	for i := 0; i < len(fields); i += 2 {
-		b.text = append(b.text, fields[i]...)
-		b.names = append(b.names, b.text[len(b.text)-len(fields[i]):])
-		b.lp = listpack.Append(b.lp, listpack.Of(fields[i]))
-	}
-	b.ints(0)
-}
-
-func (b *nodeBuilder) ints(values ...int64) {
-	for _, n := range values {
-		b.lp = listpack.Append(b.lp, listpack.OfInt(n))
-	}
+func (b *nodeBuilder) extend(items []listpack.Entry) {
+	b.lp, b.items = listpack.Splice(b.lp, listpack.End(b.lp), listpack.End(b.lp), 0, items...), items
 }
 
 // finish returns the node, which is valid until the next add.

@@ -64,17 +64,16 @@ func (w *Writer) collect(e *rdb.Element) error {
 		}
 		return nil
 	}
-	switch w.key.Type {
-	case rdb.TypeList:
-		w.add(item{first: e.Value})
-	case rdb.TypeZSet:
+	switch t := w.key.Type; {
+	case t.Has(rdb.ItemScore):
 		w.add(item{first: numtext.AppendFloat(w.text[:0], e.Score), second: e.Name})
-	case rdb.TypeArray:
+	case t.Has(rdb.ItemIndex):
 		w.add(item{first: strconv.AppendUint(w.text[:0], e.Index, 10), second: e.Value})
-	case rdb.TypeSet:
-		return w.addMember(item{first: e.Name, expireAt: e.ExpireAt}, rdb.FeatureMemberExpiry)
-	case rdb.TypeHash:
-		return w.addMember(item{e.Name, e.Value, e.ExpireAt}, rdb.FeatureFieldExpiry)
+	case !t.Has(rdb.ItemName):
+		w.add(item{first: e.Value})
+	case t.ExpiryFeature() != 0:
+		name, value := e.Used(t)
+		return w.addMember(item{name, value, e.ExpireAt}, t.ExpiryFeature())
 	default:
 		w.add(item{first: e.Name, second: e.Value})
 	}

@@ -148,15 +148,6 @@ func (w *Writer) Record(r *rdb.Record) error {
 	}
 }
 
-// typeFeatures has what a type needs, or 0.
-var typeFeatures = [...]rdb.Feature{
-	rdb.TypeStream:   rdb.FeatureStreams,
-	rdb.TypeModule:   rdb.FeatureModules,
-	rdb.TypeArray:    rdb.FeatureArrays,
-	rdb.TypePathHash: rdb.FeaturePathHashes,
-	rdb.TypeOpaque:   rdb.FeatureServerData,
-}
-
 // BeginKey implements rdb.Sink.
 func (w *Writer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	w.key, w.via, w.expired = key, nil, false
@@ -186,7 +177,7 @@ func (w *Writer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 }
 
 func (w *Writer) admit(key *rdb.Key) error {
-	if feature := typeFeatures[key.Type]; feature != 0 && !Holds(w.target, feature) {
+	if feature := key.Type.Feature(); feature != 0 && !Holds(w.target, feature) {
 		return w.refuse(feature)
 	}
 	if len(key.Metadata) > 0 && (w.Forked || !Holds(w.target, rdb.FeatureKeyMetadata)) {

@@ -81,9 +81,14 @@ func (c *Call) notNegativeArg(i int, text string) int64 {
 
 // choiceArg returns the index of the word that argument i is.
 func (c *Call) choiceArg(i int, text string, words ...string) int {
-	index := slices.IndexFunc(words, func(word string) bool { return c.ArgIs(i, word) })
+	index := wordIndex(c.Args[i], words)
 	c.require(index >= 0, text)
 	return max(index, 0)
+}
+
+// wordIndex returns which of some lower-case words an argument is, or -1.
+func wordIndex(arg []byte, words []string) int {
+	return slices.IndexFunc(words, func(word string) bool { return isWord(arg, word) })
 }
 
 // floatArg parses argument i as a double that is not NaN.

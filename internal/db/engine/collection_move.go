@@ -104,7 +104,7 @@ func zmovemember(c *Call) {
 	for i := 3; i < len(c.Args); i++ {
 		switch named := setConditionNamed(c.Args[i]); {
 		case names == nil && c.ArgIs(i, "members"):
-			names = c.countedArgs(i+1, 1, "ERR invalid number of members")
+			names = c.countedArgs(i+1, 1, "ERR invalid number of members", "")
 			i += 1 + len(names)
 		case (named == ifAbsent || named == ifPresent) && (condition == setAlways || condition == named):
 			condition = named

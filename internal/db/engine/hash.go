@@ -65,47 +65,25 @@ func hsetnx(c *Call) {
 
 func hincrby(c *Call) {
 	increment := c.intArg(3)
-	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
-	if !ok {
-		return
+	entry, _ := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	old, found := findElement(entry, c.Args[2])
+	if sum, ok := c.addInteger(old.value, found, increment, "ERR hash value is not an integer"); ok {
+		var text [numtext.MaxIntLen]byte
+		entry.Hash().Update(c.Args[2], strconv.AppendInt(text[:0], sum, 10))
+		c.changed(EventHash, "hincrby", c.Args[1])
+		c.Int64(sum)
 	}
-	var old int64
-	if text, found := entry.Hash().Get(c.Args[2]); found {
-		if old, ok = numtext.ParseInt(text); !ok {
-			c.fail("ERR hash value is not an integer")
-			return
-		}
-	}
-	sum := old + increment
-	if (sum < old) != (increment < 0) {
-		c.fail("ERR increment or decrement would overflow")
-		return
-	}
-	var text [numtext.MaxIntLen]byte
-	entry.Hash().Update(c.Args[2], strconv.AppendInt(text[:0], sum, 10))
-	c.changed(EventHash, "hincrby", c.Args[1])
-	c.Int64(sum)
 }
 
 func hincrbyfloat(c *Call) {
 	increment, ok := longdouble.Parse(c.Args[3])
 	c.require(ok, errNotFloat)
 	c.require(!increment.IsInf(), "ERR value is NaN or Infinity")
-	entry, ok := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
-	if !ok {
-		return
-	}
-	var old longdouble.Float
 	field := c.Args[2]
-	if text, found := entry.Hash().Get(field); found {
-		if old, ok = longdouble.Parse(text); !ok {
-			c.fail("ERR hash value is not a float")
-			return
-		}
-	}
-	sum, finite := longdouble.Add(old, increment)
-	if !finite {
-		c.fail("ERR increment would produce NaN or Infinity")
+	entry, _ := c.lookupOrCreate(c.Args[1], rdb.TypeHash)
+	old, found := findElement(entry, field)
+	sum, ok := c.addFloat(old.value, found, increment, "ERR hash value is not a float")
+	if !ok {
 		return
 	}
 	var room [64]byte

@@ -67,37 +67,30 @@ func addToSketch(c *Call) {
 }
 
 // uniteSketches merges the sketches that the arguments name.
-func (c *Call) uniteSketches() (*hll.Union, bool) {
+func (c *Call) uniteSketches() *hll.Union {
 	union := new(hll.Union)
 	for _, key := range c.Args[1:] {
-		entry, sketch, ok := c.lookupSketch(key)
-		if !ok {
-			return nil, false
-		}
-		if entry.Exists() && union.Include(sketch) != nil {
+		if entry, sketch, _ := c.lookupSketch(key); entry.Exists() && union.Include(sketch) != nil {
 			c.fail(errCorruptSketch)
-			return nil, false
 		}
 	}
-	return union, true
+	return union
 }
 
 func mergeSketches(c *Call) {
-	union, ok := c.uniteSketches()
-	if !ok {
-		return
-	}
-	if _, ok := c.editSketch(c.Args[1], func(sketch hll.Sketch) (hll.Sketch, bool, error) {
+	union := c.uniteSketches()
+	_, ok := c.editSketch(c.Args[1], func(sketch hll.Sketch) (hll.Sketch, bool, error) {
 		sketch, err := union.MergeInto(sketch, c.engine.HLLSparseLimit)
 		return sketch, true, err
-	}); ok {
+	})
+	if ok {
 		c.OK()
 	}
 }
 
 func countSketches(c *Call) {
 	if len(c.Args) > 2 {
-		if union, ok := c.uniteSketches(); ok {
+		if union := c.uniteSketches(); !c.failed {
 			c.Int64(int64(union.Count()))
 		}
 		return

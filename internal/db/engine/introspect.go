@@ -215,18 +215,15 @@ func (c *Call) tellCommandKeys(withFlags bool) {
 	switch {
 	case errors.Is(err, catalogue.ErrUnknownCommand) || command.Is(catalogue.LogOnly):
 		c.Error("ERR Invalid command specified")
-		return
 	case command.Keys.First == 0 && command.Keys.CountAt == 0 && command.Keys.Find == nil:
 		c.Error("ERR The command has no key arguments")
-		return
-	case err != nil:
-		c.Error("ERR Invalid number of arguments specified for command")
+	}
+	if !c.require(err == nil, "ERR Invalid number of arguments specified for command") {
 		return
 	}
 	indexes := command.Keys.Append(nil, args)
 	// Only a script, whose keys are open, may be given none.
-	if len(indexes) == 0 && !command.Keys.Open {
-		c.Error("ERR Invalid arguments specified for command")
+	if !c.require(len(indexes) > 0 || command.Keys.Open, "ERR Invalid arguments specified for command") {
 		return
 	}
 	c.Array(len(indexes))

@@ -10,7 +10,7 @@ var conditionalCommands = Handlers{
 }
 
 func msetex(c *Call) {
-	pairs := c.countedArgs(1, 2, "ERR invalid numkeys value")
+	pairs := c.countedArgs(1, 2, "ERR invalid numkeys value", "")
 	o := c.stringOptionsArg(2+len(pairs), true)
 	c.require(!o.get && !o.condition.comparesValue(), errSyntax)
 	at := c.stringExpiryArg(&o)

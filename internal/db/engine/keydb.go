@@ -39,19 +39,19 @@ func (c *Call) keyDBMember() (keyspace.Entry, *memberKind) {
 	entry, kind := c.lookup(c.Args[1]), hashFields
 	switch {
 	case !entry.Exists():
-		c.Int(0)
-		return entry, nil
 	case entry.Type() == rdb.TypeSet:
 		kind = setMembers
 	case entry.Type() == rdb.TypeZSet:
 		c.refuse(errScoredExpiry)
-		return entry, nil
 	case entry.Type() != rdb.TypeHash:
 		c.fail(errWrongType)
+	}
+	if c.failed {
 		return entry, nil
 	}
 	_, found := findElement(entry, c.Args[2])
-	if c.Flag(found); !found {
+	c.Flag(found)
+	if !found {
 		return entry, nil
 	}
 	return entry, kind

@@ -50,7 +50,7 @@ const errSlot = "ERR Invalid or out of range slot"
 type slotSet [slot.Count]bool
 
 func trimslots(c *Call) {
-	ends := c.countedArgs(2, 2, "ERR invalid number of ranges")
+	ends := c.countedArgs(2, 2, "ERR invalid number of ranges", "")
 	c.require(c.ArgIs(1, "ranges") && 3+len(ends) == len(c.Args), errSyntax)
 	var slots slotSet
 	for i := 3; !c.failed && i < len(c.Args); i += 2 {

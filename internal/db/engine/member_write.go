@@ -37,14 +37,17 @@ func (r *memberRequest) names() [][]byte {
 	return names
 }
 
-// countedArgs parses "n item..." from argument i on, for items of a width. It
-// returns nil after an error.
-func (c *Call) countedArgs(i, width int, countError string) [][]byte {
-	if !c.requireArity(i < len(c.Args)) {
-		return nil
+// countedArgs parses "n item..." from argument i on, for items of a width. The
+// texts are for a bad count and for too few items; without the second, that is an
+// arity error. It returns nil after an error.
+func (c *Call) countedArgs(i, width int, badCount, tooFew string) [][]byte {
+	var count int64
+	if i < len(c.Args) {
+		count = c.atLeastArg(i, 1, badCount)
 	}
-	count := c.atLeastArg(i, 1, countError)
-	if !c.requireArity(count <= int64((len(c.Args)-i-1)/width)) {
+	fits := count > 0 && count <= int64((len(c.Args)-i-1)/width)
+	c.requireArity(fits || tooFew != "")
+	if !c.require(fits, tooFew) {
 		return nil
 	}
 	return c.Args[i+1:][:int(count)*width]
@@ -64,7 +67,7 @@ func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest) {
 		}
 		switch unit, isUnit := timeUnitNamed(c.Args[i]); {
 		case r.items == nil && kind.isKeyword(c.Args[i]):
-			r.items = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun)
+			r.items = c.countedArgs(i+1, r.width, "ERR invalid number of "+kind.noun, "")
 			i += 1 + len(r.items)
 		case (isUnit || c.ArgIs(i, untimedName)) && (r.at != 0 || r.untimed):
 			c.Error("ERR Only one of EX, PX, EXAT, PXAT or " + strings.ToUpper(untimedName) + " arguments can be specified")

@@ -13,14 +13,8 @@ var pathHashCommands = Handlers{
 // pathFields parses "FIELDS n field value..." at argument i. On nil it has
 // replied with the error.
 func (c *Call) pathFields(i int) [][]byte {
-	if !c.require(c.ArgIs(i, "fields") && i+1 < len(c.Args), errSyntax) {
-		return nil
-	}
-	count := c.atLeastArg(i+1, 1, errNotInteger)
-	if !c.require(count <= int64(len(c.Args)-i-2)/2, errSyntax) {
-		return nil
-	}
-	return c.Args[i+2:][:2*count]
+	c.require(c.ArgIs(i, "fields"), errSyntax)
+	return c.countedArgs(i+1, 2, errNotInteger, errSyntax)
 }
 
 func phset(c *Call) {

@@ -25,12 +25,8 @@ var referenceWords = [...]string{
 }
 
 func referencesOf(arg []byte) (keyspace.References, bool) {
-	for references, word := range referenceWords {
-		if isWord(arg, word) {
-			return keyspace.References(references), true
-		}
-	}
-	return keyspace.KeepReferences, false
+	index := wordIndex(arg, referenceWords[:])
+	return keyspace.References(max(index, 0)), index >= 0
 }
 
 // parse returns the index of the first argument that is no option.

@@ -89,11 +89,7 @@ func xcfgset(c *Call) {
 			c.Error(errSyntax)
 		}
 	}
-	if !c.canSave(rdb.FeatureIdempotence) {
-		return
-	}
-	if duration == 0 && size == 0 {
-		c.Error("ERR At least one parameter must be specified")
+	if !c.canSave(rdb.FeatureIdempotence) || !c.require(duration+size > 0, "ERR At least one parameter must be specified") {
 		return
 	}
 	s.GuessedDuration, s.GuessedMaxEntries = s.GuessedDuration && duration == 0, s.GuessedMaxEntries && size == 0

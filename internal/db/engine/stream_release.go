@@ -14,16 +14,6 @@ const (
 	outcomeReferenced = 2
 )
 
-// countedIDs parses "IDS n id..." at argument i. On nil it has replied with one
-// of the two errors.
-func (c *Call) countedIDs(i int, notPositive, tooFew string) [][]byte {
-	count := c.atLeastArg(i+1, 1, notPositive)
-	if !c.require(count <= int64(len(c.Args)-i-2), tooFew) {
-		return nil
-	}
-	return c.Args[i+2:][:count]
-}
-
 // deletionArgs parses the arguments of XDELEX or XACKDEL from i on.
 func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References) {
 	for hasReference := false; i < len(c.Args); i++ {
@@ -31,7 +21,7 @@ func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References
 		case isReference && !hasReference:
 			references, hasReference = given, true
 		case c.ArgIs(i, "ids") && i+1 < len(c.Args):
-			ids = c.countedIDs(i, "ERR Number of IDs must be a positive integer", "ERR The `numids` parameter must match the number of arguments")
+			ids = c.countedArgs(i+1, 1, "ERR Number of IDs must be a positive integer", "ERR The `numids` parameter must match the number of arguments")
 			i += 1 + len(ids)
 		default:
 			c.Error(errSyntax)
@@ -120,7 +110,7 @@ func (r *release) parse(c *Call) bool {
 	for i := 4; i < len(c.Args); i++ {
 		switch hasValue := i+1 < len(c.Args); {
 		case hasValue && c.ArgIs(i, "ids"):
-			r.ids = c.countedIDs(i, "ERR numids must be a positive integer", "ERR number of IDs doesn't match numids")
+			r.ids = c.countedArgs(i+1, 1, "ERR numids must be a positive integer", "ERR number of IDs doesn't match numids")
 			i += 1 + len(r.ids)
 		case hasValue && c.ArgIs(i, "retrycount"):
 			i++

@@ -171,48 +171,53 @@ func decrementBy(c *Call) {
 
 func (c *Call) addToString(delta int64) {
 	key := c.Args[1]
-	entry, value, ok := c.lookupString(key)
-	if !ok {
-		return
+	entry, value, _ := c.lookupString(key)
+	if sum, ok := c.addInteger(value, entry.Exists(), delta, errNotInteger); ok {
+		var text [numtext.MaxIntLen]byte
+		c.updateString(entry, key, strconv.AppendInt(text[:0], sum, 10))
+		c.changed(EventString, "incrby", key)
+		c.Int64(sum)
 	}
-	old, isInteger := numtext.ParseInt(value)
-	if !entry.Exists() {
-		old = 0
-	} else if !isInteger {
-		c.fail(errNotInteger)
-		return
-	}
-	sum := old + delta
-	if (sum > old) != (delta > 0) {
-		c.fail("ERR increment or decrement would overflow")
-		return
-	}
-	var text [numtext.MaxIntLen]byte
-	c.updateString(entry, key, strconv.AppendInt(text[:0], sum, 10))
-	c.changed(EventString, "incrby", key)
-	c.Int64(sum)
 }
 
-func incrementByFloat(c *Call) {
-	key := c.Args[1]
-	entry, value, ok := c.lookupString(key)
-	if !ok {
-		return
+// addInteger returns the sum of delta and a stored value, which is 0 if it does
+// not exist. notNumber is the error for a value that is no integer.
+func (c *Call) addInteger(value []byte, exists bool, delta int64, notNumber dataError) (sum int64, ok bool) {
+	old, isInteger := numtext.ParseInt(value)
+	if exists && !isInteger {
+		c.fail(notNumber)
 	}
+	if (old+delta > old) != (delta > 0) {
+		c.fail("ERR increment or decrement would overflow")
+	}
+	return old + delta, !c.failed
+}
+
+// addFloat is addInteger for INCRBYFLOAT and HINCRBYFLOAT.
+func (c *Call) addFloat(value []byte, exists bool, delta longdouble.Float, notNumber dataError) (longdouble.Float, bool) {
 	old, isNumber := longdouble.Parse(value)
-	delta, ok := longdouble.Parse(c.Args[2])
-	if !ok || entry.Exists() && !isNumber {
-		c.fail(errNotFloat)
-		return
+	if exists && !isNumber {
+		c.fail(notNumber)
 	}
 	sum, finite := longdouble.Add(old, delta)
 	if !finite {
 		c.fail("ERR increment would produce NaN or Infinity")
-		return
 	}
-	text := sum.Append(make([]byte, 0, 64))
-	c.updateString(entry, key, text)
-	c.changed(EventString, "incrbyfloat", key)
-	c.logAs("SET").arg(key, text).word("KEEPTTL")
-	c.Bulk(text)
+	return sum, !c.failed
+}
+
+func incrementByFloat(c *Call) {
+	key := c.Args[1]
+	entry, value, _ := c.lookupString(key)
+	delta, isNumber := longdouble.Parse(c.Args[2])
+	if !isNumber {
+		c.fail(errNotFloat)
+	}
+	if sum, ok := c.addFloat(value, entry.Exists(), delta, errNotFloat); ok {
+		text := sum.Append(make([]byte, 0, 64))
+		c.updateString(entry, key, text)
+		c.changed(EventString, "incrbyfloat", key)
+		c.logAs("SET").arg(key, text).word("KEEPTTL")
+		c.Bulk(text)
+	}
 }

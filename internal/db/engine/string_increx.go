@@ -24,9 +24,9 @@ func increx(c *Call) {
 	b := boundedIncrement{Call: c}
 	b.parse()
 	if b.byFloat > 0 && !c.failed {
-		b.addFloat()
+		b.incrementFloat()
 	} else if !c.failed {
-		b.addInteger()
+		b.incrementInteger()
 	}
 }
 
@@ -86,7 +86,7 @@ func operands[N any](b *boundedIncrement, by int, values *[3]N, parse func([]byt
 	b.require(compare(values[1], values[2]) <= 0, "ERR LBOUND can't be greater than UBOUND")
 }
 
-func (b *boundedIncrement) addInteger() {
+func (b *boundedIncrement) incrementInteger() {
 	values := [3]int64{1, math.MinInt64, math.MaxInt64}
 	operands(b, b.byInt, &values, numtext.ParseInt, cmp.Compare, "an integer or out of range")
 	entry, text, ok := b.lookupString(b.Args[1])
@@ -122,7 +122,7 @@ func (b *boundedIncrement) addInteger() {
 	b.Int64(applied.Int64())
 }
 
-func (b *boundedIncrement) addFloat() {
+func (b *boundedIncrement) incrementFloat() {
 	values := [3]longdouble.Float{1: longdouble.Max.Neg(), 2: longdouble.Max}
 	operands(b, b.byFloat, &values, longdouble.Parse, longdouble.Compare, "a valid float")
 	delta, lower, upper := values[0], values[1], values[2]

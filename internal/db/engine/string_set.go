@@ -26,13 +26,9 @@ const (
 
 var setConditionNames = [...]string{ifAbsent: "nx", "xx", "ifeq", "ifne", "ifdeq", "ifdne"}
 
+// setConditionNamed returns setAlways for a word that names no condition.
 func setConditionNamed(arg []byte) setCondition {
-	for condition := ifAbsent; condition <= ifDigestNotEqual; condition++ {
-		if isWord(arg, setConditionNames[condition]) {
-			return condition
-		}
-	}
-	return setAlways
+	return setCondition(1 + wordIndex(arg, setConditionNames[ifAbsent:]))
 }
 
 // comparesValue reports whether the condition takes an operand, and needs a string.

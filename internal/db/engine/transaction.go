@@ -92,8 +92,7 @@ func discard(c *Call) {
 
 func exec(c *Call) {
 	e, s := c.engine, c.Session
-	if !s.InMulti() {
-		c.Error("ERR EXEC without MULTI")
+	if !c.require(s.InMulti(), "ERR EXEC without MULTI") {
 		return
 	}
 	for _, k := range s.watched {
@@ -118,12 +117,11 @@ func exec(c *Call) {
 
 func watch(c *Call) {
 	s := c.Session
-	if s.InMulti() {
-		c.Error("ERR WATCH inside MULTI is not allowed")
+	if !c.require(!s.InMulti(), "ERR WATCH inside MULTI is not allowed") {
 		return
 	}
 	for _, key := range c.Args[1:] {
-		// A key that is due goes now, so that its going is no change later.
+		// A key that has expired is deleted now, so that its deletion does not count as a change later.
 		live := c.Peek(key).Exists()
 		if k := (dbKey{s.DB, string(key)}); !slices.Contains(c.engine.watchers[k], s) {
 			s.watched = append(s.watched, watchedKey{k, live})

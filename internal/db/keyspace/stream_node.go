@@ -5,6 +5,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/streamnode"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -34,17 +35,9 @@ func (t *tree) lookupID(id rdb.StreamID) record {
 	return t.lookup(float64(id.Ms), name[:])
 }
 
-// streamNode is a record named by the id that its entries are relative to. Its
-// value refers to a listpack in the layout of a dump:
-//
-//	live count | deleted count | n | n shared names | 0 | entry ...
-//	entry: flags | ms and seq less the node's | n values, or m and m pairs | items so far
+// streamNode is a record named by the master id of a node. Its value refers to
+// the listpack, which package streamnode describes.
 type streamNode struct{ record }
-
-const (
-	flagDeleted     = 1
-	flagSharedNames = 2
-)
 
 func (n streamNode) body() *slab.Ref  { return stateOf[slab.Ref](n.record) }
 func (n streamNode) listpack() []byte { return listpackAt(*n.body()) }
@@ -76,7 +69,7 @@ func (n streamNode) extend(h *slab.Heap, items []listpack.Entry) {
 // mends the counts.
 func (n streamNode) markDeleted(h *slab.Heap, at *StreamEntry) {
 	size := len(at.lp)
-	flags := listpack.OfInt(int64(at.flags | flagDeleted))
+	flags := listpack.OfInt(int64(at.flags | streamnode.Deleted))
 	*n.body() = splice(h, *n.body(), at.start, listpack.Next(at.lp, at.start), 1, flags)
 	at.lp = n.listpack()
 	at.end += len(at.lp) - size
@@ -128,7 +121,7 @@ func (c *StreamEntry) step(backwards bool) bool {
 	seq, pos := intAt(c.lp, pos)
 	c.flags, c.ID = flags, rdb.StreamID{Ms: c.base.Ms + uint64(ms), Seq: c.base.Seq + uint64(seq)}
 	items := c.shared
-	if c.Pairs = c.shared; flags&flagSharedNames == 0 {
+	if c.Pairs = c.shared; flags&streamnode.SharedNames == 0 {
 		c.Pairs, pos = intAt(c.lp, pos)
 		items = 2 * c.Pairs
 	}
@@ -136,14 +129,14 @@ func (c *StreamEntry) step(backwards bool) bool {
 	return true
 }
 
-func (c *StreamEntry) deleted() bool { return c.flags&flagDeleted != 0 }
+func (c *StreamEntry) deleted() bool { return c.flags&streamnode.Deleted != 0 }
 
 // Fields visits names and values in turn.
 func (c *StreamEntry) Fields(visit func(listpack.Entry)) {
 	var name, value listpack.Entry
 	names, pos := c.names, c.body
 	for range c.Pairs {
-		if c.flags&flagSharedNames != 0 {
+		if c.flags&streamnode.SharedNames != 0 {
 			name, names = listpack.At(c.lp, names)
 		} else {
 			name, pos = listpack.At(c.lp, pos)
@@ -154,46 +147,17 @@ func (c *StreamEntry) Fields(visit func(listpack.Entry)) {
 	}
 }
 
-// sharesNames reports whether fields has just the node's shared names.
-func (c *StreamEntry) sharesNames(fields [][]byte) bool {
-	if len(fields) != 2*c.shared {
-		return false
-	}
-	for i, pos := 0, c.names; i < len(fields); i += 2 {
-		var name listpack.Entry
-		if name, pos = listpack.At(c.lp, pos); !name.Equal(listpack.Of(fields[i])) {
-			return false
-		}
-	}
-	return true
-}
-
 // usualItems is room enough for most entries, so that none of them allocates.
 const usualItems = 32
 
 // start gives an empty node its header, with the names in fields as shared names.
 func (n streamNode) start(h *slab.Heap, fields [][]byte) {
-	zero := listpack.OfInt(0)
-	items := append(make([]listpack.Entry, 0, usualItems), zero, zero, listpack.OfInt(int64(len(fields)/2)))
-	for i := 0; i < len(fields); i += 2 {
-		items = append(items, listpack.Of(fields[i]))
-	}
-	n.extend(h, append(items, zero))
+	n.extend(h, streamnode.AppendHeader(make([]listpack.Entry, 0, usualItems), fields))
 }
 
 func (n streamNode) add(h *slab.Heap, id rdb.StreamID, fields [][]byte) {
-	c := n.cursor(false)
-	items := append(make([]listpack.Entry, 0, usualItems),
-		listpack.OfInt(flagSharedNames), listpack.OfInt(int64(id.Ms-c.base.Ms)), listpack.OfInt(int64(id.Seq-c.base.Seq)))
-	first, stride := 1, 2
-	if !c.sharesNames(fields) {
-		items[0], first, stride = listpack.OfInt(0), 0, 1
-		items = append(items, listpack.OfInt(int64(len(fields)/2)))
-	}
-	for i := first; i < len(fields); i += stride {
-		items = append(items, listpack.Of(fields[i]))
-	}
-	n.extend(h, append(items, listpack.OfInt(int64(len(items)))))
+	master := n.id()
+	n.extend(h, streamnode.EntryItems(make([]listpack.Entry, 0, usualItems), n.listpack(), id.Ms-master.Ms, id.Seq-master.Seq, fields))
 	live, deleted := n.counts()
 	n.setCounts(h, live+1, deleted)
 }

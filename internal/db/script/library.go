@@ -17,15 +17,6 @@ type Library struct {
 	Functions []*Program
 }
 
-// Function returns the function of that name in any letter case, or nil.
-func (lib *Library) Function(name string) *Program {
-	i := slices.IndexFunc(lib.Functions, func(p *Program) bool { return strings.EqualFold(p.Name, name) })
-	if i < 0 {
-		return nil
-	}
-	return lib.Functions[i]
-}
-
 // LibraryName reads the name from the first line of a library, and runs none of it.
 func LibraryName(source string) (string, error) {
 	if !strings.HasPrefix(source, "#!") {
@@ -128,7 +119,7 @@ func (c *Compiler) register(l *lua.LState) int {
 	if !validName(p.Name) {
 		raise(l, "Library"+nameRule)
 	}
-	if c.loading.Function(p.Name) != nil {
+	if slices.ContainsFunc(c.loading.Functions, func(other *Program) bool { return strings.EqualFold(other.Name, p.Name) }) {
 		raise(l, "Function already exists in the library")
 	}
 	c.loading.Functions = append(c.loading.Functions, p)

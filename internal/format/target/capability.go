@@ -31,7 +31,7 @@ const (
 const never release = 1 << 30
 
 // firstReleases has the first release of each line with a capability.
-var firstReleases = [...]struct{ redis, valkey release }{
+var firstReleases = [...]Needs{
 	RestoreReplace:  {redis: 300},
 	Preamble:        {redis: 400},
 	Unlink:          {redis: 400},
@@ -56,9 +56,4 @@ var firstReleases = [...]struct{ redis, valkey release }{
 const LastNearExpiry = 1<<46 - 1
 
 // Has reports whether the target has a capability.
-func (t Target) Has(c Capability) bool {
-	if t.server == Valkey {
-		return t.release >= firstReleases[c].valkey
-	}
-	return t.release >= firstReleases[c].redis
-}
+func (t Target) Has(c Capability) bool { return t.Meets(firstReleases[c]) }

@@ -79,7 +79,7 @@ func ForFeature(feature rdb.Feature) Needs {
 }
 
 // ForCapability returns what it takes to have a capability.
-func ForCapability(c Capability) Needs { return Needs(firstReleases[c]) }
+func ForCapability(c Capability) Needs { return firstReleases[c] }
 
 // ForDump returns what it takes to load a dump or a payload of format f.
 func ForDump(f rdb.Format) Needs { return needsOf(func(t Target) bool { return t.Loads(f) }) }

@@ -223,23 +223,23 @@ func (h *Hasher) rawPiece(piece []byte) {
 }
 
 func (h *Hasher) item(e *rdb.Element) {
-	switch h.key.Type {
-	case rdb.TypeString:
+	switch t := h.key.Type; {
+	case t == rdb.TypeString:
 		h.add(Value, e, 0, xxh3.Hash(e.Value))
-	case rdb.TypeArray:
+	case t.Has(rdb.ItemIndex):
 		h.position = e.Index
 		fallthrough
-	case rdb.TypeList:
+	case !t.Has(rdb.ItemName):
 		h.add(Item, e, h.position, xxh3.Hash(e.Value))
 		h.position++
-	case rdb.TypeZSet:
+	case t.Has(rdb.ItemScore):
 		// A server turns -0 into 0 in a small sorted set.
 		score := math.Float64bits(e.Score)
 		if e.Score == 0 {
 			score = 0
 		}
 		h.add(Member, e, xxh3.Hash(e.Name), score)
-	case rdb.TypeSet:
+	case !t.Has(rdb.ItemValue):
 		h.member(Member, e, 0)
 	default:
 		h.member(Field, e, xxh3.Hash(e.Value))

@@ -36,7 +36,7 @@ func (s *Sandbox) openLibraries() {
 		"math":      s.mathLibrary(),
 		"coroutine": s.Table(s.coroutineFunctions(stock)),
 		"os":        s.Table(Functions{"clock": clock}),
-		"cjson":     s.jsonLibrary(),
+		"cjson":     s.newJSON(s.state.NewUserData()),
 		"cmsgpack":  s.Table(s.msgpackFunctions()),
 		"struct":    s.Table(s.structFunctions()),
 		"bit":       s.Table(bitFunctions()),

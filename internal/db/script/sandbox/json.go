@@ -28,11 +28,6 @@ const (
 
 var settingNames = [...]string{"off", "on", "null"}
 
-func (s *Sandbox) jsonLibrary() *lua.LTable {
-	null := s.state.NewUserData()
-	return s.newJSON(null)
-}
-
 func (s *Sandbox) newJSON(null lua.LValue) *lua.LTable {
 	j := &jsonCodec{
 		sandbox: s, null: null, encodeDepth: 1000, decodeDepth: 1000, precision: 14,
