@@ -2,7 +2,6 @@ package rdb
 
 import (
 	"encoding/binary"
-	"errors"
 	"io"
 	"math"
 
@@ -40,6 +39,8 @@ type Reader struct {
 	zerosNamed bool
 	// mayBeDragonfly says that the file starts as those of an old Dragonfly do.
 	mayBeDragonfly bool
+	// inRange says that this is a worker's Reader, whose templates are borrowed.
+	inRange bool
 	// needs is the least that a server must understand; a 0 in it is never.
 	needs since
 
@@ -247,6 +248,8 @@ func (r *Reader) readOpcode(code byte) {
 		r.require(features[FeatureFunctions].since)
 	case code == opModuleAux:
 		r.readModuleAux()
+	case code == opHashTemplate && r.inRange:
+		r.abort(errRangeEnds)
 	case code == opHashTemplate && format.stores(encTemplateRef):
 		r.readTemplate()
 	case code == opSlotImport && format.Dialect == Valkey:
@@ -294,25 +297,6 @@ func (r *Reader) readTrailer() {
 	}
 	if r.err == nil {
 		r.err = io.EOF
-	}
-}
-
-// Copy feeds the rest of a dump to a sink. It returns nil once the end of the
-// dump is reached and its checksum verified, and closes nothing.
-func Copy(dst Sink, r *Reader) error {
-	for {
-		rec, err := r.Next()
-		switch {
-		case err == nil && rec.Kind == RecordKey:
-			err = r.CopyValue(dst)
-		case err == nil:
-			err = dst.Record(rec)
-		case errors.Is(err, io.EOF):
-			return nil
-		}
-		if err != nil {
-			return err
-		}
 	}
 }
 

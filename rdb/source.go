@@ -17,6 +17,8 @@ const (
 	// in the processor's cache between the read, the parse and the checksum.
 	bufferSize      = 256 << 10
 	firstBufferSize = 4 << 10
+	// keptBehind is how many used bytes stay at hand, to describe a fault by.
+	keptBehind = 64
 	// maxString is eight times what a server accepts by default.
 	maxString = 4 << 30
 	// maxCount is beyond any real collection, and safe to add to.
@@ -41,6 +43,9 @@ type source struct {
 	// failedAt is how far the parse had come when err was set.
 	failedAt int64
 
+	// taken is the size of the last field that take gave, and takenEnd its end.
+	taken, takenEnd int64
+
 	// While holding, the bytes from offset held on stay in buf.
 	holding bool
 	held    int64
@@ -53,6 +58,8 @@ type source struct {
 	verify bool
 	// limit is the offset at which the input ends, or 0 if that is unknown.
 	limit int64
+	// maxGrowth, unless it is 0, bounds each buffer that is made.
+	maxGrowth int
 	// inflated counts the LZF strings that have proved sound.
 	inflated int
 }
@@ -136,6 +143,7 @@ func (s *source) relocate(n int) bool {
 	if s.holding {
 		keep = int(s.held - s.base)
 	}
+	keep = max(keep-keptBehind, 0)
 	live := s.buf[keep:]
 	size := max(min(max(firstBufferSize, 8*cap(s.buf)), bufferSize), 2*len(live))
 	if n > size/4 {
@@ -155,6 +163,10 @@ func (s *source) relocate(n int) bool {
 
 // grow makes room for n more bytes, unless the system has none to give.
 func (s *source) grow(buf *[]byte, n int) bool {
+	if s.maxGrowth > 0 && n > s.maxGrowth {
+		s.abort(errRangeEnds)
+		return false
+	}
 	grown, err := memcheck.Grow(*buf, n)
 	if *buf = grown; err != nil && s.err == nil {
 		s.abort(fmt.Errorf("offset %d: %w", s.offset(), err))
@@ -173,6 +185,7 @@ func (s *source) take(at int64, n int) []byte {
 		return nil
 	}
 	s.pos += n
+	s.taken, s.takenEnd = int64(n), s.offset()
 	return s.buf[s.pos-n : s.pos]
 }
 

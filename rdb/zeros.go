@@ -32,8 +32,20 @@ func (r *Reader) nameZeros(fault *FormatError) {
 		return
 	}
 	r.zerosNamed = true
-	end := min(max(r.failedAt+least-r.base, 0), int64(len(r.buf)))
-	start := min(max(fault.Offset-r.base, 0), end)
+	// Only bytes that are sure to be at hand count, however the input was cut into reads.
+	from, atHand := fault.Offset, int64(keptBehind)
+	if r.takenEnd == r.failedAt && r.taken >= keptBehind {
+		atHand += r.taken
+	}
+	if r.failedAt-from > atHand {
+		from = r.failedAt
+	}
+	err := r.err
+	r.err, r.holding, r.held, r.pos = nil, true, max(from, r.base), int(r.failedAt-r.base)
+	r.startsWith(string(make([]byte, least))) // reads on as far as the zeros go
+	r.err, r.pos = err, len(r.buf)
+	end := min(r.failedAt+least-r.base, int64(len(r.buf)))
+	start := min(r.held-r.base, end)
 	if i := bytes.Index(r.buf[start:end], make([]byte, least)); i >= 0 {
 		fault.Err = fmt.Errorf("%w; a run of zero bytes starts at offset %d", fault.Err, r.base+start+int64(i))
 	}

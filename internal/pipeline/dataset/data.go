@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/format/target"
@@ -186,4 +187,9 @@ func (s WithoutHints) Record(rec *rdb.Record) error {
 		return nil
 	}
 	return s.Sink.Record(rec)
+}
+
+// NewPart implements parts.Divisible.
+func (s WithoutHints) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(s.Sink, func(dst rdb.Sink) (rdb.Sink, func()) { return WithoutHints{dst}, nil })
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/fit"
@@ -41,6 +42,17 @@ func (m *moduleDropper) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	return m.Sink.BeginKey(key)
 }
 
+func (m *moduleDropper) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(m.Sink, func(dst rdb.Sink) (rdb.Sink, func()) {
+		drops := new(moduleDrops)
+		return &moduleDropper{Sink: dst, drops: drops}, func() {
+			m.drops.keys += drops.keys
+			m.drops.records += drops.records
+			*drops = moduleDrops{}
+		}
+	})
+}
+
 func (d *Data) aroundModules() bool {
 	return d.opts.AroundModules && !d.opts.DropModules && d.traits.ModuleCommands
 }
@@ -59,6 +71,10 @@ func (g moduleGuard) BeginKey(key *rdb.Key) (rdb.Form, error) {
 			g.path, terminal.Escape(key.Name), ErrCannotReplay)
 	}
 	return form, err
+}
+
+func (g moduleGuard) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(g.Sink, func(dst rdb.Sink) (rdb.Sink, func()) { return moduleGuard{dst, g.path}, nil })
 }
 
 // CarriedTail returns the commands that were set aside because of modules.

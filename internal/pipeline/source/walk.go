@@ -9,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/readahead"
 	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/rdb"
 )
@@ -54,7 +55,7 @@ func (in *Input) WalkPart(part *Part, v Visitor) (err error) {
 	case part.Shape == ShapeAOF:
 		err = in.walkLog(part, src, 0, v)
 	case part.Shape != ShapeJSONL:
-		err = in.walkDump(part, src.Reader, v)
+		err = in.walkDump(part, in.dumpStream(part, src), v)
 	case v.JSONL == nil:
 		err = fmt.Errorf("%s is a JSON Lines export, and holds no dump or log", part.Path)
 	default:
@@ -63,7 +64,16 @@ func (in *Input) WalkPart(part *Part, v Visitor) (err error) {
 	return in.Explain(part, err)
 }
 
-func (in *Input) walkDump(part *Part, src *bufio.Reader, v Visitor) error {
+// dumpStream lets rdb.Copy read a dump on many cores.
+func (in *Input) dumpStream(part *Part, content io.Reader) io.Reader {
+	limits := readahead.Limits{Threads: in.threads, Memory: in.MemoryLimit()}
+	if !part.plain() {
+		return readahead.Pipe(content, limits)
+	}
+	return readahead.File(part.file, part.Size, limits, func(offset int64) error { return in.Tick(part, offset) })
+}
+
+func (in *Input) walkDump(part *Part, src io.Reader, v Visitor) error {
 	r, err := rdb.NewReader(src, rdb.ReaderOptions{File: part.Path, Deep: v.Deep})
 	if err == nil && v.Dump != nil {
 		err = v.Dump(part, r)

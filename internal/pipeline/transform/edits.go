@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/rdb"
 )
@@ -61,6 +62,10 @@ type editor struct {
 	element rdb.Element
 	// members says that the expiry of the key's members changes.
 	members bool
+}
+
+func (e *editor) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(e.Sink, func(dst rdb.Sink) (rdb.Sink, func()) { return &editor{Sink: dst, Edits: e.Edits}, nil })
 }
 
 func (e *editor) BeginKey(given *rdb.Key) (rdb.Form, error) {

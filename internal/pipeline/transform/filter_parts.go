@@ -1,0 +1,10 @@
+package transform
+
+import (
+	"github.com/redisx/redisx/internal/base/parts"
+	"github.com/redisx/redisx/rdb"
+)
+
+func (s *filterSink) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(s.dst, func(dst rdb.Sink) (rdb.Sink, func()) { return s.Wrap(dst), nil })
+}
