@@ -33,7 +33,7 @@ var memberCommands = []Command{
 	{Name: "hset", Arity: -4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW update", form: longer(4, 400)},
 	{Name: "hmset", Arity: -4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW update"},
 	{Name: "hsetnx", Arity: 4, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
-	{Name: "hincrby hincrbyfloat", Arity: 4, Flags: grows | Fast, Keys: oneKey},
+	{Name: "hincrby hincrbyfloat", Arity: 4, Flags: grows | Fast, Keys: oneKey, form: amountForm},
 	{Name: "hdel srem", Arity: -3, Flags: Write | Fast | DataOnly, Keys: oneKey, Access: "RW delete"},
 	{Name: "hget", Arity: 3, Flags: ReadOnly | Fast, Keys: oneKey},
 	{Name: "hmget", Arity: -3, Flags: ReadOnly | Fast, Keys: oneKey},

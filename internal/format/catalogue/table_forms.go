@@ -73,6 +73,7 @@ var (
 	bitopForm     = &form{optionsAt: 1, optionsEnd: 2, options: words("diff diff1 andor one", redis(802), 0)}
 	xaddForm      = &form{optionsAt: 2, leading: true, options: trimOptions}
 	xtrimForm     = &form{optionsAt: 2, options: trimOptions}
+	amountForm    = &form{plain: plainAmount}
 	groupForm     = &form{optionsAt: 5, options: words("entriesread", redis(700), 1)}
 )
 
@@ -86,6 +87,12 @@ func plainExpire(args [][]byte) bool { return len(args) == 3 && isPlainTime(args
 
 func plainSet(args [][]byte) bool {
 	return len(args) == 3 || len(args) == 5 && IsWord(args[3], "pxat") && isPlainTime(args[4])
+}
+
+// plainAmount takes a whole number that can be added and subtracted.
+func plainAmount(args [][]byte) bool {
+	amount, ok := numtext.ParseInt(args[len(args)-1])
+	return ok && amount > -1<<50 && amount < 1<<50
 }
 
 func plainScores(args [][]byte) bool {

@@ -51,7 +51,7 @@ var stringCommands = []Command{
 	{Name: "setnx", Arity: 3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "OW insert"},
 	{Name: "setex psetex", Arity: 4, Flags: grows, Keys: oneKey, Access: "OW update", form: timeIn(2)},
 	{Name: "getset", Arity: 3, Flags: grows | Fast | DataOnly, Keys: oneKey},
-	{Name: "incrby decrby incrbyfloat", Arity: 3, Flags: grows | Fast, Keys: oneKey},
+	{Name: "incrby decrby incrbyfloat", Arity: 3, Flags: grows | Fast, Keys: oneKey, form: amountForm},
 	{Name: "mset", Arity: -3, Flags: grows | DataOnly | KeyByKey, Keys: keysWithValues, Access: "OW update"},
 	{Name: "msetnx", Arity: -3, Flags: grows | DataOnly, Keys: keysWithValues, Access: "OW insert"},
 	{Name: "append", Arity: 3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
