@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 
 	"github.com/spf13/cobra"
 
@@ -51,28 +52,27 @@ func runDiff(cmd *cobra.Command, paths []string, opts verify.DiffOptions) error 
 	if err != nil {
 		return err
 	}
+	defer opened.close()
+	opts.Take = func(report *verify.DiffReport, differences iter.Seq[verify.Difference]) error {
+		opened.clearProgress(true)
+		warn(cmd, report.Warnings...)
+		if wantsJSON(cmd) {
+			return printDiffJSON(cmd.OutOrStdout(), report, differences)
+		}
+		return printDiff(cmd.OutOrStdout(), report, differences)
+	}
 	report, err := verify.Diff(opened.inputs[0], opened.inputs[1], opts)
-	opened.close()
-	if err != nil {
-		return err
-	}
-	warn(cmd, report.Warnings...)
-	if wantsJSON(cmd) {
-		err = jsonout.Document(cmd.OutOrStdout(), newDiffReport(report))
-	} else {
-		err = printDiff(cmd.OutOrStdout(), report)
-	}
-	return verdict(err, report.Equal())
+	return verdict(err, err == nil && report.Equal())
 }
 
 var diffSigns = map[verify.DiffKind]string{verify.Added: "+", verify.Removed: "-", verify.Changed: "~"}
 
-func printDiff(dst io.Writer, r *verify.DiffReport) error {
+func printDiff(dst io.Writer, r *verify.DiffReport, differences iter.Seq[verify.Difference]) error {
 	out := bufio.NewWriter(dst)
 	for _, change := range r.Records {
 		fmt.Fprintln(out, diffSigns[change.Kind], change)
 	}
-	for _, d := range r.Differences {
+	for d := range differences {
 		fmt.Fprintf(out, "%s db%d %v %s\n", diffSigns[d.Kind], d.DB, d.Type, terminal.Escape(d.Key))
 		for _, change := range d.Changes {
 			fmt.Fprintln(out, "   ", diffSigns[change.Kind], change)
@@ -119,12 +119,15 @@ type changeJSON struct {
 	Cut    bool            `json:"shortened"`
 }
 
-func newDiffReport(r *verify.DiffReport) diffReport {
+func printDiffJSON(dst io.Writer, r *verify.DiffReport, differences iter.Seq[verify.Difference]) error {
 	doc := diffReport{r.Equal(), r.Added, r.Removed, r.Changed, r.Same, changeDocuments(r.Records), nil}
-	for _, d := range r.Differences {
-		doc.Keys = append(doc.Keys, differenceJSON{d.Kind, d.DB, d.Key, d.Type.String(), d.ChangeCount, changeDocuments(d.Changes)})
-	}
-	return doc
+	return jsonout.DocumentWithList(dst, doc, func(yield func(differenceJSON) bool) {
+		for d := range differences {
+			if !yield(differenceJSON{d.Kind, d.DB, d.Key, d.Type.String(), d.ChangeCount, changeDocuments(d.Changes)}) {
+				return
+			}
+		}
+	})
 }
 
 func changeDocuments(changes []verify.Change) (docs jsonout.List[changeJSON]) {

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"iter"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/pipeline"
@@ -36,6 +39,10 @@ type DiffOptions struct {
 	SummaryOnly bool
 	// MaxChanges bounds the Changes of one key. With 0 they are only counted.
 	MaxChanges int
+	// Take, if set, gets the Differences one at a time in place of the report, so that
+	// they need no memory. It is called once, when the rest of the report is known,
+	// and can range over them once. Its error is that of Diff.
+	Take func(report *DiffReport, differences iter.Seq[Difference]) error
 }
 
 // DiffKind says how something differs on the way from A to B.
@@ -77,11 +84,11 @@ type Difference struct {
 // Diff compares the data of two inputs, whatever their formats, encodings and
 // order. Access statistics never count.
 //
-// For dumps, its memory follows the number of keys and not their size: they are
-// compared by 64-bit fingerprints, and the parts of those that differ are matched
-// through a temporary file if they are many. Both inputs are read at once, unless
-// a was opened with one thread.
-func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
+// Keys are compared by 64-bit fingerprints. What outgrows the memory limit of a goes
+// to temporary files, except for the Differences of the report. Both inputs are read
+// at once, unless a was opened with one thread.
+func Diff(a, b *mixed.Input, opts DiffOptions) (_ *DiffReport, err error) {
+	defer memcheck.Recover(&err)
 	run, err := pipeline.Load([]*source.Input{(*source.Input)(a), (*source.Input)(b)}, pipeline.Options{
 		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules},
 		Steps:       transform.Steps{Filter: opts.Filter},
@@ -91,15 +98,25 @@ func Diff(a, b *mixed.Input, opts DiffOptions) (*DiffReport, error) {
 	}
 	defer run.Close()
 	d := &differ{opts: opts, run: run, threads: run.Data[sideA].Input().Threads(), records: map[recordID][2]uint64{}}
+	d.budget = spill.Share(run.Data[sideA].Input().MemoryLimit())
+	d.differing = spill.NewTable(d.budget)
+	defer d.differing.Close()
 	if err := d.compareKeys(); err != nil {
 		return nil, err
 	}
 	d.report.Warnings = run.Warnings()
 	d.compareRecords()
-	if len(d.differing) > 0 {
-		if err := d.describe(); err != nil {
+	found := newDescription(d.budget)
+	defer found.close()
+	if !opts.SummaryOnly {
+		if err := d.describe(found); err != nil {
 			return nil, err
 		}
+	}
+	if opts.Take == nil {
+		d.report.Differences = slices.Collect(found.all)
+	} else if err := opts.Take(&d.report, found.all); err != nil {
+		return nil, err
 	}
 	return &d.report, nil
 }
@@ -114,22 +131,30 @@ type differ struct {
 	opts    DiffOptions
 	run     *pipeline.Run
 	threads int
-	report  DiffReport
+	// budget is the memory for each table and sorter.
+	budget int64
+	report DiffReport
 
 	recordsMu sync.Mutex
 	records   map[recordID][2]uint64
 	// differing has the keys to describe.
-	differing map[keyID]differingKey
-	// changedFacts is about the number of those of both sides in the keys that changed.
-	changedFacts int64
+	differing *spill.Table
 	// failedA says that B need not be read further, as the error of A will be the result.
 	failedA atomic.Bool
 }
 
 type differingKey struct {
-	// index is the number of its Difference.
-	index uint64
-	types [2]rdb.Type
+	// number counts the keys that differ, from 1.
+	number uint64
+	types  [2]rdb.Type
+}
+
+func (k differingKey) pack() int64 {
+	return int64(k.number<<16 | uint64(k.types[sideA])<<8 | uint64(k.types[sideB]))
+}
+
+func unpackKey(packed int64) differingKey {
+	return differingKey{uint64(packed >> 16), [2]rdb.Type{rdb.Type(packed >> 8), rdb.Type(packed)}}
 }
 
 // errEnough ends a pass that has nothing more to find.
@@ -155,7 +180,7 @@ func (d *differ) bothSides(pass func(side int) error) error {
 
 // compareKeys is the first pass, which counts the keys and finds those that differ.
 func (d *differ) compareKeys() error {
-	var table keyTable
+	table := newKeyTable(d.budget)
 	defer table.close()
 	err := d.bothSides(func(side int) error {
 		return d.run.Feed(d.run.Data[side], &comparer{Hasher: d.newHasher(), differ: d, side: side, marks: table.newWriter()})
@@ -163,22 +188,19 @@ func (d *differ) compareKeys() error {
 	if err != nil {
 		return err
 	}
-	d.differing = map[keyID]differingKey{}
-	repeated := [2]map[keyID]bool{{}, {}}
-	d.report.Same = table.pair(d.threads, func(p *keyPair) {
+	var repeats [2]bool
+	d.report.Same, err = table.pair(d.threads, func(p *keyPair) {
 		for side, twice := range p.repeated {
-			if twice {
-				repeated[side][p.id] = false
-			}
+			repeats[side] = repeats[side] || twice
 		}
 		d.noteDifference(p)
 	})
-	for side, ids := range repeated {
-		if len(ids) > 0 {
-			return cmp.Or(d.run.Feed(d.run.Data[side], repeatRefuser{met: ids}), errInputChanged)
-		}
+	if side := slices.Index(repeats[:], true); side >= 0 && err == nil {
+		met := spill.NewTable(d.budget)
+		defer met.Close()
+		return cmp.Or(d.run.Feed(d.run.Data[side], repeatRefuser{met: met}), errInputChanged)
 	}
-	return nil
+	return err
 }
 
 func (d *differ) noteDifference(p *keyPair) {
@@ -189,28 +211,22 @@ func (d *differ) noteDifference(p *keyPair) {
 		d.report.Removed++
 	case Changed:
 		d.report.Changed++
-		d.changedFacts += (1<<p.factBits[sideA] + 1<<p.factBits[sideB]) * 3 / 4
 	}
 	if !d.opts.SummaryOnly {
-		d.differing[p.id] = differingKey{uint64(len(d.differing)), p.types}
+		number := d.report.Added + d.report.Removed + d.report.Changed
+		d.differing.Set(p.id.hash(), differingKey{uint64(number), p.types}.pack())
 	}
 }
 
 // repeatRefuser fails at the first return of a key, to name it and its place.
 type repeatRefuser struct {
 	rdb.Discard
-	// met has the keys that are known to come twice, and whether each has come.
-	met map[keyID]bool
+	met *spill.Table
 }
 
 func (r repeatRefuser) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	id := idOf(key)
-	met, repeats := r.met[id]
-	if met {
+	if !r.met.Add(idOf(key).hash()) {
 		return rdb.FormSkip, &rdb.FormatError{Offset: key.Offset, LastGood: key.Offset, Key: bytes.Clone(key.Name), Err: keyspace.ErrRepeatedKey}
-	}
-	if repeats {
-		r.met[id] = true
 	}
 	return rdb.FormSkip, nil
 }
@@ -290,7 +306,7 @@ func (c *comparer) EndKey() error {
 	if err := c.Hasher.EndKey(); err != nil {
 		return err
 	}
-	hash, facts := c.LastKey()
-	c.marks.add(c.side, c.key, hash, facts)
+	hash, _ := c.LastKey()
+	c.marks.add(c.side, c.key, hash)
 	return nil
 }

@@ -3,38 +3,105 @@ package verify
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"slices"
+	"sync"
 
-	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
 
+// description sorts what the second pass finds, in bounded memory.
+type description struct {
+	// facts has those of each side by the number of their key, and then by subject.
+	// Under the number alone, those of B have the changed key itself.
+	facts [2]*spill.Sorter
+
+	mu sync.Mutex
+	// differences has them by database and name.
+	differences *spill.Sorter
+	key, stored []byte
+}
+
+const numberSize = 8
+
+func newDescription(budget int64) *description {
+	return &description{facts: [2]*spill.Sorter{spill.NewSorter(budget), spill.NewSorter(budget)}, differences: spill.NewSorter(budget)}
+}
+
+func (s *description) close() {
+	for _, sorter := range append(s.facts[:], s.differences) {
+		sorter.Close()
+	}
+}
+
+func (s *description) add(d *Difference) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.key, s.stored = d.sortKey(s.key[:0]), d.append(s.stored[:0])
+	s.differences.Add(s.key, s.stored)
+}
+
+// all yields the differences. It can be ranged over once.
+func (s *description) all(yield func(Difference) bool) {
+	for {
+		key, stored, found := s.differences.Next()
+		if !found || !yield(parseDifference(key, stored)) {
+			return
+		}
+	}
+}
+
+// match walks the facts of both sides in step, and adds each changed key.
+func (s *description) match(maxChanges int) {
+	var key *Difference
+	a, ofA, moreA := s.facts[sideA].Next()
+	b, ofB, moreB := s.facts[sideB].Next()
+	for moreA || moreB {
+		order := cmp.Or(cmp.Compare(bit(moreB), bit(moreA)), bytes.Compare(a, b))
+		switch {
+		case order < 0:
+			key.addChange(parseFact(ofA), nil, maxChanges)
+		case len(b) == numberSize:
+			if key != nil {
+				s.add(key)
+			}
+			f := fields(ofB)
+			key = new(parseDifference(f.text(), f.text()))
+		case order > 0:
+			key.addChange(nil, parseFact(ofB), maxChanges)
+		case parseFact(ofA).content != parseFact(ofB).content:
+			key.addChange(parseFact(ofA), parseFact(ofB), maxChanges)
+		}
+		if order <= 0 {
+			a, ofA, moreA = s.facts[sideA].Next()
+		}
+		if order >= 0 {
+			b, ofB, moreB = s.facts[sideB].Next()
+		}
+	}
+	if key != nil {
+		s.add(key)
+	}
+}
+
 // describe reads both sides again, for the names of the keys that differ and
 // the facts of those that changed.
-func (d *differ) describe() error {
-	room, err := memcheck.Grow(d.report.Differences, len(d.differing))
-	if err != nil {
+func (d *differ) describe(found *description) error {
+	if err := d.bothSides(func(side int) error { return d.describeSide(side, found) }); err != nil {
 		return err
 	}
-	d.report.Differences = room[:len(d.differing)]
-	facts := newFactStore(d.changedFacts)
-	defer facts.close()
-	if err := d.bothSides(func(side int) error { return d.describeSide(side, facts) }); err != nil {
-		return err
-	}
-	if err := facts.match(d.addChange); err != nil {
-		return err
-	}
-	slices.SortFunc(d.report.Differences, func(a, b Difference) int { return cmp.Or(cmp.Compare(a.DB, b.DB), bytes.Compare(a.Key, b.Key)) })
+	d.differing.Close()
+	found.match(d.opts.MaxChanges)
 	return nil
 }
 
 // describeSide reads as far as the last key that differs.
-func (d *differ) describeSide(side int, facts *factStore) error {
+func (d *differ) describeSide(side int, found *description) error {
 	only := [...]int64{sideA: d.report.Removed, sideB: d.report.Added}
-	s := &describer{Hasher: d.newHasher(), differ: d, side: side, facts: facts, left: only[side] + d.report.Changed}
+	s := &describer{Hasher: d.newHasher(), differ: d, side: side, found: found, left: only[side] + d.report.Changed}
 	if s.left == 0 {
 		return nil
 	}
@@ -50,23 +117,22 @@ func (d *differ) describeSide(side int, facts *factStore) error {
 }
 
 // addChange takes a fact of A and the one of B about the same thing. Either may be nil.
-func (d *differ) addChange(a, b *storedFact) {
+func (d *Difference) addChange(a, b *storedFact, maxChanges int) {
 	known := cmp.Or(b, a)
-	key := &d.report.Differences[known.key]
-	key.ChangeCount++
+	d.ChangeCount++
 	change := Change{Kind: kindOf(a != nil, b != nil), Within: known.within, Name: known.name, fact: known.kind, position: known.position}
-	at, _ := slices.BinarySearchFunc(key.Changes, change, Change.compare)
-	if at >= d.opts.MaxChanges {
+	at, _ := slices.BinarySearchFunc(d.Changes, change, Change.compare)
+	if at >= maxChanges {
 		return
 	}
-	change.What, change.Within, change.Name = factNames[known.kind], bytes.Clone(known.within), bytes.Clone(known.name)
+	change.Within, change.Name = bytes.Clone(known.within), bytes.Clone(known.name)
 	if a != nil {
 		change.Old, change.Cut = bytes.Clone(a.text), a.cut
 	}
 	if b != nil {
 		change.New, change.Cut = bytes.Clone(b.text), change.Cut || b.cut
 	}
-	key.Changes = slices.Insert(key.Changes[:min(len(key.Changes), d.opts.MaxChanges-1)], at, change)
+	d.Changes = slices.Insert(d.Changes[:min(len(d.Changes), maxChanges-1)], at, change)
 }
 
 // describer is the second pass over a side.
@@ -74,12 +140,13 @@ type describer struct {
 	*fingerprint.Hasher
 	differ *differ
 	side   int
-	facts  *factStore
+	found  *description
 	// left counts the keys that differ and are still to come.
 	left int64
 
-	key   *rdb.Key
-	index uint64
+	key *rdb.Key
+	// number is that of the key, as its facts are sorted by it.
+	number, stored []byte
 	// retyped says that the key's type has changed, which is all there is to say.
 	retyped bool
 	writer  factWriter
@@ -92,8 +159,8 @@ func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if s.left == 0 || d.failedA.Load() {
 		return rdb.FormSkip, errEnough
 	}
-	known, differs := d.differing[idOf(key)]
-	if !differs {
+	known := unpackKey(d.differing.Get(idOf(key).hash()))
+	if known == (differingKey{}) {
 		return rdb.FormSkip, nil
 	}
 	if known.types[s.side] != key.Type {
@@ -101,13 +168,16 @@ func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	}
 	s.left--
 	kind := kindOf(known.types[sideA] != 0, known.types[sideB] != 0)
-	if kind != Changed || s.side == sideB {
-		d.report.Differences[known.index] = Difference{Kind: kind, DB: key.DB, Key: bytes.Clone(key.Name), Type: key.Type}
-	}
+	difference := Difference{Kind: kind, DB: key.DB, Key: key.Name, Type: key.Type}
 	if kind != Changed {
+		s.found.add(&difference)
 		return rdb.FormSkip, nil
 	}
-	s.key, s.index, s.retyped = key, known.index, known.types[sideA] != known.types[sideB]
+	s.key, s.retyped = key, known.types[sideA] != known.types[sideB]
+	if s.number = binary.BigEndian.AppendUint64(s.number[:0], known.number); s.side == sideB {
+		s.stored = appendFields(s.stored[:0], nil, difference.sortKey(nil), difference.append(nil))
+		s.found.facts[sideB].Add(s.number, s.stored)
+	}
 	form, err := s.Hasher.BeginKey(key)
 	if s.retyped {
 		form = rdb.FormSkip
@@ -117,8 +187,8 @@ func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 
 func (s *describer) keep(f fingerprint.Fact) {
 	if !s.retyped || f.Kind == fingerprint.Type {
-		stored := s.writer.render(s.key, f)
-		stored.key = s.index
-		s.facts[s.side].add(&stored)
+		fact := s.writer.render(s.key, f)
+		s.number, s.stored = binary.BigEndian.AppendUint64(s.number[:numberSize], fact.subject), fact.append(s.stored[:0])
+		s.found.facts[s.side].Add(s.number, s.stored)
 	}
 }

@@ -1,6 +1,8 @@
 package verify
 
 import (
+	"cmp"
+	"encoding/binary"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
@@ -8,7 +10,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/redisx/redisx/internal/base/slab"
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -27,61 +30,82 @@ func idOf(key *rdb.Key) keyID {
 	return keyID{h.Lo + uint64(key.DB)*0x9e3779b97f4a7c15, uint32(h.Hi), uint8(h.Hi >> 32)}
 }
 
-// keyMark is what the first pass keeps of a key on one side, in 24 bytes.
-type keyMark struct {
-	idLow, fingerprint uint64
-	idHigh             uint32
-	// factBits is the bit length of the number of its facts.
-	factBits uint8
-	typ      rdb.Type
-	side     uint8
+// hash gives the id as a spill.Table takes it.
+func (id keyID) hash() xxh3.Uint128 {
+	return xxh3.Uint128{Hi: id.low, Lo: uint64(id.list)<<32 | uint64(id.high)}
 }
 
-const (
-	markLists = 256
-	// Chunks of a power of two would all compete for the same lines of the cache.
-	markChunk = 168
-)
+// keyMark is what the first pass keeps of a key on one side.
+type keyMark struct {
+	id          keyID
+	fingerprint uint64
+	typ         rdb.Type
+	side        uint8
+}
+
+// markSize is that of a mark in its list.
+const markSize = 22
+
+func (m *keyMark) store(record *[markSize]byte) {
+	binary.LittleEndian.PutUint64(record[:], m.id.low)
+	binary.LittleEndian.PutUint64(record[8:], m.fingerprint)
+	binary.LittleEndian.PutUint32(record[16:], m.id.high)
+	record[20], record[21] = uint8(m.typ), m.side
+}
+
+func loadMark(record *[markSize]byte, list uint8) keyMark {
+	id := keyID{binary.LittleEndian.Uint64(record[:]), binary.LittleEndian.Uint32(record[16:]), list}
+	return keyMark{id, binary.LittleEndian.Uint64(record[8:]), rdb.Type(record[20]), record[21]}
+}
 
 // keyTable pairs the keys of two sides. One hash table over all of them would miss
 // the processor's cache for each. So marks are only appended, to one of 256 lists
 // by their id, and each list is paired by itself at the end.
 type keyTable struct {
+	budget  int64
 	mu      sync.Mutex
+	lists   spill.Lists
 	writers []*markWriter
 }
 
+func newKeyTable(budget int64) *keyTable {
+	t := &keyTable{budget: budget}
+	t.lists.Chunks.Keep = min(budget, 128<<20)
+	return t
+}
+
 // markWriter is the share of one goroutine in a keyTable. Like a slab, it panics
-// when memory runs out.
+// when room runs out.
 type markWriter struct {
-	open [markLists][]keyMark
-	full [markLists][][]keyMark
-	heap slab.Heap
+	table *keyTable
+	batch []keyMark
 }
 
 func (t *keyTable) newWriter() *markWriter {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	w := new(markWriter)
+	w := &markWriter{table: t}
 	t.writers = append(t.writers, w)
 	return w
 }
 
-func (t *keyTable) close() {
-	for _, w := range t.writers {
-		w.heap.Release()
+func (t *keyTable) close() { t.lists.Close() }
+
+func (w *markWriter) add(side int, key *rdb.Key, fingerprint uint64) {
+	const batchSize = 4096
+	if w.batch = append(w.batch, keyMark{idOf(key), fingerprint, key.Type, uint8(side)}); len(w.batch) == batchSize {
+		w.flush()
 	}
-	t.writers = nil
 }
 
-func (w *markWriter) add(side int, key *rdb.Key, fingerprint uint64, facts int64) {
-	id := idOf(key)
-	open := &w.open[id.list]
-	if len(*open) == cap(*open) {
-		w.full[id.list] = append(w.full[id.list], *open)
-		*open = slab.Slice[keyMark](w.heap.Alloc(markChunk*slab.SizeOf[keyMark]()), markChunk)[:0]
+func (w *markWriter) flush() {
+	w.table.mu.Lock()
+	defer w.table.mu.Unlock()
+	for i := range w.batch {
+		m := &w.batch[i]
+		m.store((*[markSize]byte)(w.table.lists.Extend(m.id.list, markSize)))
 	}
-	*open = append(*open, keyMark{id.low, fingerprint, id.high, uint8(bits.Len64(uint64(facts))), key.Type, uint8(side)})
+	w.batch = w.batch[:0]
 }
 
 // keyPair is a key as both sides have it.
@@ -90,7 +114,6 @@ type keyPair struct {
 	fingerprints [2]uint64
 	// types is 0 on a side that lacks the key.
 	types    [2]rdb.Type
-	factBits [2]uint8
 	repeated [2]bool
 }
 
@@ -102,56 +125,80 @@ func (p *keyPair) same() bool {
 
 // pair counts the keys that are the same, and shows the others to differs, one at
 // a time and in any order.
-func (t *keyTable) pair(threads int, differs func(*keyPair)) (same int64) {
+func (t *keyTable) pair(threads int, differs func(*keyPair)) (same int64, err error) {
+	for _, w := range t.writers {
+		w.flush()
+	}
+	// pairSize is the most that a pairer takes for each mark.
+	const pairSize = 64
+	perList := t.lists.Size(0)/markSize*pairSize + 1
+	threads = int(max(min(int64(threads), t.budget/perList), 1))
+	passes := uint64(perList/t.budget + 1)
+	count := func(pairs []keyPair) {
+		all := len(pairs)
+		pairs = slices.DeleteFunc(pairs, func(p keyPair) bool { return p.same() })
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		same += int64(all - len(pairs))
+		for i := range pairs {
+			differs(&pairs[i])
+		}
+	}
+	errs := make([]error, threads)
 	var workers sync.WaitGroup
-	for first := range min(threads, markLists) {
+	for first := range threads {
 		workers.Go(func() {
+			defer memcheck.Recover(&errs[first])
 			var p pairer
-			for list := first; list < markLists; list += threads {
-				pairs := p.pairList(t.writers, uint8(list))
-				all := len(pairs)
-				pairs = slices.DeleteFunc(pairs, func(p keyPair) bool { return p.same() })
-				t.mu.Lock()
-				same += int64(all - len(pairs))
-				for i := range pairs {
-					differs(&pairs[i])
+			for list := first; list < spill.ListCount; list += threads {
+				for pass := range passes {
+					count(p.pairList(&t.lists, uint8(list), pass, passes))
 				}
-				t.mu.Unlock()
 			}
 		})
 	}
 	workers.Wait()
-	return same
+	return same, cmp.Or(errs...)
 }
 
 // pairer keeps its memory from one list to the next.
 type pairer struct {
-	chunks [][]keyMark
-	pairs  []keyPair
-	slots  []uint32
+	pairs []keyPair
+	slots []uint32
 }
 
-func (p *pairer) pairList(writers []*markWriter, list uint8) []keyPair {
-	p.chunks, p.pairs = p.chunks[:0], p.pairs[:0]
-	for _, w := range writers {
-		p.chunks = append(append(p.chunks, w.full[list]...), w.open[list])
-	}
-	marks := 0
-	for _, chunk := range p.chunks {
-		marks += len(chunk)
-	}
-	size := 1 << bits.Len(uint(marks+marks/4))
+// pairList takes the keys of a list that fall to one of several passes.
+func (p *pairer) pairList(lists *spill.Lists, list uint8, pass, passes uint64) []keyPair {
+	marks := uint64(lists.Size(list)) / markSize / passes
+	p.pairs = p.pairs[:0]
+	p.resize(int(marks + marks/4))
+	lists.Each(list, func(records []byte) {
+		for ; len(records) > 0; records = records[markSize:] {
+			m := loadMark((*[markSize]byte)(records), list)
+			if uint64(m.id.high)*passes>>32 != pass {
+				continue
+			}
+			if len(p.pairs) >= len(p.slots)-len(p.slots)/8-1 {
+				p.resize(len(p.slots))
+			}
+			pair := p.find(m.id)
+			pair.repeated[m.side] = pair.types[m.side] != 0
+			pair.fingerprints[m.side], pair.types[m.side] = m.fingerprint, m.typ
+		}
+	})
+	return p.pairs
+}
+
+// resize makes more than this many slots.
+func (p *pairer) resize(slots int) {
+	size := 1 << bits.Len(uint(slots))
 	p.slots = slices.Grow(p.slots[:0], size)[:size]
 	clear(p.slots)
-	for _, chunk := range p.chunks {
-		for i := range chunk {
-			m := &chunk[i]
-			pair := p.find(keyID{m.idLow, m.idHigh, list})
-			pair.repeated[m.side] = pair.types[m.side] != 0
-			pair.fingerprints[m.side], pair.types[m.side], pair.factBits[m.side] = m.fingerprint, m.typ, m.factBits
-		}
+	known := p.pairs
+	p.pairs = p.pairs[:0]
+	for _, pair := range known {
+		*p.find(pair.id) = pair
 	}
-	return p.pairs
 }
 
 // find returns the pair of a key, which it starts if there is none.

@@ -87,9 +87,9 @@ func TestDiffOptions(t *testing.T) {
 	}
 }
 
-func TestDiffOfAKeyTooLargeForOneBin(t *testing.T) {
+func TestDiffOfALargeKey(t *testing.T) {
 	args := []string{"SADD", "big"}
-	for i := range factsPerBin {
+	for i := range 100_000 {
 		args = append(args, fmt.Sprint("m", i))
 	}
 	a := redistest.Encode(args...)

@@ -2,9 +2,12 @@
 package jsonout
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
+	"iter"
 
 	"github.com/redisx/redisx/internal/format/jsonl"
 )
@@ -61,19 +64,54 @@ func Marshal[T any](report T) ([]byte, error) {
 	return jsonl.EscapeHazards(text), err
 }
 
+func indented[T any](report T, prefix string) ([]byte, error) {
+	text, err := Marshal(report)
+	if err != nil {
+		return nil, err
+	}
+	var out bytes.Buffer
+	err = json.Indent(&out, text, prefix, "  ")
+	return out.Bytes(), err
+}
+
 // Document writes one indented document.
 func Document[T any](w io.Writer, report T) error {
-	text, err := Marshal(report)
+	text, err := indented(report, "")
 	if err != nil {
 		return err
 	}
-	var indented bytes.Buffer
-	if err := json.Indent(&indented, append(text, '\n'), "", "  "); err != nil {
+	noteReport(w)
+	_, err = w.Write(append(text, '\n'))
+	return err
+}
+
+// DocumentWithList is Document for a report whose last field is an empty List. It
+// writes the items in that place, and holds only one at a time.
+func DocumentWithList[T, Item any](w io.Writer, report T, items iter.Seq[Item]) error {
+	const end, itemIndent = "]\n}", "    "
+	text, err := indented(report, "")
+	if err != nil {
 		return err
 	}
+	noteReport(w)
+	out := bufio.NewWriter(w)
+	_, _ = out.Write(bytes.TrimSuffix(text, []byte(end))) // an error comes again
+	separator, closing := "\n", ""
+	for item := range items {
+		if text, err = indented(item, itemIndent); err == nil {
+			_, err = fmt.Fprintf(out, "%s%s%s", separator, itemIndent, text)
+		}
+		if err != nil {
+			return err
+		}
+		separator, closing = ",\n", "\n  "
+	}
+	_, _ = out.WriteString(closing + end + "\n")
+	return out.Flush()
+}
+
+func noteReport(w io.Writer) {
 	if out, ok := w.(*Output); ok {
 		out.reported.Store(true)
 	}
-	_, err = indented.WriteTo(w)
-	return err
 }
