@@ -75,7 +75,8 @@ func ParseManifest(data []byte) (*Manifest, error) {
 	}
 	number := 0
 	for line := range bytes.Lines(text) {
-		if number++; len(bytes.TrimSpace(line)) == 0 {
+		number++
+		if len(bytes.TrimSpace(line)) == 0 {
 			m.Refusal = fmt.Sprintf("line %d is blank", number)
 		} else if line[0] != '#' {
 			part, err := parsePart(line)

@@ -65,7 +65,8 @@ func (w *Writer) BeginArg(size int64) {
 	w.require(size >= 0)
 	w.nextArg()
 	w.buf = appendHeader(w.buf, '$', size)
-	if w.pieces = size; size == 0 {
+	w.pieces = size
+	if size == 0 {
 		put(w, "\r\n")
 	}
 }
@@ -74,7 +75,8 @@ func (w *Writer) BeginArg(size int64) {
 func (w *Writer) Write(piece []byte) (int, error) {
 	w.require(int64(len(piece)) <= w.pieces)
 	put(w, piece)
-	if w.pieces -= int64(len(piece)); w.pieces == 0 && len(piece) > 0 {
+	w.pieces -= int64(len(piece))
+	if w.pieces == 0 && len(piece) > 0 {
 		put(w, "\r\n")
 	}
 	if w.err != nil {

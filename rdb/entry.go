@@ -89,7 +89,8 @@ func Entries(feed func(Sink) error) iter.Seq2[*Entry, error] {
 	return func(yield func(*Entry, error) bool) {
 		stopped := false
 		err := feed(&collector{Sink: Discard{}, take: func(e *Entry) error {
-			if stopped = stopped || !yield(e, nil); stopped {
+			stopped = stopped || !yield(e, nil)
+			if stopped {
 				return errStopped
 			}
 			return nil

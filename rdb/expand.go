@@ -69,7 +69,8 @@ func (x *Expander) Expand(dst Sink, t Type, block *Element) error {
 
 func (x *Expander) reset(t Type, block *Element) {
 	x.resetListpack(block.Value, shapeOf(t))
-	switch x.kind = block.Kind; x.kind {
+	x.kind = block.Kind
+	switch x.kind {
 	case ElementIntset:
 		x.pos = 0
 	case ElementStreamNode:

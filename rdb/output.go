@@ -180,7 +180,8 @@ func (o *output) lzf(p []byte) bool {
 	return true
 }
 
-// tally is a count that stands before the things that it counts.
+// tally is a count that the file stores before the things that it counts. If it is not known
+// in advance, those things stay in the buffer and it is inserted at the end.
 type tally struct {
 	open           bool
 	declared, seen int64

@@ -170,7 +170,8 @@ func (d *PayloadDecoder) DecodeFunctions(dst Sink, payload []byte) error {
 				r.corrupt(r.offset()-1, "payload holds something other than functions")
 			}
 			r.rec = Record{Kind: RecordFunction, Value: r.string()}
-			if err = r.err; err == nil && deliver {
+			err = r.err
+			if err == nil && deliver {
 				err = dst.Record(&r.rec)
 			}
 			if err != nil {

@@ -44,7 +44,8 @@ func (r *Reader) stepRoaring() {
 	} else if r.decode && size > maxBitmap {
 		r.fail(ErrUnsupported, r.valueAt, "bitmap of %d bytes is beyond the limit of %d for a string", size, maxBitmap)
 	}
-	if r.block = r.block[:0]; r.decode && r.err == nil && r.grow(&r.block, int(size)) {
+	r.block = r.block[:0]
+	if r.decode && r.err == nil && r.grow(&r.block, int(size)) {
 		r.block = r.block[:size]
 		clear(r.block)
 		roaring.Expand(r.block, bitmap)

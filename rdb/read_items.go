@@ -35,7 +35,8 @@ func (l itemLayout) open(r *Reader) {
 	r.members.reset()
 	if l.expiry == expiryRelative {
 		// Redis may store the first time out of range to say that there is none.
-		if r.minExpiry = r.int64(); uint64(r.minExpiry) > maxMemberExpiry+1 {
+		r.minExpiry = r.int64()
+		if uint64(r.minExpiry) > maxMemberExpiry+1 {
 			r.corrupt(r.valueAt, "earliest expiry %d is out of range", r.minExpiry)
 		}
 		key.MinMemberExpiry = max(r.minExpiry, 1)
@@ -59,7 +60,8 @@ func (r *Reader) stepItem() {
 	}
 	if l.score != nil {
 		at := r.offset()
-		if e.Score = l.score(r); math.IsNaN(e.Score) {
+		e.Score = l.score(r)
+		if math.IsNaN(e.Score) {
 			r.corrupt(at, "score is not a number")
 		}
 	}

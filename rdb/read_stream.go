@@ -124,7 +124,8 @@ func (r *Reader) stepGroup() {
 	s, e := &r.stream, &r.elem
 	if s.groups == 0 {
 		r.checkRepeats(&r.members, r.valueAt, "consumer group")
-		if r.step = nil; s.layout >= layoutIdempotence {
+		r.step = nil
+		if s.layout >= layoutIdempotence {
 			r.step = (*Reader).stepIdempotence
 		}
 		return
@@ -142,8 +143,8 @@ func (r *Reader) stepGroup() {
 	r.left, r.step = e.Group.Pending, (*Reader).stepPending
 }
 
-// entriesUpTo is how many entries a group at id has read, where a stream with no
-// record of deletions can tell, and -1 elsewhere.
+// entriesUpTo works out a group's entries-read from its last id, for a layout that does not
+// store it. That is possible only at either end of the stream; elsewhere it is -1.
 func (s *StreamState) entriesUpTo(id StreamID) int64 {
 	switch {
 	case s.Length == 0:
@@ -170,7 +171,8 @@ func (r *Reader) stepPending() {
 	}
 	slices.SortFunc(s.pending, StreamID.Compare)
 	s.unclaimed = len(s.pending)
-	if s.pending = slices.Compact(s.pending); len(s.pending) != s.unclaimed {
+	s.pending = slices.Compact(s.pending)
+	if len(s.pending) != s.unclaimed {
 		r.corrupt(s.groupAt, "consumer group has a duplicate pending entry")
 	}
 	s.claimed = append(s.claimed[:0], make([]bool, len(s.pending))...)
@@ -195,7 +197,8 @@ func (r *Reader) stepConsumer() {
 		e.Consumer.Pending = r.left
 	default:
 		r.checkRepeats(&r.fields, s.groupAt, "consumer")
-		if r.step = (*Reader).stepReleased; s.layout >= layoutReleased {
+		r.step = (*Reader).stepReleased
+		if s.layout >= layoutReleased {
 			r.left = r.count()
 		}
 	}

@@ -122,7 +122,8 @@ func (r *Reader) counted(n uint64, step func(*Reader)) {
 
 // countDown reports whether the part just read was the last.
 func (r *Reader) countDown() bool {
-	if r.left--; r.left > 0 {
+	r.left--
+	if r.left > 0 {
 		return false
 	}
 	r.step = nil
@@ -217,7 +218,8 @@ func (r *Reader) rawPiece() *Element {
 		return nil
 	}
 	piece := r.rawPrefix
-	if r.rawPrefix = nil; piece == nil {
+	r.rawPrefix = nil
+	if piece == nil {
 		for r.step != nil && r.err == nil && r.offset()-r.held < bufferSize/8 {
 			r.recycle()
 			r.step(r)

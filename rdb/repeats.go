@@ -31,7 +31,8 @@ const digestChunk, fewNames = 256, 32 << 10
 var digestSeed = rand.Uint64()
 
 func (f *repeatFinder) reset() {
-	if f.count = 0; f.many != nil {
+	f.count = 0
+	if f.many != nil {
 		f.many.Close()
 		f.many = nil
 	}

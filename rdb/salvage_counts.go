@@ -3,8 +3,8 @@ package rdb
 // From RDB 7 on, a server starts each database with its number of keys. This file
 // holds what was read against that number.
 
-// countAudit follows the database that a chain is in. Damage can leave the records
-// in step, and then only the count shows it.
+// countAudit compares the keys read in a database with its recorded number. After some
+// damage every record still parses, and only that number shows it.
 type countAudit struct {
 	on bool
 	// start is the chain just after the recorded count; counted says that it has one.
@@ -28,8 +28,9 @@ func (a *countAudit) add(c *chain, rec *Record, end int64, firstDB int) {
 	}
 }
 
-// turnsBack is called where a database ends. If its count is off, it sets the chain
-// back to the hash that is to blame, or to the start for a closer look.
+// turnsBack is called where a database ends, and reports whether its recorded number of keys
+// was wrong. It then sets the chain back, either to the one hash whose fields may have been
+// taken for keys, or to the start of the database for a closer look.
 func (a *countAudit) turnsBack(c *chain) bool {
 	left, counted := c.stop.expected, a.counted
 	a.counted, a.missing = false, 0

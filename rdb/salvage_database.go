@@ -23,7 +23,8 @@ func (s *salvager) settleDatabase(before, after *stretch) {
 			}
 		}
 	}
-	if gap.DB = after.db; after.keys == 0 && after.nextDB != 0 {
+	gap.DB = after.db
+	if after.keys == 0 && after.nextDB != 0 {
 		gap.DB = after.nextDB
 	}
 	if after.nextDB == 0 && after.gap != nil {
@@ -49,7 +50,8 @@ func (s *salvager) compareNames(st *stretch) (repeats, strange bool) {
 		if s.delivered.Get(keyDigest(&rec.Key)) != 0 && (n > 0 || st.keys == 1) {
 			return true, false
 		}
-		if n++; len(rec.Key.Name) <= maxHeadName && s.dbNames.familiar(rec.Key.Name) {
+		n++
+		if len(rec.Key.Name) <= maxHeadName && s.dbNames.familiar(rec.Key.Name) {
 			familiar++
 		}
 	}

@@ -151,14 +151,15 @@ func (s *salvager) itemsGoOn(collection head, end int64) bool {
 	return run.closed || run.evidence >= convincing
 }
 
-// swallowsKeys reports whether a chain of keys starts within the end of a record
-// and runs on past it. Bytes were then taken out of that record, whose length
-// made up for them with what followed. If keys are known to be missing, a chain
-// that ends with the record counts too.
+// swallowsKeys reports whether a chain of keys starts inside the end of a record and runs on
+// past it. That happens when bytes were cut out of the record, so that its length reaches
+// into the keys that follow. If keys are known to be missing, a chain that ends exactly with
+// the record counts too.
 func (s *salvager) swallowsKeys(p span, missing bool) bool {
 	const reach, proof = 16 << 10, 3
 	for at := max(p.start+1, p.end-reach); ; at++ {
-		if at += s.idleBytes(at); at >= p.end {
+		at += s.idleBytes(at)
+		if at >= p.end {
 			return false
 		}
 		if h := s.headAt(at); !h.text || !h.familiar {

@@ -53,7 +53,8 @@ func (g *gapSearch) passFields(from int64) (end, doubtful int64) {
 		if selection := g.selectionWithin(span{at, next}); selection != 0 && hash.declared {
 			return selection, 0 // a field that lost its end has reached into the next database
 		}
-		if broke = !isField; broke {
+		broke = !isField
+		if broke {
 			break
 		}
 		// One false length must not make all later ones believable.

@@ -27,7 +27,8 @@ func (in *input) readAt(p []byte, at int64) int {
 	}
 	p = p[:max(min(int64(len(p)), in.size-at), 0)]
 	if n, err := in.src.ReadAt(p, at); n < len(p) {
-		if in.ioErr = err; errors.Is(err, io.EOF) {
+		in.ioErr = err
+		if errors.Is(err, io.EOF) {
 			in.ioErr = io.ErrUnexpectedEOF
 		}
 		in.size = 0
@@ -50,7 +51,8 @@ func (in *input) view(at int64, n int) []byte {
 		}
 		// Looking a little way back is common.
 		in.windowAt = max(at-windowSize/16, 0)
-		if in.window = in.window[:in.readAt(in.window[:windowSize], in.windowAt)]; in.ioErr != nil {
+		in.window = in.window[:in.readAt(in.window[:windowSize], in.windowAt)]
+		if in.ioErr != nil {
 			return nil
 		}
 	}

@@ -99,7 +99,8 @@ func (g *gapSearch) walkItems(grammar itemGrammar, within span, asked int64) (ru
 		if at <= asked {
 			run.lead = run.evidence
 		}
-		if run.evidence += evidence; next == asked {
+		run.evidence += evidence
+		if next == asked {
 			run.lead = run.evidence
 		}
 		if n > 0 {
@@ -137,7 +138,8 @@ func (s *salvager) passItem(grammar itemGrammar, within span) (end int64, eviden
 		default:
 			size, weight = weighNumber(p, grammar[i])
 		}
-		if at, evidence = at+int64(size), evidence+weight; size == 0 || at > min(within.end, s.size) {
+		at, evidence = at+int64(size), evidence+weight
+		if size == 0 || at > min(within.end, s.size) {
 			return 0, 0
 		}
 	}
@@ -239,7 +241,8 @@ func (s *salvager) holdsKeys(record span) bool {
 // of its first item.
 func (s *salvager) declaredItems(h head) (count, first int64) {
 	const earliestExpiry = 8
-	if first = h.end; h.encoding == encHashExpiry {
+	first = h.end
+	if h.encoding == encHashExpiry {
 		first += earliestExpiry
 	}
 	n, size := peekLength(s.view(first, length14))

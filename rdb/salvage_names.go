@@ -38,7 +38,8 @@ func (m *nameModel) eachPair(name []byte, visit func(i int, seen *bool)) {
 }
 
 func (m *nameModel) learn(name []byte) {
-	if m.count++; !m.familiar(name) {
+	m.count++
+	if !m.familiar(name) {
 		m.novel++
 	}
 	if !isText(name) {
@@ -97,7 +98,8 @@ func endingOf(p []byte) (ending [endingSize]byte) {
 
 func (m *endingModel) learn(tail []byte) {
 	ending := endingOf(tail)
-	if m.count++; !m.seen[ending] {
+	m.count++
+	if !m.seen[ending] {
 		m.seen[ending], m.novel = true, m.novel+1
 	}
 }

@@ -74,7 +74,8 @@ func (s *salvager) deliverPartial(dst Sink, st *stretch) error {
 	}
 	st.gap.KeptItems = items
 	s.report.Keys++
-	if key = s.openBroken(st); key == nil {
+	key = s.openBroken(st)
+	if key == nil {
 		return nil // only after an I/O error, which is reported
 	}
 	partial := *key
@@ -88,7 +89,8 @@ func (s *salvager) deliverPartial(dst Sink, st *stretch) error {
 		if e == nil {
 			return s.r.failure()
 		}
-		if state.Stream.LastID = e.ID; left == items {
+		state.Stream.LastID = e.ID
+		if left == items {
 			state.Stream.FirstID = e.ID
 		}
 		if e.isItem() {

@@ -71,7 +71,8 @@ func (s *salvager) survey() {
 	if s.report.HeaderLost && slices.ContainsFunc(s.stretches, s.breaksAtValkeyCode) {
 		asRedis, gaps := s.report.Header, len(s.stretches)
 		s.report.Header.Format = Format{Valkey, versionValkeyNewest}
-		if s.plan(false); len(s.stretches) >= gaps {
+		s.plan(false)
+		if len(s.stretches) >= gaps {
 			s.report.Header = asRedis
 			s.plan(false)
 		}
@@ -227,8 +228,8 @@ func (s *salvager) nextSound(start int64, audit *countAudit) (*Record, error) {
 	return rec, nil
 }
 
-// probe reads a short chain from any offset. Its sound records are paid for too,
-// as garbage may hold any number of strings that reach far.
+// probe reads a few records from any offset. Even the sound ones use up credit, because
+// garbage may hold any number of long strings that parse.
 func (s *salvager) probe(at int64) chain {
 	s.seek(at, 0)
 	c := s.follow(place{offset: at}, chainMemory, false)
@@ -279,7 +280,8 @@ func (c *chain) add(rec *Record, end int64, firstDB int) {
 }
 
 func (s *salvager) stopChain(c *chain, err error) {
-	if c.fault = err; errors.Is(err, memcheck.ErrExhausted) {
+	c.fault = err
+	if errors.Is(err, memcheck.ErrExhausted) {
 		s.ioErr, s.size = err, 0 // no damage, so no gap may hide it
 	}
 	reached := s.r.offset()

@@ -110,7 +110,8 @@ func (s *salvager) crossGap(from int64, broken head) resumption {
 	}
 	next := g.search()
 	st.gap.DB, st.unread = st.at.db, st.unread+next.at-from-g.itemBytes
-	if s.closeGap(st.gap, next.at, next.found); !next.found {
+	s.closeGap(st.gap, next.at, next.found)
+	if !next.found {
 		s.report.End = next.at
 	}
 	return next
@@ -222,7 +223,8 @@ func (g *gapSearch) opensChain(at int64) bool {
 	}
 	var h head
 	if !g.isOtherRecord(at) {
-		if h = g.headAt(at); !h.plausible() {
+		h = g.headAt(at)
+		if !h.plausible() {
 			return false
 		}
 	}
@@ -264,7 +266,8 @@ func (g *gapSearch) resume(from int64) (int64, bool) {
 			}
 		case first[0] == '*' && at >= logScanned:
 			end, commands := s.passCommands(at, maxCount)
-			if logScanned = end; end == s.size && commands >= minLogCommands && weak.end == 0 {
+			logScanned = end
+			if end == s.size && commands >= minLogCommands && weak.end == 0 {
 				return min(logAt, at), false
 			}
 			if commands >= minLogCommands {
@@ -278,7 +281,8 @@ func (g *gapSearch) resume(from int64) (int64, bool) {
 			at = s.passEmbeddedDump(at)
 		case !g.opensChain(at):
 			// Many false starts close together are the mark of a collection.
-			if misses++; misses == nextLook && weak.end == 0 {
+			misses++
+			if misses == nextLook && weak.end == 0 {
 				at, nextLook = max(at, g.passItems(at)-1), misses+min(misses, rarestLook)
 			}
 		default:
@@ -423,7 +427,8 @@ func (s *salvager) passCommands(at int64, limit int) (end int64, commands int) {
 		}
 		args, next, err := s.logLine(at, '*')
 		for ; args > 0 && err == nil; args-- {
-			if s.credit -= minAllowance / 16; s.credit < 0 && next-at > minAllowance {
+			s.credit -= minAllowance / 16
+			if s.credit < 0 && next-at > minAllowance {
 				return at, commands
 			}
 			var size int64

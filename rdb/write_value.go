@@ -108,7 +108,8 @@ func (w *Writer) raw(piece []byte) {
 
 func (w *Writer) collectionElement(e *Element) {
 	if w.encoding == 0 {
-		if w.whole = w.wholeBlock(e); w.whole {
+		w.whole = w.wholeBlock(e)
+		if w.whole {
 			return
 		}
 		w.beginCollection(e)

@@ -88,7 +88,8 @@ func (w *Writer) configure(opts WriterOptions) error {
 		return &classified{ErrUnsupported, "%v cannot be written", []any{opts.Format}}
 	}
 	w.format, w.compress, w.noChecksum, w.db = opts.Format, !opts.NoCompression, opts.NoChecksum, -1
-	if w.checker = nil; !opts.Trusted {
+	w.checker = nil
+	if !opts.Trusted {
 		w.checker = new(partChecker)
 	}
 	return nil

@@ -113,7 +113,8 @@ func (w *Writer) flush() {
 	}
 	paired := w.beginBatch(len(items))
 	for i := range items {
-		if w.out.Arg(items[i].first); paired {
+		w.out.Arg(items[i].first)
+		if paired {
 			w.out.Arg(items[i].second)
 		}
 	}
@@ -170,7 +171,8 @@ func (w *Writer) expireMembers(items []item) {
 }
 
 func (w *Writer) endCollection() {
-	if w.flush(); w.batch.seek != 0 {
+	w.flush()
+	if w.batch.seek != 0 {
 		w.begin("ARSEEK", 1)
 		w.out.Arg(strconv.AppendUint(w.text[:0], w.batch.seek, 10))
 	}

@@ -132,9 +132,9 @@ func hasOrphans(s *keyspace.Stream, g keyspace.Group) bool {
 	return false
 }
 
-// orphans makes a group with its orphans, which only an entry that exists can
-// become. Stand-ins are added to the empty stream, claimed and trimmed away;
-// unlike XDEL, that leaves no mark that XSETID could not undo.
+// orphans creates a group with its orphans. XCLAIM takes only entries that exist, so
+// stand-ins are added to the empty stream, claimed, and trimmed away. XDEL would leave a
+// max-deleted-entry-id that XSETID cannot take back.
 func (w *Writer) orphans(s *keyspace.Stream, g keyspace.Group) {
 	for p := range g.Pending().All {
 		if !s.Has(p.ID()) {

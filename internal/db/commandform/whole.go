@@ -12,7 +12,8 @@ import (
 
 func (w *Writer) set(value []byte) {
 	// Unlike PEXPIREAT, SET refuses a time that is not positive.
-	if w.expired = w.key.HasExpiry && w.key.ExpireAt > 0 && w.target.Has(target.SetExpireAt); !w.expired {
+	w.expired = w.key.HasExpiry && w.key.ExpireAt > 0 && w.target.Has(target.SetExpireAt)
+	if !w.expired {
 		w.begin("SET", 1)
 		w.out.Arg(value)
 		return

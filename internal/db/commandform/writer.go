@@ -93,7 +93,8 @@ func (w *Writer) AssumeDB(db int) { w.db = db }
 
 // Keyspace writes all libraries and keys.
 func (w *Writer) Keyspace(ks *keyspace.Keyspace, options keyspace.SaveOptions) (err error) {
-	if w.key, w.db = nil, -1; len(ks.ModuleAux) > 0 {
+	w.key, w.db = nil, -1
+	if len(ks.ModuleAux) > 0 {
 		return w.need(rdb.FeatureModuleAux)
 	}
 	for _, code := range ks.Libraries {
@@ -136,7 +137,8 @@ func (w *Writer) Library(code []byte) error {
 
 // Record implements rdb.Sink.
 func (w *Writer) Record(r *rdb.Record) error {
-	switch w.key = nil; r.Kind {
+	w.key = nil
+	switch r.Kind {
 	case rdb.RecordFunction:
 		return w.Library(r.Value)
 	case rdb.RecordModuleAux:

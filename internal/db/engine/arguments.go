@@ -134,7 +134,8 @@ func clampRange(start, stop int64, length int) (first, count int) {
 	if stop < 0 {
 		stop += n
 	}
-	if stop = min(stop, n-1); start > stop {
+	stop = min(stop, n-1)
+	if start > stop {
 		return 0, 0
 	}
 	return int(start), int(stop - start + 1)

@@ -153,7 +153,8 @@ func combineBits(c *Call) {
 	key := c.Args[2]
 	switch old := c.Peek(key); {
 	case size > 0:
-		if c.replaceString(old, key, result, 0); op >= bitmap.Diff {
+		c.replaceString(old, key, result, 0)
+		if op >= bitmap.Diff {
 			c.logAs("SET").arg(key, result) // servers before Redis 8.2 lack the operation
 		}
 	case old.Exists():

@@ -36,7 +36,8 @@ func (e *fieldEdit) apply(value []byte) (reply int64, ok, changed bool) {
 	default:
 		return old, true, false
 	}
-	if changed = ok && updated != old; changed {
+	changed = ok && updated != old
+	if changed {
 		e.Set(value, updated)
 	}
 	return reply, ok, changed
@@ -102,7 +103,8 @@ func editBitFields(c *Call) {
 	c.Array(len(edits))
 	for i := range edits {
 		reply, ok, changed := edits[i].apply(value)
-		if dirty = dirty || changed; ok {
+		dirty = dirty || changed
+		if ok {
 			c.Int64(reply)
 		} else {
 			c.Null()

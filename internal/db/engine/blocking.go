@@ -8,7 +8,7 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// wait is a command that found nothing to take. It runs again when one of its
+// wait is a blocked command, such as a BLPOP on an empty list. It runs again when one of its
 // keys holds the type that it needs.
 type wait struct {
 	command  *Command
@@ -16,7 +16,7 @@ type wait struct {
 	keys     []dbKey
 	needs    rdb.Type
 	deadline int64
-	// onLoss runs it again when a key is deleted or changes type, too.
+	// onLoss also runs it again when one of its keys is deleted or changes type.
 	onLoss bool
 }
 

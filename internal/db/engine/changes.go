@@ -60,8 +60,8 @@ func (e *Engine) signal(db int, key []byte) {
 	}
 }
 
-// replacing signals every key of a database that exists now. Call it before a
-// flush, and both before and after a swap.
+// replacing tells watchers and blocked clients that every key of a database changes. Call it
+// before a flush, and both before and after a swap.
 func (e *Engine) replacing(db int) { e.signalExisting(func(index int) bool { return index == db }) }
 
 func (e *Engine) replacingAll() { e.signalExisting(func(int) bool { return true }) }

@@ -19,8 +19,8 @@ func replyNullArray(c *Call)  { c.NullArray() }
 func replyEmptyArray(c *Call) { c.Array(0) }
 func replyEmptySet(c *Call)   { c.Set(0) }
 
-// existing finds the key in argument 1. On false it has replied, with an error
-// for another type or through missing.
+// existing finds the key in argument 1. If that is missing, it replies through missing and
+// returns false. It also returns false after an error.
 func (c *Call) existing(t rdb.Type, missing func(*Call)) (keyspace.Entry, bool) {
 	entry, ok := c.lookupAs(c.Args[1], t)
 	if ok && !entry.Exists() {
@@ -75,7 +75,7 @@ func (c *Call) changedItems(class EventClass, event string, key []byte, items in
 	c.engine.notify(class, event, c.db.Index(), key)
 }
 
-// tookItems follows the removal of items, which may be none or the last.
+// tookItems announces that items were removed, and deletes the key if none is left.
 func (c *Call) tookItems(entry keyspace.Entry, class EventClass, event string, items int) {
 	if items > 0 {
 		c.changedItems(class, event, entry.Key(), items)
@@ -83,7 +83,7 @@ func (c *Call) tookItems(entry keyspace.Entry, class EventClass, event string, i
 	}
 }
 
-// removedItems is tookItems that replies with their number.
+// removedItems calls tookItems, and replies with the number of items.
 func (c *Call) removedItems(entry keyspace.Entry, class EventClass, event string, items int) {
 	c.tookItems(entry, class, event, items)
 	c.Int(items)
@@ -184,8 +184,8 @@ func (c *Call) blockingPopSource(t rdb.Type) (keyspace.Entry, bool) {
 // atMost bounds a count that a client gave by the length of a collection.
 func atMost(count int64, entry keyspace.Entry) int { return int(min(count, int64(entry.Len()))) }
 
-// beginMultiPop logs a multiPop as a plain one, opens its reply, and returns how
-// many items it takes.
+// beginMultiPop logs LMPOP or ZMPOP as the simple pop that it comes down to, starts its
+// reply, and returns how many items it takes.
 func (c *Call) beginMultiPop(entry keyspace.Entry, plainName string, wanted int64) int {
 	count := atMost(wanted, entry)
 	c.logAs(plainName).arg(entry.Key()).number(int64(count))

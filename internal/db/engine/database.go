@@ -48,7 +48,8 @@ func scanDatabase(c *Call) {
 	c.logExpiriesSingly()
 }
 
-// logExpiriesSingly keeps the deletions of unrelated keys out of one transaction.
+// logExpiriesSingly logs each key that expired during a scan as a command by itself. They
+// have nothing to do with each other, so they need no MULTI.
 func (c *Call) logExpiriesSingly() {
 	if !c.Nested() {
 		c.engine.flushEffects(false)

@@ -59,7 +59,7 @@ func (e *Engine) accept(s *Session, command *Command, args [][]byte) {
 	}
 }
 
-// reject answers a command that does not run, which dooms an open transaction.
+// reject answers a command that may not run. If a transaction is open, its EXEC will fail.
 func (e *Engine) reject(s *Session, command *Command, text string) {
 	s.transaction.doomed = s.transaction.open
 	if command != nil && command.Name == "exec" {
@@ -110,7 +110,8 @@ type Call struct {
 	db     *keyspace.DB
 	// dbIndex is the number that db had when the command began.
 	dbIndex int
-	// logged says that the command has given its own log, dirty that it changed data.
+	// logged says that the command has logged other commands in its place, dirty that it changed
+	// data, and failed that it has replied with an error.
 	logged, dirty, blocked, failed bool
 }
 

@@ -92,7 +92,8 @@ func (e *Engine) flushEffects(atomic bool) {
 	if len(q.commands) == 0 {
 		return
 	}
-	if atomic = atomic && len(q.commands) > 1; atomic {
+	atomic = atomic && len(q.commands) > 1
+	if atomic {
 		e.host.Log(NoDB, multiArgs)
 	}
 	start, ends := 0, q.ends

@@ -29,7 +29,8 @@ func eachElement(entry keyspace.Entry, visit func(element) bool) {
 
 // findElement looks for a name in a collection, whose key may be missing.
 func findElement(entry keyspace.Entry, name []byte) (el element, found bool) {
-	switch el.name = name; {
+	el.name = name
+	switch {
 	case !entry.Exists():
 	case entry.Type() == rdb.TypeSet:
 		el.score, found = 1, entry.Set().Has(name)

@@ -41,8 +41,8 @@ func (c *Call) randomCountArgs(option string, optionForm elementForm) (int64, el
 	return count, optionForm
 }
 
-// repeatedPicks is the one reply whose size the data does not bound, so it is
-// bounded as a string is.
+// repeatedPicks answers a negative count. The size of the data does not limit this reply, so
+// proto-max-bulk-len does.
 func (c *Call) repeatedPicks(entry keyspace.Entry, count int64, form elementForm) {
 	const smallestItem = len("$0\r\n\r\n")
 	mark, limit := c.Mark(), c.engine.MaxStringLen

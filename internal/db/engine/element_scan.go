@@ -25,7 +25,8 @@ func (c *Call) scanElements(s *scanner, entry keyspace.Entry, cursor uint64) uin
 		if c.hidden(entry, name) || !s.take(name) {
 			return
 		}
-		if c.Bulk(name); hasValue {
+		c.Bulk(name)
+		if hasValue {
 			c.Bulk(value)
 			s.written++
 		}

@@ -139,7 +139,8 @@ func (v *Evictor) Evict(e *Engine, limit, maxKeys int) EvictionResult {
 		}
 		e.evict(victim, EventEvicted, "evicted")
 		e.flushEffects(false)
-		if v.Evicted++; e.ks.Memory() <= limit {
+		v.Evicted++
+		if e.ks.Memory() <= limit {
 			return MemoryFits
 		}
 	}

@@ -30,13 +30,15 @@ func (c *Call) bless(exempt bool, event string) {
 		return
 	}
 	changes := entry.NoEvict() != exempt
-	if c.Flag(changes); changes {
+	c.Flag(changes)
+	if changes {
 		entry.SetNoEvict(exempt)
 		c.changed(EventGeneric, event, c.Args[2])
 	}
 }
 
-// logKeptBlessing follows the log of a value as a DEL and its items, which would end the mark.
+// logKeptBlessing logs the no-evict flag again. It is needed after a value was logged as a
+// DEL and its items, because the DEL drops the flag.
 func (c *Call) logKeptBlessing(key []byte) {
 	if c.db.Find(key).NoEvict() {
 		c.logAs("BLESS").word("SET").arg(key).word("NO-EVICT")

@@ -102,7 +102,8 @@ func (e *Engine) ExpireStep() (seen, due int, roundDone bool) {
 	var keys [][]byte
 	e.sweep.db = db.Index()
 	e.sweep.cursor = db.ScanExpiring(e.sweep.cursor, func(entry keyspace.Entry) {
-		if seen++; e.keyIsDue(entry) || e.memberIsDue(entry) {
+		seen++
+		if e.keyIsDue(entry) || e.memberIsDue(entry) {
 			keys = append(keys, bytes.Clone(entry.Key()))
 		}
 	})

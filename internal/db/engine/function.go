@@ -45,7 +45,8 @@ func loadLibrary(c *Call) {
 	last := len(c.Args) - 1
 	clash := func(name string) string { return "ERR Library '" + name + "' already exists" }
 	for _, option := range c.Args[2:last] {
-		if clash = nil; !isWord(option, "replace") {
+		clash = nil
+		if !isWord(option, "replace") {
 			c.refuse(fmt.Errorf("%w: %.128s", script.Error("Unknown option given"), option))
 			return
 		}

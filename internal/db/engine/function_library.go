@@ -103,7 +103,8 @@ func (e *Engine) compiledLibraries() []*library {
 func (e *Engine) compile(lib *library, timeLimit time.Duration) error {
 	host := &scriptRun{engine: e, started: time.Now(), timeLimit: timeLimit, stepLimit: e.Scripting.replayLimit()}
 	compiled, err := e.Scripting.libraries.compiler.Compile(string(lib.code), host)
-	if lib.compiled = true; err == nil {
+	lib.compiled = true
+	if err == nil {
 		lib.functions = compiled.Functions
 	}
 	return err

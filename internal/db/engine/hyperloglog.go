@@ -41,7 +41,8 @@ func (c *Call) editSketch(key []byte, edit func(hll.Sketch) (hll.Sketch, bool, e
 		c.fail(errCorruptSketch)
 		return false, false
 	}
-	if changed = changed || !entry.Exists(); changed {
+	changed = changed || !entry.Exists()
+	if changed {
 		sketch.Invalidate()
 		c.changed(EventString, "pfadd", key)
 	}

@@ -47,7 +47,8 @@ func countKeys(touch bool) func(*Call) {
 		count := 0
 		for _, key := range c.Args[1:] {
 			if entry := c.inspect(key); entry.Exists() {
-				if count++; touch {
+				count++
+				if touch {
 					entry.Touch()
 				}
 			}
@@ -106,7 +107,8 @@ func moveKey(c *Call) {
 	}
 	entry := c.lookup(key)
 	moves := entry.Exists() && !c.peekIn(to, key).Exists()
-	if c.Flag(moves); moves {
+	c.Flag(moves)
+	if moves {
 		entry.Move(to, key)
 		c.created(to, key)
 		c.changed(EventGeneric, "move_from", key)

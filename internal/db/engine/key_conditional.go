@@ -29,7 +29,8 @@ func msetex(c *Call) {
 		if o.untimed {
 			keyAt, _ = expiryOf(old)
 		}
-		if c.replaceString(old, key, value, keyAt); keyAt == 0 {
+		c.replaceString(old, key, value, keyAt)
+		if keyAt == 0 {
 			c.logAs("SET").arg(key, value)
 		}
 	}
@@ -69,7 +70,8 @@ func (c *Call) deleteIf(condition setCondition, operand []byte) {
 		return
 	}
 	deletes := entry.Exists() && condition.holds(entry, operand)
-	if c.Flag(deletes); deletes {
+	c.Flag(deletes)
+	if deletes {
 		c.deleteAndLog(entry, c.Args[1])
 	}
 }

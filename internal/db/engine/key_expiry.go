@@ -120,7 +120,8 @@ func expireKey(unit timeUnit) func(*Call) {
 		entry := c.lookup(c.Args[1])
 		current, has := expiryOf(entry)
 		applies := entry.Exists() && condition.allows(at, current, has)
-		if c.Flag(applies); applies {
+		c.Flag(applies)
+		if applies {
 			c.expireAt(entry, c.Args[1], at)
 		}
 	}

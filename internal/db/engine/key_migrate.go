@@ -79,7 +79,8 @@ func (c *Call) migrationArgs() (m migration) {
 		}
 	}
 	millis := c.intArg(migrateTimeoutAt)
-	if m.timeout = time.Duration(min(millis, 1<<40)) * time.Millisecond; millis <= 0 {
+	m.timeout = time.Duration(min(millis, 1<<40)) * time.Millisecond
+	if millis <= 0 {
 		m.timeout = time.Second
 	}
 	m.preface = append(m.preface, []string{"SELECT", string(c.Args[migrateDBAt])})
@@ -87,7 +88,8 @@ func (c *Call) migrationArgs() (m migration) {
 	return m
 }
 
-// pack keeps the keys that exist, and makes their commands. On false it has replied.
+// pack drops the keys that do not exist, and makes a RESTORE for each of the others. On
+// false it has replied.
 func (c *Call) pack(m *migration) bool {
 	named := m.keys
 	m.keys = nil
@@ -113,7 +115,8 @@ func (c *Call) pack(m *migration) bool {
 	return len(m.keys) > 0
 }
 
-// timeToLive is relative, since the peer has a clock of its own; 0 is for ever.
+// timeToLive returns the milliseconds left, or 0 for no expiry. The other server has its own
+// clock, so it cannot be sent a moment.
 func (c *Call) timeToLive(entry keyspace.Entry) int64 {
 	if at, expires := entry.Expiry(); expires {
 		return max(at-c.engine.Now, 1)

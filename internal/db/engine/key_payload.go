@@ -36,7 +36,8 @@ func (p *payloadCodec) encode(first int, feed func(rdb.Sink) error) (payload []b
 		}
 		p.encoders[i].Reset()
 		if err = feed(p.encoders[i]); err == nil {
-			if payload = p.encoders[i].Bytes(); len(payload) > 1<<20 {
+			payload = p.encoders[i].Bytes()
+			if len(payload) > 1<<20 {
 				p.encoders[i] = nil
 			}
 			return payload, nil

@@ -205,7 +205,8 @@ func (c *Call) positions(list keyspace.List, want []byte, options lposOptions) (
 	}
 	list.Walk(index, step < 0, func(item []byte) bool {
 		if string(item) == string(want) {
-			if skip--; skip < 0 {
+			skip--
+			if skip < 0 {
 				c.Int(index)
 				found++
 			}

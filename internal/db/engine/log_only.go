@@ -40,7 +40,8 @@ func bitconvert(c *Call) {
 }
 
 func bitroarop(c *Call) {
-	if combineBits(c); c.dirty && !c.logged {
+	combineBits(c)
+	if c.dirty && !c.logged {
 		c.logAs("BITOP").arg(c.Args[1:]...)
 	}
 }

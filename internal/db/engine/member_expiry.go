@@ -36,8 +36,8 @@ var (
 	}
 )
 
-// lastMemberExpiry returns the latest time that a member may get. What a log or a
-// master sends was accepted, and so shows by itself which release that was.
+// lastMemberExpiry returns the latest expiry that a field or member may get. There is no
+// limit for a log or a master, since the server that ran the command accepted it.
 func (c *Call) lastMemberExpiry() int64 {
 	if c.Session.Replaying || c.engine.Follows.Has(target.FarFieldExpiry) {
 		return math.MaxInt64
@@ -113,10 +113,12 @@ func (kind *memberKind) lookupMembers(c *Call) (keyspace.Entry, [][]byte, bool) 
 // Later releases of Redis 8 also take, and log, the condition after the names.
 func (kind *memberKind) conditionalMembersArg(c *Call) (condition expiryCondition, names [][]byte) {
 	first, end := 3, len(c.Args)
-	if condition = conditionNamed(c.Args[first]); condition != 0 {
+	condition = conditionNamed(c.Args[first])
+	if condition != 0 {
 		first++
 	} else if count, _ := numtext.ParseInt(c.Args[first+1]); c.Session.Replaying && count == int64(end-first-3) {
-		if condition = conditionNamed(c.Args[end-1]); condition != 0 {
+		condition = conditionNamed(c.Args[end-1])
+		if condition != 0 {
 			end--
 		}
 	}
@@ -197,7 +199,8 @@ func (kind *memberKind) logPersist(c *Call, names [][]byte) {
 	c.logAs(kind.persistCommand).arg(c.Args[1]).word(kind.keyword).number(int64(len(names))).arg(names...)
 }
 
-// logKeptExpiry follows a logged command that would clear a member's expiry.
+// logKeptExpiry logs a member's expiry again, after a command such as HSET that would clear
+// it in replay.
 func (kind *memberKind) logKeptExpiry(c *Call, entry keyspace.Entry, name []byte) {
 	if at := entry.MemberExpiry(name); at != 0 {
 		kind.logExpiry(c, at, name)

@@ -56,7 +56,8 @@ func (c *Call) countedArgs(i, width int, badCount, tooFew string) [][]byte {
 // requestArgs parses options and the list of members, which come in any order.
 func (kind *memberKind) requestArgs(c *Call, setting bool) (r memberRequest) {
 	untimedName := "persist"
-	if r.width = 1; setting {
+	r.width = 1
+	if setting {
 		untimedName, r.width = "keepttl", kind.width
 	}
 	var timeOption string
@@ -93,8 +94,8 @@ func (kind *memberKind) isMemberCondition(arg []byte) bool {
 	return isWord(arg, kind.noun[:1]+"nx") || isWord(arg, kind.noun[:1]+"xx")
 }
 
-// takeCondition takes NX or XX, which after the initial of FIELDS or MEMBERS is
-// about those.
+// takeCondition takes NX or XX, which are about the key. With the first letter of FIELDS or
+// MEMBERS in front, as in FNX, they are about the members.
 func (r *memberRequest) takeCondition(arg []byte, initial byte) bool {
 	condition := &r.onKey
 	if len(arg) > 0 && arg[0]|0x20 == initial|0x20 {
@@ -124,7 +125,8 @@ func (kind *memberKind) setExpiring(c *Call) {
 		return
 	}
 	applies := r.conditionsHold(entry)
-	switch c.Flag(applies); {
+	c.Flag(applies)
+	switch {
 	case !applies:
 	case r.at != 0 && c.isPast(r.at):
 		kind.removeAll(c, entry, r.names())
@@ -156,7 +158,8 @@ func (kind *memberKind) putAll(c *Call, entry keyspace.Entry, r *memberRequest) 
 	}
 }
 
-// logPut allows for HSET clearing the expiry of a field, where SADD keeps that of a member.
+// logPut logs the write as HSET or SADD, and then the expiries. HSET clears the expiry of a
+// field, whereas SADD keeps that of a member.
 func (kind *memberKind) logPut(c *Call, entry keyspace.Entry, r *memberRequest) {
 	c.logAs(kind.putCommand).arg(c.Args[1]).arg(r.items...)
 	switch isHash := kind.valueType == rdb.TypeHash; {

@@ -48,7 +48,8 @@ func (r *Rehearsal) Try(command *Command, args [][]byte) error {
 			entry.Delete()
 		}
 	}
-	if r.engine.ks.Libraries = nil; db.Len() > 0 { // an unknown form may hide where its keys are
+	r.engine.ks.Libraries = nil
+	if db.Len() > 0 { // an unknown form may hide where its keys are
 		r.engine.ks.Flush()
 	}
 	return err

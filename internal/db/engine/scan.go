@@ -81,7 +81,8 @@ func (c *Call) scan(s *scanner, cursor uint64, step func(cursor uint64) uint64) 
 	mark := c.Mark()
 	// A sparse table must not make one call long.
 	for steps := 10 * min(s.count, math.MaxInt32); ; steps-- {
-		if cursor = step(cursor); cursor == 0 || steps == 0 || s.seen >= s.count {
+		cursor = step(cursor)
+		if cursor == 0 || steps == 0 || s.seen >= s.count {
 			break
 		}
 	}

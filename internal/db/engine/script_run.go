@@ -149,7 +149,8 @@ func (c *Call) admitScript(flags script.Flags, readOnly bool) string {
 		if readOnly {
 			return "ERR Can not execute a script with write flag using *_ro command."
 		}
-		if declared.Flags |= catalogue.Write; flags&script.AllowOOM == 0 {
+		declared.Flags |= catalogue.Write
+		if flags&script.AllowOOM == 0 {
 			declared.Flags |= catalogue.DenyOOM
 		}
 	}
@@ -185,7 +186,8 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 		e.Logging = false
 	}
 	e.execute(s, command, args)
-	if e.Logging = logging; s.Replaying {
+	e.Logging = logging
+	if s.Replaying {
 		return s.Reply.Buf, s.refusal
 	}
 	return s.Reply.Buf, nil

@@ -42,8 +42,8 @@ func (c *Call) needStream(key []byte) *keyspace.Stream {
 	return s
 }
 
-// streamStateChanged is changed for all but the entries of a stream. As in
-// Redis, that fails no transaction and wakes no reader.
+// streamStateChanged records a change to a stream's groups or counters. As in Redis, such a
+// change does not fail a WATCH or wake a blocked reader.
 func (c *Call) streamStateChanged(event string, key []byte) {
 	c.MarkDirty(1)
 	c.engine.notify(EventStream, event, c.db.Index(), key)
@@ -139,7 +139,8 @@ func (c *Call) setStreamCounters(s *keyspace.Stream, last rdb.StreamID, added in
 	case added >= 0 && uint64(added) < s.Length:
 		c.fail("ERR The entries_added specified in XSETID is smaller than the target stream length")
 	default:
-		if s.LastID = last; added >= 0 {
+		s.LastID = last
+		if added >= 0 {
 			s.EntriesAdded = uint64(added)
 		}
 		if maxDeleted != zeroID {

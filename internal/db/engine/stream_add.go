@@ -81,7 +81,7 @@ func (o *addOptions) parseProducer(c *Call, i, end int, option string) (next int
 	return end
 }
 
-// settle checks the options as a whole, and bounds the work of trimming.
+// settle checks that the options go together, and sets the LIMIT of a trim.
 func (o *addOptions) settle(c *Call, adding bool) {
 	const nodesPerTrim, usualLimit, highestLimit = 100, 10_000, 1_000_000
 	switch perNode := int64(c.engine.ks.Limits.StreamEntries); {
@@ -102,7 +102,8 @@ func (o *addOptions) settle(c *Call, adding bool) {
 	}
 }
 
-// logTrim adds options that remove just what a trim did, wherever nodes end.
+// logTrim logs options that remove exactly what a trim removed, even on a server that splits
+// its nodes elsewhere.
 func (o *addOptions) logTrim(log *effectArgs, s *keyspace.Stream, lastRemoved rdb.StreamID) {
 	if o.trim.References != keyspace.KeepReferences {
 		log.word(referenceWords[o.trim.References])

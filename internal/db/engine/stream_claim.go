@@ -64,7 +64,8 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 	case cl.minIdle > 0 && p.Owner().Exists() && cl.now-p.DeliveredAt < cl.minIdle:
 		return claimSkipped
 	}
-	if p.DeliveredAt = cl.deliveredAt; cl.deliveries >= 0 {
+	p.DeliveredAt = cl.deliveredAt
+	if cl.deliveries >= 0 {
 		p.Deliveries = uint64(cl.deliveries)
 	} else if !cl.justID {
 		p.Deliveries = oneMoreDelivery(p)
@@ -74,7 +75,8 @@ func (cl *claim) take(c *Call, id rdb.StreamID) claimOutcome {
 	}
 	g.Assign(p, cl.consumer)
 	cl.consumer.ActiveAt = cl.now
-	if c.logClaim(key, g, p); cl.justID || !found {
+	c.logClaim(key, g, p)
+	if cl.justID || !found {
 		c.replyID(id)
 	} else {
 		c.replyEntry(entry)

@@ -26,7 +26,8 @@ func (c *Call) needGroup(key, name []byte, errorSuffix string) (*keyspace.Stream
 // namedGroup is needGroup for subcommands, whose stream is nil after an error.
 func (c *Call) namedGroup(s *keyspace.Stream) (g keyspace.Group) {
 	if s != nil {
-		if g = s.FindGroup(c.Args[3]); !g.Exists() {
+		g = s.FindGroup(c.Args[3])
+		if !g.Exists() {
 			c.fail(dataError("NOGROUP No such consumer group '" + string(c.Args[3]) + "' for key name '" + string(c.Args[2]) + "'"))
 		}
 	}
@@ -124,7 +125,8 @@ func xgroupSetID(c *Call) {
 func xgroupDestroy(c *Call) {
 	if s := c.xgroupStream(false); s != nil {
 		g := s.FindGroup(c.Args[3])
-		if c.Flag(g.Exists()); g.Exists() {
+		c.Flag(g.Exists())
+		if g.Exists() {
 			s.RemoveGroup(g)
 			// Its blocked readers have to hear of it.
 			c.changed(EventStream, "xgroup-destroy", c.Args[2])
@@ -136,7 +138,8 @@ func xgroupCreateConsumer(c *Call) {
 	s := c.xgroupStream(false)
 	if g := c.namedGroup(s); g.Exists() {
 		isNew := !g.FindConsumer(c.Args[4]).Exists()
-		if c.Flag(isNew); isNew {
+		c.Flag(isNew)
+		if isNew {
 			c.consumerOf(c.Args[2], g, c.Args[4], c.timeIn(s))
 		}
 	}
@@ -156,8 +159,8 @@ func xgroupDelConsumer(c *Call) {
 	c.Int(pending)
 }
 
-// timeIn returns the time of a command on a stream. Where the clock must not
-// show, that of the stream's last entry is the nearest that is known.
+// timeIn returns the time at which a command on a stream runs. Offline, where output must
+// not depend on the clock, the time in the stream's last id stands in for it.
 func (c *Call) timeIn(s *keyspace.Stream) int64 {
 	switch {
 	case !c.engine.Repeatable:
@@ -189,8 +192,8 @@ func (c *Call) logGroupPosition(key []byte, g keyspace.Group) {
 	c.logAs("XGROUP").word("SETID").arg(key, g.Name()).id(g.LastID).word("ENTRIESREAD").number(g.EntriesRead)
 }
 
-// hasGapFrom reports whether an entry from an id on was deleted out of turn, so
-// that counting on from there would go wrong.
+// hasGapFrom reports whether XDEL has removed an entry at or after an id. A group's
+// entries-read cannot be counted on across such a gap.
 func hasGapFrom(s *keyspace.Stream, id rdb.StreamID) bool {
 	deleted := s.MaxDeletedID
 	return s.Length > 0 && deleted != zeroID && deleted.Compare(s.FirstID) >= 0 && deleted.Compare(id) >= 0
@@ -212,7 +215,8 @@ func entriesUpTo(s *keyspace.Stream, id rdb.StreamID) int64 {
 	}
 }
 
-// countsOn reports whether a group's count of entries read is right for what follows.
+// countsOn reports whether a group's entries-read is known, and stays right if one is added
+// for each entry that it reads.
 func countsOn(s *keyspace.Stream, g keyspace.Group) bool {
 	return g.EntriesRead != keyspace.UnknownEntriesRead && !hasGapFrom(s, g.LastID)
 }

@@ -24,7 +24,8 @@ func parseUnsigned(text []byte) (n uint64, ok bool) {
 	}
 	for _, c := range text {
 		high, low := bits.Mul64(n, 10)
-		if n = low + uint64(c-'0'); c-'0' > 9 || high != 0 || n < low {
+		n = low + uint64(c-'0')
+		if c-'0' > 9 || high != 0 || n < low {
 			return 0, false
 		}
 	}

@@ -40,8 +40,8 @@ func contentID(fields [][]byte) []byte {
 	return binary.LittleEndian.AppendUint64(text, sum.Hi^bits.RotateLeft64(xor.Lo, 1))
 }
 
-// isRepeat answers an XADD that has been seen before. In a log, an id that is
-// still "*" marks such a one, even if the first is no longer remembered.
+// isRepeat reports whether an XADD repeats an earlier one, and if so replies with the id of
+// that. Redis logs a repeat with "*" as its id, so in replay "*" always means one.
 func (c *Call) isRepeat(s *keyspace.Stream, producer, name []byte) bool {
 	first, known := s.Recall(producer, name)
 	if !c.Session.Replaying && (!known || s.Outlived(first, uint64(c.engine.Now))) {

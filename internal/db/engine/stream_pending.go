@@ -52,7 +52,8 @@ func xpending(c *Call) {
 func (c *Call) replyPendingSummary(g keyspace.Group) {
 	pending := g.Pending()
 	c.Array(4)
-	if c.Int(pending.Len()); pending.Len() == 0 {
+	c.Int(pending.Len())
+	if pending.Len() == 0 {
 		c.Null()
 		c.Null()
 		c.NullArray()

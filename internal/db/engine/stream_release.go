@@ -31,7 +31,8 @@ func (c *Call) deletionArgs(i int) (ids [][]byte, references keyspace.References
 	return ids, references
 }
 
-// beginDeletion opens the reply, or gives all of it and returns false.
+// beginDeletion starts the reply of XDELEX or XACKDEL, and reports whether there is anything
+// to delete from. If not, the reply is complete.
 func (c *Call) beginDeletion(ids [][]byte, exists bool) bool {
 	if c.failed || exists && !c.checkIDs(ids) {
 		return false
@@ -61,7 +62,8 @@ func xdelex(c *Call) {
 			c.Int(outcomeMissing)
 		}
 	}
-	if c.entriesDeleted(deleted, "xdel"); references == keyspace.DropReferences {
+	c.entriesDeleted(deleted, "xdel")
+	if references == keyspace.DropReferences {
 		// An entry that was gone already may have been pending until now.
 		c.MarkDirty(0)
 	}
@@ -79,7 +81,8 @@ func xackdel(c *Call) {
 			c.Int(outcomeMissing)
 			continue
 		}
-		if c.MarkDirty(1); !s.Resolve(id, references) {
+		c.MarkDirty(1)
+		if !s.Resolve(id, references) {
 			c.Int(outcomeReferenced)
 			continue
 		}
@@ -140,7 +143,8 @@ func xnack(c *Call) {
 			}
 			p = g.AddPending(id)
 		}
-		if p.DeliveredAt = 0; r.deliveries >= 0 {
+		p.DeliveredAt = 0
+		if r.deliveries >= 0 {
 			p.Deliveries = uint64(r.deliveries)
 		} else if r.uncount && p.Deliveries > 0 {
 			p.Deliveries--

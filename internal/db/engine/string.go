@@ -22,7 +22,8 @@ var stringCommands = Handlers{
 
 // lookupString is lookupAs for a string, whose bytes are nil if it is missing.
 func (c *Call) lookupString(key []byte) (entry keyspace.Entry, value []byte, ok bool) {
-	if entry, ok = c.lookupAs(key, rdb.TypeString); entry.Exists() {
+	entry, ok = c.lookupAs(key, rdb.TypeString)
+	if entry.Exists() {
 		value = entry.Bytes()
 	}
 	return entry, value, ok
@@ -99,8 +100,8 @@ func stringLength(c *Call) {
 	}
 }
 
-// clampOffsets resolves inclusive offsets into a string. Unlike an index of a
-// list, an end before the first offset means the first.
+// clampOffsets resolves inclusive offsets into a string. Unlike in LRANGE, an end that lies
+// before the start of the string counts as offset 0.
 func clampOffsets(start, end, length int64) (first, last int64) {
 	if start < 0 {
 		start = max(start+length, 0)
@@ -111,7 +112,8 @@ func clampOffsets(start, end, length int64) (first, last int64) {
 	return start, min(end, length-1)
 }
 
-// reversedFromEnd spots an empty range that clamping would hide.
+// reversedFromEnd reports whether two negative offsets are in the wrong order. The range is
+// then empty, although clampOffsets may turn both into 0.
 func reversedFromEnd(start, end int64) bool { return end < start && start < 0 }
 
 func getRange(c *Call) {

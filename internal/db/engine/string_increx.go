@@ -151,7 +151,8 @@ func (b *boundedIncrement) incrementFloat() {
 		b.fail("ERR increment would produce NaN or Infinity")
 		return
 	}
-	if text = sum.Append(nil); writes {
+	text = sum.Append(nil)
+	if writes {
 		b.write(text, "incrbyfloat")
 	}
 	b.Array(2)

@@ -51,7 +51,8 @@ func (condition setCondition) holds(old keyspace.Entry, operand []byte) bool {
 
 const errDigestLength = "ERR must be exactly 16 hexadecimal characters"
 
-// hasBadDigest reports a digest of the wrong length, which would pass for unequal.
+// hasBadDigest reports whether the operand is a digest of the wrong length. That is an
+// error, and not merely a digest that differs.
 func (condition setCondition) hasBadDigest(old keyspace.Entry, operand []byte) bool {
 	return old.Exists() && condition >= ifDigestEqual && len(operand) != 16
 }
@@ -88,7 +89,8 @@ func (c *Call) stringOptionsArg(i int, forSet bool) (o stringOptions) {
 			if condition.comparesValue() {
 				i++
 			}
-			if ok = forSet && i < len(c.Args) && (o.condition == setAlways || o.condition == condition); ok {
+			ok = forSet && i < len(c.Args) && (o.condition == setAlways || o.condition == condition)
+			if ok {
 				o.condition, o.operand = condition, c.Args[i]
 			}
 		} else if c.ArgIs(i, untimedName) {
@@ -155,7 +157,8 @@ func setString(c *Call) {
 		c.changed(EventString, "set", key)
 		c.logAs("SET").arg(key, value).word("KEEPTTL")
 	default:
-		if c.replaceString(old, key, value, at); at == 0 {
+		c.replaceString(old, key, value, at)
+		if at == 0 {
 			c.logAs("SET").arg(key, value)
 		}
 	}
@@ -170,7 +173,8 @@ func setString(c *Call) {
 
 func setIfAbsent(c *Call) {
 	old := c.lookup(c.Args[1])
-	if c.Flag(!old.Exists()); !old.Exists() {
+	c.Flag(!old.Exists())
+	if !old.Exists() {
 		c.replaceString(old, c.Args[1], c.Args[2], 0)
 	}
 }

@@ -10,15 +10,16 @@ var transactionCommands = Handlers{"multi": multi, "exec": exec, "discard": disc
 
 type transaction struct {
 	open bool
-	// doomed follows a rejected command, and spoiled a change to a watched key.
+	// doomed says that a command was rejected while queueing, and spoiled that a watched key has
+	// changed.
 	doomed, spoiled bool
 	queued          []queuedCommand
 	flags           catalogue.Flags
 	size            int
 }
 
-// watchedKey notes whether a key was live when it was watched. Only then is it a
-// change that the key is missing or past its time at EXEC.
+// watchedKey notes whether a key existed at WATCH. If it did, and has expired by the time of
+// EXEC, the transaction fails.
 type watchedKey struct {
 	dbKey
 	wasLive bool

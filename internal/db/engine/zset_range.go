@@ -186,8 +186,9 @@ func (r *zsetRange) walkedSpan(z keyspace.ZSet, reverse bool) rankSpan {
 	return rankSpan{skipped, count, reverse}
 }
 
-// dependsOnEncoding reports a range of names among different scores. Whoever reads
-// the log may encode the set otherwise, so a write is logged with the ranks that it took.
+// dependsOnEncoding reports whether this is a BYLEX range over members with different
+// scores. Its result depends on the encoding, which may differ on the server that reads the
+// log, so such a write is logged by rank.
 func (by rangeKind) dependsOnEncoding(z keyspace.ZSet) bool {
 	if by != byLex || !z.Exists() {
 		return false
@@ -270,10 +271,12 @@ func (q *zsetQuery) find(c *Call, keyAt int) (z keyspace.ZSet, span rankSpan, ok
 		lowAt, highAt = highAt, lowAt
 	}
 	r := q.by.rangeArgs(c, lowAt, highAt)
-	if z.Entry, ok = c.lookupAs(c.Args[keyAt], rdb.TypeZSet); !z.Exists() {
+	z.Entry, ok = c.lookupAs(c.Args[keyAt], rdb.TypeZSet)
+	if !z.Exists() {
 		return z, span, ok
 	}
-	if span = r.span(z, q.reverse); q.by != byRank {
+	span = r.span(z, q.reverse)
+	if q.by != byRank {
 		span = span.limited(q.offset, q.limit)
 	}
 	return z, span, true

@@ -25,9 +25,9 @@ type AccessTracking struct {
 	LogFactor, DecayMinutes int
 }
 
-// stamp is 0 for none. With stampFrequency it is the minute of the last use (16
-// bits) and a logarithmic counter (8 bits); without, the second of the last use,
-// which wraps after 194 days as in Redis.
+// stamp records the use of a key, or is 0. Under LFU it has stampFrequency set, the minute
+// of the last use (16 bits) and a logarithmic counter (8 bits). Under LRU it is the second
+// of the last use, which wraps after 194 days as in Redis.
 type stamp uint32
 
 const (

@@ -138,8 +138,8 @@ func (e Entry) freeBody() {
 	e.heap().Free(e.body())
 }
 
-// replaceBody gives the entry the body of a scratch entry that fill has built
-// from the old one. Values change their encoding in this way.
+// replaceBody changes the encoding of a value. fill copies the items into a temporary entry
+// with the new body, and the entry then takes that body over.
 func (e Entry) replaceBody(enc encoding, body slab.Ref, fill func(scratch Entry)) {
 	scratch := e.db.newEntry(nil, enc, bodyRefSize, 0)
 	scratch.setBody(body)

@@ -28,8 +28,8 @@ const defaultCredit = 1 << 22
 type Loader struct {
 	// Replace lets a key replace one of the same name; otherwise that is an error.
 	Replace bool
-	// Credit is how many keys and members may yet be reserved on the word of a
-	// count that no data backs. A quarter of the input's size is a good value.
+	// Credit limits how many keys and members are reserved in advance, because the counts in a
+	// damaged file may be huge. A quarter of the size of the input is a good value.
 	Credit int64
 	// Batched lets keys wait until Flush, which makes a large load much faster.
 	// It excludes Replace.

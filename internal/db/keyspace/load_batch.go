@@ -95,7 +95,8 @@ func (l *Loader) queueMember(item *rdb.Element) error {
 	default:
 	}
 	r := newRecord(&l.ks.values, item.Name, len(value), 0)
-	if copy(r.value(), value); l.members.add(r, 0) {
+	copy(r.value(), value)
+	if l.members.add(r, 0) {
 		if l.Batched {
 			l.ks.values.Prefault()
 		}

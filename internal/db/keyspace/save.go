@@ -165,7 +165,8 @@ func (s *saver) value(e Entry) (err error) {
 		}
 	case encodingSetTable, encodingHashTable:
 		e.dict().names.all(func(r record) bool {
-			if err = s.emitItem(r.name(), r.value(), 0, r.expiry()); s.Consume {
+			err = s.emitItem(r.name(), r.value(), 0, r.expiry())
+			if s.Consume {
 				r.ref().Consume()
 			}
 			return err == nil

@@ -131,7 +131,8 @@ func (s Set) All(visit func(member []byte) bool) {
 		lp := s.listpack()
 		for pos := listpack.First; pos < listpack.End(lp); {
 			var member listpack.Entry
-			if member, pos = listpack.At(lp, pos); !visit(member.Text(scratch)) {
+			member, pos = listpack.At(lp, pos)
+			if !visit(member.Text(scratch)) {
 				return
 			}
 		}

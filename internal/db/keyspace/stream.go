@@ -179,7 +179,8 @@ func (s *Stream) Delete(id rdb.StreamID) bool {
 }
 
 func (s *Stream) shorten(entries int) {
-	if s.Length -= min(s.Length, uint64(entries)); s.nodes.count == 0 {
+	s.Length -= min(s.Length, uint64(entries))
+	if s.nodes.count == 0 {
 		s.Length = 0
 	}
 }

@@ -12,7 +12,8 @@ type streamLoad struct {
 	hasState                  bool
 }
 
-// load trusts the inside of a node, which its producer has checked, and nothing else.
+// load checks the order and content of the elements. It does not look inside a node, which
+// the producer has checked.
 func (s *Stream) load(_ *rdb.Key, e *rdb.Element) error {
 	switch at := &s.loading; {
 	case !at.hasState:

@@ -121,7 +121,8 @@ func (c *StreamEntry) step(backwards bool) bool {
 	seq, pos := intAt(c.lp, pos)
 	c.flags, c.ID = flags, rdb.StreamID{Ms: c.base.Ms + uint64(ms), Seq: c.base.Seq + uint64(seq)}
 	items := c.shared
-	if c.Pairs = c.shared; flags&streamnode.SharedNames == 0 {
+	c.Pairs = c.shared
+	if flags&streamnode.SharedNames == 0 {
 		c.Pairs, pos = intAt(c.lp, pos)
 		items = 2 * c.Pairs
 	}

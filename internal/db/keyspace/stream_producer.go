@@ -68,8 +68,8 @@ func (s *Stream) Outlived(entry rdb.StreamID, now uint64) bool {
 	return now >= entry.Ms && (now-entry.Ms)/1000 >= s.Idempotence.Duration
 }
 
-// ForgetOutlived drops the outlived ids of one producer, another after each
-// Remember, so that those who have left do not pile up.
+// ForgetOutlived drops the expired ids of one producer. It picks the next producer after
+// each Remember, so that producers which have stopped writing are removed in time.
 func (s *Stream) ForgetOutlived(now uint64) {
 	if s.producers.count == 0 {
 		return

@@ -12,7 +12,8 @@ const (
 	RespectReferences                   // it is not deleted while a group needs it
 )
 
-// Resolve prepares the deletion of an entry, and reports whether it may go ahead.
+// Resolve applies KEEPREF, DELREF or ACKED to an entry that is to be deleted, and reports
+// whether the deletion may go ahead.
 func (s *Stream) Resolve(id rdb.StreamID, references References) bool {
 	if references == KeepReferences {
 		return true
@@ -64,18 +65,20 @@ func (s *Stream) Trim(t Trim) (removed int, last rdb.StreamID) {
 			s.dropNode(n)
 			continue
 		}
-		if n.setCounts(s.heap(), live-gone, deleted+gone); !covered {
+		n.setCounts(s.heap(), live-gone, deleted+gone)
+		if !covered {
 			break
 		}
 		rank++
 	}
-	if s.shorten(0); removed > 0 || s.Length == 0 {
+	s.shorten(0)
+	if removed > 0 || s.Length == 0 {
 		s.findFirstID()
 	}
 	return removed, last
 }
 
-// covers reports whether the threshold lies behind a whole node.
+// covers reports whether the trim removes every entry of a node.
 func (s *Stream) covers(t *Trim, n streamNode, live int) bool {
 	if !t.ByID {
 		return s.Length >= t.MaxLen+uint64(live)

@@ -14,8 +14,8 @@ type table struct {
 	depth   uint8
 }
 
-// segment is a directory entry. One that uses fewer bits than the directory
-// appears several times in a row, and only the first has the counts.
+// segment is an entry of the directory. A segment that uses fewer bits of the hash than the
+// directory has several entries in a row, and only the first has the counts.
 type segment struct {
 	memory        slab.Ref
 	count, marked uint16
@@ -116,7 +116,8 @@ func (s *segment) add(entry slot) {
 	}
 }
 
-// take returns the index of a record that is in the segment, unmarked.
+// take returns the slot of a record that the caller is about to replace or remove. If the
+// slot was marked, it no longer counts as such.
 func (s *segment) take(hash uint64, r record) int {
 	slots, want := s.slots(), slotOf(hash, r)
 	i := want.home(s.bits)

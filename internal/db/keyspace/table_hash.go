@@ -31,8 +31,8 @@ func hashOf(name []byte) uint64 {
 
 var errFlooded = errors.New("the data has names that were made to collide; set REDISX_RANDOM_ORDER=1 and run the command again")
 
-// refuseFlood stops a directory that only colliding names can have made grow,
-// before it takes all memory. Honest names fill hundreds of slots for each entry.
+// refuseFlood stops a table from taking all memory when names were chosen to collide. With
+// ordinary names, a table has hundreds of them for each entry of its directory.
 func (t *table) refuseFlood() {
 	const harmlessDepth = 22
 	if t.depth >= harmlessDepth && t.count < 1<<t.depth {

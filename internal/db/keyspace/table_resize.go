@@ -85,8 +85,8 @@ func (t *table) grow(ks *Keyspace, i int) {
 	}
 }
 
-// isSparse asks for less while a child shares the pages, but never keeps an
-// empty segment, which no later removal would come back to.
+// isSparse reports whether a segment should shrink. While a forked child shares the pages
+// only an empty one does, because no later removal would look at it again.
 func (s *segment) isSparse(ks *Keyspace) bool {
 	return s.count == 0 || (!ks.Forked && s.count < 1<<s.bits/8)
 }
@@ -107,7 +107,8 @@ func (t *table) shrink(h *slab.Heap, hash uint64) bool {
 	}
 	t.rebuild(h, i&^t.span(&s), s.depth-1, s.bits, s, twin)
 	if s.depth == t.depth {
-		if t.deepest -= 2; t.deepest == 0 {
+		t.deepest -= 2
+		if t.deepest == 0 {
 			t.setDepth(h, t.depth-1)
 		}
 	}

@@ -201,7 +201,8 @@ func splitNode(h *slab.Heap, r slab.Ref, height, insertAt int) slab.Ref {
 // remove takes out an item that is in the tree.
 func (t *tree) remove(h *slab.Heap, it item) {
 	removeBelow(h, t.root, t.height, it)
-	if t.count--; t.count == 0 {
+	t.count--
+	if t.count == 0 {
 		t.free(h)
 	}
 	for t.height > 0 && nodeAt(t.root).count == 1 {
@@ -268,7 +269,8 @@ func cut(r slab.Ref, height, i int) {
 func (t *tree) free(h *slab.Heap) {
 	for first, height := t.root, t.height; first != 0; height-- {
 		r := first
-		if first = 0; height > 0 && nodeAt(r).count > 0 {
+		first = 0
+		if height > 0 && nodeAt(r).count > 0 {
 			first = branchAt(r).children[0].node
 		}
 		for r != 0 {

@@ -59,7 +59,8 @@ func (t *tree) walk(rank int, down bool, visit func(item) bool) {
 		if ahead := i + lookAhead*step; ahead >= 0 && ahead < leaf.count {
 			slab.Prefetch(leaf.items[ahead].record.ref())
 		}
-		switch i += step; {
+		i += step
+		switch {
 		case i >= 0 && i < leaf.count:
 		case down && leaf.prev != 0:
 			leaf = nodeAt(leaf.prev)

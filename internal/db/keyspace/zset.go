@@ -83,7 +83,8 @@ func (z ZSet) put(member []byte, score float64) (isNew, changed bool) {
 	binary.LittleEndian.PutUint64(value[:], math.Float64bits(score))
 	d, hash := z.dict(), hashOf(member)
 	r := d.names.find(hash, member)
-	switch isNew = r == 0; {
+	isNew = r == 0
+	switch {
 	case isNew:
 		r = d.add(ks, hash, member, value[:])
 	case scoreItem(r).score == score:
