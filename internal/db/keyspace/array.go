@@ -115,19 +115,15 @@ func (a *Array) loaded() error {
 	return nil
 }
 
-func (a *Array) save(out *saver) (err error) {
+func (a *Array) save(out *saver) {
 	if a.Cursor != 0 {
 		out.element.Index = a.Cursor - 1
-		if err := out.emitValue(rdb.ElementInsertIndex, nil); err != nil {
-			return err
-		}
+		out.emitValue(rdb.ElementInsertIndex, nil)
 	}
 	a.All(func(index uint64, value []byte) bool {
 		out.element.Index = index
-		err = out.emitItem(nil, value, 0, 0)
-		return err == nil
+		return out.emitItem(nil, value, 0, 0)
 	})
-	return err
 }
 
 // All visits the elements by rising index.

@@ -22,7 +22,7 @@ type object interface {
 	// describe sets the fields of a key that depend on the value.
 	describe(key *rdb.Key)
 	// save emits the elements. Like describe, it may not allocate.
-	save(s *saver) error
+	save(s *saver)
 }
 
 // Why a value cannot be loaded.

@@ -33,9 +33,10 @@ func (o *opaque) describe(key *rdb.Key) {
 	}
 }
 
-func (o *opaque) save(s *saver) error {
+func (o *opaque) save(s *saver) {
+	kind := rdb.ElementOpaque
 	if s.form == rdb.FormRaw {
-		return s.emitValue(rdb.ElementRaw, o.data.Bytes(o.size))
+		kind = rdb.ElementRaw
 	}
-	return s.emitValue(rdb.ElementOpaque, o.data.Bytes(o.size))
+	s.emitValue(kind, o.data.Bytes(o.size))
 }

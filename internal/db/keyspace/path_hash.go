@@ -117,18 +117,13 @@ func (p *PathHash) loaded() error {
 	return nil
 }
 
-func (p *PathHash) save(out *saver) error {
+func (p *PathHash) save(out *saver) {
 	for path := range p.paths.records {
 		fields := &stateOf[dict](path).names
 		out.element.Name, out.element.Count = path.name(), uint64(fields.count)
-		if err := out.emitValue(rdb.ElementPath, nil); err != nil {
-			return err
-		}
+		out.emitValue(rdb.ElementPath, nil)
 		for r := range fields.all {
-			if err := out.emitItem(r.name(), r.value(), 0, 0); err != nil {
-				return err
-			}
+			out.emitItem(r.name(), r.value(), 0, 0)
 		}
 	}
-	return nil
 }

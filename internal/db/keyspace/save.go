@@ -23,7 +23,8 @@ func (e Entry) isPlain() bool {
 }
 
 // saver turns entries into elements. It lives in the Keyspace because what is
-// passed to a sink escapes, and a save may not allocate.
+// passed to a sink escapes, and a save may not allocate. The first error of the
+// sink sticks: nothing more is sent, and the emit methods then return false.
 type saver struct {
 	SaveOptions
 	sink     rdb.Sink
@@ -31,36 +32,35 @@ type saver struct {
 	record   rdb.Record
 	element  rdb.Element
 	expander rdb.Expander
+	err      error
 }
 
 // Save feeds a sink everything in the order of a dump: module data, libraries,
 // and each database with its size. It does not allocate.
 func (ks *Keyspace) Save(sink rdb.Sink, options SaveOptions) error {
-	s := &ks.saver
-	s.sink, s.SaveOptions = sink, options
-	if err := s.moduleAux(ks, true); err != nil {
-		return err
-	}
+	s := ks.beginSave(sink, options)
+	s.moduleAux(ks, true)
 	for _, code := range ks.Libraries {
-		if err := s.emitRecord(rdb.Record{Kind: rdb.RecordFunction, Value: code}); err != nil {
-			return err
-		}
+		s.emitRecord(rdb.Record{Kind: rdb.RecordFunction, Value: code})
 	}
 	for _, db := range ks.dbs {
 		if db != nil && db.Len() > 0 {
-			if err := s.database(db); err != nil {
-				return err
-			}
+			s.database(db)
 		}
 	}
-	return s.moduleAux(ks, false)
+	s.moduleAux(ks, false)
+	return s.err
+}
+
+func (ks *Keyspace) beginSave(sink rdb.Sink, options SaveOptions) *saver {
+	s := &ks.saver
+	s.sink, s.SaveOptions, s.err = sink, options, nil
+	return s
 }
 
 // Save feeds a sink one key, without allocating.
 func (e Entry) Save(sink rdb.Sink, options SaveOptions) error {
-	s := &e.db.ks.saver
-	s.sink, s.SaveOptions = sink, options
-	return s.entry(e, e.db.index, e.Key())
+	return e.db.ks.beginSave(sink, options).entry(e, e.db.index, e.Key())
 }
 
 // CopyTo stores a copy of the value and its expiry under another key or in
@@ -68,26 +68,24 @@ func (e Entry) Save(sink rdb.Sink, options SaveOptions) error {
 func (e Entry) CopyTo(db *DB, key []byte) (Entry, error) {
 	loader := NewLoader(db.ks)
 	loader.Replace = true
-	s := &e.db.ks.saver
-	s.sink, s.SaveOptions = loader, SaveOptions{}
-	err := s.entry(e, db.index, key)
+	err := e.db.ks.beginSave(loader, SaveOptions{}).entry(e, db.index, key)
 	return db.Find(key), err
 }
 
-func (s *saver) emitRecord(r rdb.Record) error {
-	s.record = r
-	return s.sink.Record(&s.record)
+func (s *saver) emitRecord(r rdb.Record) bool {
+	if s.err == nil {
+		s.record = r
+		s.err = s.sink.Record(&s.record)
+	}
+	return s.err == nil
 }
 
-func (s *saver) moduleAux(ks *Keyspace, beforeKeys bool) error {
+func (s *saver) moduleAux(ks *Keyspace, beforeKeys bool) {
 	for _, body := range ks.ModuleAux {
 		if loadsBeforeKeys(body) == beforeKeys {
-			if err := s.emitRecord(rdb.Record{Kind: rdb.RecordModuleAux, Value: body}); err != nil {
-				return err
-			}
+			s.emitRecord(rdb.Record{Kind: rdb.RecordModuleAux, Value: body})
 		}
 	}
-	return nil
 }
 
 // FollowsKeys reports module aux data that its module expects after all keys.
@@ -101,18 +99,13 @@ func loadsBeforeKeys(moduleAux []byte) bool {
 	return len(moduleAux) <= phaseAt || moduleAux[phaseAt] != afterKeys
 }
 
-func (s *saver) database(db *DB) error {
-	err := s.emitRecord(rdb.Record{Kind: rdb.RecordResizeDB, DB: db.index, Keys: uint64(db.Len()), Expires: uint64(db.expiring)})
-	if err == nil {
-		db.Walk(s.SaveOptions, func(e Entry) bool {
-			err = s.entry(e, db.index, e.Key())
-			return err == nil
-		})
+func (s *saver) database(db *DB) {
+	if s.emitRecord(rdb.Record{Kind: rdb.RecordResizeDB, DB: db.index, Keys: uint64(db.Len()), Expires: uint64(db.expiring)}) {
+		db.Walk(s.SaveOptions, func(e Entry) bool { return s.entry(e, db.index, e.Key()) == nil })
 	}
-	return err
 }
 
-func (s *saver) entry(e Entry, db int, name []byte) (err error) {
+func (s *saver) entry(e Entry, db int, name []byte) error {
 	key := &s.record.Key
 	*key = rdb.Key{DB: db, Name: name, Type: e.Type(), NoEvict: e.NoEvict(), Metadata: e.metadata()}
 	key.ExpireAt, key.HasExpiry = e.Expiry()
@@ -121,13 +114,15 @@ func (s *saver) entry(e Entry, db int, name []byte) (err error) {
 		key.Freq, key.HasFreq = e.Freq()
 	}
 	e.describe(key)
-	if s.form, err = s.sink.BeginKey(key); err != nil || s.form == rdb.FormSkip {
-		return err
+	s.form, s.err = s.sink.BeginKey(key)
+	if s.err != nil || s.form == rdb.FormSkip {
+		return s.err
 	}
-	if err := s.value(e); err != nil {
-		return err
+	s.value(e)
+	if s.err == nil {
+		s.err = s.sink.EndKey()
 	}
-	return s.sink.EndKey()
+	return s.err
 }
 
 func (e Entry) describe(key *rdb.Key) {
@@ -146,59 +141,55 @@ func (e Entry) describe(key *rdb.Key) {
 	}
 }
 
-func (s *saver) value(e Entry) (err error) {
+func (s *saver) value(e Entry) {
 	switch e.encoding() {
 	case encodingString:
-		return s.emitItem(nil, e.Bytes(), 0, 0)
+		s.emitItem(nil, e.Bytes(), 0, 0)
 	case encodingObject:
-		return e.object().save(s)
+		e.object().save(s)
 	case encodingIntset:
-		return s.emitBlock(rdb.ElementIntset, e.intset())
+		s.emitBlock(rdb.ElementIntset, e.intset())
 	case encodingList:
 		for _, c := range e.List().chunks().all() {
-			if err := s.emitBlock(rdb.ElementListpack, listpackAt(c.memory)); err != nil {
-				return err
-			}
-			if s.Consume {
+			if s.emitBlock(rdb.ElementListpack, listpackAt(c.memory)) && s.Consume {
 				c.memory.Consume()
 			}
 		}
 	case encodingSetTable, encodingHashTable:
 		e.dict().names.all(func(r record) bool {
-			err = s.emitItem(r.name(), r.value(), 0, r.expiry())
-			if s.Consume {
+			if s.emitItem(r.name(), r.value(), 0, r.expiry()) && s.Consume {
 				r.ref().Consume()
 			}
-			return err == nil
+			return s.err == nil
 		})
 	case encodingZSetTree:
 		// Redis loads a skiplist fastest from the highest score down.
-		e.dict().order.walk(e.Len()-1, true, func(it item) bool {
-			err = s.emitItem(it.record.name(), nil, it.score, 0)
-			return err == nil
-		})
+		e.dict().order.walk(e.Len()-1, true, func(it item) bool { return s.emitItem(it.record.name(), nil, it.score, 0) })
 	default:
-		return s.emitBlock(rdb.ElementListpack, e.listpack())
+		s.emitBlock(rdb.ElementListpack, e.listpack())
 	}
-	return err
 }
 
-func (s *saver) emitItem(name, value []byte, score float64, expireAt int64) error {
+func (s *saver) emitItem(name, value []byte, score float64, expireAt int64) bool {
 	s.element.Name, s.element.Score, s.element.ExpireAt = name, score, expireAt
 	return s.emitValue(rdb.ElementItem, value)
 }
 
 // emitValue sends s.element with a kind and a value.
-func (s *saver) emitValue(kind rdb.ElementKind, value []byte) error {
-	s.element.Kind, s.element.Value = kind, value
-	return s.sink.Element(&s.element)
+func (s *saver) emitValue(kind rdb.ElementKind, value []byte) bool {
+	if s.err == nil {
+		s.element.Kind, s.element.Value = kind, value
+		s.err = s.sink.Element(&s.element)
+	}
+	return s.err == nil
 }
 
 // emitBlock sends a block whole, or item by item if the sink wants that.
-func (s *saver) emitBlock(kind rdb.ElementKind, block []byte) error {
-	if s.form != rdb.FormItems {
+func (s *saver) emitBlock(kind rdb.ElementKind, block []byte) bool {
+	if s.form != rdb.FormItems || s.err != nil {
 		return s.emitValue(kind, block)
 	}
 	s.element.Kind, s.element.Value = kind, block
-	return s.expander.Expand(s.sink, s.record.Key.Type, &s.element)
+	s.err = s.expander.Expand(s.sink, s.record.Key.Type, &s.element)
+	return s.err == nil
 }
