@@ -208,7 +208,7 @@ func TestPartitionsGiveWhatOneEngineGives(t *testing.T) {
 		}
 		wanted := func(name []byte) bool { return bytes.HasPrefix(name, []byte("t1")) && name[len(name)-1] == '0' }
 		got, _ := partitionedReplay(t, path, source.OpenOptions{}, history, wanted)
-		if want := plain(wanted); got.sum != want.sum || got.commands != want.commands || got.err != want.err {
+		if want := plain(wanted); got != want {
 			t.Errorf("seed %d, with a filter:\ngot  %+v\nwant %+v", seed, got, want)
 		}
 	}
@@ -268,6 +268,57 @@ func TestAFilterKeepsOtherKeysOutOfTheReplay(t *testing.T) {
 	var got sources
 	if err := data.Feed(&got); err != nil || got.memory != 2 {
 		t.Errorf("got %d keys, %v; want the wanted one, and b from its MSET", got.memory, err)
+	}
+}
+
+func TestAFilterDoesNotHideAFaultOfOtherKeys(t *testing.T) {
+	others := strings.Repeat(logText("SET other "+strings.Repeat("v", 1000)), 1100)
+	for _, content := range []string{
+		dumpText("a", "b", "a") + others,
+		others + logText("SADD s a b", "SPOP s"),
+		others + logText("SET other v NOSUCH"),
+		others + logText("JSON.SET j $ 1"),
+	} {
+		path := writeTemp(t, []byte(content))
+		got, _ := partitionedReplay(t, path, source.OpenOptions{}, History{}, func([]byte) bool { return false })
+		if want := plainReplay(t, path, nil, nil); got != want || want.err == "" {
+			t.Errorf("got  %+v\nwant %+v", got, want)
+		}
+	}
+}
+
+// What belongs to no key, or to one in a way that no dump shows, has to outlast a spill.
+func TestASpillKeepsModulesRepeatsAndGuesses(t *testing.T) {
+	bulk := logText(tenantCommands(newWorkload(1, 3), 6000, tenants, oldWrites)...) + logText("SELECT 0")
+	var names []string
+	for i := range 5000 {
+		names = append(names, fmt.Sprint("key", i%4999))
+	}
+	for says, content := range map[string]string{
+		"repeated key":   dumpText(names...) + bulk + bulk,
+		"idempotent ids": logText("XADD x 1-0 a b") + bulk + logText("XIDMPRECORD x p i 1-0"),
+		"JSON.SET":       logText("SET a 1", "JSON.SET j $ 1") + bulk + logText("RENAME j t1:s1", "JSON.SET k $ 2", "APPEND t1:s1 x", "RENAME a k", "INCR t2:l1"),
+	} {
+		path := writeTemp(t, []byte(content))
+		var shown []string
+		for _, limit := range []int64{noLimit, smallLimit} {
+			data, err := dataset.Load(openWith(t, path, source.OpenOptions{MemoryLimit: limit}), LoadOptions{}, dataset.Purpose{CarryModules: true})
+			if err != nil {
+				shown = append(shown, err.Error())
+				continue
+			}
+			var h fingerprint.Hasher
+			err = data.Feed(&h)
+			l, _ := data.Replayed()
+			shown = append(shown, fmt.Sprint(err, h.Sum(), data.Warnings(), l.Modules().Names))
+			for _, carried := range l.Modules().Carried {
+				shown[len(shown)-1] += string(carried.Raw)
+			}
+			data.Close()
+		}
+		if shown[0] != shown[1] || !strings.Contains(shown[0], says) {
+			t.Errorf("with no limit: %q\nwith one: %q\nwant %q in both", shown[0], shown[1], says)
+		}
 	}
 }
 

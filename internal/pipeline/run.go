@@ -54,6 +54,7 @@ func load(inputs []*source.Input, opts Options, purpose dataset.Purpose) (_ *Run
 	if purpose.Wanted = opts.Wanted(); opts.Names != nil {
 		purpose.Wanted = func(name []byte) bool { return slices.Contains(opts.Names, string(name)) }
 	}
+	purpose.Inputs = len(inputs)
 	r := &Run{steps: opts.Steps}
 	for _, in := range inputs {
 		if opts.Reread || len(inputs) > 1 || opts.OnConflict == transform.ConflictLast {

@@ -10,9 +10,12 @@ import (
 )
 
 // Dump loads a dump, a preamble or a base.
-func (l *Loader) Dump(file string, r *rdb.Reader) error {
+func (l *Loader) Dump(file string, r *rdb.Reader) error { return l.DumpThrough(file, r, rdb.Copy) }
+
+// DumpThrough is Dump with another function in the place of rdb.Copy.
+func (l *Loader) DumpThrough(file string, r *rdb.Reader, feed func(rdb.Sink, *rdb.Reader) error) error {
 	l.opts.Origin.Header, l.engine.Follows = r.Header(), target.Target{}
-	return l.Data(file, func(sink rdb.Sink) error { return rdb.Copy(sink, r) })
+	return l.Data(file, func(sink rdb.Sink) error { return feed(sink, r) })
 }
 
 // Data loads whatever feed gives to its sink from a file.
@@ -141,7 +144,13 @@ func (d *dataSink) EndKey() error {
 	switch err := d.to.EndKey(); {
 	case err != nil || d.shard == nil:
 		return err
-	case l.spill != nil:
+	case d.section == 0 && d.key.Offset < 1<<offsetBits && d.key.Offset != 0:
+		if err := d.shard.keys.Flush(); err != nil {
+			return err
+		}
+		restoreGuesses(d.shard.engine.Keyspace().DB(d.key.DB).Find(d.key.Name), d.key.Offset)
+	}
+	if l.spill != nil {
 		return l.evacuate(nil)
 	}
 	if l.loaded++; d.unseen < d.lookEvery {

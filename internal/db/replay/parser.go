@@ -22,6 +22,8 @@ type step struct {
 	args    [][]byte
 	at      place
 	db      int
+	// hashed is one more than the hashed shard of a command that reaches just one key, or 0.
+	hashed uint8
 }
 
 // batch owns copies of commands, and never ends inside a transaction.
@@ -168,7 +170,11 @@ func (p *parser) take(c *aof.Command) error {
 	if err := memcheck.Check(len(c.Raw)); err != nil {
 		return err
 	}
-	p.batch.add(c, step{command: command, at: at, db: p.db})
+	s := step{command: command, at: at, db: p.db}
+	if key := command.SoleKey(c.Args); key > 0 {
+		s.hashed = 1 + hashedShard(c.Args[key])
+	}
+	p.batch.add(c, s)
 	return nil
 }
 

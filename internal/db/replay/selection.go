@@ -48,6 +48,9 @@ func (s *Selection) admit(command *catalogue.Command, args [][]byte) (bool, erro
 	if s == nil || s.all {
 		return true, nil
 	}
+	if key := command.SoleKey(args); key > 0 && !command.Is(catalogue.DependsOnData) {
+		return s.decide(s.keeps(args[key]), command, args)
+	}
 	reach := command.Reach(args)
 	if reach >= catalogue.MatchingKeys || command.Module != "" {
 		return false, errSelectAll
@@ -70,6 +73,10 @@ func (s *Selection) admit(command *catalogue.Command, args [][]byte) (bool, erro
 			}
 		}
 	}
+	return s.decide(needed, command, args)
+}
+
+func (s *Selection) decide(needed bool, command *catalogue.Command, args [][]byte) (bool, error) {
 	if !needed && !s.lacking && s.rehearsal.Try(command, args) != nil {
 		return false, errSelectAll
 	}
@@ -80,7 +87,7 @@ var errSelectAll = errors.New("only all the data shows what a command does")
 
 // widen is told how a replay has ended, and reports whether another must follow.
 func (s *Selection) widen(end error) bool {
-	if s == nil || !s.lacking && !errors.Is(end, errSelectAll) {
+	if s == nil || s.all || !s.lacking && !errors.Is(end, errSelectAll) {
 		return false
 	}
 	s.all = s.settled || errors.Is(end, errSelectAll)

@@ -104,7 +104,7 @@ func (l *Loader) evacuate(loading *shard) error {
 			return err
 		}
 		ks := sh.engine.Keyspace()
-		if err := ks.Save(&l.spill.tape, keyspace.SaveOptions{Access: true}); err != nil {
+		if err := l.spill.writeKeys(ks); err != nil {
 			return err
 		}
 		if sh != loading {
@@ -122,6 +122,51 @@ func (l *Loader) evacuate(loading *shard) error {
 		return nil
 	}
 	return l.gather()
+}
+
+// A key that has been in memory has no place, so its Offset is free to say which
+// limits of a stream were guessed. No dump holds that.
+const (
+	guessedDuration = 1 << iota
+	guessedMaxEntries
+)
+
+type guessNoter struct {
+	*tape
+	guesses int64
+}
+
+func (n *guessNoter) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	noted := *key
+	noted.Offset = n.guesses
+	return n.tape.BeginKey(&noted)
+}
+
+func (s *spill) writeKeys(ks *keyspace.Keyspace) error {
+	noter := &guessNoter{tape: &s.tape}
+	for db := range ks.DBs {
+		for entry := range db.All {
+			noter.guesses = guessesOf(entry)
+			if err := entry.Save(noter, keyspace.SaveOptions{Access: true}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func guessesOf(entry keyspace.Entry) (guesses int64) {
+	if entry.Type() == rdb.TypeStream && entry.Stream().GuessedDuration {
+		guesses |= guessedDuration
+	}
+	if entry.Type() == rdb.TypeStream && entry.Stream().GuessedMaxEntries {
+		guesses |= guessedMaxEntries
+	}
+	return guesses
+}
+
+func restoreGuesses(stream keyspace.Entry, guesses int64) {
+	stream.Stream().GuessedDuration, stream.Stream().GuessedMaxEntries = guesses&guessedDuration != 0, guesses&guessedMaxEntries != 0
 }
 
 // tooLarge names the key that is being loaded, or else the largest.
@@ -194,7 +239,8 @@ func (l *Loader) Finish(end error) (err error) {
 		}
 		end = cmp.Or(l.total.refusal.what, end)
 	}
-	if l.strayed {
+	// Failures are told with their count, which takes all the keys.
+	if l.strayed || l.Failed > 0 && l.opts.Selection.widen(errSelectAll) {
 		return ErrAgain
 	}
 	return end

@@ -41,10 +41,8 @@ type spreading struct {
 	pieces [][]byte
 }
 
-func (l *Loader) hashedShard(name []byte) *shard {
-	// A keyspace's table goes by the highest and the lowest bits of this hash.
-	return l.shards[xxh3.Hash(name)>>24%shardCount]
-}
+// hashedShard leaves the highest and the lowest bits of the hash to a keyspace's table.
+func hashedShard(name []byte) uint8 { return uint8(xxh3.Hash(name) >> 24 % shardCount) }
 
 func (l *Loader) shardOf(name []byte) *shard {
 	if len(l.shards) == 1 {
@@ -55,7 +53,7 @@ func (l *Loader) shardOf(name []byte) *shard {
 			return sh
 		}
 	}
-	return l.hashedShard(name)
+	return l.shards[hashedShard(name)]
 }
 
 // spreadFor spreads the keys, if a replay of this many keys and commands gains by it.
@@ -108,6 +106,10 @@ func (l *Loader) applyInShards(steps []step) (rest []step, err error) {
 	l.pieces = l.pieces[:0]
 	for i := range steps {
 		s := &steps[i]
+		if s.hashed != 0 && len(l.moved) == 0 {
+			l.enqueue(l.shards[s.hashed-1], s)
+			continue
+		}
 		reach := s.command.Reach(s.args)
 		if reach >= catalogue.MatchingKeys || s.command.Module != "" || len(l.moved) > mostMoved || l.moveCost > 4*(l.Commands+l.loaded+batchBytes) {
 			if err := l.drain(); err != nil {

@@ -41,6 +41,16 @@ func (c *Command) Reach(args [][]byte) Reach {
 	return EveryKey
 }
 
+// SoleKey returns the index of the key of a command that is no module's, and can
+// never reach another. Otherwise it returns 0. It is a short cut for most of a log.
+func (c *Command) SoleKey(args [][]byte) int {
+	k := &c.Keys
+	if k.First != k.Last || k.First >= len(args) || k.Find != nil || k.CountAt != 0 || k.Open || c.Module != "" {
+		return 0
+	}
+	return k.First
+}
+
 // Pattern stands for the names that start with Prefix and end with Suffix.
 type Pattern struct{ Prefix, Suffix string }
 

@@ -12,7 +12,7 @@ var listCommands = []Command{
 	{Name: "lrange", Arity: 4, Flags: ReadOnly, Keys: oneKey},
 	{Name: "lpos", Arity: -3, Flags: ReadOnly, Keys: oneKey, Since: redis(600)},
 	{Name: "lmovem", Arity: -5, Flags: grows, Keys: twoKeys, Access: "RW access delete, RW insert", Since: redis(810)},
-	{Name: "lpop rpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Access: "RW access delete", form: longer(2, 602)},
+	{Name: "lpop rpop", Arity: -2, Flags: Write | Fast, Keys: oneKey, Access: "RW access delete", form: popForm},
 	{Name: "blpop brpop", Arity: -3, Flags: Write | Blocking, Keys: keysBeforeTimeout, Access: "RW access delete"},
 	{Name: "lmpop", Arity: -4, Flags: Write, Keys: countedKeys, Access: "RW access delete", Since: redis(700)},
 	{Name: "blmpop", Arity: -5, Flags: Write | Blocking, Keys: keysAfterTimeout, Access: "RW access delete", Since: redis(700)},

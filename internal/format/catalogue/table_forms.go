@@ -64,6 +64,7 @@ var (
 
 	restoreForm = &form{time: relative, timeAt: 2, payloadAt: 3, optionsAt: 4, options: slices.Concat(words("replace", redis(300), 0),
 		words("idletime freq", redis(500), 1), []option{{word: "absttl", since: redis(500), time: absolute}})}
+	popForm       = &form{shortArgs: 2, long: redis(602), plain: func(args [][]byte) bool { return len(args) == 2 }}
 	libraryForm   = &form{library: true}
 	librariesForm = &form{payloadAt: 2}
 

@@ -50,15 +50,17 @@ type Purpose struct {
 	// Target is the release that the data is meant for, or zero.
 	Target target.Target
 	// Wanted, unless it is nil, is false for names that a filter will drop. Feed
-	// may leave out such keys, and so need not work out their values.
+	// may leave out such keys, or give them wrong values.
 	Wanted func(name []byte) bool
+	// Inputs counts those that share the memory limit; 0 is one.
+	Inputs int
 }
 
 // Data is what a server would hold after loading an input, with nothing expired.
 //
-// A dump or an export streams, in bounded memory. A log is replayed in memory;
-// where it follows a larger dump, only the keys that it touches are held there,
-// and the others stream.
+// A dump or an export streams, in bounded memory. A log is replayed in memory, or
+// through temporary files where the memory limit demands it. Where it follows a
+// larger dump, only the keys that it touches are replayed, and the others stream.
 type Data struct {
 	in      *source.Input
 	opts    LoadOptions
@@ -106,7 +108,7 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 // Close releases the data's memory.
 func (d *Data) Close() {
 	if d.closed = true; d.whole != nil {
-		d.whole.keyspace.Close()
+		d.whole.loader.Close()
 	}
 }
 

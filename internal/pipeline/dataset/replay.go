@@ -11,15 +11,15 @@ import (
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/rdb"
 )
 
 // replayed is a replay and its result.
 type replayed struct {
-	loader   *replay.Loader
-	history  *replay.History
-	keyspace interface{ Close() }
+	loader  *replay.Loader
+	history *replay.History
 	// records has those of a dump that a keyspace does not keep.
 	records []rdb.Record
 }
@@ -35,7 +35,7 @@ const (
 func (d *Data) room() int64 {
 	const program = 24 << 20
 	limit := d.in.MemoryLimit()
-	return max(max(limit-limit/3-program, limit/8), 1)
+	return max(max(limit-limit/3-program, limit/8)/int64(max(d.purpose.Inputs, 1)), 1)
 }
 
 // newReplay fills in the options that all replays of the data have.
@@ -56,7 +56,6 @@ func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
 	}
 	opts.Pressed = func() bool { return memcheck.Used() > d.in.MemoryLimit()-d.in.MemoryLimit()/6 }
 	d.last = &replayed{loader: replay.New(d.newEngine(), opts), history: history}
-	d.last.keyspace = d.last.loader
 	return d.last, nil
 }
 
@@ -106,6 +105,10 @@ func (d *Data) replayWhole() error {
 	}
 	for try := 1; ; try++ {
 		err := d.tryWhole(opts)
+		if opts.Selection != nil && (errors.Is(err, errRepeatedKey) || errors.As(err, new(*rdb.FormatError))) {
+			// The fault is to be told as a replay of all the keys tells it.
+			opts.Selection, err = nil, replay.ErrAgain
+		}
 		if !errors.Is(err, replay.ErrAgain) {
 			return err
 		}
@@ -113,7 +116,8 @@ func (d *Data) replayWhole() error {
 			return advice.Errorf("%s: %w: a script touches keys that it does not declare, so under this limit the input must be read again, which a pipe cannot be\n"+
 				"Save the input to a file first, or raise --memory-limit", d.in.Path, memcheck.ErrExhausted)
 		}
-		if d.whole.loader.Close(); try > maxTries {
+		d.whole.loader.Close()
+		if try > maxTries {
 			opts.Pinned.AddAll()
 		}
 	}
@@ -130,12 +134,28 @@ func (d *Data) tryWhole(opts replay.Options) (err error) {
 	if err != nil {
 		return err
 	}
-	err = d.whole.walk(d.in, false, func(part *source.Part, r *rdb.Reader) error {
+	err = d.whole.walk(d.in, opts.Selection != nil, func(part *source.Part, r *rdb.Reader) error {
 		defer func() { d.header = r.Header() }()
-		return d.whole.loader.Dump(part.Path, r)
+		if opts.Selection == nil {
+			return d.whole.loader.Dump(part.Path, r)
+		}
+		return d.whole.loader.DumpThrough(part.Path, r, d.copyWatched)
 	})
 	if err == nil {
 		d.traits = d.whole.loader.Traits
+	}
+	return err
+}
+
+var errRepeatedKey = errors.New("a key is repeated")
+
+// copyWatched looks for repeats among all the keys, of which the sink keeps only some.
+func (d *Data) copyWatched(dst rdb.Sink, r *rdb.Reader) error {
+	watch := repeatedkeys.NewWatch(dst, d.in.Threads(), d.room())
+	defer watch.Close()
+	err := rdb.Copy(watch, r)
+	if err == nil && watch.Found() {
+		return errRepeatedKey
 	}
 	return err
 }
