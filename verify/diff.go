@@ -12,6 +12,8 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/parts"
+	"github.com/redisx/redisx/internal/base/readahead"
 	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/db/script"
@@ -100,7 +102,7 @@ func Diff(a, b *mixed.Input, opts DiffOptions) (_ *DiffReport, err error) {
 	d := &differ{opts: opts, run: run, threads: run.Data[sideA].Input().Threads(), records: map[recordID][2]uint64{}}
 	d.budget = spill.Share(run.Data[sideA].Input().MemoryLimit())
 	d.differing = spill.NewTable(d.budget)
-	defer d.differing.Close()
+	defer func() { d.differing.Close() }()
 	if err := d.compareKeys(); err != nil {
 		return nil, err
 	}
@@ -139,6 +141,11 @@ type differ struct {
 	records   map[recordID][2]uint64
 	// differing has the keys to describe.
 	differing *spill.Table
+	// picked has the first of the keys whose stored bytes differ. The picker of a side
+	// is set if they are all, and it can read them.
+	picked    []keyPair
+	pickers   [2]*source.KeyPicker
+	firstKeys [2]int64
 	// failedA says that B need not be read further, as the error of A will be the result.
 	failedA atomic.Bool
 }
@@ -165,6 +172,7 @@ func (d *differ) bothSides(pass func(side int) error) error {
 	var errs [2]error
 	var other sync.WaitGroup
 	passB := func() { errs[sideB] = pass(sideB) }
+	d.failedA.Store(false)
 	atOnce := d.threads > 1 && d.run.Data[sideA].Input() != d.run.Data[sideB].Input()
 	if atOnce {
 		other.Go(passB)
@@ -178,23 +186,39 @@ func (d *differ) bothSides(pass func(side int) error) error {
 	return cmp.Or(errs[sideA], errs[sideB])
 }
 
-// compareKeys is the first pass, which counts the keys and finds those that differ.
-func (d *differ) compareKeys() error {
+// comparison says how a pass takes fingerprints.
+type comparison struct {
+	// stored takes them of the stored bytes, where those are stable.
+	stored bool
+	// only, if set, has the keys that are left to compare.
+	only *spill.Table
+}
+
+// compare makes a pass over each side, and adds the keys that it finds to the counts.
+func (d *differ) compare(how comparison) error {
+	d.differing.Close()
+	d.differing = spill.NewTable(d.budget)
 	table := newKeyTable(d.budget)
 	defer table.close()
-	err := d.bothSides(func(side int) error {
-		return d.run.Feed(d.run.Data[side], &comparer{Hasher: d.newHasher(), differ: d, side: side, marks: table.newWriter()})
+	err := d.bothSides(func(side int) (err error) {
+		defer memcheck.Recover(&err)
+		c := d.newComparer(side, how)
+		c.table = table
+		err = d.feedDiffering(side, c)
+		table.take(&c.marks)
+		return err
 	})
 	if err != nil {
 		return err
 	}
 	var repeats [2]bool
-	d.report.Same, err = table.pair(d.threads, func(p *keyPair) {
+	same, err := table.pair(d.threads, func(p *keyPair) {
 		for side, twice := range p.repeated {
 			repeats[side] = repeats[side] || twice
 		}
-		d.noteDifference(p)
+		d.noteDifference(p, how)
 	})
+	d.report.Same += same
 	if side := slices.Index(repeats[:], true); side >= 0 && err == nil {
 		met := spill.NewTable(d.budget)
 		defer met.Close()
@@ -203,7 +227,7 @@ func (d *differ) compareKeys() error {
 	return err
 }
 
-func (d *differ) noteDifference(p *keyPair) {
+func (d *differ) noteDifference(p *keyPair, how comparison) {
 	switch p.kind() {
 	case Added:
 		d.report.Added++
@@ -212,9 +236,11 @@ func (d *differ) noteDifference(p *keyPair) {
 	case Changed:
 		d.report.Changed++
 	}
-	if !d.opts.SummaryOnly {
-		number := d.report.Added + d.report.Removed + d.report.Changed
-		d.differing.Set(p.id.hash(), differingKey{uint64(number), p.types}.pack())
+	if how.stored || !d.opts.SummaryOnly {
+		d.differing.Set(p.id.hash(), differingKey{uint64(d.differingKeys()), p.types}.pack())
+	}
+	if how.stored && len(d.picked) < d.mostPicked() {
+		d.picked = append(d.picked, *p)
 	}
 }
 
@@ -243,18 +269,39 @@ func (d *differ) newHasher() *fingerprint.Hasher {
 	return &fingerprint.Hasher{Ignore: ignore}
 }
 
-// comparer is the first pass over a side, which takes the fingerprint of each key.
+// comparer takes the fingerprint of each key of a side.
 type comparer struct {
 	*fingerprint.Hasher
+	comparison
 	differ *differ
 	side   int
-	marks  *markWriter
-	key    *rdb.Key
+	// marks wait for the table. A part has no table, and keeps them until it is joined.
+	marks []keyMark
+	table *keyTable
+	key   *rdb.Key
+	id    keyID
+}
+
+func (d *differ) newComparer(side int, how comparison) *comparer {
+	return &comparer{Hasher: d.newHasher(), comparison: how, differ: d, side: side}
+}
+
+// NewPart implements parts.Divisible.
+func (c *comparer) NewPart() *parts.Part[rdb.Sink] {
+	part := c.differ.newComparer(c.side, c.comparison)
+	// A range of the smallest keys has marks of several times its size.
+	return &parts.Part[rdb.Sink]{Sink: part, Size: 2 * int(readahead.RangeSize), Join: func() error {
+		c.table.take(&part.marks)
+		return nil
+	}}
 }
 
 type recordID struct{ what, name string }
 
 func (c *comparer) Record(rec *rdb.Record) error {
+	if c.only != nil {
+		return nil // an earlier pass has had them
+	}
 	var id recordID
 	switch rec.Kind {
 	case rdb.RecordFunction:
@@ -298,15 +345,29 @@ func (c *comparer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if c.differ.failedA.Load() {
 		return rdb.FormSkip, errEnough
 	}
-	c.key = key
-	return c.Hasher.BeginKey(key)
+	c.key, c.id = key, idOf(key)
+	if c.only != nil && c.only.Get(c.id.hash()) == 0 {
+		return rdb.FormSkip, nil
+	}
+	if c.table != nil && c.differ.firstKeys[c.side] == 0 {
+		c.differ.firstKeys[c.side] = key.Offset
+	}
+	form, err := c.Hasher.BeginKey(key)
+	if c.stored && hasStableBytes(key) {
+		form = rdb.FormRaw
+	}
+	return form, err
 }
 
 func (c *comparer) EndKey() error {
 	if err := c.Hasher.EndKey(); err != nil {
 		return err
 	}
+	const batchSize = 4096
 	hash, _ := c.LastKey()
-	c.marks.add(c.side, c.key, hash)
+	c.marks = append(c.marks, keyMark{c.id, hash, placeOf(c.key), c.key.Type, uint8(c.side)})
+	if c.table != nil && len(c.marks) >= batchSize {
+		c.table.take(&c.marks)
+	}
 	return nil
 }

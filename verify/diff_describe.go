@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
@@ -106,7 +107,7 @@ func (d *differ) describeSide(side int, found *description) error {
 		return nil
 	}
 	s.OnFact = s.keep
-	err := d.run.Feed(d.run.Data[side], s)
+	err := d.feedDiffering(side, s)
 	switch {
 	case err != nil && !errors.Is(err, errEnough):
 		return err
@@ -183,6 +184,24 @@ func (s *describer) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		form = rdb.FormSkip
 	}
 	return form, err
+}
+
+// NewPart implements parts.Divisible.
+func (s *describer) NewPart() *parts.Part[rdb.Sink] {
+	return &parts.Part[rdb.Sink]{Sink: sameKeysSkipper{differing: s.differ.differing}, Join: func() error { return nil }}
+}
+
+// sameKeysSkipper passes over the ranges in which no key differs.
+type sameKeysSkipper struct {
+	rdb.Discard
+	differing *spill.Table
+}
+
+func (s sameKeysSkipper) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if s.differing.Get(idOf(key).hash()) != 0 {
+		return rdb.FormSkip, parts.ErrDeclined
+	}
+	return rdb.FormSkip, nil
 }
 
 func (s *describer) keep(f fingerprint.Fact) {

@@ -35,37 +35,52 @@ func (id keyID) hash() xxh3.Uint128 {
 	return xxh3.Uint128{Hi: id.low, Lo: uint64(id.list)<<32 | uint64(id.high)}
 }
 
+// keyPlace has a key's offset above the low bits of its database. Where either is cut,
+// the key is not found there.
+type keyPlace uint64
+
+const placeDBBits = 20
+
+func placeOf(key *rdb.Key) keyPlace {
+	return keyPlace(key.Offset)<<placeDBBits | keyPlace(key.DB)%(1<<placeDBBits)
+}
+
+func (p keyPlace) offset() int64 { return int64(p >> placeDBBits) }
+func (p keyPlace) db() int       { return int(p % (1 << placeDBBits)) }
+
 // keyMark is what the first pass keeps of a key on one side.
 type keyMark struct {
 	id          keyID
 	fingerprint uint64
+	place       keyPlace
 	typ         rdb.Type
 	side        uint8
 }
 
 // markSize is that of a mark in its list.
-const markSize = 22
+const markSize = 30
 
 func (m *keyMark) store(record *[markSize]byte) {
 	binary.LittleEndian.PutUint64(record[:], m.id.low)
 	binary.LittleEndian.PutUint64(record[8:], m.fingerprint)
 	binary.LittleEndian.PutUint32(record[16:], m.id.high)
 	record[20], record[21] = uint8(m.typ), m.side
+	binary.LittleEndian.PutUint64(record[22:], uint64(m.place))
 }
 
-func loadMark(record *[markSize]byte, list uint8) keyMark {
-	id := keyID{binary.LittleEndian.Uint64(record[:]), binary.LittleEndian.Uint32(record[16:]), list}
-	return keyMark{id, binary.LittleEndian.Uint64(record[8:]), rdb.Type(record[20]), record[21]}
+func (m *keyMark) load(record *[markSize]byte, list uint8) {
+	m.id = keyID{binary.LittleEndian.Uint64(record[:]), binary.LittleEndian.Uint32(record[16:]), list}
+	m.fingerprint, m.place = binary.LittleEndian.Uint64(record[8:]), keyPlace(binary.LittleEndian.Uint64(record[22:]))
+	m.typ, m.side = rdb.Type(record[20]), record[21]
 }
 
 // keyTable pairs the keys of two sides. One hash table over all of them would miss
 // the processor's cache for each. So marks are only appended, to one of 256 lists
 // by their id, and each list is paired by itself at the end.
 type keyTable struct {
-	budget  int64
-	mu      sync.Mutex
-	lists   spill.Lists
-	writers []*markWriter
+	budget int64
+	mu     sync.Mutex
+	lists  spill.Lists
 }
 
 func newKeyTable(budget int64) *keyTable {
@@ -74,44 +89,27 @@ func newKeyTable(budget int64) *keyTable {
 	return t
 }
 
-// markWriter is the share of one goroutine in a keyTable. Like a slab, it panics
-// when room runs out.
-type markWriter struct {
-	table *keyTable
-	batch []keyMark
-}
-
-func (t *keyTable) newWriter() *markWriter {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	w := &markWriter{table: t}
-	t.writers = append(t.writers, w)
-	return w
-}
-
 func (t *keyTable) close() { t.lists.Close() }
 
-func (w *markWriter) add(side int, key *rdb.Key, fingerprint uint64) {
-	const batchSize = 4096
-	if w.batch = append(w.batch, keyMark{idOf(key), fingerprint, key.Type, uint8(side)}); len(w.batch) == batchSize {
-		w.flush()
+// take empties a batch of marks. Like a slab, it panics when room runs out.
+func (t *keyTable) take(batch *[]keyMark) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range *batch {
+		m := &(*batch)[i]
+		m.store((*[markSize]byte)(t.lists.Extend(m.id.list, markSize)))
 	}
+	*batch = (*batch)[:0]
 }
 
-func (w *markWriter) flush() {
-	w.table.mu.Lock()
-	defer w.table.mu.Unlock()
-	for i := range w.batch {
-		m := &w.batch[i]
-		m.store((*[markSize]byte)(w.table.lists.Extend(m.id.list, markSize)))
-	}
-	w.batch = w.batch[:0]
-}
+// pairSize is the most that a pairer takes for each mark.
+const pairSize = 80
 
 // keyPair is a key as both sides have it.
 type keyPair struct {
 	id           keyID
 	fingerprints [2]uint64
+	places       [2]keyPlace
 	// types is 0 on a side that lacks the key.
 	types    [2]rdb.Type
 	repeated [2]bool
@@ -126,22 +124,21 @@ func (p *keyPair) same() bool {
 // pair counts the keys that are the same, and shows the others to differs, one at
 // a time and in any order.
 func (t *keyTable) pair(threads int, differs func(*keyPair)) (same int64, err error) {
-	for _, w := range t.writers {
-		w.flush()
-	}
-	// pairSize is the most that a pairer takes for each mark.
-	const pairSize = 64
 	perList := t.lists.Size(0)/markSize*pairSize + 1
 	threads = int(max(min(int64(threads), t.budget/perList), 1))
 	passes := uint64(perList/t.budget + 1)
 	count := func(pairs []keyPair) {
-		all := len(pairs)
-		pairs = slices.DeleteFunc(pairs, func(p keyPair) bool { return p.same() })
+		others := pairs[:0]
+		for i := range pairs {
+			if !pairs[i].same() {
+				others = append(others, pairs[i])
+			}
+		}
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		same += int64(all - len(pairs))
-		for i := range pairs {
-			differs(&pairs[i])
+		same += int64(len(pairs) - len(others))
+		for i := range others {
+			differs(&others[i])
 		}
 	}
 	errs := make([]error, threads)
@@ -173,8 +170,9 @@ func (p *pairer) pairList(lists *spill.Lists, list uint8, pass, passes uint64) [
 	p.pairs = p.pairs[:0]
 	p.resize(int(marks + marks/4))
 	lists.Each(list, func(records []byte) {
+		var m keyMark
 		for ; len(records) > 0; records = records[markSize:] {
-			m := loadMark((*[markSize]byte)(records), list)
+			m.load((*[markSize]byte)(records), list)
 			if uint64(m.id.high)*passes>>32 != pass {
 				continue
 			}
@@ -183,7 +181,7 @@ func (p *pairer) pairList(lists *spill.Lists, list uint8, pass, passes uint64) [
 			}
 			pair := p.find(m.id)
 			pair.repeated[m.side] = pair.types[m.side] != 0
-			pair.fingerprints[m.side], pair.types[m.side] = m.fingerprint, m.typ
+			pair.fingerprints[m.side], pair.places[m.side], pair.types[m.side] = m.fingerprint, m.place, m.typ
 		}
 	})
 	return p.pairs
@@ -210,7 +208,9 @@ func (p *pairer) find(id keyID) *keyPair {
 			return pair
 		}
 	}
-	p.pairs = append(p.pairs, keyPair{id: id})
+	p.pairs = append(p.pairs, keyPair{})
 	p.slots[slot] = uint32(len(p.pairs))
-	return &p.pairs[len(p.pairs)-1]
+	pair := &p.pairs[len(p.pairs)-1]
+	pair.id = id
+	return pair
 }
