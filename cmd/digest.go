@@ -6,16 +6,30 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/internal/report/screen"
+	"github.com/redisx/redisx/rdb"
 	"github.com/redisx/redisx/verify"
 )
 
 type digestReport struct {
 	Digest string `json:"digest"`
 	Keys   int64  `json:"keys"`
+}
+
+// dividedDigester offers parts. A Digester cannot itself, since a sink of a user's
+// that embeds one would inherit the offer, and be passed by.
+type dividedDigester struct{ *verify.Digester }
+
+func (d dividedDigester) NewPart() *parts.Part[rdb.Sink] {
+	part := new(verify.Digester)
+	return &parts.Part[rdb.Sink]{Sink: part, Join: func() error {
+		d.Take(part)
+		return nil
+	}}
 }
 
 func newDigestCommand() *cobra.Command {
@@ -35,7 +49,7 @@ expires but not when, and no consumer group, function or module content:
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var digester verify.Digester
 			err := data.run(cmd, args, func(run *pipeline.Run) error {
-				_, err := run.Merge(&digester)
+				_, err := run.Merge(dividedDigester{&digester})
 				return err
 			})
 			if errors.As(err, new(*transform.Conflict)) {

@@ -124,10 +124,10 @@ func (e *exporter) jsonl(out *writebehind.Buffer) error {
 			if err := w.Header(run.Data[0].Header()); err != nil {
 				return err
 			}
-			if out.Eager {
+			if out.Inline = run.Data[0].Input().Threads() == 1; out.Eager {
 				return run.Feed(run.Data[0], w)
 			}
-			return run.Feed(run.Data[0], offload.New(w, rdb.FormItems))
+			return run.Feed(run.Data[0], offload.UnlessDivided(run.Data[0], w, rdb.FormItems))
 		})
 		if err == nil {
 			err = w.End()
@@ -149,7 +149,8 @@ func (e *exporter) csv(out *writebehind.Buffer) error {
 		if w == nil {
 			w = tabular.NewCSV(out, e.raw)
 		}
-		return e.meter(d, w.Key)
+		out.Inline = d.Input().Threads() == 1
+		return w.Sink(e.server.modelFor(d.Header()))
 	})
 }
 
@@ -178,9 +179,10 @@ func (e *exporter) parquet(out *writebehind.Buffer) error {
 func (e *exporter) resp(out *writebehind.Buffer) error {
 	e.data.Reread = true
 	return e.data.run(e.cmd, e.paths, func(run *pipeline.Run) error {
-		if _, err := run.Merge(rdb.Discard{}); err != nil {
+		if _, err := run.Merge(dataset.Unread{}); err != nil {
 			return err
 		}
+		out.Inline = run.Data[0].Input().Threads() == 1
 		commands := aof.NewWriter(out)
 		for i, data := range run.Data {
 			w := commandform.NewWriter(commands, orNewest(e.server.targetFor(data.Header())))

@@ -98,7 +98,7 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 	err := opts.data.feedEach(cmd, paths, func(d *dataset.Data) rdb.Sink {
 		in := d.Input()
 		shard := memreport.Source{Path: in.Path, Model: opts.server.modelFor(d.Header()), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
-		return offload.New(analysis.Sink(shard), rdb.FormBlocks)
+		return offload.UnlessDivided(d, analysis.Sink(shard), rdb.FormBlocks)
 	})
 	if err != nil {
 		return nil, err

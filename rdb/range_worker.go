@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/readahead"
 	"github.com/redisx/redisx/internal/encoding/crc64"
 )
@@ -34,6 +35,8 @@ type rangeWorker struct {
 	deep   bool
 	reader Reader
 	window []byte
+	// store has the bytes of the keys that are set aside.
+	store []byte
 	// The bytes after the window are read from task, at offset.
 	task   *dumpRange
 	offset int64
@@ -146,8 +149,9 @@ func countsKeys(rec *Record) bool {
 func (w *rangeWorker) feed(start int) {
 	// Leading zeros do not change the checksum, which thus begins at start.
 	clear(w.window[:start])
+	w.store = nil
 	task, r := w.task, w.place(start, w, w.deep)
-	sink, keys := task.part.Sink, 0
+	sink := task.part.Sink
 	task.start = r.offset()
 	for task.end = task.start; task.end < task.stop; task.end, task.db = r.offset(), r.db {
 		rec, err := r.Next()
@@ -155,19 +159,62 @@ func (w *rangeWorker) feed(start int) {
 			break
 		}
 		if task.fed = true; rec.Kind == RecordKey {
-			keys++
+			task.keys++
 			err = r.CopyValue(sink)
 		} else {
 			err = sink.Record(rec)
+		}
+		if err == parts.ErrSetAside { //nolint:errorlint // it is never wrapped, and may come for every key
+			err = w.setAside(rec)
 		}
 		if err != nil || r.Skip() != nil || r.memcachedFlags != 0 {
 			return
 		}
 	}
 	// An extension of another dialect changes how all that follows is read.
-	if keys == 0 || task.end < r.base || r.header != task.assumed.header || r.mayBeDragonfly != task.assumed.mayBeDragonfly {
+	if task.keys == 0 || task.end < r.base || r.header != task.assumed.header || r.mayBeDragonfly != task.assumed.mayBeDragonfly {
 		return
 	}
 	task.crc = crc64.Update(r.crc, r.buf[:task.end-r.base])
 	task.needs, task.lastName, task.whole = r.needs, slices.Clone(r.name), true
+}
+
+// setAside keeps the bytes of the current key. It decodes the value, so that damage
+// is left to the true Reader.
+func (w *rangeWorker) setAside(rec *Record) error {
+	r, task := &w.reader, w.task
+	r.SetForm(FormBlocks)
+	for r.element() != nil {
+		continue
+	}
+	if err := r.Skip(); err != nil {
+		return err
+	}
+	start, size := len(w.store), int(r.offset()-rec.Offset)
+	if rec.Offset >= r.base {
+		w.store = append(w.store, r.heldSince(rec.Offset)...)
+	} else {
+		w.store = append(w.store, make([]byte, size)...)
+		if n, err := task.bytes.ReadAt(w.store[start:], rec.Offset); n < size {
+			return err
+		}
+	}
+	task.aside = append(task.aside, storedKey{rec.Offset, rec.DB, w.store[start:]})
+	return nil
+}
+
+// copyAside gives the whole sink the keys that a part has left to it.
+func (w *rangeWorker) copyAside(dst Sink, task *dumpRange) error {
+	w.task = task
+	for _, key := range task.aside {
+		r := w.place(0, nil, false)
+		r.buf, r.base, r.db, r.maxGrowth = key.bytes, key.offset, key.db, 0
+		if _, err := r.Next(); err != nil {
+			return err
+		}
+		if err := r.CopyValue(dst); err != nil {
+			return err
+		}
+	}
+	return nil
 }

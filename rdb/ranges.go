@@ -22,7 +22,7 @@ import (
 const (
 	// aheadMemory bounds the parts that wait, and maxAhead their number. Many are of
 	// use only while the Reader is busy with a large key.
-	aheadMemory = 64 << 20
+	aheadMemory = 24 << 20
 	maxAhead    = 128
 	// workerMemory is about the most that a worker's own buffers take.
 	workerMemory = 8 << 20
@@ -62,6 +62,16 @@ type dumpRange struct {
 	db         int
 	needs      since
 	lastName   []byte
+	keys       int
+	// aside has the keys that the part has left to the whole sink.
+	aside []storedKey
+}
+
+// storedKey is a key as the file has it.
+type storedKey struct {
+	offset int64
+	db     int
+	bytes  []byte
 }
 
 // rangeCopier is the Reader's side of the work. It is used by one goroutine.
@@ -70,9 +80,11 @@ type rangeCopier struct {
 	dst    Sink
 	stream *readahead.Stream
 	// depth is how many ranges may be pending, in file order. The next begins at next.
-	depth   int
-	pending []*dumpRange
-	next    int64
+	depth int
+	// leastDepth keeps every worker busy.
+	leastDepth int
+	pending    []*dumpRange
+	next       int64
 	// due is the offset before which the Reader has nothing to join or to hand out.
 	due       int64
 	idle      []*parts.Part[Sink]
@@ -101,11 +113,8 @@ func newRangeCopier(dst Sink, r *Reader) *rangeCopier {
 		c.close()
 		return nil
 	}
-	c.depth = 2*threads + 2
-	if !stream.Piped() {
-		c.depth = max(c.depth, int(min(min(aheadMemory, stream.Memory/8)/size, maxAhead)))
-	}
-	c.queue, c.own = make(chan *dumpRange, c.depth), &rangeWorker{deep: r.deep}
+	c.depth, c.leastDepth = 2*threads+2, 2*threads+2
+	c.queue, c.own = make(chan *dumpRange, max(c.depth, maxAhead)), &rangeWorker{deep: r.deep}
 	for range threads - 1 {
 		w := &rangeWorker{deep: r.deep}
 		c.workers.Go(func() {
@@ -165,12 +174,29 @@ func (c *rangeCopier) catchUp() error {
 			return nil
 		default:
 			c.pending, c.idle = c.pending[1:], append(c.idle, first.part)
-			if err := first.part.Join(); err != nil {
+			if err := c.join(first); err != nil {
 				return err
 			}
-			c.leap(first)
 		}
 	}
+}
+
+func (c *rangeCopier) join(task *dumpRange) error {
+	if err := c.own.copyAside(c.dst, task); err != nil {
+		return err
+	}
+	if err := task.part.Join(); err != nil {
+		return err
+	}
+	c.leap(task)
+	if !c.stream.Piped() {
+		size := 1 + task.part.Size + task.keys*task.part.PerKey
+		if len(task.aside) > 0 {
+			size += int(task.end - task.start)
+		}
+		c.depth = max(c.leastDepth, min(int(min(aheadMemory, c.stream.Memory/8))/size, maxAhead))
+	}
+	return nil
 }
 
 func (c *rangeCopier) handOut() {

@@ -2,10 +2,10 @@ package verify
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
-	"io"
 
+	"github.com/redisx/redisx/internal/base/parts"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -15,45 +15,90 @@ import (
 const defaultDatabases = 16
 
 func (c *checker) dump(p *PartReport, r *rdb.Reader, keys *repeatedkeys.Ledger) error {
-	var module rdb.ModuleID
-	highestDB := 0
-	for {
-		rec, err := r.Next()
-		if errors.Is(err, io.EOF) {
-			break
-		} else if err != nil {
-			p.Header = r.Header()
-			return err
-		}
-		c.recordOnTarget(p, rec)
-		needs := rec.Module
-		if key := &rec.Key; rec.Kind == rdb.RecordKey {
-			keys.Add(key.DB, key.Name, key.Offset)
-			c.countKey(p, key)
-			needs, highestDB = key.Module, max(highestDB, key.DB)
-		}
-		if needs != 0 && needs != module {
-			module, c.Modules = needs, addModule(c.Modules, needs.Name())
-		}
-		if err := c.passOn(r, rec); err != nil {
-			p.Header = r.Header()
-			return err
-		}
+	sink := &dumpChecker{Sink: c.opts.Dumps, checker: c, report: p, keys: keys}
+	if sink.Sink == nil {
+		sink.Sink = dataset.Unread{}
 	}
-	p.Header, p.Checksummed, p.LastGood, p.DumpWhole = r.Header(), r.Checksummed(), r.Offset(), true
-	c.databases(p, highestDB)
+	err := rdb.Copy(sink, r)
+	if p.Header = r.Header(); err != nil {
+		return err
+	}
+	p.Checksummed, p.LastGood, p.DumpWhole = r.Checksummed(), r.Offset(), true
+	c.databases(p, sink.highestDB)
 	c.dumpOnTarget(p, r)
 	return nil
 }
 
-func (c *checker) passOn(r *rdb.Reader, rec *rdb.Record) error {
-	switch {
-	case c.opts.Dumps == nil:
-		return nil
-	case rec.Kind == rdb.RecordKey:
-		return r.CopyValue(c.opts.Dumps)
+// dumpChecker counts and judges what the reader has found sound.
+type dumpChecker struct {
+	rdb.Sink
+	checker   *checker
+	report    *PartReport
+	keys      *repeatedkeys.Ledger
+	module    rdb.ModuleID
+	highestDB int
+}
+
+func (d *dumpChecker) Record(rec *rdb.Record) error {
+	d.checker.recordOnTarget(d.report, rec)
+	d.needModule(rec.Module)
+	return d.Sink.Record(rec)
+}
+
+func (d *dumpChecker) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if key.Module != 0 {
+		d.moduleKey(key.Module)
 	}
-	return c.opts.Dumps.Record(rec)
+	d.keys.Add(key.DB, key.Name, key.Offset)
+	d.checker.countKey(d.report, key)
+	d.highestDB = max(d.highestDB, key.DB)
+	return d.Sink.BeginKey(key)
+}
+
+func (d *dumpChecker) moduleKey(id rdb.ModuleID) {
+	d.checker.recordOnTarget(d.report, &rdb.Record{Kind: rdb.RecordKey, Key: rdb.Key{Module: id}})
+	d.needModule(id)
+}
+
+func (d *dumpChecker) needModule(id rdb.ModuleID) {
+	if id != 0 && id != d.module {
+		d.module, d.checker.Modules = id, addModule(d.checker.Modules, id.Name())
+	}
+}
+
+func (d *dumpChecker) NewPart() *parts.Part[rdb.Sink] {
+	return d.keys.Watching(parts.Wrap(d.Sink, func(dst rdb.Sink) (rdb.Sink, func()) {
+		part := &rangeCounter{Sink: dst, checker: d.checker}
+		return part, func() {
+			p, counts := d.report, &part.counts
+			p.Keys, p.Expires, p.Expired = p.Keys+counts.Keys, p.Expires+counts.Expires, p.Expired+counts.Expired
+			d.highestDB = max(d.highestDB, part.highestDB)
+			for _, id := range part.modules {
+				d.moduleKey(id)
+			}
+			*counts, part.modules = PartReport{}, part.modules[:0]
+		}
+	}))
+}
+
+// rangeCounter is the part of a dumpChecker.
+type rangeCounter struct {
+	rdb.Sink
+	checker   *checker
+	counts    PartReport
+	highestDB int
+	// modules has the type of each value of a module.
+	modules []rdb.ModuleID
+	_       parts.Padding
+}
+
+func (c *rangeCounter) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if key.Module != 0 {
+		c.modules = append(c.modules, key.Module)
+	}
+	c.checker.countKey(&c.counts, key)
+	c.highestDB = max(c.highestDB, key.DB)
+	return c.Sink.BeginKey(key)
 }
 
 func (c *checker) countKey(p *PartReport, key *rdb.Key) {

@@ -2,7 +2,6 @@ package verify
 
 import (
 	"crypto/sha1"
-	"crypto/subtle"
 	"encoding/binary"
 	"encoding/hex"
 	"maps"
@@ -21,23 +20,39 @@ type Digest [sha1.Size]byte
 // String returns 40 hex digits.
 func (d Digest) String() string { return hex.EncodeToString(d[:]) }
 
+func (d *Digest) xor(other *Digest) {
+	le := binary.LittleEndian
+	le.PutUint64(d[:], le.Uint64(d[:])^le.Uint64(other[:]))
+	le.PutUint64(d[8:], le.Uint64(d[8:])^le.Uint64(other[8:]))
+	le.PutUint32(d[16:], le.Uint32(d[16:])^le.Uint32(other[16:]))
+}
+
 // fold adds data such that order does not matter.
 func (d *Digest) fold(data []byte) {
-	sum := sha1.Sum(data)
-	subtle.XORBytes(d[:], d[:], sum[:])
+	sum := Digest(sha1.Sum(data))
+	d.xor(&sum)
 }
 
 // chain adds data such that order matters.
-func (d *Digest) chain(data []byte) {
-	d.fold(data)
+func (d *Digest) chain(data []byte) { d.chainSum(sha1.Sum(data)) }
+
+func (d *Digest) chainSum(sum Digest) {
+	d.xor(&sum)
 	*d = sha1.Sum(d[:])
 }
 
-func (d *Digest) chainNumber(n int) {
-	var data [4]byte
-	binary.BigEndian.PutUint32(data[:], uint32(n))
-	d.chain(data[:])
-}
+func numberSum(n int) Digest { return sha1.Sum(binary.BigEndian.AppendUint32(nil, uint32(n))) }
+
+// These would otherwise be worked out for every key.
+var (
+	expirySum = Digest(sha1.Sum([]byte("!!expire!!")))
+	typeSums  = func() (sums [len(typeNumbers)]Digest) {
+		for t, n := range typeNumbers {
+			sums[t] = numberSum(n)
+		}
+		return sums
+	}()
+)
 
 // typeNumbers are the server's. Redis 7.4 has none of the last three types.
 var typeNumbers = [...]int{
@@ -75,8 +90,8 @@ func (d *Digester) Keys() int64 { return d.keys }
 // Sum returns the digest of the keys so far.
 func (d *Digester) Sum() (sum Digest) {
 	for _, db := range slices.Sorted(maps.Keys(d.databases)) {
-		sum.chainNumber(db)
-		subtle.XORBytes(sum[:], sum[:], d.databases[db][:])
+		sum.chainSum(numberSum(db))
+		sum.xor(d.databases[db])
 	}
 	return sum
 }
@@ -95,7 +110,7 @@ func (d *Digester) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if !d.ValueOnly {
 		d.current.chain(key.Name)
 	}
-	d.current.chainNumber(typeNumbers[key.Type])
+	d.current.chainSum(typeSums[key.Type])
 	return rdb.FormItems, nil
 }
 
@@ -158,19 +173,33 @@ func foldPair(into *Digest, pair Digest, name, value []byte, expires bool) {
 // EndKey implements rdb.Sink.
 func (d *Digester) EndKey() error {
 	if d.packable {
-		subtle.XORBytes(d.current[:], d.current[:], d.zeroes[:])
+		d.current.xor(&d.zeroes)
 	}
 	if d.key.HasExpiry {
-		d.current.fold([]byte("!!expire!!"))
+		d.current.xor(&expirySum)
 	}
-	db := d.databases[d.key.DB]
+	d.database(d.key.DB).fold(d.current[:])
+	d.keys++
+	return nil
+}
+
+func (d *Digester) database(index int) *Digest {
+	db := d.databases[index]
 	if db == nil {
 		if db = new(Digest); d.databases == nil {
 			d.databases = map[int]*Digest{}
 		}
-		d.databases[d.key.DB] = db
+		d.databases[index] = db
 	}
-	db.fold(d.current[:])
-	d.keys++
-	return nil
+	return db
+}
+
+// Take moves the keys of another Digester into this one, as if it had been given
+// them. So the shards of a data set can be digested apart.
+func (d *Digester) Take(other *Digester) {
+	for index, sum := range other.databases {
+		d.database(index).xor(sum)
+	}
+	clear(other.databases)
+	d.keys, other.keys = d.keys+other.keys, 0
 }

@@ -31,13 +31,21 @@ type Part[S any] struct {
 	Join func() error
 	// Drop, unless it is nil, frees the part, which may hold what was never joined.
 	Drop func()
-	// Size is about the most bytes that the part holds, where that is more than a
-	// range has. It bounds how many parts wait for their turn.
-	Size int
+	// The part holds about Size bytes for a range, and PerKey more for each key. They
+	// bound how many parts wait for their turn.
+	Size, PerKey int
 }
 
 // ErrDeclined is for a part that leaves a range to the whole sink.
 var ErrDeclined = errors.New("the range is left to the whole sink")
+
+// ErrSetAside is for a part's BeginKey. The part goes on with the next key, and the
+// whole sink gets this one just before the part is joined, so out of its order.
+var ErrSetAside = errors.New("the key is left to the whole sink")
+
+// Padding ends a small struct that a worker keeps changing, so that no line of the
+// cache holds that of another worker too.
+type Padding [64]byte
 
 // Of returns a new part of a sink, or nil if it offers none.
 func Of[S any](sink S) *Part[S] {

@@ -2,7 +2,11 @@
 // buffer on another core while the next is being filled.
 package writebehind
 
-import "io"
+import (
+	"io"
+
+	"github.com/redisx/redisx/internal/base/parts"
+)
 
 const size = 256 << 10
 
@@ -12,8 +16,10 @@ type Buffer struct {
 	B []byte
 	// Eager makes every Spill write, for a person who is waiting for the first result.
 	Eager bool
+	// Inline makes Spill write on the caller's own core.
+	Inline bool
 
-	dst     io.Writer
+	dst     io.Writer // nil in a part
 	spare   []byte
 	writing bool
 	done    chan error
@@ -31,7 +37,24 @@ func (b *Buffer) Spill() error {
 	return b.err
 }
 
+func (b *Buffer) writeNow(p []byte) {
+	if b.wait(); b.err == nil && len(p) > 0 {
+		_, b.err = b.dst.Write(p)
+	}
+}
+
 func (b *Buffer) swap() {
+	switch {
+	case b.dst == nil && len(b.B) > maxPartSize:
+		b.err = parts.ErrDeclined
+		return
+	case b.dst == nil:
+		return
+	case b.Inline:
+		b.writeNow(b.B)
+		b.B = b.B[:0]
+		return
+	}
 	b.wait()
 	full := b.B
 	b.B, b.spare = b.spare[:0], full

@@ -77,7 +77,7 @@ func (d *Data) findFootprint(logs []*source.Part) bool {
 // footprint, and reports whether it came to that.
 func (d *Data) findKeysOfScripts() bool {
 	for try := 0; try < maxTries && !d.footprint.Pinned.HasAll() && d.footprint.Memory() <= d.footprint.Room; try++ {
-		if err := d.feedAroundLogs(rdb.Discard{}); !errors.Is(err, replay.ErrAgain) {
+		if err := d.feedAroundLogs(Unread{}); !errors.Is(err, replay.ErrAgain) {
 			return err == nil && d.footprint.Memory() <= d.footprint.Room
 		}
 	}
@@ -110,28 +110,9 @@ func (d *Data) feedAroundLogs(sink rdb.Sink) (err error) {
 }
 
 func (d *Data) divide(r *rdb.Reader, held, streamed rdb.Sink) error {
-	for {
-		rec, err := r.Next()
-		switch {
-		case err == io.EOF: //nolint:errorlint // only a bare EOF is a clean end
-			d.unchecked = !r.Checksummed()
-			return nil
-		case err != nil:
-		case rec.Kind == rdb.RecordKey && d.footprint.Has(rec.Key.Name):
-			err = r.CopyValue(held)
-		case rec.Kind == rdb.RecordKey:
-			err = r.CopyValue(streamed)
-		case rec.Kind == rdb.RecordFunction && d.footprint.Functions:
-			err = held.Record(rec)
-		case rec.Kind == rdb.RecordAux: // the History goes by the base's time
-			err = errors.Join(held.Record(rec), streamed.Record(rec))
-		default:
-			err = streamed.Record(rec)
-		}
-		if err != nil {
-			return err
-		}
-	}
+	err := rdb.Copy(&divider{held: held, streamed: streamed, footprint: d.footprint}, r)
+	d.unchecked = !r.Checksummed()
+	return err
 }
 
 func (d *Data) feedDump(sink rdb.Sink) error {
@@ -171,7 +152,7 @@ func (d *Data) CheckInDepth() error {
 		return nil
 	}
 	err := d.in.WalkPart(d.in.Parts[0], source.Visitor{Deep: true, Dump: func(_ *source.Part, r *rdb.Reader) error {
-		if err := rdb.Copy(rdb.Discard{}, r); err != nil {
+		if err := rdb.Copy(Unread{}, r); err != nil {
 			return err
 		}
 		return errChecked

@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/readahead"
 	"github.com/redisx/redisx/internal/db/commandform"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -39,6 +40,8 @@ type Layout struct {
 	Timestamps bool
 	// Foreign says that the source's aux fields are another server's.
 	Foreign bool
+	// Limits bound the read-back, and change no byte.
+	Limits readahead.Limits
 }
 
 // InEnvelope reports a dump that is compressed as Valkey does it, so that the
@@ -54,8 +57,8 @@ func (l *Layout) compress(dst io.Writer) (io.WriteCloser, error) {
 	return compression.NewWriter(dst, l.Compression)
 }
 
-// Encoder is the sink that writes one file, while another goroutine reads it
-// back. Defer Abort, feed it, and call Finish.
+// Encoder is the sink that writes one file, and has it read back by other
+// goroutines. Defer Abort, feed it, and call Finish.
 type Encoder struct {
 	Layout
 	file *growingFile
@@ -72,6 +75,8 @@ type Encoder struct {
 	hasher   fingerprint.Hasher
 	readBack *readBack
 	isRaw    bool
+	// divided says that the writing keeps every core busy.
+	divided bool
 }
 
 // NewEncoder starts a file. With none, it only counts.
@@ -90,10 +95,13 @@ func NewEncoder(file durable.File, l Layout) (e *Encoder, err error) {
 		return nil, err
 	}
 	if file != nil {
-		e.readBack = startReadBack(e.file, l.Form)
+		e.readBack = newReadBack(e.file, l.Form)
 	}
 	if file != nil && l.Commands {
 		e.commands.BeforeLargeStream = func(named []rdb.StreamID) { e.readBack.streams.announce(e.log.Offset(), named) }
+	}
+	if file != nil && (l.Commands || l.Compression != "" || l.Limits.Threads < 2) {
+		e.readBack.follow(l.Limits)
 	}
 	return e, nil
 }
@@ -148,11 +156,26 @@ func (e *Encoder) Record(rec *rdb.Record) error {
 func (e *Encoder) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	_, _ = e.hasher.BeginKey(key) // it takes any form, and never fails
 	form, err := e.body.BeginKey(key)
-	if raw := form == rdb.FormRaw; raw != e.isRaw && e.readBack != nil {
-		e.isRaw = raw
-		e.readBack.rawness.toggleAt(e.dump.Offset())
+	if e.dump != nil {
+		e.noteForm(e.dump.Offset(), form == rdb.FormRaw)
 	}
 	return form, err
+}
+
+// noteForm tells the read-back how the keys from an offset on are written. While
+// ranges keep the cores busy, it waits for the end, to be done in ranges too.
+func (e *Encoder) noteForm(offset int64, raw bool) {
+	b := e.readBack
+	if b == nil {
+		return
+	}
+	if b.done == nil && (!e.divided || len(b.rawness.added) >= maxWaitingToggles) {
+		b.follow(e.Limits)
+	}
+	if raw != e.isRaw {
+		e.isRaw = raw
+		b.rawness.toggleAt(offset)
+	}
 }
 
 func (e *Encoder) Element(element *rdb.Element) error {
@@ -177,6 +200,9 @@ func (e *Encoder) Finish(tail []byte) error {
 	}
 	if e.file.end(io.EOF); e.readBack == nil {
 		return nil
+	}
+	if e.readBack.done == nil {
+		e.readBack.readWhole(e.Limits)
 	}
 	// The disk and the last of the reading can work at the same time.
 	if err := e.file.file.Sync(); err != nil {
@@ -219,7 +245,7 @@ var errAbandoned = errors.New("the output was abandoned")
 func (e *Encoder) Abort() {
 	e.file.end(errAbandoned)
 	_ = e.closeContent() // the file takes no more
-	if e.readBack != nil {
+	if e.readBack != nil && e.readBack.done != nil {
 		<-e.readBack.done
 	}
 	if e.commands != nil {

@@ -18,6 +18,15 @@ type growingFile struct {
 	size    int64
 	// ended is what a read at the end returns, once no more is to come.
 	ended error
+	// inTurns makes a write wait until the reader is hungry, so that one core does for both.
+	inTurns, hungry bool
+}
+
+func (g *growingFile) takeTurns(on bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.inTurns = on
+	g.changed.Broadcast()
 }
 
 func newGrowingFile(file durable.File) *growingFile {
@@ -41,8 +50,11 @@ func (g *growingFile) Write(p []byte) (n int, err error) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.size += int64(n)
-	g.changed.Signal()
+	g.size, g.hungry = g.size+int64(n), false
+	g.changed.Broadcast()
+	for g.inTurns && !g.hungry && g.ended == nil {
+		g.changed.Wait()
+	}
 	return n, err
 }
 
@@ -51,12 +63,14 @@ func (g *growingFile) end(reason error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.ended = reason
-	g.changed.Signal()
+	g.changed.Broadcast()
 }
 
 func (g *growingFile) Read(p []byte) (int, error) {
 	g.mu.Lock()
 	for g.read == g.size && g.ended == nil {
+		g.hungry = true
+		g.changed.Broadcast()
 		g.changed.Wait()
 	}
 	unread, ended := g.size-g.read, g.ended

@@ -7,19 +7,22 @@ import (
 	"io"
 	"io/fs"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/parts"
+	"github.com/redisx/redisx/internal/base/readahead"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/rdb"
 )
 
-// readBack reads an output while it is written, and fingerprints what it finds.
+// readBack reads an output from its file, and fingerprints what it finds.
 type readBack struct {
 	// rawness says which values of a dump were copied raw. Those are compared
 	// as bytes, which spares decoding them twice.
@@ -28,30 +31,56 @@ type readBack struct {
 	dataEnd atomic.Int64
 	streams largeStreams
 
+	file     *growingFile
+	commands bool
+	// done is nil until the reading has begun.
 	done   chan struct{}
 	hasher fingerprint.Hasher
 	tail   *xxh3.Hasher
 	err    error
 }
 
-func startReadBack(file io.Reader, f fit.Form) *readBack {
-	b := &readBack{done: make(chan struct{}), hasher: fingerprint.Hasher{Ignore: f.Forgets()}, tail: xxh3.New()}
+func newReadBack(file *growingFile, f fit.Form) *readBack {
+	b := &readBack{file: file, commands: f.Commands, hasher: fingerprint.Hasher{Ignore: f.Forgets()}, tail: xxh3.New()}
 	b.dataEnd.Store(math.MaxInt64)
+	return b
+}
+
+func (b *readBack) start(read func() error) {
+	b.done = make(chan struct{})
 	go func() {
 		defer close(b.done)
+		defer b.file.takeTurns(false)
 		defer memcheck.Recover(&b.err)
-		src, err := compression.NewReader(file)
-		if b.err = err; err != nil {
-			return
+		b.err = read()
+	}()
+}
+
+// follow reads the file while it is written.
+func (b *readBack) follow(limits readahead.Limits) {
+	b.file.takeTurns(limits.Threads == 1)
+	b.start(func() error {
+		src, err := compression.NewReader(b.file)
+		if err != nil {
+			return err
 		}
 		defer src.Close()
-		if f.Commands {
-			b.err = b.readCommands(src)
-		} else {
-			b.err = b.readDump(src)
+		if b.commands {
+			return b.readCommands(src)
 		}
-	}()
-	return b
+		return b.readDump(src, dumpHasher{&b.hasher, b.rawness.at})
+	})
+}
+
+// readWhole reads a plain dump that has been written to its end, on many cores.
+func (b *readBack) readWhole(limits readahead.Limits) {
+	size, _ := b.file.state()
+	src := readahead.File(b.file.file, size, limits, func(int64) error { return nil })
+	isRaw := func(offset int64) bool {
+		flips, _ := slices.BinarySearch(b.rawness.added, offset+1)
+		return flips%2 == 1
+	}
+	b.start(func() error { return b.readDump(src, dividedHasher{dumpHasher{&b.hasher, isRaw}}) })
 }
 
 func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
@@ -74,12 +103,12 @@ func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
 		"Run 'redisx check' on the input; if that is sound, try another --format or another disk", cause.Error())
 }
 
-func (b *readBack) readDump(src io.Reader) error {
+func (b *readBack) readDump(src io.Reader, hasher rdb.Sink) error {
 	r, err := rdb.NewReader(src, rdb.ReaderOptions{})
 	if err != nil {
 		return err
 	}
-	if err := rdb.Copy(dumpHasher{&b.hasher, &b.rawness}, r); err != nil {
+	if err := rdb.Copy(hasher, r); err != nil {
 		return err
 	}
 	_, err = io.Copy(b.tail, io.MultiReader(bytes.NewReader(r.Buffered()), src))
@@ -88,12 +117,23 @@ func (b *readBack) readDump(src io.Reader) error {
 
 type dumpHasher struct {
 	*fingerprint.Hasher
-	rawness *toggles
+	isRaw func(offset int64) bool
+}
+
+// dividedHasher is a dumpHasher whose isRaw may be asked in any order, by any goroutine.
+type dividedHasher struct{ dumpHasher }
+
+func (h dividedHasher) NewPart() *parts.Part[rdb.Sink] {
+	part := &fingerprint.Hasher{Ignore: h.Ignore}
+	return &parts.Part[rdb.Sink]{Sink: dumpHasher{part, h.isRaw}, Join: func() error {
+		h.Take(part)
+		return nil
+	}}
 }
 
 func (h dumpHasher) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	form, err := h.Hasher.BeginKey(key)
-	if h.rawness.at(key.Offset) {
+	if h.isRaw(key.Offset) {
 		form = rdb.FormRaw
 	}
 	return form, err

@@ -98,6 +98,13 @@ func (s *shard) Record(rec *rdb.Record) error {
 }
 
 func (s *shard) add(key *rdb.Key, usage *memmodel.Usage) error {
+	s.analysis.prefixes.Add(key.Name, usage.Bytes, key.HasExpiry)
+	s.count(key, usage, int(slot.Of(key.Name)))
+	return nil
+}
+
+// count adds a key to all but the prefixes.
+func (s *shard) count(key *rdb.Key, usage *memmodel.Usage, keySlot int) {
 	a, size := s.analysis, usage.Bytes
 	if s.db == nil || s.db.index != key.DB {
 		s.db = s.dbs[key.DB]
@@ -108,8 +115,7 @@ func (s *shard) add(key *rdb.Key, usage *memmodel.Usage) error {
 	}
 	s.db.add(1, size)
 	a.addEncoding(key.Type, usage)
-	a.prefixes.Add(key.Name, size, key.HasExpiry)
-	a.slots[slot.Of(key.Name)].add(1, size)
+	a.slots[keySlot].add(1, size)
 	a.biggest.offer(0, s.Path, key, usage)
 	if key.HasExpiry {
 		s.db.expiring++
@@ -123,7 +129,6 @@ func (s *shard) add(key *rdb.Key, usage *memmodel.Usage) error {
 		a.frequency.add(int64(key.Freq), size)
 		a.hottest.offer(uint64(key.Freq), s.Path, key, usage)
 	}
-	return nil
 }
 
 func (a *Analysis) addEncoding(t rdb.Type, usage *memmodel.Usage) {

@@ -87,7 +87,7 @@ var seed = maphash.MakeSeed()
 
 // count adds totals to the child of parent with a name, and returns that child.
 func (s *store) count(parent int32, name, literal []byte, totals *Totals) int32 {
-	const mask = 2*maxNodes - 1
+	mask := uint64(len(s.index) - 1)
 	slot := (maphash.Bytes(seed, name) + uint64(parent)*0x9e3779b1) & mask
 	for ; s.index[slot] != 0; slot = (slot + 1) & mask {
 		if n := &s.nodes[s.index[slot]]; n.parent == parent && bytes.Equal(s.nameOf(n), name) {
