@@ -9,3 +9,6 @@ func adviseHugePages(Ref, int) {}
 func discard(Ref, int) {}
 
 func populate(Ref, int) {}
+
+// Rejoin does nothing here.
+func (HugePage) Rejoin() {}

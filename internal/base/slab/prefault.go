@@ -12,6 +12,8 @@ type prefaulter struct {
 	// that of the memory asked for.
 	frontier, reached Ref
 	running           *sync.WaitGroup
+	// joined says that the heap's small regions have been given huge pages.
+	joined bool
 }
 
 func sameRegion(a, b Ref) bool { return (a-1)^(b-1) < regionSize }
@@ -43,6 +45,20 @@ func (h *Heap) Prefault() {
 		p.running = new(sync.WaitGroup)
 	}
 	p.running.Go(func() { populate(from, int(to-from)) })
+	if !p.joined && len(h.regions) > len(firstRegions) && !smallPagesOnly.Load() {
+		p.joined = true
+		h.joinSmallRegions()
+	}
+}
+
+// joinSmallRegions is for a heap that has outgrown them. Their small pages would
+// cost a fork as much as hundreds of megabytes in huge ones.
+func (h *Heap) joinSmallRegions() {
+	for _, base := range h.regions {
+		for at := 0; At[region](base).mapped == smallHeap && at < smallHeap; at += hugePageSize {
+			h.prefaulter.running.Go(HugePage(base + Ref(at)).Rejoin)
+		}
+	}
 }
 
 // EndPrefault gives back what was made ready and not used.

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime/debug"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -175,6 +176,8 @@ func (d *Disk) Load(done func(*Load, error)) {
 	var log *store.Log
 	d.InBackground(func() (err error) {
 		log, err = files.Start(start)
+		// The buffers of the load would stay for minutes, and lengthen each fork.
+		debug.FreeOSMemory()
 		return err
 	}, func(err error) {
 		if err == nil {
