@@ -176,8 +176,11 @@ func (d *Disk) Load(done func(*Load, error)) {
 	var log *store.Log
 	d.InBackground(func() (err error) {
 		log, err = files.Start(start)
-		// The buffers of the load would stay for minutes, and lengthen each fork.
-		debug.FreeOSMemory()
+		// The buffers of a large load would stay for minutes, and lengthen each fork.
+		const large = 16 << 20
+		if l.total.Load() > large {
+			debug.FreeOSMemory()
+		}
 		return err
 	}, func(err error) {
 		if err == nil {

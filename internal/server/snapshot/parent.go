@@ -158,7 +158,7 @@ func (c *Child) note(latest report) {
 	if c.faultsAtFork > 0 {
 		// Several processes go on sharing a page that the server has copied, so none
 		// of them can tell. Each copy takes a fault, though.
-		latest.Copied = max(latest.Copied, (pageFaults()-c.faultsAtFork)*int64(os.Getpagesize()))
+		latest.Copied = (pageFaults() - c.faultsAtFork) * int64(os.Getpagesize())
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
