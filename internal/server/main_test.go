@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/fork/forktest"
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/server"
@@ -54,7 +55,7 @@ func TestMain(m *testing.M) {
 		err = server.Run(settings, server.Options{Version: "test", Output: os.Stdout})
 	}
 	if err != nil {
-		fmt.Println(err)
+		fmt.Println(advice.Text(err))
 		os.Exit(2)
 	}
 }

@@ -13,6 +13,7 @@ import (
 func TestFailuresAreCountedAsRedisCountsThem(t *testing.T) {
 	times := regexp.MustCompile(`usec[a-z_]*=[0-9.]+,`)
 	count := func(c *redistest.Client) (fields []string) {
+		c.Must("CONFIG", "RESETSTAT") // a slow start has answered LOADING
 		c.Must("SET", "looks failed", "x\r\n-ERR no")
 		c.Do("GET", "looks failed")
 		for command := range strings.SplitSeq("SET a x|INCR a|LPUSH a 1|GET|NOSUCH|MULTI|SET b 1|INCR a|EXEC|MULTI|SAVE|DISCARD|"+
