@@ -212,19 +212,20 @@ func (s *inspector) BeginKey(key *rdb.Key) (rdb.Form, error) {
 }
 
 func (s *inspector) Element(e *rdb.Element) error {
-	switch kind := s.key.Type; {
-	case e.Kind == rdb.ElementStreamEntry:
+	switch kind := s.key.Type; e.Kind {
+	case rdb.ElementStreamEntry:
 		for _, field := range e.Fields {
 			s.size += int64(len(field))
 		}
-	case e.Kind == rdb.ElementOpaque:
+	case rdb.ElementOpaque:
 		s.size += int64(len(e.Value))
 		if kind == rdb.TypeModule {
 			s.needs(rdb.ModuleOf(e.Value))
 		}
-	case e.Kind == rdb.ElementItem:
+	case rdb.ElementItem:
 		name, value := e.Used(kind)
 		s.size += int64(len(name) + len(value))
+	default:
 	}
 	return nil
 }

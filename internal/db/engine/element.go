@@ -59,6 +59,9 @@ func (c *Call) hidden(entry keyspace.Entry, name []byte) bool {
 
 // visibleLen counts the elements that are not hidden.
 func (c *Call) visibleLen(entry keyspace.Entry) int {
+	if !entry.Exists() {
+		return 0
+	}
 	length := entry.Len()
 	if c.engine.memberIsDue(entry) {
 		eachElement(entry, func(el element) bool {

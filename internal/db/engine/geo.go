@@ -46,8 +46,7 @@ func addPlaces(c *Call) {
 	for ; c.ArgIs(first, "nx") || c.ArgIs(first, "xx") || c.ArgIs(first, "ch"); first++ {
 		onlyNew, onlyOld = onlyNew || c.ArgIs(first, "nx"), onlyOld || c.ArgIs(first, "xx")
 	}
-	if first == len(c.Args) || (len(c.Args)-first)%3 != 0 || onlyNew && onlyOld {
-		c.Error(errSyntax)
+	if !c.require(first < len(c.Args) && (len(c.Args)-first)%3 == 0 && (!onlyNew || !onlyOld), errSyntax) {
 		return
 	}
 	args := append([][]byte{[]byte("ZADD")}, c.Args[1:first]...)
@@ -60,11 +59,8 @@ func addPlaces(c *Call) {
 
 // placeOf returns where a member is, in a sorted set that may be missing.
 func placeOf(entry keyspace.Entry, member []byte) (geohash.Point, bool) {
-	if !entry.Exists() {
-		return geohash.Point{}, false
-	}
-	score, found := entry.ZSet().Score(member)
-	return geohash.FromScore(score), found
+	el, found := findElement(entry, member)
+	return geohash.FromScore(el.score), found
 }
 
 func tellPlaces(tell func(*Call, geohash.Point), missing func(*Call)) func(*Call) {

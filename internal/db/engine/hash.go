@@ -122,10 +122,7 @@ func (c *Call) wholeHash(fields, values bool) {
 	if !ok {
 		return
 	}
-	length := 0
-	if entry.Exists() {
-		length = c.visibleLen(entry)
-	}
+	length := c.visibleLen(entry)
 	if fields && values {
 		c.Map(length)
 	} else {

@@ -63,10 +63,8 @@ func (c *Call) deleteIf(condition setCondition, operand []byte) {
 		} else {
 			c.fail(errWrongType)
 		}
-		return
 	}
-	if condition.hasBadDigest(entry, operand) {
-		c.Error(errDigestLength)
+	if !c.require(!condition.hasBadDigest(entry, operand), errDigestLength) {
 		return
 	}
 	deletes := entry.Exists() && condition.holds(entry, operand)

@@ -7,10 +7,8 @@ import (
 )
 
 // lookup finds a key of the session's database, after expiring what is due.
-func (c *Call) lookup(key []byte) keyspace.Entry { return c.lookupIn(c.db, key) }
-
-func (c *Call) lookupIn(db *keyspace.DB, key []byte) keyspace.Entry {
-	entry := c.peekIn(db, key)
+func (c *Call) lookup(key []byte) keyspace.Entry {
+	entry := c.Peek(key)
 	switch reading := c.Command.Is(catalogue.ReadOnly); {
 	case entry.Exists():
 		if !c.Session.NoTouch {
@@ -21,7 +19,7 @@ func (c *Call) lookupIn(db *keyspace.DB, key []byte) keyspace.Entry {
 		}
 	case reading:
 		c.engine.Stats.Misses++
-		c.engine.notify(EventKeyMiss, "keymiss", db.Index(), key)
+		c.engine.notify(EventKeyMiss, "keymiss", c.db.Index(), key)
 	}
 	return entry
 }
@@ -107,11 +105,9 @@ func (c *Call) store(key []byte, draft keyspace.Entry, class EventClass, event s
 
 // deleteIfEmpty deletes a collection that has lost its last item. It follows
 // the call of changed.
-func (c *Call) deleteIfEmpty(entry keyspace.Entry) bool {
-	if entry.Len() > 0 {
-		return false
+func (c *Call) deleteIfEmpty(entry keyspace.Entry) {
+	if entry.Len() == 0 {
+		c.engine.notify(EventGeneric, "del", entry.DB().Index(), entry.Key())
+		entry.Delete()
 	}
-	c.engine.notify(EventGeneric, "del", entry.DB().Index(), entry.Key())
-	entry.Delete()
-	return true
 }

@@ -46,21 +46,17 @@ func tellReferences(c *Call, entry keyspace.Entry) {
 const policySwitchNote = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
 
 func tellIdleTime(c *Call, entry keyspace.Entry) {
-	if c.engine.ks.Access.Policy == keyspace.AccessFrequency {
-		c.Error("ERR An LFU maxmemory policy is selected, idle time not tracked." + policySwitchNote)
-		return
+	if c.require(c.engine.ks.Access.Policy != keyspace.AccessFrequency, "ERR An LFU maxmemory policy is selected, idle time not tracked."+policySwitchNote) {
+		seconds, _ := entry.Idle()
+		c.Int64(int64(seconds))
 	}
-	seconds, _ := entry.Idle()
-	c.Int64(int64(seconds))
 }
 
 func tellFrequency(c *Call, entry keyspace.Entry) {
-	if c.engine.ks.Access.Policy != keyspace.AccessFrequency {
-		c.Error("ERR An LFU maxmemory policy is not selected, access frequency not tracked." + policySwitchNote)
-		return
+	if c.require(c.engine.ks.Access.Policy == keyspace.AccessFrequency, "ERR An LFU maxmemory policy is not selected, access frequency not tracked."+policySwitchNote) {
+		counter, _ := entry.Freq()
+		c.Int(int(counter))
 	}
-	counter, _ := entry.Freq()
-	c.Int(int(counter))
 }
 
 func tellMemory(c *Call) {

@@ -128,10 +128,8 @@ func sortItemsOf(source keyspace.Entry) (items []sortItem, sortable bool) {
 	switch source.Type() {
 	case rdb.TypeList:
 		source.List().All(add)
-	case rdb.TypeSet:
-		source.Set().All(add)
-	case rdb.TypeZSet:
-		source.ZSet().All(func(member []byte, _ float64) bool { return add(member) })
+	case rdb.TypeSet, rdb.TypeZSet:
+		eachElement(source, func(el element) bool { return add(el.name) })
 	default:
 		return nil, false
 	}

@@ -7,15 +7,13 @@ import (
 	"math/bits"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/rdb"
 )
 
 const errStreamID = "ERR Invalid stream ID specified as stream command argument"
 
 var zeroID rdb.StreamID
-
-// idText holds the text of any id.
-type idText [41]byte
 
 // parseUnsigned takes what C's strtoull takes, but for a minus sign.
 func parseUnsigned(text []byte) (n uint64, ok bool) {
@@ -113,7 +111,7 @@ func (c *Call) boundArg(i int, isEnd bool) rdb.StreamID {
 }
 
 func (c *Call) replyID(id rdb.StreamID) {
-	var text idText
+	var text [2*numtext.MaxIntLen + 1]byte
 	c.Bulk(keyspace.AppendStreamID(text[:0], id))
 }
 

@@ -23,9 +23,11 @@ type boundedIncrement struct {
 func increx(c *Call) {
 	b := boundedIncrement{Call: c}
 	b.parse()
-	if b.byFloat > 0 && !c.failed {
+	switch {
+	case c.failed:
+	case b.byFloat > 0:
 		b.incrementFloat()
-	} else if !c.failed {
+	default:
 		b.incrementInteger()
 	}
 }
@@ -90,11 +92,8 @@ func (b *boundedIncrement) incrementInteger() {
 	values := [3]int64{1, math.MinInt64, math.MaxInt64}
 	operands(b, b.byInt, &values, numtext.ParseInt, cmp.Compare, "an integer or out of range")
 	entry, text, ok := b.lookupString(b.Args[1])
-	if !ok {
-		return
-	}
 	old, isInteger := numtext.ParseInt(text)
-	if entry.Exists() && !isInteger {
+	if !ok || entry.Exists() && !isInteger {
 		b.fail(errNotInteger)
 		return
 	}
@@ -128,11 +127,8 @@ func (b *boundedIncrement) incrementFloat() {
 	delta, lower, upper := values[0], values[1], values[2]
 	b.require(!delta.IsInf(), "ERR BYFLOAT increment cannot be Infinity")
 	entry, text, ok := b.lookupString(b.Args[1])
-	if !ok {
-		return
-	}
 	old, isNumber := longdouble.Parse(text)
-	if entry.Exists() && !isNumber {
+	if !ok || entry.Exists() && !isNumber {
 		b.fail(errNotFloat)
 		return
 	}

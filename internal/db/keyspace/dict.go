@@ -28,6 +28,21 @@ func (d *dict) add(ks *Keyspace, hash uint64, name, value []byte) record {
 	return r
 }
 
+// put sets a field of a hash, and reports whether it is new.
+func (d *dict) put(ks *Keyspace, field, value []byte, keepExpiry bool) bool {
+	hash := hashOf(field)
+	r := d.names.find(hash, field)
+	switch {
+	case r == 0:
+		d.add(ks, hash, field, value)
+	case keepExpiry:
+		d.update(ks, r, value, r.expiry())
+	default:
+		d.update(ks, r, value, 0)
+	}
+	return r == 0
+}
+
 func expiryItem(r record) item { return item{float64(r.expiry()), r} }
 
 // update gives a member of a set or hash a value and an expiry, 0 for none. The

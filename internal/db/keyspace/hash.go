@@ -53,17 +53,7 @@ func (h Hash) put(field, value []byte, keepExpiry bool) bool {
 		}
 		h.unpack(0)
 	}
-	d, hash := h.dict(), hashOf(field)
-	r := d.names.find(hash, field)
-	switch {
-	case r == 0:
-		d.add(ks, hash, field, value)
-	case keepExpiry:
-		d.update(ks, r, value, r.expiry())
-	default:
-		d.update(ks, r, value, 0)
-	}
-	return r == 0
+	return h.dict().put(ks, field, value, keepExpiry)
 }
 
 // unpack changes to the large encoding, with room for size fields.

@@ -2,7 +2,6 @@ package keyspace
 
 import (
 	"bytes"
-	"fmt"
 
 	"github.com/redisx/redisx/rdb"
 )
@@ -31,23 +30,13 @@ func (p *PathHash) Put(path, field, value []byte) {
 	if r == 0 {
 		r = p.addPath(path)
 	}
-	p.put(stateOf[dict](r), field, value)
+	stateOf[dict](r).put(p.ks, field, value, false)
 }
 
 func (p *PathHash) addPath(path []byte) record {
 	r := newStateRecord[dict](&p.ks.values, path)
 	p.paths.insert(&p.ks.values, item{record: r})
 	return r
-}
-
-func (p *PathHash) put(fields *dict, field, value []byte) (isNew bool) {
-	old := fields.find(field)
-	if old == 0 {
-		fields.add(p.ks, hashOf(field), field, value)
-	} else {
-		fields.update(p.ks, old, value, 0)
-	}
-	return old == 0
 }
 
 // Remove deletes a field of a path and reports whether it was there.
@@ -100,8 +89,8 @@ func (p *PathHash) load(_ *rdb.Key, e *rdb.Element) error {
 		p.loading = p.addPath(e.Name)
 	case e.Kind != rdb.ElementPath && (e.Kind != rdb.ElementItem || p.loading == 0):
 		return errElementOrder
-	case e.Kind == rdb.ElementPath || !p.put(stateOf[dict](p.loading), e.Name, e.Value):
-		return fmt.Errorf("%w %.64q", ErrRepeatedMember, e.Name)
+	case e.Kind == rdb.ElementPath || !stateOf[dict](p.loading).put(p.ks, e.Name, e.Value, false):
+		return repeatedMember(e.Name)
 	}
 	return nil
 }
