@@ -111,7 +111,7 @@ func writeKey(t *testing.T, key *rdb.Key, fill func(add func(rdb.Element))) stri
 	return path
 }
 
-func TestAHugeKeyOfAnyTypeBecomesCommands(t *testing.T) {
+func TestAHugeKeyStreamsIntoCommandsWhateverItsType(t *testing.T) {
 	const itemSize = 2000
 	items := uint64(hugeKeyMegabytes(t) << 20 / itemSize)
 	for _, kind := range []rdb.Type{rdb.TypeSet, rdb.TypeZSet, rdb.TypeHash, rdb.TypeStream} {

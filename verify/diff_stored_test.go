@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -65,13 +66,21 @@ func TestDiffFindsDamageThatNoChecksumShows(t *testing.T) {
 }
 
 func TestStoredBytesGiveTheDiffThatContentGives(t *testing.T) {
-	samples := redistest.Samples(t)
-	for i, sample := range samples {
+	samples := slices.DeleteFunc(slices.Clone(redistest.Samples(t)), func(s redistest.Sample) bool { return !strings.HasSuffix(s.Path, ".rdb") })
+	if len(samples) < 2 {
+		t.Fatal("too few dumps")
+	}
+	for _, sample := range samples {
+		other := filepath.Join(t.TempDir(), "other.rdb")
+		options := mixed.ConvertOptions{Filter: mixed.Filter{Exclude: []string{"*7"}}}
+		if _, err := mixed.Convert([]*mixed.Input{openPath(t, sample.Path)}, other, options); err != nil {
+			t.Fatal(err)
+		}
 		var reports [2]*DiffReport
 		// A filter has every key decoded.
 		for way, filter := range []mixed.Filter{{}, {Exclude: []string{"no such key"}}} {
 			var err error
-			reports[way], err = Diff(openPath(t, sample.Path), openPath(t, samples[(i+1)%len(samples)].Path), DiffOptions{MaxChanges: 2, Filter: filter})
+			reports[way], err = Diff(openPath(t, other), openPath(t, sample.Path), DiffOptions{MaxChanges: 2, Filter: filter})
 			if err != nil {
 				t.Fatal(err)
 			}
