@@ -56,7 +56,7 @@ func AwaitHelpers() bool {
 func ReapOrphans(child int) {
 	for {
 		_, err := unix.Wait4(-child, nil, 0, nil)
-		if err != nil && err != unix.EINTR { //nolint:errorlint // it is a bare errno
+		if err != nil && err != unix.EINTR {
 			return
 		}
 	}

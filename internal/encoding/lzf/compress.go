@@ -71,7 +71,7 @@ func (c *Compressor) Compress(dst, src []byte) int {
 //go:noinline
 func (c *Compressor) search(src []byte, position uint32) (found uint64) {
 	count := len(src) - minMatch + 1
-	for i := 0; i < len(src)-3; i++ {
+	for i := range len(src) - 3 {
 		word := binary.LittleEndian.Uint32(src[i : i+4])
 		slot, entry := &c.seen[word*0x9e3779b1>>(32-hashBits)], uint64(word)<<32|uint64(position+uint32(i))
 		// The difference is small only if the bytes are the same.
