@@ -27,26 +27,13 @@ func (d *Digest) xor(other *Digest) {
 	le.PutUint32(d[16:], le.Uint32(d[16:])^le.Uint32(other[16:]))
 }
 
-// fold adds data such that order does not matter.
-func (d *Digest) fold(data []byte) {
-	sum := Digest(sha1.Sum(data))
-	d.xor(&sum)
-}
-
-// chain adds data such that order matters.
-func (d *Digest) chain(data []byte) { d.chainSum(sha1.Sum(data)) }
-
-func (d *Digest) chainSum(sum Digest) {
-	d.xor(&sum)
-	*d = sha1.Sum(d[:])
-}
-
 func numberSum(n int) Digest { return sha1.Sum(binary.BigEndian.AppendUint32(nil, uint32(n))) }
 
 // These would otherwise be worked out for every key.
 var (
-	expirySum = Digest(sha1.Sum([]byte("!!expire!!")))
-	typeSums  = func() (sums [len(typeNumbers)]Digest) {
+	expirySum       = Digest(sha1.Sum([]byte("!!expire!!")))
+	memberExpirySum = Digest(sha1.Sum([]byte("!!hexpire!!")))
+	typeSums        = func() (sums [len(typeNumbers)]Digest) {
 		for t, n := range typeNumbers {
 			sums[t] = numberSum(n)
 		}
@@ -75,6 +62,7 @@ type Digester struct {
 	databases map[int]*Digest
 	keys      int64
 
+	mix     *mixer
 	key     *rdb.Key
 	current Digest
 	path    Digest
@@ -90,7 +78,9 @@ func (d *Digester) Keys() int64 { return d.keys }
 // Sum returns the digest of the keys so far.
 func (d *Digester) Sum() (sum Digest) {
 	for _, db := range slices.Sorted(maps.Keys(d.databases)) {
-		sum.chainSum(numberSum(db))
+		number := numberSum(db)
+		sum.xor(&number)
+		sum = sha1.Sum(sum[:])
 		sum.xor(d.databases[db])
 	}
 	return sum
@@ -105,12 +95,15 @@ func (*Digester) Record(*rdb.Record) error { return nil }
 
 // BeginKey implements rdb.Sink.
 func (d *Digester) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if d.mix == nil {
+		d.mix = newMixer()
+	}
 	d.key, d.current, d.zeroes = key, Digest{}, Digest{}
 	d.packable = key.Type == rdb.TypeZSet && key.Encoding != 0 && !key.Packed && key.Len <= packedZSetMembers
 	if !d.ValueOnly {
-		d.current.chain(key.Name)
+		d.mix.chain(&d.current, d.mix.sum(key.Name))
 	}
-	d.current.chainSum(typeSums[key.Type])
+	d.mix.chain(&d.current, typeSums[key.Type])
 	return rdb.FormItems, nil
 }
 
@@ -121,13 +114,12 @@ func (d *Digester) Element(e *rdb.Element) error {
 		d.item(e)
 	case rdb.ElementStreamEntry:
 		d.text = strconv.AppendUint(append(strconv.AppendUint(d.text[:0], e.ID.Ms, 10), '.'), e.ID.Seq, 10)
-		d.current.chain(d.text)
+		d.mix.chain(&d.current, d.mix.sum(d.text))
 		for _, field := range e.Fields {
-			d.current.chain(field)
+			d.mix.chain(&d.current, d.mix.commonSum(field))
 		}
 	case rdb.ElementPath:
-		d.path = Digest{}
-		d.path.chain(e.Name)
+		d.path = d.start(e.Name)
 	default:
 	}
 	return nil
@@ -137,37 +129,43 @@ func (d *Digester) item(e *rdb.Element) {
 	switch d.key.Type {
 	case rdb.TypeArray:
 		d.text = strconv.AppendUint(d.text[:0], e.Index, 10)
-		d.current.chain(d.text)
-		d.current.chain(e.Value)
+		d.mix.chain(&d.current, d.mix.sum(d.text))
+		d.mix.chain(&d.current, d.mix.sum(e.Value))
 	case rdb.TypeSet:
 		if e.ExpireAt == 0 {
-			d.current.fold(e.Name)
+			d.mix.fold(&d.current, e.Name)
 		} else {
-			foldPair(&d.current, Digest{}, e.Name, nil, true)
+			d.foldPair(&d.current, d.start(e.Name), d.mix.sum(nil), true)
 		}
 	case rdb.TypeZSet:
 		d.text = numtext.AppendDigestFloat(d.text[:0], e.Score)
-		foldPair(&d.current, Digest{}, e.Name, d.text, false)
+		d.foldPair(&d.current, d.start(e.Name), d.mix.sum(d.text), false)
 		if d.packable = d.packable && len(e.Name) <= packedZSetName; d.packable && string(d.text) == "-0" {
-			foldPair(&d.zeroes, Digest{}, e.Name, d.text, false)
-			foldPair(&d.zeroes, Digest{}, e.Name, d.text[1:], false)
+			d.foldPair(&d.zeroes, d.start(e.Name), d.mix.sum(d.text), false)
+			d.foldPair(&d.zeroes, d.start(e.Name), d.mix.sum(d.text[1:]), false)
 		}
 	case rdb.TypeHash:
-		foldPair(&d.current, Digest{}, e.Name, e.Value, e.ExpireAt != 0)
+		d.foldPair(&d.current, d.mix.commonStart(e.Name), d.mix.commonSum(e.Value), e.ExpireAt != 0)
 	case rdb.TypePathHash:
-		foldPair(&d.current, d.path, e.Name, e.Value, false)
+		pair := d.path
+		d.mix.chain(&pair, d.mix.sum(e.Name))
+		d.foldPair(&d.current, pair, d.mix.sum(e.Value), false)
 	default:
-		d.current.chain(e.Value)
+		d.mix.chain(&d.current, d.mix.sum(e.Value))
 	}
 }
 
-func foldPair(into *Digest, pair Digest, name, value []byte, expires bool) {
-	pair.chain(name)
-	pair.chain(value)
+// start returns the chain that has only a name.
+func (d *Digester) start(name []byte) Digest { return d.mix.rehash(d.mix.sum(name)) }
+
+// foldPair adds a member, given the chain up to its name and the sum of its value.
+func (d *Digester) foldPair(into *Digest, pair, valueSum Digest, expires bool) {
+	d.mix.chain(&pair, valueSum)
 	if expires {
-		pair.fold([]byte("!!hexpire!!"))
+		pair.xor(&memberExpirySum)
 	}
-	into.fold(pair[:])
+	pair = d.mix.rehash(pair)
+	into.xor(&pair)
 }
 
 // EndKey implements rdb.Sink.
@@ -178,7 +176,7 @@ func (d *Digester) EndKey() error {
 	if d.key.HasExpiry {
 		d.current.xor(&expirySum)
 	}
-	d.database(d.key.DB).fold(d.current[:])
+	d.mix.fold(d.database(d.key.DB), d.current[:])
 	d.keys++
 	return nil
 }
