@@ -199,7 +199,7 @@ func TestPartitionsGiveWhatOneEngineGives(t *testing.T) {
 			if got != want {
 				t.Errorf("seed %d, limit %d:\ngot  %+v\nwant %+v", seed, limit, got, want)
 			}
-			if limit != noLimit {
+			if limit != noLimit && seed > 1 {
 				continue
 			}
 			if _, serial := partitionedReplay(t, path, source.OpenOptions{Threads: 1, MemoryLimit: limit}, history, nil); !bytes.Equal(dump, serial) {
@@ -241,17 +241,18 @@ func TestWhatCannotFitIsRefusedByName(t *testing.T) {
 	item := strings.Repeat("v", 1000)
 	small := logText(tenantCommands(newWorkload(1, 3), 3000, tenants, oldWrites)...) + logText("SELECT 0")
 	list := strings.Repeat(logText("RPUSH long "+item), 100)
-	var chain string
+	sets, union := "", "SINTERSTORE all"
 	for i := range 100 {
-		chain += logText(fmt.Sprintf("RPUSH c%d %s%s", i, item, item), fmt.Sprintf("RPOPLPUSH c%d c%d", i+1, i))
+		sets += logText(fmt.Sprintf("SADD c%d %s%s", i, item, item))
+		union += fmt.Sprint(" c", i)
 	}
 	for _, c := range []struct{ content, says string }{
 		{small + list, "key long of database 0 does not fit"},
 		{string(preambleOf(t, []byte(small+list))) + strings.Repeat(small, 3), "key long of database 0 does not fit"},
-		{small + chain, "with the keys that commands or scripts join it to"},
+		{small + sets + logText(union), "with the keys that commands or scripts join it to"},
 	} {
 		_, err := dataset.Load(openWith(t, writeTemp(t, []byte(c.content)), source.OpenOptions{MemoryLimit: smallLimit}), LoadOptions{}, dataset.Purpose{})
-		if wantError(t, err, c.says, "Raise --memory-limit"); !errors.Is(err, memcheck.ErrExhausted) {
+		if wantError(t, err, c.says); !errors.Is(err, memcheck.ErrExhausted) {
 			t.Errorf("got %v", err)
 		}
 	}

@@ -8,8 +8,10 @@ type Heap struct {
 	// roomy lists the regions that have a free page.
 	regions, roomy  []Ref
 	used, untrimmed int
-	quarantine      quarantine
-	prefaulter      prefaulter
+	// vacant counts the bytes in freed slots of spans that are still in use.
+	vacant     int
+	quarantine quarantine
+	prefaulter prefaulter
 }
 
 // freeSlot overlays a freed slot. Its first word is freeMark so that Walk skips it.
@@ -20,6 +22,9 @@ type freeSlot struct {
 
 // Used returns the bytes in live allocations.
 func (h *Heap) Used() int { return h.used }
+
+// Vacant returns the bytes in freed slots that only an allocation of their size can take.
+func (h *Heap) Vacant() int { return h.vacant }
 
 // Alloc returns at least n bytes with any content.
 func (h *Heap) Alloc(n int) Ref {
@@ -35,6 +40,7 @@ func (h *Heap) Alloc(n int) Ref {
 	r := s.free
 	if r != 0 {
 		s.free = At[freeSlot](r).next
+		h.vacant -= size
 	} else {
 		r = s.start + Ref(int(s.issued)*size)
 		s.issued++
@@ -82,10 +88,12 @@ func (h *Heap) Free(r Ref) {
 		if r = h.quarantine.exchange(r); r == 0 {
 			return
 		}
+		size = r.Cap()
 	}
 	s := spanAt(r)
 	*At[freeSlot](r) = freeSlot{freeMark, s.free}
 	s.free = r
+	h.vacant += size
 	if s.live == s.slots {
 		h.link(s)
 	}
@@ -93,6 +101,7 @@ func (h *Heap) Free(r Ref) {
 	// make and end a span each time.
 	if s.live--; s.live == 0 && (s.prev != 0 || s.next != 0) {
 		h.unlink(s)
+		h.vacant -= int(s.issued) * size
 		h.freeSpan(s)
 	}
 }

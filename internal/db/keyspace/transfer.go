@@ -21,3 +21,12 @@ func (ks *Keyspace) HeapMemory() int {
 	const perObject = 512 // with the collector's margin
 	return perObject * (len(ks.objects.all) - len(ks.objects.vacant))
 }
+
+// Vacant returns the bytes of slab memory that are neither in use nor free to give back.
+func (ks *Keyspace) Vacant() int {
+	n := ks.values.Vacant()
+	for db := range ks.DBs {
+		n += db.entries.Vacant()
+	}
+	return n
+}

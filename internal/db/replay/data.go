@@ -130,13 +130,19 @@ func (d *dataSink) Element(e *rdb.Element) error {
 // makeRoomInKey gives a large value all the room, if it needs more than is left.
 func (d *dataSink) makeRoomInKey(more int64) error {
 	l := d.loader
+	l.noteValue(int(more))
 	if d.shard == nil || l.opts.Room == 0 || l.memory()+more <= l.opts.Room {
 		return nil
 	}
-	if l.spill != nil || l.alone || more > l.opts.Room {
+	if l.spill == nil && !l.alone {
+		if err := l.evacuate(d.shard); err != nil {
+			return err
+		}
+	}
+	if !l.stretches(more) {
 		return l.tooLarge(d.key)
 	}
-	return l.evacuate(d.shard)
+	return nil
 }
 
 func (d *dataSink) EndKey() error {

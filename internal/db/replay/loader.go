@@ -46,10 +46,10 @@ type Options struct {
 	NewEngine func() *engine.Engine
 	Threads   int
 	SpreadAt  int64
-	// Room, unless it is 0, is the bytes of data to hold in memory. Pressed, unless
-	// it is nil, says that the process is near its limit all the same.
-	Room    int64
-	Pressed func() bool
+	// Room, unless it is 0, is the bytes of data to hold in memory. Spares, unless
+	// it is nil, reports whether the process can take more for a key that needs it.
+	Room   int64
+	Spares func(size int64) bool
 	// Pinned has the keys that scripts are known to touch, and learns more. With
 	// OnlyPinned they are all that a script can count on being loaded.
 	Pinned     *Names
@@ -85,8 +85,12 @@ type Loader struct {
 
 	// spill takes all that comes, unless it is nil.
 	spill *spill
+	// buffers is the part of the room that large values take on their way.
+	buffers int64
 	// alone says that the keys in memory are one group, which cannot spill.
 	alone bool
+	// stretch is what they have been given beyond the room.
+	stretch int64
 	// strayed says that a script has touched a key that was not pinned.
 	strayed bool
 	// shelf has the results of the partitions.
@@ -139,6 +143,7 @@ func (l *Loader) Log(file string, r *aof.Reader) error {
 		if err := cmp.Or(l.follow(b.needs), l.spreadFor(l.Commands+l.loaded)); err != nil {
 			return err
 		}
+		l.noteValue(len(b.text))
 		if err := l.apply(b.steps); err != nil {
 			return err
 		}
@@ -155,14 +160,14 @@ func (l *Loader) apply(steps []step) (err error) {
 			return err
 		}
 	}
-	if l.spill == nil && len(steps) > 0 {
+	for l.spill == nil {
 		steps = steps[l.applyOn(l.shard, steps, l.fullTest()):]
 		if err := l.collect(); err != nil {
 			return err
 		}
-	}
-	if err := l.makeRoom(); err != nil || l.spill == nil {
-		return err
+		if err := l.makeRoom(); err != nil || len(steps) == 0 {
+			return err
+		}
 	}
 	return l.spillSteps(steps)
 }

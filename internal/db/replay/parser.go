@@ -41,7 +41,7 @@ type batch struct {
 func (b *batch) keep(text []byte) []byte {
 	if len(text) > cap(b.text)-len(b.text) || b.text == nil {
 		// Earlier steps keep the old memory.
-		b.text = make([]byte, 0, max(batchBytes, len(text)))
+		b.text = make([]byte, 0, max(batchBytes, len(text)+len(text)/16)) // so that the next of its size fits too
 	}
 	b.text = append(b.text, text...)
 	return b.text[len(b.text)-len(text) : len(b.text) : len(b.text)]
@@ -55,7 +55,9 @@ func (b *batch) add(c *aof.Command, s step) {
 }
 
 func (b *batch) reset() {
-	if cap(b.text) > batchBytes {
+	// Large values come in series, and would each leave garbage.
+	const mostKept = 8 << 20
+	if cap(b.text) > mostKept {
 		b.text = nil
 		clear(b.args)
 	}
@@ -91,7 +93,11 @@ func startParser(l *Loader, file string, r *aof.Reader) *parser {
 		section: l.beginSection(file), databases: l.engine.Databases(),
 		full: make(chan *batch, batches), free: make(chan *batch, batches), quit: make(chan struct{}),
 	}
-	for range batches - 1 {
+	spare := batches - 1
+	if l.isTight() {
+		spare = 1 // each batch may have to hold a large value
+	}
+	for range spare {
 		p.free <- new(batch)
 	}
 	go func() {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"runtime/debug"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/terminal"
@@ -52,11 +53,6 @@ func (e *TooLargeError) Error() string {
 	return fmt.Sprintf("%s: %s does not fit in the %s that the memory limit leaves for replay", e.Input, what, units.Size(e.Room))
 }
 
-// Advice is for the command line.
-func (e *TooLargeError) Advice() string {
-	return "Raise --memory-limit, or run this on a machine with more free memory"
-}
-
 // Is makes the error match memcheck.ErrExhausted.
 func (e *TooLargeError) Is(target error) bool { return target == memcheck.ErrExhausted }
 
@@ -67,21 +63,46 @@ func (l *Loader) memory() int64 {
 	for _, sh := range l.shards {
 		size += sh.engine.Keyspace().Memory() + sh.engine.Keyspace().HeapMemory()
 	}
-	return int64(size)
+	return int64(size) + l.buffers
 }
 
-func (l *Loader) isFull() bool { return l.opts.Room > 0 && l.memory() > l.opts.Room }
+// noteValue sets room aside for the copies of a large value or command, which
+// stands in several buffers on its way.
+func (l *Loader) noteValue(size int) {
+	const copies = 4
+	if size > batchBytes {
+		l.buffers = min(max(l.buffers, copies*int64(size)), l.opts.Room/2)
+	}
+}
+
+func (l *Loader) isFull() bool { return l.opts.Room > 0 && l.memory() > l.opts.Room+l.stretch }
+
+// stretches reports whether a key that has outgrown the room, and would be refused,
+// can have this many more bytes. Only this goes by what the process really uses,
+// so that the order of the output never does.
+func (l *Loader) stretches(more int64) bool {
+	over := l.memory() + more - l.opts.Room
+	if over > l.stretch && l.opts.Spares != nil && l.opts.Spares(more+l.opts.Room/16) {
+		l.stretch = over + l.opts.Room/16
+	}
+	return over <= l.stretch
+}
 
 // makeRoom spills if the data has outgrown its room. Freed slots that new values
-// do not fit take memory too, so it also heeds what the process uses.
+// do not fit count too, since a spill gets rid of them.
 func (l *Loader) makeRoom() error {
 	if l.opts.Room == 0 || l.spill != nil {
 		return nil
 	}
+	vacant := 0
 	for _, sh := range l.shards {
 		sh.engine.Keyspace().Trim()
+		vacant += sh.engine.Keyspace().Vacant()
 	}
-	if l.isFull() || !l.alone && l.opts.Pressed != nil && l.memory() > l.opts.Room/8 && l.opts.Pressed() {
+	switch {
+	case l.alone && !l.stretches(0):
+		return l.tooLarge(nil)
+	case !l.alone && l.memory()+int64(vacant) > l.opts.Room:
 		return l.evacuate(nil)
 	}
 	return nil
@@ -90,9 +111,6 @@ func (l *Loader) makeRoom() error {
 // evacuate moves all keys to the spill. The shard loading, if any, keeps the
 // value that it is in the middle of.
 func (l *Loader) evacuate(loading *shard) error {
-	if l.alone {
-		return l.tooLarge(nil)
-	}
 	if l.spill == nil {
 		l.spill, l.gathered = new(spill), true
 		if err := l.spillFollows(); err != nil {
@@ -172,7 +190,7 @@ func restoreGuesses(stream keyspace.Entry, guesses int64) {
 // tooLarge names the key that is being loaded, or else the largest.
 func (l *Loader) tooLarge(loading *rdb.Key) error {
 	ks := l.engine.Keyspace()
-	e := &TooLargeError{Input: l.opts.Input, Room: l.opts.Room, Joined: ks.Len() > 1}
+	e := &TooLargeError{Input: l.opts.Input, Room: l.opts.Room + l.stretch, Joined: ks.Len() > 1}
 	if loading != nil {
 		e.Key, e.DB, e.Joined = append([]byte{}, loading.Name...), loading.DB, l.alone && ks.Len() > 0
 		return e
@@ -261,7 +279,10 @@ func (l *Loader) replaySpill(depth int) error {
 	for i := 0; i < len(partitions) && err == nil && !l.strayed; i++ {
 		// Groups that hashing has failed to part so often are joined.
 		const deepest = 12
-		l.alone = partitions[i].alone || depth == deepest
+		if l.buffers > 0 {
+			debug.FreeOSMemory() // the slabs are about to grow, and cannot take the collector's memory
+		}
+		l.alone, l.stretch = partitions[i].alone || depth == deepest, 0
 		modules := l.modules
 		if i > 0 || depth > 0 {
 			l.modules = moduleState{}
@@ -290,7 +311,7 @@ func (l *Loader) cut(depth int) ([]spill, error) {
 		return nil, err
 	}
 	// Small keys take more room in memory than on a tape. Each partition has a buffer and a file.
-	count := 1 + max(2, min(2+3*whole.size/l.opts.Room, l.opts.Room/(4*tapeBuffer), 96))
+	count := 1 + max(2, min(2+3*whole.size/(l.opts.Room-l.buffers), l.opts.Room/(4*tapeBuffer), 96))
 	partitions := make([]spill, count)
 	partitionOf := func(group uint32) *spill {
 		p := &partitions[0]

@@ -25,13 +25,16 @@ import (
 // shardCount is more than one parser can keep busy.
 const shardCount = 8
 
+// Fewer steps than this are done before another core has woken.
+const stepsPerWorker = 128
+
 // spreading is what a Loader needs to find the shard of a key.
 type spreading struct {
 	// shards starts with the Loader's own.
 	shards []*shard
 	// moved has the shard of each name that is not where its hash puts it.
 	moved map[string]*shard
-	// moveCost counts the items that have moved.
+	// moveCost counts the items that have moved, and the waits for that.
 	moveCost int64
 	// gathered says that the keys are to stay in one shard.
 	gathered bool
@@ -102,7 +105,6 @@ func (l *Loader) rehome(from *shard) error {
 
 // applyInShards returns the steps that are left once the shards have been gathered.
 func (l *Loader) applyInShards(steps []step) (rest []step, err error) {
-	const mostMoved = 1 << 20
 	l.pieces = l.pieces[:0]
 	for i := range steps {
 		s := &steps[i]
@@ -111,7 +113,7 @@ func (l *Loader) applyInShards(steps []step) (rest []step, err error) {
 			continue
 		}
 		reach := s.command.Reach(s.args)
-		if reach >= catalogue.MatchingKeys || s.command.Module != "" || len(l.moved) > mostMoved || l.moveCost > 4*(l.Commands+l.loaded+batchBytes) {
+		if reach >= catalogue.MatchingKeys || s.command.Module != "" || l.movesTooMuch() {
 			if err := l.drain(); err != nil {
 				return nil, err
 			}
@@ -144,6 +146,12 @@ func (l *Loader) applyInShards(steps []step) (rest []step, err error) {
 	return nil, l.drain()
 }
 
+// movesTooMuch reports whether the keys would be better off in one shard.
+func (l *Loader) movesTooMuch() bool {
+	const mostMoved, freeCost, costPerStep = 1 << 20, 1 << 20, 4
+	return len(l.moved) > mostMoved || l.moveCost > freeCost+costPerStep*(l.Commands+l.loaded)
+}
+
 // piece returns the part of an EachKey command that is about one key. It appends
 // the arguments to room.
 func (s *step) piece(keyAt int, room [][]byte) (step, [][]byte) {
@@ -167,6 +175,8 @@ func (l *Loader) join(s *step) (*shard, error) {
 	if err := l.drain(); err != nil {
 		return nil, err
 	}
+	// What is queued between two waits has to be worth sharing out.
+	l.moveCost += 2 * stepsPerWorker
 	var largest int64
 	for _, i := range l.indexes {
 		sh := l.shardOf(s.args[i])
@@ -213,8 +223,6 @@ func costOfMoving(entry keyspace.Entry) int64 {
 
 // drain runs all that is queued.
 func (l *Loader) drain() error {
-	// Fewer steps than this are done before another core has woken.
-	const stepsPerWorker = 128
 	var next atomic.Int32
 	var failures [shardCount]error
 	work := func(worker int) {

@@ -27,8 +27,9 @@ type tape struct {
 	size   int64
 	err    error
 
-	head    []byte
-	keyType rdb.Type
+	// large holds a frame that the buffer of a read cannot.
+	head, large []byte
+	keyType     rdb.Type
 }
 
 // A frame is its kind, the lengths of its two parts, and those.
@@ -115,10 +116,10 @@ func (t *tape) read(from, to int64, visit func(frame) error) error {
 		if size <= in.Size() {
 			body, err = in.Peek(size)
 			_, _ = in.Discard(len(body)) // they are buffered
-		} else if body, err = memcheck.Grow(body, size); err != nil {
+		} else if t.large, err = memcheck.Grow(t.large[:0], size); err != nil {
 			return fmt.Errorf("reading a temporary file: %w", err)
 		} else {
-			body = body[:size]
+			body = t.large[:size]
 			_, err = io.ReadFull(in, body)
 		}
 		if err != nil {

@@ -3,10 +3,11 @@ package dataset
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"runtime/debug"
 	"slices"
 
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -38,6 +39,15 @@ func (d *Data) room() int64 {
 	return max(max(limit-limit/3-program, limit/8)/int64(max(d.purpose.Inputs, 1)), 1)
 }
 
+// spares reports whether the process stays well within the limit with this much more.
+func (d *Data) spares(size int64) bool {
+	most := d.in.MemoryLimit() - d.in.MemoryLimit()/8 - size
+	if memcheck.Used() > most {
+		debug.FreeOSMemory()
+	}
+	return memcheck.Used() <= most
+}
+
 // newReplay fills in the options that all replays of the data have.
 func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
 	history, err := d.opts.History.resolve(d.in)
@@ -54,7 +64,7 @@ func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
 	if d.footprint != nil {
 		opts.Room -= d.footprint.Memory()
 	}
-	opts.Pressed = func() bool { return memcheck.Used() > d.in.MemoryLimit()-d.in.MemoryLimit()/6 }
+	opts.Spares = d.spares
 	d.last = &replayed{loader: replay.New(d.newEngine(), opts), history: history}
 	return d.last, nil
 }
@@ -113,8 +123,8 @@ func (d *Data) replayWhole() error {
 			return err
 		}
 		if !d.in.Rereadable() {
-			return advice.Errorf("%s: %w: a script touches keys that it does not declare, so under this limit the input must be read again, which a pipe cannot be\n"+
-				"Save the input to a file first, or raise --memory-limit", d.in.Path, memcheck.ErrExhausted)
+			return fmt.Errorf("%s: %w: a script touches keys that it does not declare, which takes a second reading; save the pipe to a file first",
+				d.in.Path, memcheck.ErrExhausted)
 		}
 		d.whole.loader.Close()
 		if try > maxTries {
