@@ -199,7 +199,7 @@ func (w *rangeWorker) setAside(rec *Record) error {
 			return err
 		}
 	}
-	task.aside = append(task.aside, storedKey{rec.Offset, rec.DB, w.store[start:]})
+	task.aside = append(task.aside, asideKey{rec.Offset, rec.DB, w.store[start:]})
 	return nil
 }
 

@@ -64,11 +64,11 @@ type dumpRange struct {
 	lastName   []byte
 	keys       int
 	// aside has the keys that the part has left to the whole sink.
-	aside []storedKey
+	aside []asideKey
 }
 
-// storedKey is a key as the file has it.
-type storedKey struct {
+// asideKey is a key as the file has it.
+type asideKey struct {
 	offset int64
 	db     int
 	bytes  []byte

@@ -89,6 +89,7 @@ func (r *Reader) openKey(encoding Encoding) {
 	key, spec := &r.rec.Key, &encodings[encoding]
 	key.DB, key.Name, key.Type, key.Encoding = r.db, r.name, spec.typ, encoding
 	key.narrow = r.header.Format.narrowBackLengths()
+	key.plainName = len(r.name) >= minCompressed && len(r.scratch) == 0
 	r.rec.Kind = RecordKey
 	if encoding != encString {
 		r.require(spec.since)

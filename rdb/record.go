@@ -42,6 +42,8 @@ type Key struct {
 
 	// narrow says that the stored listpacks may have narrow back-lengths.
 	narrow bool
+	// plainName says that the file has a name which it could have compressed, and did not.
+	plainName bool
 }
 
 // UnknownLen is the Len of a value whose producer cannot count it in advance.

@@ -257,9 +257,14 @@ func (w *Writer) head(encoding Encoding) {
 		w.bytes(key.Metadata)
 	}
 	w.byte(encodings[encoding].code)
-	if !w.payload {
-		w.text(key.Name)
+	if w.payload {
+		return
 	}
+	// Trying again to compress a name would take longer than copying a small value.
+	compress := w.compress
+	w.compress = compress && (!key.plainName || encoding != key.Encoding)
+	w.text(key.Name)
+	w.compress = compress
 }
 
 func (w *Writer) attributes(key *Key) {
