@@ -325,15 +325,17 @@ func (l *Loader) cut(depth int) ([]spill, error) {
 	var to *spill
 	err = l.read(whole, func(f frame) error {
 		toAll := f.kind == followFrame
-		if f.kind == keyFrame {
+		switch f.kind {
+		case keyFrame:
 			to = partitionOf(joined.of(f.tail))
-		} else if f.kind == stepFrame {
+		case stepFrame:
 			s, reach := l.stepOf(f)
 			if toAll = reach == catalogue.EveryKey; len(l.indexes) == 0 || pins(&s, reach) {
 				to = partitionOf(pinnedGroup)
 			} else {
 				to = partitionOf(joined.of(s.args[l.indexes[0]]))
 			}
+		default: // the parts of a value go where its key went
 		}
 		if !toAll {
 			return to.write(f)
