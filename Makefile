@@ -27,7 +27,7 @@ ALL_JUDGES_BUT_ONE := TestDifferential/redis-[67]|TestDifferential/valkey|TestEv
 # The race detector needs cgo, though the product has none. Its shadow memory
 # would be counted by the tests that measure or cap a process's memory.
 race:
-	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle|$(ALL_JUDGES_BUT_ONE)' ./...
+	CGO_ENABLED=1 go test -race -timeout 30m -skip 'TestWithinTheMemoryLimit|TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle|$(ALL_JUDGES_BUT_ONE)' ./...
 
 # Uses an installed golangci-lint of the pinned version, or else builds one in .tools.
 lint:

@@ -24,7 +24,7 @@ import (
 // printError prints an error on standard error, and also as JSON if that was asked for.
 func printError(cmd *cobra.Command, err error) {
 	text := advice.Text(err)
-	if errors.Is(err, memcheck.ErrExhausted) {
+	if errors.Is(err, memcheck.ErrExhausted) && text == err.Error() {
 		text += "\nRaise --memory-limit, the container's limit or those of 'ulimit -v' and 'ulimit -d', or use a machine with more free memory"
 	}
 	printOnStderr(cmd, screen.Bad, "redisx:", text)
@@ -121,6 +121,10 @@ func locateFailure(err error) (f failureJSON) {
 		f.Offset = &e.Offset
 	} else if e, ok := errors.AsType[*rdb.CannotHoldError](err); ok {
 		f.Key = jsonout.OptionalBytes(e.Key)
+	} else if e, ok := errors.AsType[*memcheck.KeyError](err); ok {
+		f.Key = jsonout.OptionalBytes(e.Key)
+	} else if e, ok := errors.AsType[*replay.TooLargeError](err); ok {
+		f = failureJSON{File: e.Input, Key: jsonout.OptionalBytes(e.Key)}
 	} else if e, ok := errors.AsType[*fs.PathError](err); ok {
 		f.File = e.Path
 	}

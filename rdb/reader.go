@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/encoding/crc64"
 )
 
@@ -131,6 +132,8 @@ func (r *Reader) failure() error {
 		if r.inKey {
 			e.Key = append([]byte{}, r.name...)
 		}
+	} else if r.err != nil && r.inKey {
+		r.err = memcheck.Blame(r.name, r.err)
 	}
 	return r.err
 }

@@ -15,6 +15,23 @@ import (
 // ErrExhausted matches the errors of this package.
 var ErrExhausted = errors.New("out of memory")
 
+// KeyError names the key for which memory ran out.
+type KeyError struct {
+	Key []byte
+	Err error
+}
+
+func (e *KeyError) Error() string { return fmt.Sprintf("key %.200q: %v", e.Key, e.Err) }
+func (e *KeyError) Unwrap() error { return e.Err }
+
+// Blame adds a key to an error for lack of memory that names none. It leaves any other as it is.
+func Blame(key []byte, err error) error {
+	if !errors.Is(err, ErrExhausted) || errors.As(err, new(*KeyError)) {
+		return err
+	}
+	return &KeyError{append([]byte{}, key...), err}
+}
+
 // From large on, a buffer is worth a look at the limit, and from huge on, a trial mapping.
 const large, huge = 1 << 20, 16 << 20
 

@@ -7,23 +7,26 @@ import (
 	"io"
 	"math/bits"
 
+	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/rdb"
 )
 
 // keySet finds repeated keys by 128 bits of hash, at which a false match is
 // less likely than a fault of the machine.
-type keySet struct{ lines map[[2]uint64]int64 }
+type keySet struct{ lines *spill.Table }
 
 var seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
 
 // add returns the line on which the name was seen before, or 0.
 func (s *keySet) add(db int, name []byte, line int64) int64 {
 	if s.lines == nil {
-		s.lines = map[[2]uint64]int64{}
+		s.lines = spill.NewTable(spill.Share(0))
 	}
-	hash := [2]uint64{maphash.Bytes(seeds[0], name) + uint64(db), maphash.Bytes(seeds[1], name)}
-	earlier := s.lines[hash]
-	s.lines[hash] = line
+	hash := xxh3.Uint128{Hi: maphash.Bytes(seeds[0], name), Lo: maphash.Bytes(seeds[1], name) + uint64(db)}
+	earlier := s.lines.Get(hash)
+	s.lines.Set(hash, line)
 	return earlier
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/encoding/glob"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/rdb"
@@ -155,7 +156,7 @@ func (s *filterSink) hold(e *rdb.Element) error {
 		}
 		return s.Element(e)
 	default:
-		s.held.add(s.key.Type, e)
+		return memcheck.Blame(s.key.Name, s.held.add(s.key.Type, e))
 	}
 	return nil
 }

@@ -1,6 +1,9 @@
 package transform
 
-import "github.com/redisx/redisx/rdb"
+import (
+	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/rdb"
+)
 
 // heldValue keeps copies of the elements of one value, reusing its memory.
 type heldValue struct {
@@ -23,15 +26,24 @@ type heldItem struct {
 
 func (h *heldValue) reset() { h.text, h.items, h.others = h.text[:0], h.items[:0], h.others[:0] }
 
-func (h *heldValue) add(t rdb.Type, e *rdb.Element) {
+func (h *heldValue) add(t rdb.Type, e *rdb.Element) (err error) {
 	item := heldItem{score: e.Score, expireAt: e.ExpireAt, index: e.Index, isOther: e.Kind != rdb.ElementItem}
 	name, value := e.Used(t)
+	if h.text, err = memcheck.Grow(h.text, len(name)+len(value)); err != nil {
+		return err
+	}
+	if h.items, err = memcheck.Grow(h.items, 1); err != nil {
+		return err
+	}
 	h.text = append(h.text, name...)
 	item.nameEnd = len(h.text)
 	h.text = append(h.text, value...)
 	item.valueEnd = len(h.text)
 	if h.items = append(h.items, item); !item.isOther {
-		return
+		return nil
+	}
+	if h.others, err = memcheck.Grow(h.others, 1); err != nil {
+		return err
 	}
 	other := *e
 	other.Fields = nil
@@ -41,6 +53,7 @@ func (h *heldValue) add(t rdb.Type, e *rdb.Element) {
 		}
 	}
 	h.others = append(h.others, other)
+	return nil
 }
 
 func (h *heldValue) replay(take func(*rdb.Element) error) error {

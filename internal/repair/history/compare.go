@@ -6,6 +6,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
@@ -31,19 +32,22 @@ const namedKeys = 5
 // compare looks for the keys of one list of parts in another. A key that had
 // expired by the given second is not missed.
 func (e *examination) compare(these, in []datadir.File, second int64) (found overlap, err error) {
-	values := map[uint64]uint64{}
-	err = e.eachKey(in, func(_ *rdb.Key, name, value uint64) { values[name] = value })
+	values := spill.NewTable(spill.Share(0))
+	defer values.Close()
+	// A table holds no 0, so a value gives up its lowest bit.
+	err = e.eachKey(in, func(_ *rdb.Key, name, value uint64) { values.Set(xxh3.Uint128{Hi: name, Lo: name}, int64(value|1)) })
 	if err != nil {
 		return found, err
 	}
 	err = e.eachKey(these, func(key *rdb.Key, name, value uint64) {
-		other, present := values[name]
+		other := values.Get(xxh3.Uint128{Hi: name, Lo: name})
+		present := other != 0
 		switch {
 		case !present && key.HasExpiry && key.ExpireAt/1000 < second:
 			return
 		case !present:
 			found.absent++
-		case other == value:
+		case other == int64(value|1):
 			found.same++
 		}
 		found.keys++
