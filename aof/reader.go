@@ -187,6 +187,16 @@ func (r *Reader) annotation() error {
 	return nil
 }
 
+// commandPrefix quotes the name of a partly read command and the next argument,
+// which is nearly always its key.
+func commandPrefix(start []byte) string {
+	args, _ := ParseCommand(nil, start)
+	if len(args) < 2 {
+		return ""
+	}
+	return fmt.Sprintf("command %.64q on %.200q: ", args[0], args[1])
+}
+
 // fill reads until n unread bytes are buffered. The buffer grows only when it
 // is full, so memory follows the bytes present and not the lengths declared.
 func (r *Reader) fill(n int) bool {
@@ -198,7 +208,7 @@ func (r *Reader) fill(n int) bool {
 		if len(unread) == cap(r.buf) {
 			var err error
 			if r.buf, err = memcheck.Grow(r.buf, len(unread)); err != nil {
-				r.srcErr = fmt.Errorf("offset %d: %w", r.base, err)
+				r.srcErr = fmt.Errorf("offset %d: %s%w", r.base, commandPrefix(unread), err)
 				return false
 			}
 		} else if r.pos > 0 {

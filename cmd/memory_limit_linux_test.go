@@ -92,10 +92,10 @@ func wantText(t *testing.T, got, want string) {
 }
 
 func TestWithinTheMemoryLimit(t *testing.T) {
-	const keys, size = 300_000, 250
+	const keys, size = 200_000, 400
 	l := limited{t.TempDir(), t.TempDir()}
 	dump, log := stringKeys(t, 0, keys, size)
-	shifted, _ := stringKeys(t, keys/2, keys, 1)
+	shifted, _ := stringKeys(t, keys*3/4, keys/2, 1)
 	l.write(t, "in.rdb", dump)
 	l.write(t, "in.aof", log)
 	l.write(t, "shifted.rdb", shifted)
@@ -109,7 +109,7 @@ func TestWithinTheMemoryLimit(t *testing.T) {
 	digest := unlimited("digest", "in.rdb")[:40]
 
 	t.Run("the data stays the same", func(t *testing.T) {
-		wantText(t, l.run(t, 0, "check in.rdb"), "300,000 keys")
+		wantText(t, l.run(t, 0, "check in.rdb"), "200,000 keys")
 		wantText(t, l.run(t, 0, "digest in.aof"), digest)
 		for out, args := range map[string]string{
 			"rewritten.rdb": "rewrite in.aof --format rdb",
@@ -117,17 +117,13 @@ func TestWithinTheMemoryLimit(t *testing.T) {
 			"out.jsonl":     "export in.rdb",
 		} {
 			l.run(t, 0, args+" -o "+out)
-			if out == "out.aof.zst" {
-				wantText(t, unlimited("digest", out), digest)
-			} else {
-				wantText(t, l.run(t, 0, "digest "+out), digest)
-			}
+			wantText(t, l.run(t, 0, "digest "+out), digest)
 		}
 	})
 	t.Run("several inputs", func(t *testing.T) {
-		wantText(t, l.run(t, 1, "diff in.rdb shifted.rdb"), "150,000 added, 150,000 removed, 150,000 changed")
+		wantText(t, l.run(t, 1, "diff in.rdb shifted.rdb"), "50,000 added, 150,000 removed, 50,000 changed")
 		l.run(t, 0, "convert in.rdb shifted.rdb --on-conflict last -o merged.rdb")
-		wantText(t, l.run(t, 1, "diff shifted.rdb merged.rdb --summary"), "150,000 added, 0 removed, 0 changed, 300,000 the same")
+		wantText(t, l.run(t, 1, "diff shifted.rdb merged.rdb --summary"), "150,000 added, 0 removed, 0 changed, 100,000 the same")
 	})
 	t.Run("split", func(t *testing.T) {
 		l.run(t, 0, "split in.rdb --shards 30 -o few")
@@ -145,7 +141,7 @@ func TestWithinTheMemoryLimit(t *testing.T) {
 		l.write(t, "holed.aof", bytes.Replace(log, []byte("$11\r\nkey:0000009"), []byte("$1x\r\nkey:0000009"), 1))
 		for _, name := range []string{"torn.rdb", "holed.aof"} {
 			l.run(t, 0, "repair "+name+" -o mended-"+name)
-			wantText(t, unlimited("digest", "mended-"+name), "299,999 keys")
+			wantText(t, unlimited("digest", "--json", "mended-"+name), `"keys": 199999`)
 		}
 	})
 	t.Run("errors", func(t *testing.T) {

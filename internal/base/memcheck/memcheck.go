@@ -44,7 +44,8 @@ func Check(size int) error {
 }
 
 func checkLarge(size int) error {
-	if !Fits(size + large) {
+	// The runtime and the caller take a little more along with it.
+	if !Fits(size + size/4 + large) {
 		return fmt.Errorf("%w: a buffer of %s does not fit in %s", ErrExhausted, units.Size(int64(size)), units.Size(allowed.Load()))
 	}
 	// The runtime rounds up to whole arenas, and the caller needs room to go on.

@@ -66,7 +66,7 @@ func (w *watcher) look() (time.Duration, error) {
 	// Garbage must not take what the data needs.
 	plan := planned.Load()
 	left := max(plan-used, (allowed.Load()-used)/2)
-	heapLimit := resident + left - min(plan/8, 64<<20)
+	heapLimit := resident + left - min(plan/5, 64<<20)
 	if mappable, limited := room(); limited {
 		if mappable < 0 {
 			return shortestPause, fmt.Errorf("%w: the process is at its limit", ErrExhausted)

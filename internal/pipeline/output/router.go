@@ -56,7 +56,7 @@ func NewRouter(input string, shards []Shard) (*Router, error) {
 // ShardsAtOnce returns how many shards can be written in one pass over the data,
 // with their buffers and those of their read-back within a budget.
 func ShardsAtOnce(shape source.Shape, suffix string, budget int64) int {
-	each := 5<<18 + compression.Memory(suffix)
+	each := 2<<20 + compression.Memory(suffix)
 	if shape != source.ShapeRDB {
 		each *= 2 // commands are read back through an engine
 	}
