@@ -165,6 +165,7 @@ func (e *exporter) parquet(out *writebehind.Buffer) error {
 		file, sinkFor = w.File, func(*dataset.Data) rdb.Sink { return w }
 	}
 	err := e.data.feedEach(e.cmd, e.paths, func(d *dataset.Data) rdb.Sink {
+		out.Inline = d.Input().Threads() == 1
 		file.Source = terminal.Clean(d.Input().Path)
 		return sinkFor(d)
 	})

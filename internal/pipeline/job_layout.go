@@ -51,6 +51,7 @@ func (j *job) wantedShape() source.Shape {
 func (j *job) chooseLayout() error {
 	first, l := j.Data[0], &j.layout
 	l.Shape, l.Target = j.wantedShape(), j.target
+	l.Interrupted = first.Input().Context().Err
 	l.Limits = readahead.Limits{Threads: first.Input().Threads(), Memory: first.Input().MemoryLimit()}
 	if j.opts.Shape == "" && l.Shape != first.Input().Shape && first.Input().Shape != source.ShapeJSONL {
 		j.warnings = append(j.warnings, fmt.Sprintf("%v cannot load the format %s, so the output has the format %s", j.target, first.Input().Shape, l.Shape))

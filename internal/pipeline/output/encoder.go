@@ -40,8 +40,9 @@ type Layout struct {
 	Timestamps bool
 	// Foreign says that the source's aux fields are another server's.
 	Foreign bool
-	// Limits bound the read-back, and change no byte.
-	Limits readahead.Limits
+	// Limits bound the read-back, and Interrupted may end it. They change no byte.
+	Limits      readahead.Limits
+	Interrupted func() error
 }
 
 // InEnvelope reports a dump that is compressed as Valkey does it, so that the
@@ -202,7 +203,7 @@ func (e *Encoder) Finish(tail []byte) error {
 		return nil
 	}
 	if e.readBack.done == nil {
-		e.readBack.readWhole(e.Limits)
+		e.readBack.readWhole(e.Limits, e.Interrupted)
 	}
 	// The disk and the last of the reading can work at the same time.
 	if err := e.file.file.Sync(); err != nil {

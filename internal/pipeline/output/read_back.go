@@ -2,6 +2,7 @@ package output
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -73,9 +74,9 @@ func (b *readBack) follow(limits readahead.Limits) {
 }
 
 // readWhole reads a plain dump that has been written to its end, on many cores.
-func (b *readBack) readWhole(limits readahead.Limits) {
+func (b *readBack) readWhole(limits readahead.Limits, interrupted func() error) {
 	size, _ := b.file.state()
-	src := readahead.File(b.file.file, size, limits, func(int64) error { return nil })
+	src := readahead.File(b.file.file, size, limits, func(int64) error { return interrupted() })
 	isRaw := func(offset int64) bool {
 		flips, _ := slices.BinarySearch(b.rawness.added, offset+1)
 		return flips%2 == 1
@@ -87,7 +88,7 @@ func (b *readBack) compare(want fingerprint.Sum, tail []byte) error {
 	<-b.done
 	got, cause := b.hasher.Sum(), b.err
 	switch {
-	case errors.As(cause, new(*fs.PathError)):
+	case errors.As(cause, new(*fs.PathError)), errors.Is(cause, context.Canceled), errors.Is(cause, context.DeadlineExceeded):
 		return cause
 	case errors.Is(cause, memcheck.ErrExhausted):
 		return fmt.Errorf("cannot read the output back: %w", cause)
