@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -164,7 +166,11 @@ func preambleOf(t *testing.T, log []byte) []byte {
 func TestPartitionsGiveWhatOneEngineGives(t *testing.T) {
 	scratch := t.TempDir()
 	t.Setenv("TMPDIR", scratch)
-	for seed := range 8 {
+	seeds := 8
+	if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		seeds = 2 // the others share no more between goroutines
+	}
+	for seed := range seeds {
 		w := newWorkload(seed, 3)
 		var content []byte
 		if seed%3 == 0 {
