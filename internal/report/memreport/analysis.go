@@ -99,7 +99,7 @@ func (s *shard) Record(rec *rdb.Record) error {
 
 func (s *shard) add(key *rdb.Key, usage *memmodel.Usage) error {
 	s.analysis.prefixes.Add(key.Name, usage.Bytes, key.HasExpiry)
-	s.count(key, usage, int(slot.Of(key.Name)))
+	s.count(key, usage, slot.Of(key.Name))
 	return nil
 }
 
