@@ -148,7 +148,7 @@ func (c *checker) part(in *mixed.Input, part *mixed.Part) (err error) {
 	defer memcheck.Recover(&err)
 	p := &PartReport{Part: part, Line: 1}
 	c.Parts = append(c.Parts, p)
-	var keys repeatedkeys.Ledger
+	keys := repeatedkeys.Ledger{Threads: (*source.Input)(in).Threads(), MemoryLimit: (*source.Input)(in).MemoryLimit()}
 	var quiet quietRun
 	err = in.WalkPart(part, mixed.Visitor{
 		Deep:  true,

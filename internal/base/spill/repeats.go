@@ -24,7 +24,7 @@ type Repeats struct {
 func NewRepeats(budget int64) *Repeats {
 	r := &Repeats{budget: budget}
 	// A file in the page cache is nearly as fast, so more would be a waste.
-	r.lists.Chunks.Keep = min(budget/2, 32<<20)
+	r.lists.Chunks.Keep = min(budget/2, 16<<20)
 	return r
 }
 
