@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -29,6 +30,9 @@ the files again.`,
 		GroupID: groupChange,
 		Args:    arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if output.path == "-" {
+				return usageError(cmd, errors.New("the shards are files in a directory, and cannot go to standard output"))
+			}
 			shards, err := chooseShards(count, nodesPath)
 			if err != nil {
 				return err

@@ -71,8 +71,10 @@ func TestEntriesEndWithTheDamage(t *testing.T) {
 	file := dumps(t)[0].file
 	r, err := NewReader(bytes.NewReader(file[:len(file)-1]), ReaderOptions{})
 	must(t, err)
-	for range r.Entries() {
-		break // a later loop goes on with the next key
+	for _, err := range r.Entries() {
+		if err == nil {
+			break // a later loop goes on with the next key
+		}
 	}
 	keys := 1
 	for _, err = range r.Entries() {

@@ -68,26 +68,26 @@ func TestLackOfMemoryIsAnError(t *testing.T) {
 	}
 	var commands []string
 	for db := range 16 {
-		commands = append(commands, fmt.Sprint("SELECT ", db), "SET k v")
+		commands = append(commands, fmt.Sprint("SELECT ", db), "SET k v", "ZADD z 1 m")
 	}
 	log, dump := open("log", redistest.Log(commands...)), open("dump", []byte("REDIS0009\x00\x01k\x01v\xff\x00\x00\x00\x00\x00\x00\x00\x00"))
 	out := filepath.Join(dir, "out")
 
 	allowData(t, 150<<20)
 	var digester Digester
-	if err := log.Feed(&digester); err != nil || digester.Keys() != 16 {
-		t.Fatalf("a key in each of 16 databases: %v", err)
+	if err := log.Feed(&digester); err != nil || digester.Keys() != 32 {
+		t.Fatalf("keys in each of 16 databases: %v", err)
 	}
 
 	// This is less than slabs leave to the Go heap.
 	for name, call := range map[string]func() error{
 		"Feed":    func() error { return log.Feed(new(Digester)) },
-		"Check":   func() error { _, err := Check(dump, CheckOptions{}); return err },
+		"Check":   func() error { _, err := Check(log, CheckOptions{}); return err },
 		"Diff":    func() error { _, err := Diff(dump, log, DiffOptions{}); return err },
 		"Losses":  func() error { _, err := mixed.Losses(log, "redis-6.2"); return err },
-		"Convert": func() error { _, err := mixed.Convert([]*mixed.Input{dump}, out, mixed.ConvertOptions{}); return err },
+		"Convert": func() error { _, err := mixed.Convert([]*mixed.Input{log}, out, mixed.ConvertOptions{}); return err },
 		"Rewrite": func() error { _, err := mixed.Rewrite(log, mixed.ConvertOptions{}); return err },
-		"Repair":  func() error { _, err := mixed.Repair(t.Context(), dump.Path, out, mixed.RepairOptions{}); return err },
+		"Repair":  func() error { _, err := mixed.Repair(t.Context(), log.Path, out, mixed.RepairOptions{}); return err },
 	} {
 		allowData(t, 23<<20)
 		err := call()
