@@ -25,7 +25,7 @@ type digestReport struct {
 type dividedDigester struct{ *verify.Digester }
 
 func (d dividedDigester) NewPart() *parts.Part[rdb.Sink] {
-	part := new(verify.Digester)
+	part := parts.Apart(verify.Digester{})
 	return &parts.Part[rdb.Sink]{Sink: part, Join: func() error {
 		d.Take(part)
 		return nil

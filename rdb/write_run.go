@@ -1,9 +1,11 @@
 package rdb
 
+import "github.com/redisx/redisx/internal/base/parts"
+
 // NewRun returns a Writer with the options of w that only gathers in memory what it
 // is given, for [Writer.Append]. So keys can be encoded on other cores.
 func (w *Writer) NewRun() *Writer {
-	run := &Writer{format: w.format, db: -1}
+	run := parts.Apart(Writer{format: w.format, db: -1})
 	if run.compress = w.compress; w.checker != nil {
 		run.checker = new(partChecker)
 	}

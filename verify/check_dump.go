@@ -68,7 +68,7 @@ func (d *dumpChecker) needModule(id rdb.ModuleID) {
 
 func (d *dumpChecker) NewPart() *parts.Part[rdb.Sink] {
 	return d.keys.Watching(parts.Wrap(d.Sink, func(dst rdb.Sink) (rdb.Sink, func()) {
-		part := &rangeCounter{Sink: dst, checker: d.checker}
+		part := parts.Apart(rangeCounter{Sink: dst, checker: d.checker})
 		return part, func() {
 			p, counts := d.report, &part.counts
 			p.Keys, p.Expires, p.Expired = p.Keys+counts.Keys, p.Expires+counts.Expires, p.Expired+counts.Expired
@@ -89,7 +89,6 @@ type rangeCounter struct {
 	highestDB int
 	// modules has the type of each value of a module.
 	modules []rdb.ModuleID
-	_       parts.Padding
 }
 
 func (c *rangeCounter) BeginKey(key *rdb.Key) (rdb.Form, error) {

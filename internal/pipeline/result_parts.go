@@ -9,7 +9,7 @@ import (
 
 func (n *serverNeeds) NewPart() *parts.Part[rdb.Sink] {
 	return parts.Wrap(n.Sink, func(dst rdb.Sink) (rdb.Sink, func()) {
-		part := &paddedNeeds{serverNeeds: serverNeeds{Sink: dst}}
+		part := parts.Apart(serverNeeds{Sink: dst})
 		return part, func() {
 			n.databases = max(n.databases, part.databases)
 			for _, name := range part.modules {
@@ -19,9 +19,4 @@ func (n *serverNeeds) NewPart() *parts.Part[rdb.Sink] {
 			}
 		}
 	})
-}
-
-type paddedNeeds struct {
-	serverNeeds
-	_ parts.Padding
 }

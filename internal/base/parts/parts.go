@@ -45,7 +45,16 @@ var ErrSetAside = errors.New("the key is left to the whole sink")
 
 // Padding ends a small struct that a worker keeps changing, so that no line of the
 // cache holds that of another worker too.
-type Padding [64]byte
+type Padding [128]byte
+
+// Apart returns a copy of a value that shares no line of the cache with any other.
+func Apart[T any](value T) *T {
+	return &(&struct {
+		_     Padding
+		value T
+		_     Padding
+	}{value: value}).value
+}
 
 // Of returns a new part of a sink, or nil if it offers none.
 func Of[S any](sink S) *Part[S] {

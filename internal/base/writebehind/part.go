@@ -15,11 +15,8 @@ func Part[S any](b *Buffer, sink func(*Buffer) S) *parts.Part[S] {
 	if b.Eager {
 		return nil
 	}
-	own := new(struct {
-		Buffer
-		_ parts.Padding
-	})
-	return &parts.Part[S]{Sink: sink(&own.Buffer), Size: usualPartSize, Join: func() error {
+	own := parts.Apart(Buffer{})
+	return &parts.Part[S]{Sink: sink(own), Size: usualPartSize, Join: func() error {
 		b.writeNow(b.B)
 		b.writeNow(own.B)
 		b.B, own.B = b.B[:0], own.B[:0]

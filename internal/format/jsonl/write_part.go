@@ -10,6 +10,6 @@ import (
 func (w *Writer) NewPart() *parts.Part[rdb.Sink] {
 	return writebehind.Part(w.out, func(out *writebehind.Buffer) rdb.Sink {
 		// The brackets change all the time, so they get a line of the cache to themselves.
-		return &Writer{out: out, closers: make([]byte, 0, len(parts.Padding{}))}
+		return parts.Apart(Writer{out: out, closers: make([]byte, 0, len(parts.Padding{}))})
 	})
 }

@@ -8,7 +8,7 @@ import (
 // NewPart implements parts.Divisible.
 func (f *Fitter) NewPart() *parts.Part[rdb.Sink] {
 	return parts.Wrap(f.dst, func(dst rdb.Sink) (rdb.Sink, func()) {
-		part := &Fitter{dst: dst, form: f.form, now: f.now, realTimes: f.realTimes, SameServer: f.SameServer}
+		part := parts.Apart(Fitter{dst: dst, form: f.form, now: f.now, realTimes: f.realTimes, SameServer: f.SameServer})
 		return part, func() { f.takeLosses(part) }
 	})
 }

@@ -1,8 +1,6 @@
 package output
 
 import (
-	"cmp"
-
 	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
@@ -36,7 +34,7 @@ func (e *Encoder) NewPart() *parts.Part[rdb.Sink] {
 		return nil
 	}
 	e.divided = true
-	p := &encoderPart{whole: e, run: e.dump.NewRun(), hasher: fingerprint.Hasher{Ignore: e.hasher.Ignore}}
+	p := parts.Apart(encoderPart{whole: e, run: e.dump.NewRun(), hasher: fingerprint.Hasher{Ignore: e.hasher.Ignore}})
 	return &parts.Part[rdb.Sink]{Sink: p, Join: p.join, Size: usualRunSize}
 }
 
@@ -64,10 +62,14 @@ func (p *encoderPart) Element(element *rdb.Element) error {
 	if p.run.Offset() > maxRunSize {
 		return parts.ErrDeclined
 	}
-	return cmp.Or(p.hasher.Element(element), p.run.Element(element))
+	_ = p.hasher.Element(element)
+	return p.run.Element(element)
 }
 
-func (p *encoderPart) EndKey() error { return cmp.Or(p.hasher.EndKey(), p.run.EndKey()) }
+func (p *encoderPart) EndKey() error {
+	_ = p.hasher.EndKey()
+	return p.run.EndKey()
+}
 
 func (p *encoderPart) join() error {
 	e := p.whole

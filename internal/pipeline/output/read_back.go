@@ -125,7 +125,7 @@ type dumpHasher struct {
 type dividedHasher struct{ dumpHasher }
 
 func (h dividedHasher) NewPart() *parts.Part[rdb.Sink] {
-	part := &fingerprint.Hasher{Ignore: h.Ignore}
+	part := parts.Apart(fingerprint.Hasher{Ignore: h.Ignore})
 	return &parts.Part[rdb.Sink]{Sink: dumpHasher{part, h.isRaw}, Join: func() error {
 		h.Take(part)
 		return nil

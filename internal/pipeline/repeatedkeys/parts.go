@@ -14,7 +14,7 @@ func (l *Ledger) Watching(inner *parts.Part[rdb.Sink]) *parts.Part[rdb.Sink] {
 	if inner == nil {
 		return nil
 	}
-	part, watch := *inner, &partWatch{Sink: inner.Sink}
+	part, watch := *inner, parts.Apart(partWatch{Sink: inner.Sink})
 	part.Sink, part.PerKey = watch, inner.PerKey+batchBytesPerKey
 	part.Join = func() error {
 		// The keys that the ledger was given one by one come before these.
@@ -32,7 +32,6 @@ func (w *Watch) NewPart() *parts.Part[rdb.Sink] { return w.keys.Watching(parts.O
 type partWatch struct {
 	rdb.Sink
 	keys Batch
-	_    parts.Padding
 }
 
 func (w *partWatch) BeginKey(key *rdb.Key) (rdb.Form, error) {

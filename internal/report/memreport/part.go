@@ -36,7 +36,7 @@ const (
 
 // NewPart implements parts.Divisible.
 func (s *shard) NewPart() *parts.Part[rdb.Sink] {
-	p := &shardPart{prefixes: s.analysis.prefixes.NewTwig()}
+	p := parts.Apart(shardPart{prefixes: s.analysis.prefixes.NewTwig()})
 	p.Meter = memmodel.Meter{Model: s.Meter.Model, Report: p.add}
 	return &parts.Part[rdb.Sink]{Sink: p, PerKey: partBytesPerKey, Join: func() error {
 		s.join(p)
