@@ -43,12 +43,15 @@ func (d *Data) plan() (streams bool, err error) {
 
 var errMostlyLog = errors.New("the logs outweigh the base")
 
+// passDump finds the end of a preamble on many cores.
+func passDump(_ *source.Part, r *rdb.Reader) error { return rdb.Copy(Unread{}, r) }
+
 // findFootprint reads the logs an extra time, which pays if the base is larger.
 func (d *Data) findFootprint(logs []*source.Part) bool {
 	footprint, base := &replay.Footprint{Room: 1 + d.room()/2}, d.in.Parts[0]
 	footprint.History, _ = d.opts.History.resolve(d.in) // Load has done so before
 	for _, part := range logs {
-		err := d.in.WalkPart(part, source.Visitor{Annotations: footprint.History != nil, Log: func(part *source.Part, r *aof.Reader) error {
+		err := d.in.WalkPart(part, source.Visitor{Dump: passDump, Annotations: footprint.History != nil, Log: func(part *source.Part, r *aof.Reader) error {
 			baseSize := base.Size
 			if part == base {
 				baseSize = r.Offset()
