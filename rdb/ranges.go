@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"math/bits"
 	"sync"
 	"sync/atomic"
 
@@ -27,6 +28,9 @@ const (
 	// workerMemory is about the most that a worker's own buffers take.
 	workerMemory = 8 << 20
 	maxWorkers   = 32
+	// After so many ranges of no use in a row, as in a dump of large values, the
+	// Reader goes on alone for a while. Each further one doubles that, up to maxPause ranges.
+	patience, maxPause = 8, 64
 )
 
 // readerState is what a Reader carries from one record to the next.
@@ -86,7 +90,9 @@ type rangeCopier struct {
 	pending    []*dumpRange
 	next       int64
 	// due is the offset before which the Reader has nothing to join or to hand out.
-	due       int64
+	due int64
+	// misses counts the ranges of no use since the last join.
+	misses    int
 	idle      []*parts.Part[Sink]
 	templates map[uint64]*template
 
@@ -153,9 +159,14 @@ func (c *rangeCopier) catchUp() error {
 		if len(c.pending) > 0 && c.pending[0].assumed != r.state() {
 			c.cancel()
 		}
+		missed := false
 		for len(c.pending) > 0 && c.pending[0].stop <= r.offset() {
 			c.pending[0].cancelled.Store(true)
 			c.discardFirst()
+			missed = true
+		}
+		if missed && c.pausesAfterMiss() {
+			return nil
 		}
 		c.handOut()
 		if len(c.pending) == 0 {
@@ -170,15 +181,29 @@ func (c *rangeCopier) catchUp() error {
 		switch c.due = first.start; {
 		case !first.whole || first.start < r.offset() || !c.stream.CanLeap(first.end):
 			c.discardFirst()
+			if c.pausesAfterMiss() {
+				return nil
+			}
 		case first.start > r.offset():
 			return nil
 		default:
-			c.pending, c.idle = c.pending[1:], append(c.idle, first.part)
+			c.pending, c.idle, c.misses = c.pending[1:], append(c.idle, first.part), 0
 			if err := c.join(first); err != nil {
 				return err
 			}
 		}
 	}
+}
+
+func (c *rangeCopier) pausesAfterMiss() bool {
+	c.misses++
+	if c.misses < patience {
+		return false
+	}
+	c.cancel()
+	doublings := min(c.misses-patience, bits.Len(maxPause)-1)
+	c.due = c.r.offset() + readahead.RangeSize<<doublings
+	return true
 }
 
 func (c *rangeCopier) join(task *dumpRange) error {
