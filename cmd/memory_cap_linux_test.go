@@ -35,7 +35,7 @@ func TestAValueThatDoesNotFitIsRefused(t *testing.T) {
 		"LZF":         {[]byte(key + "\xC3" + length(len(lzf)) + length(1+264*runs) + lzf + "\xFF" + string(make([]byte, 8))), "digest in"},
 		"argument":    {bomb(t, "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$2100000000\r\n", "x"), "rewrite in -o out"},
 		"JSON string": {bomb(t, `{"type":"string","key":"k","value":"`, "x"), "check in"},
-		"JSON values": {[]byte(`{"type":"list","key":"k","value":[` + strings.Repeat("0,", 40<<20)), "check in"},
+		"JSON values": {bomb(t, `{"type":"list","key":"k","value":[`, "0,"), "check in"},
 	} {
 		dir := t.TempDir()
 		if err := os.WriteFile(filepath.Join(dir, "in"), c.content, 0o600); err != nil {
