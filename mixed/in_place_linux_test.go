@@ -120,6 +120,7 @@ func TestJobsInPlaceExcludeEachOther(t *testing.T) {
 }
 
 func TestServerThatStartsBeforeTheLastStepIsNoticed(t *testing.T) {
+	redistest.Require(t, "redis-server") // a skip from within the work would be a panic
 	for name, c := range map[string]struct {
 		end, appendOnly string
 		work            func(context.Context, string) error
