@@ -2,8 +2,10 @@ package mixed
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,4 +54,25 @@ func TestTransformChangesWhatAServerHolds(t *testing.T) {
 		t.Errorf("two keys of one name give %v", err)
 	}
 	redistest.SameState(t, redistest.Load(t, out).State(), want.State())
+}
+
+func TestTransformDoesNotHideAModuleFromTheTarget(t *testing.T) {
+	server := redistest.Redis88.Start(t)
+	c := server.Connect()
+	c.Must("VADD", "v", "VALUES", "2", "1", "2", "e")
+	c.Must("SAVE")
+	convert := func(target string) (*Result, error) {
+		in, err := Open(t.Context(), filepath.Join(server.Dir, "dump.rdb"), OpenOptions{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer in.Close()
+		return ConvertTo(io.Discard, []*Input{in}, ConvertOptions{Target: target, Transform: func(*rdb.Entry) error { return nil }})
+	}
+	if _, err := convert("redis-7.4"); !errors.As(err, new(*LossError)) {
+		t.Errorf("a vector set for Redis 7.4 gives %v, want a loss", err)
+	}
+	if result, err := convert("redis-8.8"); err != nil || !slices.Equal(result.Modules, []string{"vectorset"}) {
+		t.Errorf("for Redis 8.8: %+v, %v", result, err)
+	}
 }

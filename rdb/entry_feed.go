@@ -40,6 +40,9 @@ func (e *Entry) key() Key {
 	if e.Type == TypeString || e.Type.IsOpaque() {
 		key.Len = 1
 	}
+	if e.Type == TypeModule && len(e.Rest) > 0 {
+		key.Module = ModuleOf(e.Rest[0].Value)
+	}
 	for i, item := range e.Items {
 		if i == 0 || !e.Type.Has(ItemPath) || item.Path != e.Items[i-1].Path {
 			key.Len++

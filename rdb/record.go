@@ -32,8 +32,8 @@ type Key struct {
 	// MinMemberExpiry is the earliest expiry of a hash field or set member.
 	// It is 0 if none expires, and never later than the true earliest.
 	MinMemberExpiry int64
-	// Module is the type of a module value. A Reader sets it; other producers
-	// need not.
+	// Module is the type of a module value. A Writer does not need it, but a
+	// conversion goes by it to tell whether a release can hold the value.
 	Module ModuleID
 
 	// Encoding and Offset say how and where a file holds the key.
