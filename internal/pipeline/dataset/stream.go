@@ -146,6 +146,10 @@ func refuseLateLog(part *source.Part, r *aof.Reader) error {
 	return fmt.Errorf("%s: offset %d: commands follow a dump that says it is no preamble; save the input as a plain file, and name that", part.Path, start)
 }
 
+// CheckAsItStreams has later feeds check in depth the values of a dump that their
+// sink skips or takes raw, or stop doing so.
+func (d *Data) CheckAsItStreams(deep bool) { d.deep = deep }
+
 var errChecked = errors.New("the dump has been checked")
 
 // CheckInDepth decodes a dump that has streamed with no checksum to vouch for
