@@ -31,6 +31,13 @@ func AppendTimestamp(dst []byte, unixSeconds int64) []byte {
 	return append(strconv.AppendInt(append(dst, "#TS:"...), unixSeconds, 10), '\r', '\n')
 }
 
+// AppendTimestampMilli appends a #TS annotation, and a #MS annotation that gives
+// its millisecond. A server passes over the second as a comment.
+func AppendTimestampMilli(dst []byte, unixMilli int64) []byte {
+	dst = append(AppendTimestamp(dst, unixMilli/1000), "#MS:"...)
+	return append(strconv.AppendInt(dst, unixMilli, 10), '\r', '\n')
+}
+
 func appendHeader(dst []byte, marker byte, n int64) []byte {
 	switch {
 	case n < 10:

@@ -29,6 +29,9 @@ type Command struct {
 	DB int
 	// InMulti is set from a MULTI to its EXEC, both included.
 	InMulti bool
+	// TimeMilli is the latest #MS annotation in Unix milliseconds, which sets Time
+	// too. It is 0 before the first, and from a #TS annotation to the next #MS.
+	TimeMilli int64
 }
 
 // Is reports whether the command has the given name, in any letter case. The

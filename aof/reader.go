@@ -181,7 +181,14 @@ func (r *Reader) annotation() error {
 		if err != nil {
 			return r.damage(r.Offset(), ErrCorrupt, "timestamp annotation %.30q is not a number", digits)
 		}
-		r.cmd.Time = seconds
+		r.cmd.Time, r.cmd.TimeMilli = seconds, 0
+	}
+	if digits, ok := bytes.CutPrefix(r.buf[r.pos:r.pos+size], []byte("#MS:")); ok {
+		// One without a number is a comment, as it is to a server.
+		milli, err := strconv.ParseInt(string(bytes.TrimRight(digits, "\r\n")), 10, 64)
+		if err == nil && milli > 0 {
+			r.cmd.Time, r.cmd.TimeMilli = milli/1000, milli
+		}
 	}
 	r.take(size)
 	return nil

@@ -92,6 +92,13 @@ func (w *Writer) Timestamp(unixSeconds int64) {
 	w.buf = AppendTimestamp(w.buf, unixSeconds)
 }
 
+// TimestampMilli writes a #TS and a #MS annotation between commands.
+func (w *Writer) TimestampMilli(unixMilli int64) {
+	w.require(w.args == 0 && w.pieces == 0)
+	w.reserve(2 * lineRoom)
+	w.buf = AppendTimestampMilli(w.buf, unixMilli)
+}
+
 // Offset returns the number of bytes written, buffered ones included.
 func (w *Writer) Offset() int64 { return w.flushed + int64(len(w.buf)) }
 

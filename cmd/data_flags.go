@@ -4,11 +4,9 @@ import (
 	"io"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
-	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -23,15 +21,7 @@ type dataFlags struct {
 func (f *dataFlags) add(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.DropModules, "drop-modules", false, "leave out the keys, aux data and commands of modules")
 	addFilterFlags(cmd, &f.Filter)
-	addFlagGroup(cmd, "Going back in time", func(flags *pflag.FlagSet) {
-		parsedFlag(cmd, &f.History.Until, "until", parseTime, "keep the commands up to `TIME`: Unix seconds, RFC 3339, or a local date and time")
-		parsedFlag(cmd, &f.History.UntilOffset, "until-offset", optional(mixed.ParsePosition), "keep the commands that end at or before `OFFSET`")
-		flags.StringSliceVar(&f.History.SkipCommands, "skip-command", nil, "leave out every command called `NAME` (repeatable)")
-		offsets := flags.StringArray("skip-offset", nil, "leave out the command, or the transaction, that starts at `OFFSET` (repeatable)")
-		parseEach(cmd, &f.History.SkipOffsets, "skip-offset", mixed.ParsePosition, offsets)
-	})
-	refuseEmpty(cmd, "until")
-	refuseEmpty(cmd, "until-offset")
+	addHistoryFlags(cmd, &f.History)
 }
 
 // run has the pipeline load INPUT arguments for work, and prints its warnings.

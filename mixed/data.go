@@ -41,10 +41,12 @@ type LoadOptions = dataset.LoadOptions
 // History chooses which commands of a log are replayed. The zero History takes
 // all. An end never splits a transaction: one that reaches past it is left out.
 //
-//	Until        time.Time   end at the first timestamp after it
-//	UntilOffset  *Position   keep the commands that end at or before it
-//	SkipCommands []string    leave out every command of these names
-//	SkipOffsets  []Position  leave out the command or transaction that starts there
+//	Until         time.Time   keep the commands up to it; with no fraction, its whole second
+//	Before        time.Time   keep only the commands that are surely earlier
+//	BeforeCommand string      end before the last command of this name, within the other ends
+//	UntilOffset   *Position   keep the commands that end at or before it
+//	SkipCommands  []string    leave out every command of these names
+//	SkipOffsets   []Position  leave out the command or transaction that starts there
 type History = dataset.History
 
 // Position is a place in a log: an Offset from the start of a File, after

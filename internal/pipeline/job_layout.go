@@ -133,10 +133,6 @@ func (j *job) chooseTime() {
 	for _, d := range j.Data {
 		l.LastTimestamp = max(l.LastTimestamp, d.Traits().LastTimestamp)
 	}
-	// A first pass over a log sees more of it than the replay keeps.
-	if until := j.opts.History.Until; !until.IsZero() {
-		l.LastTimestamp = min(l.LastTimestamp, until.Unix())
-	}
 	l.KeepsTime = len(j.Data) == 1 && !j.Data[0].Traits().HasCommands
 	l.Dated = !slices.ContainsFunc(j.Data, func(d *dataset.Data) bool { return !d.Traits().Timestamps })
 }

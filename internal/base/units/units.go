@@ -6,7 +6,6 @@ import (
 	"math"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // As in redis.conf, 1k is 1000 and 1kb is 1024.
@@ -59,37 +58,4 @@ func Plural[T int | int64 | uint64](n T, noun string) string {
 		noun += "s"
 	}
 	return Count(n) + " " + noun
-}
-
-var timeLayouts = []string{
-	"2006-01-02 15:04:05Z07:00", "2006-01-02 15:04Z07:00", "2006-01-02 15:04:05 -0700",
-	"2006-01-02 15:04:05", "2006-01-02 15:04", "2006-01-02",
-}
-
-// ParseTime reads Unix seconds, RFC 3339, or a date and time in the given zone.
-func ParseTime(text string, zone *time.Location) (time.Time, error) {
-	spelled := strings.ToUpper(strings.TrimSpace(text))
-	if seconds, err := strconv.ParseInt(spelled, 10, 64); err == nil && seconds >= 0 {
-		if seconds >= 1e11 {
-			return time.Time{}, fmt.Errorf("%s looks like milliseconds; give Unix seconds", text)
-		}
-		return time.Unix(seconds, 0), nil
-	}
-	if rest, ok := strings.CutSuffix(spelled, " UTC"); ok {
-		spelled, zone = rest, time.UTC
-	}
-	for _, layout := range timeLayouts {
-		if t, err := time.ParseInLocation(layout, strings.Replace(spelled, "T", " ", 1), zone); err == nil {
-			return t, nil
-		}
-	}
-	return time.Time{}, fmt.Errorf("%q is not a time; write Unix seconds, 2026-03-01T14:30:00Z, or local '2026-03-01 14:30'", text)
-}
-
-// Time writes Unix seconds in RFC 3339 and UTC, which ParseTime takes back.
-func Time(unixSeconds int64) string { return time.Unix(unixSeconds, 0).UTC().Format(time.RFC3339) }
-
-// MilliTime is Time for Unix milliseconds, which it shows.
-func MilliTime(unixMilli int64) string {
-	return time.UnixMilli(unixMilli).UTC().Format("2006-01-02T15:04:05.000Z")
 }

@@ -18,7 +18,7 @@ type Footprint struct {
 	Traits
 	// Functions says that a log changes the function libraries, or may call them.
 	Functions bool
-	// History, unless it is nil, chooses the flushes and swaps that count.
+	// History, unless it is nil, chooses the commands.
 	History *History
 	// Pinned gets the keys that scripts declare. Only a replay with the same
 	// Options.Pinned shows whether they touch others.
@@ -28,8 +28,7 @@ type Footprint struct {
 
 	names Names
 	// open has the flushes and swaps of a transaction, which count from its end.
-	open    []sweep
-	stopped bool
+	open []sweep
 	// holders has, for a database of today, the one of the base that it holds or
 	// gone. fates has the reverse. Both leave out those that have not changed.
 	holders, fates    map[int]int
@@ -44,26 +43,18 @@ type sweep struct {
 
 const gone = -1
 
-// Scan adds the keys of a log. It fails at a command whose keys cannot be known.
+// Scan adds the keys of a log. It fails at a command whose keys cannot be known,
+// and returns ErrStopped where the History ends.
 func (f *Footprint) Scan(file string, r *aof.Reader) error {
 	if f.History != nil {
 		f.History.baseTime = 1 // it is for the replay to refuse a time before the base's
 	}
 	for db := 0; ; {
-		c, err := r.Next()
+		c, err := f.History.Next(file, r)
 		if err == io.EOF { //nolint:errorlint // only a bare EOF is a clean end
-			f.stopped = f.stopped || f.History != nil && f.History.UntilOffset.File == file
 			return nil
 		} else if err != nil {
 			return err
-		}
-		counts := !f.stopped
-		if counts && f.History != nil {
-			counts, err = f.History.admit(file, c)
-			f.stopped = err != nil
-		}
-		if len(c.Args) == 0 {
-			continue
 		}
 		command, err := resolve(c.Args, c.InMulti)
 		if err != nil {
@@ -71,17 +62,17 @@ func (f *Footprint) Scan(file string, r *aof.Reader) error {
 		}
 		db = selected(db, keyspace.MaxDatabases, command, c.Args)
 		f.note(command, c)
-		if !f.add(command, c.Args, db, counts) {
+		if !f.add(command, c.Args, db) {
 			return errUnbounded
 		}
-		if len(f.open) > 0 && !f.stopped && (!c.InMulti || c.Is("EXEC")) {
+		if len(f.open) > 0 && (!c.InMulti || c.Is("EXEC")) {
 			f.applySweeps()
 		}
 	}
 }
 
 // add reports whether the reach of a command can be known.
-func (f *Footprint) add(command *catalogue.Command, args [][]byte, db int, counts bool) bool {
+func (f *Footprint) add(command *catalogue.Command, args [][]byte, db int) bool {
 	f.Functions = f.Functions || command.Is(catalogue.Libraries|catalogue.Script)
 	switch reach := command.Reach(args); {
 	case command.Is(catalogue.Script):
@@ -90,7 +81,6 @@ func (f *Footprint) add(command *catalogue.Command, args [][]byte, db int, count
 		return false
 	case reach != catalogue.EveryKey:
 		f.names.addKeys(command, args)
-	case !counts:
 	case command.Is(catalogue.Flush):
 		f.open = append(f.open, sweep{command: command, a: db})
 	case command.Keys.Databases != nil:

@@ -8,7 +8,6 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/terminal"
-	"github.com/redisx/redisx/internal/base/units"
 )
 
 // ErrStopped says that a replay has reached the end that its History set. No
@@ -18,9 +17,10 @@ var ErrStopped = errors.New("the replay has reached its end")
 // History chooses the commands of one replay, and records what it left out. An
 // end never splits a transaction: one that reaches past it is left out whole.
 type History struct {
-	// Until, if HasUntil, is the last Unix second to keep.
-	Until    int64
-	HasUntil bool
+	// Until, unless it is nil, is the last moment to keep.
+	Until *Moment
+	// StopAt, if it names a File, is the first command or transaction to leave out.
+	StopAt Position
 	// UntilOffset keeps what ends at or before it, if it names a File.
 	UntilOffset Position
 	// SkipNames leaves out every command of these names, in any letter case.
@@ -38,12 +38,33 @@ type History struct {
 	LastTime int64
 	// Untimed counts the commands since then in files without timestamps.
 	Untimed int64
+	// Doubtful counts the commands kept that may be later than Until, as they have
+	// only its second. StoppedEarly says that the replay ended at such a command.
+	Doubtful     int64
+	StoppedEarly bool
 
 	baseTime int64
-	// multiAt is the start of the last transaction, and skipping says that it goes.
-	multiAt                 int64
-	skipping, inTransaction bool
-	reached                 []Position
+	// hasLog says that the input has a log, and precise that a #MS annotation was kept.
+	hasLog, precise bool
+	transactions    Transactions
+	// skipping says that the open transaction is left out.
+	skipping bool
+	reached  []Position
+}
+
+// Transactions follows the transactions of a log.
+type Transactions struct {
+	multiAt int64
+	open    bool
+}
+
+// Start is given each entry in turn, and returns its offset or that of its transaction.
+func (t *Transactions) Start(c *aof.Command) int64 {
+	if !c.InMulti || !t.open {
+		t.multiAt = c.Offset
+	}
+	t.open = c.InMulti && !c.Is("EXEC")
+	return t.multiAt
 }
 
 // Skipped is a command that was left out.
@@ -56,49 +77,60 @@ type Skipped struct {
 
 const maxSkippedListed = 100
 
-// begin is told where the commands of a file start.
-func (h *History) begin(file string, offset int64) error {
+// Begin is told where the commands of a file start.
+func (h *History) Begin(file string, offset int64) error {
 	if h == nil {
 		return nil
 	}
+	h.hasLog = true
 	if h.UntilOffset.File == file && h.UntilOffset.Offset < offset {
 		return refusef("%s: offset %d lies in the preamble, which has no history; the commands start at offset %d",
 			file, h.UntilOffset.Offset, offset)
 	}
-	return h.checkBase(file)
+	return nil
 }
 
-func (h *History) checkBase(file string) error {
-	if h.HasUntil && h.baseTime > h.Until {
-		return refusef("%s: cannot go back to %s: the base was written at %s, and holds nothing older\nUse a backup from before that time",
-			file, units.Time(h.Until), units.Time(h.baseTime))
+// Next returns the next command to take, or ErrStopped at the end. That may come
+// inside a transaction, whose commands are then to be dropped. The reader must
+// return annotations, unless the History is nil.
+func (h *History) Next(file string, r *aof.Reader) (*aof.Command, error) {
+	for {
+		c, err := r.Next()
+		if err != nil {
+			return nil, h.end(file, r, err)
+		}
+		take := true
+		if h != nil {
+			take, err = h.admit(file, c)
+		}
+		if err != nil || take && len(c.Args) > 0 {
+			return c, err
+		}
 	}
-	return nil
 }
 
 // admit reports whether to take a command or an annotation.
 func (h *History) admit(file string, c *aof.Command) (bool, error) {
-	if c.InMulti && !h.inTransaction {
-		h.multiAt = c.Offset
-	}
-	h.inTransaction = c.InMulti && !c.Is("EXEC")
-	start := Position{file, c.Offset}
-	if c.InMulti {
-		start.Offset = h.multiAt
-	}
+	start := Position{file, h.transactions.Start(c)}
+	side := h.Until.Side(c)
 	switch {
-	case h.HasUntil && c.Time > h.Until:
-		if h.LastTime == 0 && (h.Untimed > 0 || h.baseTime == 0) {
-			return false, refusef("%s: offset %d: cannot go back to %s: the first timestamp is %s\nRun 'redisx log' to find an offset for --until-offset",
-				file, c.Offset, units.Time(h.Until), units.Time(c.Time))
-		}
+	case h.StopAt == start, h.UntilOffset.File == file && c.End > h.UntilOffset.Offset:
 		return false, h.stopAt(start)
-	case h.UntilOffset.File == file && c.End > h.UntilOffset.Offset:
+	case side == Across && len(c.Args) == 0: // a #MS annotation may follow
+		return true, nil
+	case !h.Until.Keeps(c):
+		if err := h.checkStart(file, c); err != nil {
+			return false, err
+		}
+		h.StoppedEarly = side == Across
 		return false, h.stopAt(start)
 	case c.Time != 0:
-		h.LastTime, h.Untimed = c.Time, 0
+		h.LastTime, h.Untimed, h.precise = c.Time, 0, h.precise || c.TimeMilli != 0
 	case len(c.Args) > 0:
 		h.Untimed++
+	}
+	if side == Across && !c.Is("MULTI") && !c.Is("EXEC") && !c.Is("SELECT") {
+		h.Doubtful++
 	}
 	return len(c.Args) == 0 || !h.skips(file, c), nil
 }
@@ -152,12 +184,9 @@ func (h *History) Finish(input string) error {
 	if h == nil {
 		return nil
 	}
-	if err := h.checkBase(input); err != nil {
-		return err
-	}
 	seeLog := "Run 'redisx log " + terminal.ShellWord(input) + "' to see the commands and their offsets"
-	if h.HasUntil && h.LastTime == 0 && h.Stop.File == "" {
-		return refusef("%s: the log has no timestamps, which a server writes only with aof-timestamp-enabled\n%s, and use --until-offset", input, seeLog)
+	if err := h.checkMoment(input, seeLog); err != nil {
+		return err
 	}
 	if h.UntilOffset.File != "" && h.Stop.File == "" {
 		return refusef("%s: offset %d: the file has no commands\n%s", h.UntilOffset.File, h.UntilOffset.Offset, seeLog)

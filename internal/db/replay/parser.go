@@ -123,26 +123,15 @@ var errAbandoned = errors.New("the engine has stopped")
 func (p *parser) run() (err error) {
 	defer memcheck.Recover(&err) // a rehearsal takes memory
 	history := p.loader.opts.History
-	if err := history.begin(p.file, p.reader.Offset()); err != nil {
+	if err := history.Begin(p.file, p.reader.Offset()); err != nil {
 		return err
 	}
 	for {
-		c, err := p.reader.Next()
-		if err != nil {
-			if err = history.end(p.file, p.reader, err); err == io.EOF { //nolint:errorlint // only a bare EOF is a clean end
-				return nil
-			}
+		c, err := history.Next(p.file, p.reader)
+		if err == io.EOF { //nolint:errorlint // only a bare EOF is a clean end
+			return nil
+		} else if err != nil {
 			return err
-		}
-		if history != nil {
-			if take, err := history.admit(p.file, c); err != nil {
-				return err
-			} else if !take {
-				continue
-			}
-		}
-		if len(c.Args) == 0 {
-			continue
 		}
 		if err := p.take(c); err != nil {
 			return err

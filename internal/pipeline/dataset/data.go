@@ -67,6 +67,7 @@ type Data struct {
 	purpose Purpose
 	header  rdb.Header
 	traits  replay.Traits
+	choice  *Choice
 
 	// whole has all the data, if it does not stream.
 	whole *replayed
@@ -79,6 +80,8 @@ type Data struct {
 	deep bool
 	// unchecked says that a dump without a checksum has streamed.
 	unchecked bool
+	// leftEmpty says that going back has left no wanted key.
+	leftEmpty bool
 	dropped   moduleDrops
 	closed    bool
 }
@@ -89,10 +92,11 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 	if opts.Now.IsZero() {
 		opts.Now = time.Now()
 	}
-	d := &Data{in: in, opts: opts, purpose: purpose}
-	if _, err := opts.History.resolve(in); err != nil {
+	choice, err := Choose(in, opts.History)
+	if err != nil {
 		return nil, err
 	}
+	d := &Data{in: in, opts: opts, purpose: purpose, choice: choice}
 	streams, err := d.plan()
 	if err == nil && !streams {
 		err = d.replayWhole()
@@ -149,6 +153,11 @@ func (d *Data) Feed(sink rdb.Sink) (err error) {
 	defer memcheck.Recover(&err)
 	if d.closed {
 		return fmt.Errorf("%s: %w", d.in.Path, fs.ErrClosed)
+	}
+	if d.opts.History.hasEnd() {
+		watch := &keyWatch{Sink: sink, wanted: d.purpose.Wanted}
+		sink = watch
+		defer func() { d.leftEmpty = err == nil && !watch.seen }()
 	}
 	if d.dropped = (moduleDrops{}); d.opts.DropModules {
 		sink = &moduleDropper{Sink: WithoutHints{sink}, drops: &d.dropped}

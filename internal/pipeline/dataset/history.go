@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"context"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -37,6 +38,7 @@ func ParsePosition(text string) (Position, error) {
 // all. An end never splits a transaction: one that reaches past it is left out.
 type History struct {
 	// Until ends the replay at the first timestamp after it, unless it is zero.
+	// A time without a fraction stands for its whole second.
 	Until time.Time
 	// UntilOffset keeps the commands that end at or before it, unless it is nil.
 	UntilOffset *Position
@@ -45,28 +47,73 @@ type History struct {
 	// SkipOffsets leaves out the commands that start there; at a MULTI, the
 	// whole transaction.
 	SkipOffsets []Position
+	// Before ends the replay at the first command that may be from that time on,
+	// unless it is zero.
+	Before time.Time
+	// BeforeCommand ends the replay before the last command of this name that the
+	// other ends would keep. It is an error if there is none.
+	BeforeCommand string
+}
+
+// MomentOf returns the time at which a History ends, or nil if it has none.
+func MomentOf(h History) *replay.Moment {
+	switch {
+	case !h.Before.IsZero():
+		return replay.Before(h.Before)
+	case !h.Until.IsZero():
+		return replay.Until(h.Until)
+	}
+	return nil
+}
+
+// SearchFor returns a search for the BeforeCommand of a History up to its time, or
+// nil if it has none. An input that fetches its parts finds out by it which it needs.
+func SearchFor(h History) *replay.Search {
+	if h.BeforeCommand == "" {
+		return nil
+	}
+	return replay.NewSearch(h.BeforeCommand, &replay.History{Until: MomentOf(h)})
+}
+
+type historyKey struct{}
+
+// WithHistory tells those who open inputs under the context what will be asked of them.
+func WithHistory(ctx context.Context, h History) context.Context {
+	return context.WithValue(ctx, historyKey{}, h)
+}
+
+// HistoryIn returns what WithHistory was given, or else the zero History.
+func HistoryIn(ctx context.Context) History {
+	h, _ := ctx.Value(historyKey{}).(History)
+	return h
+}
+
+func (h *History) hasEnd() bool {
+	return MomentOf(*h) != nil || h.UntilOffset != nil || h.BeforeCommand != ""
 }
 
 func (h *History) isZero() bool {
-	return h.Until.IsZero() && h.UntilOffset == nil && len(h.SkipCommands) == 0 && len(h.SkipOffsets) == 0
+	return !h.hasEnd() && len(h.SkipCommands) == 0 && len(h.SkipOffsets) == 0
 }
 
-// resolve returns the state for one replay of in, or nil if all is to be taken.
+// resolve finds the places that a History names in an input. It returns nil if all is to be taken.
 func (h *History) resolve(in *source.Input) (resolved *replay.History, err error) {
 	switch {
 	case h.isZero():
 		return nil, nil
 	case in.Shape == source.ShapeJSONL:
 		return nil, fmt.Errorf("%s is a JSON Lines export, and has no commands to choose from", in.Path)
-	case !h.Until.IsZero() && h.UntilOffset != nil:
-		return nil, advice.Errorf("a time and an offset both set the end\nGive --until or --until-offset")
+	case !h.Until.IsZero() && !h.Before.IsZero():
+		return nil, advice.Errorf("two times set the end\nGive --until or --before")
+	case MomentOf(*h) != nil && h.UntilOffset != nil:
+		return nil, advice.Errorf("a time and an offset both set the end\nGive only one of --until, --before and --until-offset")
 	}
 	for _, name := range h.SkipCommands {
 		if catalogue.Has([]byte(name), catalogue.Framing) {
 			return nil, fmt.Errorf("%s cannot be skipped, as the commands around it depend on it", name)
 		}
 	}
-	resolved = &replay.History{Until: h.Until.Unix(), HasUntil: !h.Until.IsZero(), SkipNames: h.SkipCommands}
+	resolved = &replay.History{Until: MomentOf(*h), SkipNames: h.SkipCommands}
 	if h.UntilOffset != nil {
 		if resolved.UntilOffset, err = place(in, *h.UntilOffset); err != nil {
 			return nil, err

@@ -49,11 +49,8 @@ func (d *Data) spares(size int64) bool {
 }
 
 // newReplay fills in the options that all replays of the data have.
-func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
-	history, err := d.opts.History.resolve(d.in)
-	if err != nil {
-		return nil, err
-	}
+func (d *Data) newReplay(opts replay.Options) *replayed {
+	history := d.choice.NewPass()
 	opts.Input, opts.Size, opts.History, opts.Origin, opts.Foreseen = d.in.Path, d.in.Size, history, d.Evidence(), d.traits.Needs
 	if d.opts.DropModules || d.opts.AroundModules {
 		opts.Modules = replay.DropModules
@@ -66,7 +63,7 @@ func (d *Data) newReplay(opts replay.Options) (*replayed, error) {
 	}
 	opts.Spares = d.spares
 	d.last = &replayed{loader: replay.New(d.newEngine(), opts), history: history}
-	return d.last, nil
+	return d.last
 }
 
 func (d *Data) newEngine() *engine.Engine {
@@ -140,10 +137,7 @@ func (d *Data) tryWhole(opts replay.Options) (err error) {
 			d.whole.records = append(d.whole.records, CloneRecord(rec))
 		}
 	}
-	d.whole, err = d.newReplay(opts)
-	if err != nil {
-		return err
-	}
+	d.whole = d.newReplay(opts)
 	err = d.whole.walk(d.in, opts.Selection != nil, func(part *source.Part, r *rdb.Reader) error {
 		defer func() { d.header = r.Header() }()
 		if opts.Selection == nil {

@@ -49,7 +49,7 @@ func passDump(_ *source.Part, r *rdb.Reader) error { return rdb.Copy(Unread{}, r
 // findFootprint reads the logs an extra time, which pays if the base is larger.
 func (d *Data) findFootprint(logs []*source.Part) bool {
 	footprint, base := &replay.Footprint{Room: 1 + d.room()/2}, d.in.Parts[0]
-	footprint.History, _ = d.opts.History.resolve(d.in) // Load has done so before
+	footprint.History = d.choice.NewPass()
 	for _, part := range logs {
 		err := d.in.WalkPart(part, source.Visitor{Dump: passDump, Annotations: footprint.History != nil, Log: func(part *source.Part, r *aof.Reader) error {
 			baseSize := base.Size
@@ -61,7 +61,9 @@ func (d *Data) findFootprint(logs []*source.Part) bool {
 			}
 			return footprint.Scan(part.Path, r)
 		}})
-		if err != nil {
+		if errors.Is(err, replay.ErrStopped) {
+			break
+		} else if err != nil {
 			return false
 		}
 	}
@@ -94,10 +96,7 @@ func (d *Data) feedAroundLogs(sink rdb.Sink) (err error) {
 	if d.footprint == nil {
 		return d.feedDump(sink)
 	}
-	touched, err := d.newReplay(replay.Options{Pinned: &d.footprint.Pinned, OnlyPinned: true})
-	if err != nil {
-		return err
-	}
+	touched := d.newReplay(replay.Options{Pinned: &d.footprint.Pinned, OnlyPinned: true})
 	defer touched.loader.Close()
 	streamed := sink
 	if d.footprint.Sweeps() {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/rdb"
@@ -30,22 +31,36 @@ func (d *Data) Warnings() (warnings []string) {
 	return slices.Concat(warnings, d.originWarnings(), d.historyWarnings())
 }
 
-// historyWarnings says where going back in time may not have done what was meant.
-func (d *Data) historyWarnings() (warnings []string) {
-	_, history := d.Replayed()
-	if history == nil {
-		return nil
-	}
-	if history.HasUntil && history.Stop.File == "" {
-		warnings = append(warnings, "the log has no timestamp after --until, so no command was left out for it")
-	}
-	if history.HasUntil && history.Untimed > 0 {
-		warnings = append(warnings, fmt.Sprintf("the last %s kept had no timestamp, and may be later than --until", units.Plural(history.Untimed, "command")))
-	}
-	if history.SkippedCount == 0 && len(history.SkipNames) > 0 {
-		warnings = append(warnings, "no command fits --skip-command, so none was left out for it")
+func (d *Data) historyWarnings() []string {
+	_, pass := d.Replayed()
+	warnings := d.choice.Warnings(pass)
+	switch {
+	case d.leftEmpty && d.purpose.Wanted == nil:
+		warnings = append(warnings, d.in.Path+": going back leaves no keys at all; see with 'redisx inspect' when they were written or deleted")
+	case d.leftEmpty:
+		warnings = append(warnings, d.in.Path+": going back leaves no keys of the names asked for; see with 'redisx log' when they were written or deleted")
 	}
 	return warnings
+}
+
+// keyWatch notes whether any wanted key passes.
+type keyWatch struct {
+	rdb.Sink
+	wanted func(name []byte) bool
+	seen   bool
+}
+
+func (w *keyWatch) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	w.seen = w.seen || w.wanted == nil || w.wanted(key.Name)
+	return w.Sink.BeginKey(key)
+}
+
+// NewPart implements parts.Divisible.
+func (w *keyWatch) NewPart() *parts.Part[rdb.Sink] {
+	return parts.Wrap(w.Sink, func(dst rdb.Sink) (rdb.Sink, func()) {
+		part := &keyWatch{Sink: dst, wanted: w.wanted}
+		return part, func() { w.seen = w.seen || part.seen }
+	})
 }
 
 // originWarnings says where the data rests on a guess about the server.
