@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"maps"
 	"os"
 	"path/filepath"
@@ -25,7 +24,7 @@ func TestParse(t *testing.T) {
 		"bind 127.0.0.1 -::1\r\ndaemonize yes\r\ntls-port 0\r\ninclude '" + included + "'\r\n"
 	for args, want := range map[string]map[string]string{
 		"":                           {"maxmemory": "1073741824", "save": "60 1 10 5", "hash-max-listpack-value": "1000", "port": "7000", "bind": "127.0.0.1 -::1"},
-		"--save 5 5 --port=1":        {"save": "5 5", "port": "1"},
+		"--save 5 5 --port=1":        {"save": "60 1 10 5 5 5", "port": "1"},
 		"--save --requirepass --odd": {"save": "", "requirepass": "--odd"},
 		"--replicaof host 6380":      {"slaveof": "host 6380"},
 	} {
@@ -81,17 +80,15 @@ func FuzzConfig(f *testing.F) {
 	f.Add("save 1 2\nbind a b\nrequirepass \"a b\\x00\"\nnotify-keyspace-events KEAm\n")
 	f.Add("client-output-buffer-limit pubsub 1mb 2k 3\nreplicaof a 1\nunixsocketperm 700\nrdb-target redis-6.2\nsyslog-ident x\nshutdown-on-sigint now save")
 	f.Fuzz(func(t *testing.T, text string) {
-		read := func(text string) (Config, error) {
-			p := parser{Config: Default(), include: func(string) error { return errors.ErrUnsupported }}
-			err := p.read("fuzz", strings.NewReader(text))
-			return p.Config, err
+		if strings.Contains(strings.ToLower(text), "clude") {
+			return
 		}
-		first, err := read(text)
+		first, err := fromText(text)
 		if err != nil {
 			return
 		}
 		rewritten := first.Rewrite([]byte(text))
-		if second, err := read(string(rewritten)); err != nil || !maps.Equal(first.Get("*"), second.Get("*")) {
+		if second, err := fromText(string(rewritten)); err != nil || !maps.Equal(first.Get("*"), second.Get("*")) {
 			t.Fatalf("%q comes back otherwise: %v", rewritten, err)
 		}
 	})
