@@ -12,7 +12,8 @@ import (
 	"github.com/redisx/redisx/internal/remote/endpoint"
 )
 
-const urlHelp = `URL is redis://[USER@]HOST[:PORT], rediss://... for TLS, or unix://[USER@]/PATH.
+const urlHelp = `URL is redis://[USER@]HOST[:PORT], rediss://... for TLS, unix://[USER@]/PATH, or
+redis+sentinel://[USER@]HOST[:PORT]/NAME. valkey may stand for redis.
 The password comes from ` + endpoint.PasswordVariable + ` or REDISCLI_AUTH, and is never printed.`
 
 // accessFlags are those of every command that talks to a server.
@@ -33,6 +34,7 @@ func (f *accessFlags) endpoint(cmd *cobra.Command, url string) (endpoint.Endpoin
 		return endpoint.Endpoint{}, usageError(cmd, errors.New("--timeout must be positive"))
 	}
 	f.Password = cmp.Or(os.Getenv(endpoint.PasswordVariable), os.Getenv("REDISCLI_AUTH"))
+	f.SentinelPassword = os.Getenv(endpoint.SentinelPasswordVariable)
 	server, err := endpoint.ParseURL(url, f.Access)
 	return server, usageError(cmd, err)
 }

@@ -59,48 +59,6 @@ func liveSample(t *testing.T) string { return redistest.Testdata(t, "servers/red
 
 func socketURL(server *redistest.Server) string { return "unix://" + server.Socket }
 
-// clusterPort returns a free port whose cluster bus, 10000 above it, is free too.
-func clusterPort(t *testing.T) int {
-	for {
-		bus := redistest.FreePort(t)
-		if l, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(bus-10000)); err == nil {
-			l.Close()
-			return bus - 10000
-		}
-	}
-}
-
-// startCluster shares the slots among the first masters of three nodes.
-func startCluster(t *testing.T, judge redistest.Judge, masters int) (url string, nodes []*redistest.Client) {
-	var meet []string
-	for i := range 3 {
-		server := judge.StartWith(t, redistest.Options{TCP: true, Port: clusterPort(t), Args: []string{
-			"--cluster-enabled", "yes", "--repl-diskless-sync-delay", "0",
-		}})
-		node := server.Connect()
-		node.Must("CLUSTER", "SET-CONFIG-EPOCH", strconv.Itoa(i+1))
-		if i < masters {
-			add := []string{"CLUSTER", "ADDSLOTS"}
-			for slot := i * 16384 / masters; slot < (i+1)*16384/masters; slot++ {
-				add = append(add, strconv.Itoa(slot))
-			}
-			node.Must(add...)
-		}
-		if i == 0 {
-			url, meet = "redis://"+server.Addr, []string{"CLUSTER", "MEET", "127.0.0.1", strconv.Itoa(server.Port)}
-		} else {
-			node.Must(meet...)
-		}
-		nodes = append(nodes, node)
-	}
-	redistest.Eventually(t, "the cluster is up", func() bool {
-		return !slices.ContainsFunc(nodes, func(node *redistest.Client) bool {
-			return !strings.Contains(node.Must("CLUSTER", "INFO").Str, "cluster_state:ok")
-		})
-	})
-	return url, nodes
-}
-
 func TestRestoreIntoClusterThenBackup(t *testing.T) {
 	t.Parallel()
 	url, nodes := startCluster(t, redistest.Redis70, 3)
@@ -247,4 +205,16 @@ func TestRestoreForAnOldReleaseKeepsExactTimes(t *testing.T) {
 		return strings.HasPrefix(fields[1], `"x:`) || fields[2] == "stream"
 	})
 	redistest.SameState(t, client.State(), want)
+}
+
+// startCluster shares the slots among the first masters of three nodes.
+func startCluster(t *testing.T, judge redistest.Judge, masters int) (url string, nodes []*redistest.Client) {
+	cluster := judge.StartCluster(t, masters)
+	for range 3 - masters {
+		cluster.AddMaster()
+	}
+	for _, node := range cluster.Nodes {
+		nodes = append(nodes, node.Client)
+	}
+	return cluster.URL, nodes
 }

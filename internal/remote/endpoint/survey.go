@@ -69,6 +69,7 @@ type Master struct {
 	Endpoint Endpoint
 	// Slots is empty outside a cluster.
 	Slots []SlotRange
+	id    string
 }
 
 // Masters lists the masters of a cluster by their first slot. The connection is to e.
@@ -89,6 +90,9 @@ func (e Endpoint) Masters(conn *link.Conn) (masters []Master, err error) {
 		i := slices.IndexFunc(masters, func(m Master) bool { return m.Endpoint.address == node.address })
 		if i < 0 {
 			i, masters = len(masters), append(masters, Master{Endpoint: node})
+			if len(address) > 2 {
+				masters[i].id = address[2].Text
+			}
 		}
 		masters[i].Slots = append(masters[i].Slots, SlotRange{int(r.Elems[0].Int()), int(r.Elems[1].Int())})
 	}

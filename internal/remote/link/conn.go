@@ -10,7 +10,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/redisx/redisx/aof"
@@ -18,7 +17,7 @@ import (
 
 // Conn is a connection to a server, in RESP2.
 type Conn struct {
-	conn patientConn
+	conn *patientConn
 	in   *bufio.Reader
 }
 
@@ -48,9 +47,12 @@ func (c patientConn) Write(p []byte) (written int, err error) {
 
 // New returns a connection that gives up on a server which is silent for the timeout.
 func New(conn net.Conn, timeout time.Duration) *Conn {
-	patient := patientConn{conn, timeout}
+	patient := &patientConn{conn, timeout}
 	return &Conn{patient, bufio.NewReaderSize(patient, 256<<10)}
 }
+
+// SetTimeout changes the timeout of New, while nothing reads or writes.
+func (c *Conn) SetTimeout(timeout time.Duration) { c.conn.timeout = timeout }
 
 // Close hangs up. It may be called while another goroutine waits for a reply.
 func (c *Conn) Close() { _ = c.conn.Close() }
@@ -136,9 +138,12 @@ func (c *Conn) Auth(user, password string) error {
 	if user != "" {
 		words = []string{"AUTH", user, password}
 	}
-	reply, err := c.Call(words...)
-	if err == nil && reply != "+OK" {
-		err = fmt.Errorf("AUTH: %.200s", strings.TrimPrefix(reply, "-"))
+	reply, err := c.Do(words...)
+	switch {
+	case IsRefusal(err):
+		return fmt.Errorf("AUTH: %w", err)
+	case err == nil && reply.line() != "+OK":
+		return fmt.Errorf("AUTH: %.200s", reply.line())
 	}
 	return err
 }

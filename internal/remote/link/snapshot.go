@@ -35,6 +35,9 @@ func (c *Conn) Snapshot() (dump io.Reader, size int64, err error) {
 	return nil, 0, fmt.Errorf("%w: %.200s", ErrNoSnapshot, strings.TrimPrefix(head, "-"))
 }
 
+// Read reads the master's stream of commands, which follows its snapshot.
+func (c *Conn) Read(p []byte) (int, error) { return c.in.Read(p) }
+
 // Unread returns what has arrived beyond all that was read: the start of the
 // master's stream of commands.
 func (c *Conn) Unread() []byte {
@@ -42,15 +45,17 @@ func (c *Conn) Unread() []byte {
 	return bytes.Clone(buffered)
 }
 
-// KeepAlive tells the master each second that the replica is at work, until stop
-// is called.
+// Nudge tells the master that the replica is at work. A broken link shows in reading.
+func (c *Conn) Nudge() { _, _ = c.conn.Write([]byte{'\n'}) }
+
+// KeepAlive nudges the master each second, until stop is called.
 func (c *Conn) KeepAlive() (stop func()) {
 	done := make(chan struct{})
 	go func() {
 		for tick := time.Tick(time.Second); ; {
 			select {
 			case <-tick:
-				_, _ = c.conn.Write([]byte{'\n'}) // a broken link shows in reading
+				c.Nudge()
 			case <-done:
 				return
 			}
