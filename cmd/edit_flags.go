@@ -16,7 +16,7 @@ import (
 // addEditFlags defines the flags that change keys, and settle conflicts between them.
 func addEditFlags(cmd *cobra.Command, steps *transform.Steps) {
 	addFlagGroup(cmd, "Changes to keys", func(flags *pflag.FlagSet) {
-		flags.StringVar((*string)(&steps.OnConflict), "on-conflict", string(mixed.ConflictError), "where two keys share a name, `POLICY` error, first or last")
+		flags.StringVar((*string)(&steps.OnConflict), "on-conflict", string(mixed.ConflictError), "where two keys share a name, `POLICY` error, first, last, or owner (of the slot, among shards)")
 		flags.BoolVar(&steps.Edits.StripTTL, "strip-ttl", false, "remove the expiry of all keys, fields and members")
 		parsedFlag(cmd, &steps.Edits.ShiftTTL, "shift-ttl", parseShift, "move every expiry by `DURATION`, such as 90m, 7d or -1h")
 		pairs := flags.StringSlice("map-db", nil, "give a database a new number, as `FROM:TO` (repeatable)")

@@ -3,13 +3,12 @@ package cmd
 import (
 	"errors"
 	"io"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/format/filename"
-	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/offload"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
@@ -95,13 +94,20 @@ func runMemory(cmd *cobra.Command, paths []string, opts *memoryOptions) (err err
 func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memreport.Report, error) {
 	opts.data.AroundModules = true
 	analysis := memreport.New(opts.Options)
-	err := opts.data.feedEach(cmd, paths, func(d *dataset.Data) rdb.Sink {
-		in := d.Input()
-		shard := memreport.Source{Path: in.Path, Model: opts.server.modelFor(d.Header()), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
-		return offload.UnlessDivided(d, analysis.Sink(shard), rdb.FormBlocks)
-	})
-	if err != nil {
-		return nil, err
+	measure := func(run *pipeline.Run) error {
+		for _, d := range run.Data[0].Shards() {
+			in := d.Input()
+			shard := memreport.Source{Path: in.Path, Model: opts.server.modelFor(d.Header()), Now: lastWritten(in), Snapshot: in.Shape == mixed.ShapeRDB}
+			if err := run.Feed(d, offload.UnlessDivided(d, analysis.Sink(shard), rdb.FormBlocks)); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	for _, path := range paths {
+		if err := opts.data.run(cmd, []string{path}, measure); err != nil {
+			return nil, err
+		}
 	}
 	report := analysis.Report()
 	warn(cmd, report.Warnings...)
@@ -112,12 +118,12 @@ func analyze(cmd *cobra.Command, paths []string, opts *memoryOptions) (*memrepor
 // gives the same report on every run. A pipe has no such time.
 func lastWritten(in *source.Input) (last time.Time) {
 	for _, part := range in.Parts {
-		info, err := os.Stat(part.Path)
-		if err != nil || in.Piped() {
+		modified := in.Modified(part)
+		if modified.IsZero() {
 			return time.Now()
 		}
-		if info.ModTime().After(last) {
-			last = info.ModTime()
+		if modified.After(last) {
+			last = modified
 		}
 	}
 	return last

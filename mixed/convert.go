@@ -67,6 +67,8 @@ const (
 	ConflictError = transform.ConflictError
 	ConflictFirst = transform.ConflictFirst
 	ConflictLast  = transform.ConflictLast
+	// ConflictOwner keeps the key of the shard that owns its slot.
+	ConflictOwner = transform.ConflictOwner
 )
 
 // Result describes an output.

@@ -38,6 +38,9 @@ const (
 	ShapeMixed = source.ShapeMixed // a dump followed by commands, in one file
 	ShapeDir   = source.ShapeDir   // an AOF directory
 	ShapeJSONL = source.ShapeJSONL // a JSON Lines export
+	// ShapeShards is the directory that Split or a cluster's backup wrote. Its Parts
+	// are those of all the shards.
+	ShapeShards = source.ShapeShards
 )
 
 // OpenOptions adjust Open. The zero value will do.

@@ -21,7 +21,7 @@ func (d *differ) storedBytesMayDo() bool {
 	steps := transform.Steps{Filter: d.opts.Filter}
 	for _, data := range d.run.Data {
 		in := data.Input()
-		if !data.Streams() || in.Shape == source.ShapeJSONL || !in.Seekable(in.Parts[0]) {
+		if !data.Streams() || in.Shape == source.ShapeJSONL || in.Shape == source.ShapeShards || !in.Seekable(in.Parts[0]) {
 			return false
 		}
 	}

@@ -80,7 +80,7 @@ func (j *job) nameWarnings(path string, content filename.Content) []string {
 // ConvertTo is Convert to a writer, which gets nothing until the output has
 // been read back from a temporary file.
 func ConvertTo(dst io.Writer, inputs []*source.Input, opts ConvertOptions) (*Result, error) {
-	if len(inputs) > 0 && cmp.Or(opts.Shape, inputs[0].Shape) == source.ShapeDir {
+	if len(inputs) > 0 && cmp.Or(opts.Shape, inputs[0].OutputShape()) == source.ShapeDir {
 		return nil, advice.Errorf("a directory cannot be written to a pipe\nAdd --format rdb, aof or mixed")
 	}
 	j, err := newJob(inputs, opts)

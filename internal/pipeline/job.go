@@ -45,7 +45,7 @@ func newJob(inputs []*source.Input, opts ConvertOptions) (j *job, err error) {
 		}
 	}
 	j.steps = transform.Steps{Filter: opts.Filter, Edits: opts.Edits, Change: opts.Transform, OnConflict: opts.OnConflict}
-	j.carryModules = opts.Shape != source.ShapeRDB && len(inputs) == 1 && j.steps.KeepAll()
+	j.carryModules = opts.Shape != source.ShapeRDB && len(inputs) == 1 && len(inputs[0].Shards()) == 1 && j.steps.KeepAll()
 	return j, j.steps.Validate()
 }
 
@@ -62,6 +62,7 @@ func (j *job) load() error {
 		return err
 	}
 	j.Run = *run
+	j.Data = dataset.ShardsOf(j.Data)
 	return j.chooseLayout()
 }
 

@@ -34,14 +34,12 @@ func (j *job) checkShape() error {
 // wantedShape returns the shape asked for, or else the nearest to the first
 // input's that the target loads.
 func (j *job) wantedShape() source.Shape {
-	in := j.inputs[0]
+	in := j.inputs[0].Shards()[0]
 	switch {
 	case j.opts.Shape != "":
 		return j.opts.Shape
-	case in.Shape == source.ShapeJSONL:
-		return source.ShapeRDB
-	case j.loadsShape(in.Shape):
-		return in.Shape
+	case j.loadsShape(in.OutputShape()):
+		return in.OutputShape()
 	case j.loadsShape(source.ShapeMixed) && !in.HasCommandBase():
 		return source.ShapeMixed
 	}
@@ -53,7 +51,7 @@ func (j *job) chooseLayout() error {
 	l.Shape, l.Target = j.wantedShape(), j.target
 	l.Interrupted = first.Input().Context().Err
 	l.Limits = readahead.Limits{Threads: first.Input().Threads(), Memory: first.Input().MemoryLimit()}
-	if j.opts.Shape == "" && l.Shape != first.Input().Shape && first.Input().Shape != source.ShapeJSONL {
+	if j.opts.Shape == "" && l.Shape != first.Input().OutputShape() {
 		j.warnings = append(j.warnings, fmt.Sprintf("%v cannot load the format %s, so the output has the format %s", j.target, first.Input().Shape, l.Shape))
 	}
 	if l.Target.IsZero() {
@@ -104,7 +102,7 @@ func (j *job) sourceServer() (t target.Target, err error) {
 // later one took over; and without a dump, the oldest that fits.
 func WriterOf(d *dataset.Data) (t target.Target, err error) {
 	needs := d.Traits().Needs
-	needs.Add(shapeNeeds[d.Input().Shape])
+	needs.Add(shapeNeeds[d.Input().OutputShape()])
 	oldest := d.Evidence().Writers(needs)[0]
 	if namesServer(d) {
 		return oldest.Raise(needs), nil

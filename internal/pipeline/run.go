@@ -92,7 +92,11 @@ func (r *Run) Feed(data *dataset.Data, dst rdb.Sink) error {
 // Warnings returns what the user should know. Some are known only after a feed.
 func (r *Run) Warnings() (warnings []string) {
 	for _, data := range r.Data {
-		warnings = append(warnings, data.Warnings()...)
+		for _, warning := range data.Warnings() {
+			if !slices.Contains(warnings, warning) {
+				warnings = append(warnings, warning)
+			}
+		}
 	}
 	return warnings
 }

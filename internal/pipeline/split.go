@@ -24,7 +24,7 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 	defer memcheck.Recover(&err)
 	if opts.Shape == source.ShapeDir {
 		return nil, nil, advice.Errorf("each shard is one file, and cannot be a directory\nUse --format rdb, aof or mixed")
-	} else if opts.Shape == "" && in.Shape == source.ShapeDir {
+	} else if opts.Shape == "" && in.OutputShape() == source.ShapeDir {
 		opts.Shape = source.ShapeRDB
 	}
 	r, err := output.NewRouter(in.Path, shards)

@@ -69,6 +69,8 @@ type Data struct {
 	traits  replay.Traits
 	choice  *Choice
 
+	// shards has the data of a set of shards, which has none of its own.
+	shards []*Data
 	// whole has all the data, if it does not stream.
 	whole *replayed
 	// footprint has the keys that are kept from streaming, or is nil if the
@@ -96,6 +98,9 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 	if err != nil {
 		return nil, err
 	}
+	if in.Shape == source.ShapeShards {
+		return loadShards(in, opts, purpose)
+	}
 	d := &Data{in: in, opts: opts, purpose: purpose, choice: choice}
 	streams, err := d.plan()
 	if err == nil && !streams {
@@ -111,6 +116,9 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 
 // Close releases the data's memory.
 func (d *Data) Close() {
+	for _, shard := range d.shards {
+		shard.Close()
+	}
 	if d.closed = true; d.whole != nil {
 		d.whole.loader.Close()
 	}
@@ -158,6 +166,9 @@ func (d *Data) Feed(sink rdb.Sink) (err error) {
 		watch := &keyWatch{Sink: sink, wanted: d.purpose.Wanted}
 		sink = watch
 		defer func() { d.leftEmpty = err == nil && !watch.seen }()
+	}
+	if len(d.shards) > 0 {
+		return d.feedShards(sink)
 	}
 	if d.dropped = (moduleDrops{}); d.opts.DropModules {
 		sink = &moduleDropper{Sink: WithoutHints{sink}, drops: &d.dropped}

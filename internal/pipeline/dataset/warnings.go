@@ -13,6 +13,9 @@ import (
 // Warnings returns what the user should know about the replay. Some are known
 // only after Feed.
 func (d *Data) Warnings() (warnings []string) {
+	if len(d.shards) > 0 {
+		return d.shardWarnings()
+	}
 	if d.in.IsLoneIncr() {
 		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
 	}

@@ -18,6 +18,8 @@ import (
 func (in *Input) CanCut(part *Part) error {
 	later := in.Parts[slices.Index(in.Parts, part)+1:]
 	switch {
+	case in.kind != "":
+		return fmt.Errorf("%s cannot be cut in place: it is %s", in.Path, in.kindWithArticle())
 	case part.piped || part.Compression != "":
 		return fmt.Errorf("%s is compressed or piped, and cannot be cut in place", part.Path)
 	case part.Conversion != "":

@@ -64,7 +64,8 @@ func (in *Input) damage(part *Part, err error) error {
 	return &DamageError{Input: in.Path, File: part.Path, Err: err, part: part, final: part.sniffed.Hopeless || part.Shape == ShapeJSONL}
 }
 
-func (in *Input) directoryDamage(path, cause string) error {
+// MissingPart returns the damage of an input that lacks a part, or has a wrong one.
+func (in *Input) MissingPart(path, cause string) *DamageError {
 	return &DamageError{Input: in.Path, File: path, Directory: true, Err: errors.New(path + ": " + cause)}
 }
 

@@ -77,6 +77,8 @@ func (in *Input) CheckUntouched() error {
 func (in *Input) CheckReplaceable(shape Shape) error {
 	var cause string
 	switch {
+	case in.kind != "":
+		cause = "it is " + in.kindWithArticle()
 	case in.Piped():
 		cause = "it is a pipe"
 	case in.IsLoneIncr():

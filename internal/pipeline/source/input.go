@@ -14,6 +14,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
@@ -29,6 +30,8 @@ const (
 	ShapeMixed Shape = "mixed" // a dump followed by commands, in one file
 	ShapeDir   Shape = "dir"   // an AOF directory
 	ShapeJSONL Shape = "jsonl" // a JSON Lines export
+	// ShapeShards is the shards of a cluster, each of which has a shape of its own.
+	ShapeShards Shape = "shards"
 )
 
 // Input is an opened source. Its files stay open until Close and are read up to
@@ -37,7 +40,7 @@ type Input struct {
 	// Path is what was given to Open, and Location the file or AOF directory
 	// that it led to.
 	Path, Location string
-	// Shape is ShapeDir, or else that of the only part.
+	// Shape is ShapeDir or ShapeShards, or else that of the only part.
 	Shape Shape
 	Parts []*Part
 	// Size is the bytes on disk of all parts, or 0 for a pipe.
@@ -48,22 +51,33 @@ type Input struct {
 	// Warnings are for the user: a choice made, or a fault passed over.
 	Warnings []string
 
-	layout   *datadir.Layout // set if Path is a directory
+	settings
+	layout  *datadir.Layout // set if Path is a directory
+	warn    func(string)
+	kind    string
+	cleanup []func()
+	// viewed is set during a View.
+	viewed *durable.Mapping
+	// idleDirs has the data directories in which no server ran when work in place began.
+	idleDirs []string
+
+	// A set of shards has shards, and each of them has a whole and slots.
+	shards []*Input
+	whole  *Input
+	slots  slot.Ranges
+}
+
+// settings are what the shards of an input share.
+type settings struct {
 	ctx      context.Context
 	fsys     durable.FS
 	progress func(done, total int64)
-	warn     func(string)
 	exact    bool
 	// renamed has the real names of commands by their aliases in lower case.
 	renamed     map[string]string
 	origin      Origin
 	threads     int
 	memoryLimit int64
-	cleanup     []func()
-	// viewed is set during a View.
-	viewed *durable.Mapping
-	// idleDirs has the data directories in which no server ran when work in place began.
-	idleDirs []string
 }
 
 // Part is one file of an input.
@@ -86,10 +100,13 @@ type Part struct {
 	Conversion string
 
 	sniffed  filetype.Result
-	before   int64               // the size of the parts before this one
-	file     durable.File        // nil for a pipe
-	pipe     *compression.Reader // nil once it has been read
-	modified time.Time           // that of the file at Open
+	before   int64        // the size of the parts before this one
+	file     durable.File // nil for a pipe
+	holder   *Input       // the input or shard that it was added to
+	stream   *Stream      // nil for a file or a pipe
+	started  bool         // the stream has been opened
+	pipe     *pass        // nil once it has been read
+	modified time.Time    // that of the file at Open
 	piped    bool
 	// unpacked says that file is a spooled pipe, decompressed on the way.
 	unpacked bool
@@ -102,7 +119,9 @@ func (in *Input) Files() []string {
 		paths = append(paths, in.ManifestPath)
 	}
 	for _, part := range in.Parts {
-		paths = append(paths, part.Path)
+		if part.stream == nil {
+			paths = append(paths, part.Path)
+		}
 	}
 	return paths
 }
@@ -129,7 +148,7 @@ func (in *Input) MemoryLimit() int64 { return in.memoryLimit }
 func (in *Input) Sniffed(part *Part) filetype.Result { return part.sniffed }
 
 // Rereadable reports whether the input can be walked more than once.
-func (in *Input) Rereadable() bool { return in.Parts[0].file != nil }
+func (in *Input) Rereadable() bool { return in.Parts[0].rereadable() }
 
 // View maps the whole content of a part into memory. Where compressed data is
 // damaged, use gets what comes before, after warn has been told.
@@ -178,6 +197,15 @@ func (in *Input) Piped() bool { return in.Parts[0].piped }
 
 // Close releases the input's files.
 func (in *Input) Close() error {
+	for _, shard := range in.shards {
+		_ = shard.Close() // which cannot fail
+	}
+	for _, part := range in.Parts {
+		if part.pipe != nil {
+			part.pipe.Close()
+			part.pipe = nil
+		}
+	}
 	for _, release := range in.cleanup {
 		release()
 	}
@@ -189,7 +217,7 @@ func (in *Input) Close() error {
 // temporary file. Call it before the first walk. For files it does nothing.
 func (in *Input) Spool() error {
 	for _, part := range in.Parts {
-		if part.file != nil {
+		if part.rereadable() {
 			continue
 		}
 		file, size, err := in.unpackToScratch(part)
@@ -204,17 +232,7 @@ func (in *Input) Spool() error {
 // plain reports whether the part's file holds its content as it is.
 func (p *Part) plain() bool { return p.file != nil && (p.Compression == "" || p.unpacked) }
 
-// content starts a pass over a part. The caller closes the result.
-func (in *Input) content(part *Part) (*compression.Reader, error) {
-	if part.file != nil {
-		return compression.NewReader(in.meter(durable.Section(part.file, 0, part.Size), part))
-	}
-	pipe := part.pipe
-	if part.pipe = nil; pipe == nil {
-		return nil, errors.New("a pipe can be read only once; save it to a file first")
-	}
-	return pipe, nil
-}
+func (p *Part) section() io.Reader { return durable.Section(p.file, 0, p.Size) }
 
 // Compressed data is streamed without limit. Only a copy on disk has one.
 const (
@@ -277,7 +295,7 @@ func (in *Input) Tick(part *Part, offset int64) error {
 // tick reports progress, and returns an error once the context is cancelled.
 func (in *Input) tick(done int64) error {
 	if in.progress != nil {
-		in.progress(done, in.Size)
+		in.progress(done, in.outermost().Size)
 	}
 	return in.ctx.Err()
 }

@@ -54,10 +54,8 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 	}
 	in := New(ctx, path, opts)
 	err := in.Locate(opts.Stdin)
-	if err == nil && in.Shape == ShapeDir {
-		err = in.openDir()
-	} else if err == nil && in.Parts[0].sniffed.Kind == filetype.Unknown {
-		err = NotRecognized(in.Parts[0])
+	if err == nil {
+		err = in.openLocated()
 	}
 	if err != nil {
 		_ = in.Close()
@@ -65,6 +63,16 @@ func Open(ctx context.Context, path string, opts OpenOptions) (*Input, error) {
 	}
 	in.warn = opts.Warn
 	return in, nil
+}
+
+func (in *Input) openLocated() error {
+	switch {
+	case len(in.Parts) == 0:
+		return in.openDir()
+	case in.Parts[0].Type == 0 && in.Parts[0].sniffed.Kind == filetype.Unknown:
+		return NotRecognized(in.Parts[0])
+	}
+	return nil
 }
 
 // New returns an input that has no parts yet. Open does the usual next steps, which
@@ -80,14 +88,17 @@ func New(ctx context.Context, path string, opts OpenOptions) *Input {
 	if opts.MemoryLimit < 1 {
 		opts.MemoryLimit = memcheck.Limit()
 	}
-	return &Input{
-		Path: path, Location: path, ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress,
+	return &Input{Path: path, Location: path, settings: settings{
+		ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress,
 		origin: opts.Origin, exact: opts.Exact, renamed: renamed, threads: opts.Threads, memoryLimit: opts.MemoryLimit,
-	}
+	}}
 }
 
 // Locate opens an input of one file, or finds an AOF directory and its manifest.
 func (in *Input) Locate(stdin io.Reader) error {
+	if opened, err := in.askOpeners(); opened {
+		return err
+	}
 	located, err := durable.Locate(in.fsys, in.Path)
 	if err != nil {
 		return err
@@ -144,7 +155,7 @@ func (p *Part) startsAsLog() bool {
 func (in *Input) openDir() error {
 	var err error
 	if in.ManifestPath == "" {
-		return in.directoryDamage(in.Location, "the manifest is missing, so a server would start empty")
+		return in.MissingPart(in.Location, "the manifest is missing, so a server would start empty")
 	}
 	if in.Manifest, err = datadir.ReadManifest(in.fsys, in.ManifestPath); errors.Is(err, aof.ErrCorrupt) {
 		if err := in.RefusePointer(in.ManifestPath); err != nil {
@@ -170,7 +181,7 @@ func (in *Input) OpenListed(parts []aof.Part) error {
 		// Opening a pipe would wait for ever.
 		info, err := in.fsys.Stat(part.Path)
 		if errors.Is(err, fs.ErrNotExist) || err == nil && !info.Mode().IsRegular() {
-			return in.directoryDamage(part.Path, datadir.Missing(listed))
+			return in.MissingPart(part.Path, datadir.Missing(listed))
 		}
 		if err := in.openPart(part, nil); err != nil {
 			return err
@@ -180,7 +191,7 @@ func (in *Input) OpenListed(parts []aof.Part) error {
 		}
 	}
 	if len(in.Parts) == 0 {
-		return in.directoryDamage(in.ManifestPath, "the manifest lists no base and no incr file")
+		return in.MissingPart(in.ManifestPath, "the manifest lists no base and no incr file")
 	}
 	return nil
 }
@@ -193,40 +204,39 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 		if err != nil {
 			return err
 		}
-		in.cleanup = append(in.cleanup, func() { _ = file.Close() })
+		in.OnClose(func() { _ = file.Close() })
 		info, err := file.Stat()
 		if err != nil {
 			return err
 		}
 		if src = file; info.Mode().IsRegular() {
 			part.file, part.Size, part.modified = file, info.Size(), info.ModTime()
-			src = durable.Section(file, 0, part.Size)
 		}
 	}
 	if part.piped = part.file == nil; part.piped {
-		src = in.meter(src, part)
+		content, err := compression.NewReader(in.meter(src, part))
+		if err != nil {
+			return in.Explain(part, err)
+		}
+		part.pipe = &pass{Reader: content}
 	}
-	content, err := compression.NewReader(src)
+	in.addPart(part)
+	return in.identify(part)
+}
+
+// identify looks at the first bytes of a part.
+func (in *Input) identify(part *Part) error {
+	head, codecs, err := in.head(part)
 	if err != nil {
-		return in.Explain(part, err)
+		return err
 	}
-	if part.piped {
-		part.pipe, in.cleanup = content, append(in.cleanup, content.Close)
-	} else {
-		defer content.Close()
-	}
-	head, err := content.Head()
-	if err != nil {
-		return in.Explain(part, err)
-	}
-	part.Compression, part.sniffed, part.before = content.Compression(), filetype.Identify(head), in.Size
+	part.Compression, part.sniffed = codecs, filetype.Identify(head)
 	if part.sniffed.Pointer {
 		return lfsPointerError(part.Path)
 	}
 	in.noteConversion(part, part.sniffed.Change.String())
 	part.considerName(len(head) == 0)
 	part.Shape = part.guessShape()
-	in.Parts, in.Size = append(in.Parts, part), in.Size+part.Size
 	return nil
 }
 

@@ -47,7 +47,7 @@ func (in *Input) Evidence(header rdb.Header, meantFor target.Target) replay.Orig
 	origin := replay.OriginOf(in.Manifest, in.Parts[0].Path)
 	origin.Named, _ = in.origin.release() // Open has checked it
 	origin.Header, origin.Target = header, meantFor
-	if in.Shape == ShapeDir && header.Format.Version == 0 {
+	if in.Manifest != nil && header.Format.Version == 0 {
 		origin.Neighbour = in.writerOfDumpBeside()
 	}
 	return origin

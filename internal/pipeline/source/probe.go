@@ -17,16 +17,9 @@ import (
 // whether commands may follow in the same file. It does not use up a pipe.
 func (in *Input) Probe() (header rdb.Header, hasTail bool, err error) {
 	part := in.Parts[0]
-	src := part.pipe
-	if src == nil {
-		if src, err = in.content(part); err != nil {
-			return header, false, in.Explain(part, err)
-		}
-		defer src.Close()
-	}
-	head, err := src.Head()
+	head, _, err := in.head(part)
 	header = headerOf(part, head)
-	return header, part.Shape != ShapeJSONL && mayHaveTail(part, header, head), in.Explain(part, err)
+	return header, part.Shape != ShapeJSONL && mayHaveTail(part, header, head), err
 }
 
 // EndsInPadding reports whether all that follows a dump in data is Dragonfly's filler.
@@ -65,6 +58,9 @@ func headerAfter(dump []byte) rdb.Header {
 // mayHaveTail reports whether commands may follow the dump in a part. The end of
 // a plain file shows that; any other has only the dump's own word.
 func mayHaveTail(part *Part, header rdb.Header, head []byte) bool {
+	if part.stream != nil && part.stream.Shape == ShapeRDB {
+		return false
+	}
 	var end [1 + 8]byte // the end opcode and the checksum
 	if part.plain() {
 		_, err := part.file.ReadAt(end[:], max(part.Size-int64(len(end)), 0))
@@ -77,9 +73,12 @@ func mayHaveTail(part *Part, header rdb.Header, head []byte) bool {
 
 // IsLoneIncr reports an input that is one incr file out of an AOF directory.
 func (in *Input) IsLoneIncr() bool {
+	if in.Shape != ShapeAOF {
+		return false
+	}
 	path, err := in.fsys.Resolve(in.Location)
 	name, part, _ := aof.ParsePartName(filepath.Base(path))
-	return err == nil && in.Shape == ShapeAOF && part.Type == aof.Incr &&
+	return err == nil && part.Type == aof.Incr &&
 		durable.Exists(in.fsys, filepath.Join(filepath.Dir(path), name+aof.ManifestSuffix))
 }
 

@@ -43,6 +43,7 @@ func (in *Input) Walk(v Visitor) error {
 // WalkPart visits one of the input's parts.
 func (in *Input) WalkPart(part *Part, v Visitor) (err error) {
 	defer memcheck.Recover(&err)
+	in = part.holder
 	if harm := part.sniffed.Harm; harm != "" {
 		return in.damage(part, errors.New(part.Path+": "+harm))
 	}
@@ -111,8 +112,8 @@ func (in *Input) walkDump(part *Part, src io.Reader, v Visitor) error {
 
 // SetShape corrects the shape of a part, once its end has been seen.
 func (in *Input) SetShape(part *Part, shape Shape) {
-	if part.Shape = shape; in.Shape != ShapeDir {
-		in.Shape = shape
+	if part.Shape = shape; part.holder.Shape != ShapeDir {
+		part.holder.Shape = shape
 	}
 }
 
@@ -165,10 +166,7 @@ func (in *Input) noteConversion(part *Part, conversion string) {
 	if part.Conversion = conversion; in.exact {
 		return
 	}
-	warning := fmt.Sprintf("%s: %s; it is read by its declared lengths, but a server would not load it", part.Path, conversion)
-	if in.Warnings = append(in.Warnings, warning); in.warn != nil {
-		in.warn(warning)
-	}
+	in.Warn(fmt.Sprintf("%s: %s; it is read by its declared lengths, but a server would not load it", part.Path, conversion))
 }
 
 // readRest checks what a visitor has left unread, given what it returned. A

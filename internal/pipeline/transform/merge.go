@@ -13,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -25,18 +26,25 @@ const (
 	ConflictError ConflictPolicy = "error"
 	ConflictFirst ConflictPolicy = "first"
 	ConflictLast  ConflictPolicy = "last"
+	// ConflictOwner keeps the key of the shard that owns its slot. Any other conflict is an error.
+	ConflictOwner ConflictPolicy = "owner"
 )
 
 // Conflict is the error for two keys, or two records, of one name. It matches [ErrRefused].
 type Conflict struct {
 	// Input is the path of the one that has the second, and Cause names it.
 	Input, Cause string
+	// AmongShards says that the input is a shard whose slots are known.
+	AmongShards bool
 }
 
 func (c *Conflict) Error() string { return c.Input + ": " + c.Cause }
 
 // Advice is for the command line.
 func (c *Conflict) Advice() string {
+	if c.AmongShards {
+		return "Run 'redisx convert' with --on-conflict owner to keep the key of the slot's owner, or with first or last"
+	}
 	return "Run 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them"
 }
 
@@ -51,6 +59,7 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 	if err := opts.Validate(); err != nil || len(data) == 0 {
 		return 0, err
 	}
+	data = dataset.ShardsOf(data)
 	in := data[0].Input()
 	merge, watch := newMerger(dst, opts.OnConflict, in.MemoryLimit()), repeatedkeys.NewWatch(dst, in.Threads(), in.MemoryLimit())
 	defer merge.keys.Close()
@@ -70,9 +79,18 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 		dst, passes = dataset.WithoutHints{Sink: dst}, append(passes, passPrologue)
 	}
 	dst = opts.Wrap(dst)
+	stray := new(strays)
+	if opts.OnConflict == ConflictOwner {
+		if stray, err = findStrays(data); err != nil {
+			return 0, err
+		}
+		defer stray.keys.Close()
+		stray.Sink, dst = dst, stray
+	}
 	for _, merge.pass = range append(passes, passWrite) {
+		stray.dropped = 0
 		for _, d := range data {
-			merge.input = d.Input().Path
+			merge.input, stray.slots = d.Input(), d.Input().Slots()
 			if err := d.Feed(dst); err != nil && !errors.Is(err, errPrologueEnded) {
 				return 0, err
 			}
@@ -81,14 +99,14 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 	if watch.Found() {
 		return 0, refuseRepeat(data[0], opts.Filter)
 	}
-	return merge.dropped, nil
+	return merge.dropped + stray.dropped, nil
 }
 
 func (p ConflictPolicy) resolves() bool { return p == ConflictFirst || p == ConflictLast }
 
 func (p ConflictPolicy) validate() error {
-	if p != "" && p != ConflictError && !p.resolves() {
-		return fmt.Errorf("unknown conflict policy %q: use error, first or last", string(p))
+	if p != "" && p != ConflictError && p != ConflictOwner && !p.resolves() {
+		return fmt.Errorf("unknown conflict policy %q: use error, first, last or owner", string(p))
 	}
 	return nil
 }
@@ -113,8 +131,8 @@ type merger struct {
 	rdb.Sink
 	policy ConflictPolicy
 	pass   mergePass
-	// input is the path of the one being read.
-	input string
+	// input is the one being read.
+	input *source.Input
 	// keys counts by a hash of database and name: under ConflictLast those yet
 	// to come, and otherwise those that came.
 	keys    *spill.Table
@@ -174,14 +192,14 @@ func (m *merger) conflict(text string) error {
 		m.dropped++
 		return nil
 	}
-	return &Conflict{Input: m.input, Cause: text}
+	return &Conflict{Input: m.input.Path, Cause: text, AmongShards: m.input.Slots() != nil && m.policy != ConflictOwner}
 }
 
 func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if m.pass == passPrologue {
 		return rdb.FormSkip, errPrologueEnded
 	}
-	id := xxh3.Hash128Seed(key.Name, uint64(key.DB))
+	id := keyID(key)
 	count := m.keys.Get(id)
 	switch {
 	case m.pass == passCount:
@@ -203,7 +221,7 @@ func (m *merger) BeginKey(key *rdb.Key) (rdb.Form, error) {
 func refuseRepeat(d *dataset.Data, filter Filter) error {
 	m := newMerger(rdb.Discard{}, ConflictError, d.Input().MemoryLimit())
 	defer m.keys.Close()
-	if m.input = d.Input().Path; d.Input().Rereadable() {
+	if m.input = d.Input(); d.Input().Rereadable() {
 		if err := d.Feed(filter.Wrap(m)); err != nil {
 			return err
 		}
