@@ -45,6 +45,7 @@ them. With --replace, the last stays by default.
 		Example: `  redisx restore dump.rdb redis://db2
   redisx restore dump.rdb redis://db2 --replace --dry-run
   redisx restore appendonlydir redis://db2 --match 'cart:*' --replace
+  redisx restore appendonlydir redis://db1 --match 't:acme:*' --before 14:57:19
   redisx restore cluster-monday/* rediss://node1:7000 --rate 5000
   redisx restore old.rdb unix:///run/redis/redis.sock --strip-ttl --map-db 3:0`,
 		GroupID: groupLive,
@@ -108,7 +109,7 @@ func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
 func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpoint) error {
 	ctx, mayWrite := catchInterrupt(cmd)
 	report := &restoreReport{Address: to.String(), DryRun: f.opts.DryRun, cmd: cmd, flags: f, keysByCause: map[string]int64{}}
-	f.opts.Failed = report.note
+	f.opts.Failed, f.opts.Settled = report.note, report.name
 	restorer, err := restore.Connect(ctx, to, f.opts)
 	if err != nil {
 		return cmp.Or(context.Cause(ctx), err)

@@ -15,21 +15,31 @@ import (
 // namedPerCause is how many failed keys the text names for each cause. JSON names all.
 const namedPerCause = 5
 
+// The text names a few keys of each fate, and JSON as many as memory safely holds.
+const (
+	namedInText = 10
+	namedInJSON = 100_000
+)
+
 type restoreReport struct {
-	Address      string                       `json:"address"`
-	Target       string                       `json:"target"`
-	DryRun       bool                         `json:"dry_run"`
-	Keys         int64                        `json:"keys"`
-	Restored     int64                        `json:"restored"`
-	WouldReplace int64                        `json:"would_replace"`
-	Existing     int64                        `json:"existing"`
-	Expired      int64                        `json:"expired"`
-	Failed       int64                        `json:"failed"`
-	Unsent       int64                        `json:"unsent"`
-	Conflicts    int64                        `json:"conflicts"`
-	Evicted      int64                        `json:"evicted"`
-	Libraries    int64                        `json:"libraries"`
-	Failures     jsonout.List[restoreFailure] `json:"failures"`
+	Address          string                       `json:"address"`
+	Target           string                       `json:"target"`
+	DryRun           bool                         `json:"dry_run"`
+	Keys             int64                        `json:"keys"`
+	Restored         int64                        `json:"restored"`
+	WouldReplace     int64                        `json:"would_replace"`
+	Existing         int64                        `json:"existing"`
+	Expired          int64                        `json:"expired"`
+	Failed           int64                        `json:"failed"`
+	Unsent           int64                        `json:"unsent"`
+	Conflicts        int64                        `json:"conflicts"`
+	Evicted          int64                        `json:"evicted"`
+	Libraries        int64                        `json:"libraries"`
+	Failures         jsonout.List[restoreFailure] `json:"failures"`
+	WouldCreate      int64                        `json:"would_create"`
+	ExistingKeys     jsonout.List[restoreKey]     `json:"existing_keys"`
+	WouldReplaceKeys jsonout.List[restoreKey]     `json:"would_replace_keys"`
+	WouldCreateKeys  jsonout.List[restoreKey]     `json:"would_create_keys"`
 
 	cmd   *cobra.Command
 	flags *restoreFlags
@@ -42,6 +52,20 @@ type restoreFailure struct {
 	DB    int            `json:"db"`
 	Key   *jsonout.Bytes `json:"key"`
 	Cause string         `json:"cause"`
+}
+
+type restoreKey struct {
+	DB  int           `json:"db"`
+	Key jsonout.Bytes `json:"key"`
+}
+
+func (r *restoreReport) name(db int, key []byte, fate restore.Fate) {
+	lists := [...]*jsonout.List[restoreKey]{
+		restore.LeftAlone: &r.ExistingKeys, restore.WouldReplace: &r.WouldReplaceKeys, restore.WouldCreate: &r.WouldCreateKeys,
+	}
+	if list := lists[fate]; len(*list) < namedInText || len(*list) < namedInJSON && wantsJSON(r.cmd) {
+		*list = append(*list, restoreKey{db, key})
+	}
 }
 
 func (r *restoreReport) note(failure restore.Failure) {
@@ -66,6 +90,9 @@ func (r *restoreReport) print(result restore.Result) error {
 	r.Target, r.Keys, r.Libraries, r.Evicted = result.Target.String(), result.Keys, result.Libraries, result.Evicted
 	r.Restored, r.WouldReplace, r.Existing, r.Expired = result.Restored, result.WouldReplace, result.Existing, result.Expired
 	r.Failed, r.Unsent = result.Failed, result.Unsent()
+	if r.DryRun {
+		r.WouldCreate = r.Restored - r.WouldReplace
+	}
 	return printReport(r.cmd, r, r.writeText)
 }
 
@@ -80,21 +107,24 @@ func (r *restoreReport) writeText(out *screen.Printer) {
 		verb, libraries, failed = "Would restore", "Function libraries to load", "Would fail"
 	}
 	out.Say("%s %s of %s into %s (%s)", verb, units.Count(r.Restored), units.Plural(r.Keys, "key"), r.Address, r.Target)
-	for _, line := range []struct {
-		count int64
-		what  string
-	}{
-		{r.WouldReplace, "Would overwrite, as they exist"},
-		{r.Libraries, libraries},
-		{r.Conflicts, fmt.Sprintf("Conflicts in the inputs, settled by keeping the %s (--on-conflict)", r.flags.data.OnConflict)},
-		{r.Existing, "Left alone, as they exist (--replace overwrites them)"},
-		{r.Expired, "Left out, as they are past their time (--strip-ttl keeps them)"},
-		{r.Failed, failed},
-		{r.Unsent, "Not sent"},
-		{r.Evicted, "Evicted by the server meanwhile, its other keys included"},
-	} {
-		if line.count > 0 {
-			out.Say("%s: %s", line.what, units.Count(line.count))
+	say := func(count int64, what string, keys ...restoreKey) {
+		if count > 0 {
+			out.Say("%s: %s", what, units.Count(count))
+		}
+		for _, k := range keys {
+			out.Say("  key %s in database %d", terminal.Escape([]byte(k.Key)), k.DB)
+		}
+		if more := count - int64(len(keys)); len(keys) > 0 && more > 0 {
+			out.Say("  and %s more (--json names them)", units.Count(more))
 		}
 	}
+	say(r.WouldCreate, "Would create", r.WouldCreateKeys...)
+	say(r.WouldReplace, "Would overwrite, as they exist", r.WouldReplaceKeys...)
+	say(r.Libraries, libraries)
+	say(r.Conflicts, fmt.Sprintf("Conflicts in the inputs, settled by keeping the %s (--on-conflict)", r.flags.data.OnConflict))
+	say(r.Existing, "Left alone, as they exist (--replace overwrites them)", r.ExistingKeys...)
+	say(r.Expired, "Left out, as they are past their time (--strip-ttl keeps them)")
+	say(r.Failed, failed)
+	say(r.Unsent, "Not sent")
+	say(r.Evicted, "Evicted by the server meanwhile, its other keys included")
 }

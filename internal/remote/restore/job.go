@@ -29,8 +29,9 @@ type job struct {
 
 	// sent says that a command on it has gone to a server.
 	sent bool
-	// replaces says that a dry run has found the key, and would overwrite it.
-	replaces bool
+	// found says that a dry run has found the key, and unseen why it could not look.
+	found  bool
+	unseen error
 
 	existed, expired bool
 	err              error

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/rdb"
@@ -15,23 +14,6 @@ import (
 // load is the step that writes keys.
 func (p *pipeline) load(ctx context.Context, jobs []*job) {
 	p.loadDrafts(ctx, p.restoreWhole(ctx, jobs))
-}
-
-// rehearse is the step of a dry run. It finds what load would find, and only reads.
-func (p *pipeline) rehearse(ctx context.Context, jobs []*job) {
-	p.findExisting(ctx, jobs)
-	var wanted []*job
-	for _, j := range jobs {
-		j.replaces, j.existed = j.existed && p.Replace, j.existed && !p.Replace
-		if !j.isSettled() {
-			wanted = append(wanted, j)
-		}
-	}
-	p.muted = true
-	p.buildAll(ctx, p.restoreWhole(ctx, wanted))
-	for _, j := range wanted {
-		j.draft = nil
-	}
 }
 
 func (p *pipeline) findExisting(ctx context.Context, jobs []*job) {
@@ -136,9 +118,7 @@ func (s *Restorer) loadLibrary(ctx context.Context, code string) error {
 func (s *Restorer) loadLibraryOn(ctx context.Context, n *node, code string) (loaded bool, err error) {
 	switch {
 	case s.DryRun:
-		name, _ := script.LibraryName(code) // only the server can judge the code
-		listed, err := n.do(ctx, "FUNCTION", "LIST", "LIBRARYNAME", name)
-		return s.Replace || len(listed.Elems) == 0, err
+		return s.rehearseLibrary(ctx, n, code)
 	case s.Replace:
 		_, err = n.do(ctx, "FUNCTION", "LOAD", "REPLACE", code)
 	default:

@@ -18,8 +18,9 @@ type node struct {
 	db   int
 	used time.Time
 
-	limit  sizeLimit
-	memory memoryState
+	limit     sizeLimit
+	memory    memoryState
+	rehearsal rehearsalState
 }
 
 func (n *node) close() {

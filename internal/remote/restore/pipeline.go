@@ -25,8 +25,9 @@ type pipeline struct {
 	db   int
 	// source is set for slots that are moving to the node, and leads to their owner.
 	source *pipeline
-	// muted has commands checked for their size, and then dropped.
-	muted bool
+	// rehearsing has commands judged and not run. lastTried names the latest.
+	rehearsing bool
+	lastTried  []byte
 
 	request []byte
 	queued  []queued
@@ -55,8 +56,10 @@ func (p *pipeline) add(ctx context.Context, j *job, heed heedFunc, args ...[]byt
 		}
 		size += len(arg)
 	}
-	if p.muted {
-		return
+	if p.rehearsing {
+		if args, size = p.trialOf(j, args), 0; args == nil {
+			return
+		}
 	}
 	if len(p.queued) >= pipelineCommands || len(p.request)+size > p.bytes.step(pipelineBytes) {
 		p.flush(ctx)
@@ -102,7 +105,11 @@ func (p *pipeline) exchange(ctx context.Context) ([]link.Reply, error) {
 	for _, q := range p.queued {
 		q.job.sent = true
 	}
-	replies, err := p.node.conn.Pipeline(p.request, len(p.queued))
+	send := p.node.conn.Pipeline
+	if p.rehearsing {
+		send = p.node.try
+	}
+	replies, err := send(p.request, len(p.queued))
 	p.node.used = time.Now()
 	if err != nil {
 		p.node.close()

@@ -21,7 +21,7 @@ import (
 type Options struct {
 	// Replace overwrites keys and libraries that exist.
 	Replace bool
-	// DryRun only reads from the server, and reports what would happen.
+	// DryRun writes nothing, and reports what would happen.
 	DryRun bool
 	// IgnoreMaxmemory sends data that seems not to fit, and goes on while the server evicts.
 	IgnoreMaxmemory bool
@@ -35,7 +35,19 @@ type Options struct {
 	KeysPerSecond, BytesPerSecond int64
 	// Failed hears of each failure, one at a time.
 	Failed func(Failure)
+	// Settled, unless it is nil, hears of the keys that have a Fate, one at a time.
+	Settled func(db int, key []byte, fate Fate)
 }
+
+// Fate is what becomes of a key that a report should name.
+type Fate int
+
+// The fates. Only a dry run has the last two.
+const (
+	LeftAlone Fate = iota
+	WouldReplace
+	WouldCreate
+)
 
 // Failure is a key, or something else, that the server does not have.
 type Failure struct {
@@ -141,8 +153,7 @@ func (s *Restorer) send(ctx context.Context, b *batch) error {
 		return s.loadRecord(ctx, b.record)
 	}
 	if s.DryRun {
-		err := s.deliver(ctx, b.db, b.jobs, (*pipeline).rehearse)
-		return cmp.Or(err, s.count(b.jobs))
+		return s.sendRehearsal(ctx, b)
 	}
 	if err := s.keys.wait(ctx, len(slices.Collect(unsettled(b.jobs)))); err != nil {
 		return err
@@ -193,6 +204,7 @@ func (s *Restorer) count(jobs []*job) (stop error) {
 			s.result.Expired++
 		case j.existed:
 			s.result.Existing++
+			s.tell(j, LeftAlone)
 		case errors.Is(j.err, errUnsent):
 		case j.err != nil:
 			s.fail(Failure{Key: j.key.Name, DB: j.key.DB, Reason: s.reason(j)})
@@ -206,12 +218,21 @@ func (s *Restorer) count(jobs []*job) (stop error) {
 		default:
 			s.result.Restored++
 			s.restored, s.refusedInARow, stop = append(s.restored, hashOf(&j.key)), 0, nil
-			if j.replaces {
+			if j.found {
 				s.result.WouldReplace++
+				s.tell(j, WouldReplace)
+			} else if s.DryRun {
+				s.tell(j, WouldCreate)
 			}
 		}
 	}
 	return stop
+}
+
+func (s *Restorer) tell(j *job, fate Fate) {
+	if s.Settled != nil {
+		s.Settled(j.key.DB, j.key.Name, fate)
+	}
 }
 
 func refusesAllWrites(err error) bool {

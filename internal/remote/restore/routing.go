@@ -80,6 +80,11 @@ func (s *Restorer) nodeAt(ctx context.Context, e endpoint.Endpoint) (*node, erro
 	if err := n.readLimit(ctx); err != nil {
 		return nil, err
 	}
+	if s.DryRun {
+		if err := s.prepareRehearsal(ctx, n); err != nil {
+			return nil, err
+		}
+	}
 	return n, n.readMemory(ctx)
 }
 
