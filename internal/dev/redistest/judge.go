@@ -40,16 +40,20 @@ func EachJudge(t *testing.T, test func(*testing.T, Judge)) {
 	}
 }
 
+// serversHome is where `make servers` installs.
+func serversHome() string {
+	if home := os.Getenv("REDISX_SERVERS"); home != "" {
+		return home
+	}
+	user, _ := os.UserHomeDir() // without one, only the PATH is left
+	return filepath.Join(user, ".cache", "redisx-servers")
+}
+
 // Find returns the path of one of the release's programs, such as "server" or
 // "check-aof", and whether it is installed.
 func (j Judge) Find(program string) (string, bool) {
 	product, version, _ := strings.Cut(string(j), "-")
-	home := os.Getenv("REDISX_SERVERS")
-	if home == "" {
-		user, _ := os.UserHomeDir() // without one, only the PATH is left
-		home = filepath.Join(user, ".cache", "redisx-servers")
-	}
-	if path, err := exec.LookPath(filepath.Join(home, string(j), "bin", product+"-"+program)); err == nil {
+	if path, err := exec.LookPath(filepath.Join(serversHome(), string(j), "bin", product+"-"+program)); err == nil {
 		return path, true
 	}
 	banner, err := exec.Command(product+"-server", "--version").Output()

@@ -33,6 +33,9 @@ func newDirectory(fsys durable.FS, location string) (Store, error) {
 	if location == "" {
 		return nil, errors.New("the name of the store is empty")
 	}
+	if scheme, _, found := strings.Cut(location, "://"); found && !strings.Contains(scheme, "/") {
+		return nil, fmt.Errorf("a store is a directory or s3://BUCKET/PREFIX, and %s:// is neither", scheme)
+	}
 	root, err := durable.Locate(fsys, location)
 	if err != nil {
 		return nil, err
@@ -228,7 +231,7 @@ func (d *directory) List(ctx context.Context, prefix string) ([]Object, error) {
 	if err != nil {
 		return nil, d.failure(err)
 	}
-	slices.SortFunc(objects, func(a, b Object) int { return strings.Compare(a.Name, b.Name) })
+	sortByName(objects)
 	return objects, nil
 }
 

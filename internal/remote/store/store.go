@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"strings"
 	"time"
 
@@ -72,10 +73,17 @@ type Object struct {
 	Time time.Time
 }
 
-// Open returns the store at a location, without looking at it yet. A directory
-// is on the file system of ctx.
+// Open returns the store in a directory or at s3://BUCKET/PREFIX, without looking
+// at it yet. A directory is on the file system of ctx.
 func Open(ctx context.Context, location string) (Store, error) {
-	return newDirectory(durable.From(ctx), location)
+	if !IsURL(location) {
+		return newDirectory(durable.From(ctx), location)
+	}
+	bucket, err := OpenBucket(location)
+	if err != nil {
+		return nil, err
+	}
+	return bucket, nil
 }
 
 // Put stores content as a new object.
@@ -99,6 +107,10 @@ func ReadAll(ctx context.Context, s Store, name string) ([]byte, error) {
 	}
 	defer content.Close()
 	return io.ReadAll(content)
+}
+
+func sortByName(objects []Object) {
+	slices.SortFunc(objects, func(a, b Object) int { return strings.Compare(a.Name, b.Name) })
 }
 
 // workFolder holds what is not yet an object. List leaves it out.
