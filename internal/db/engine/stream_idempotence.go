@@ -18,15 +18,15 @@ func idempotentID(option, fields [][]byte) (producer, name []byte) {
 	case 0:
 		return nil, nil
 	case 2:
-		return option[1], contentID(fields)
+		return option[1], ContentID(fields)
 	default:
 		return option[1], option[2]
 	}
 }
 
-// contentID is the id that Redis derives from an entry, whatever the order of
+// ContentID is the id that Redis derives from an entry, whatever the order of
 // its fields. Dumps hold such ids, so it has to agree bit for bit.
-func contentID(fields [][]byte) []byte {
+func ContentID(fields [][]byte) []byte {
 	var sum, xor xxh3.Uint128
 	var text []byte
 	for i := 0; i < len(fields); i += 2 {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Flags describe a command. Those that COMMAND shows have the same meaning here.
@@ -74,6 +75,11 @@ const (
 	Secret
 	// KeyByKey marks a command that does to each of its keys what it would do to that key alone.
 	KeyByKey
+	// Carries marks a command that gives a value of any type another name or database.
+	Carries
+	// Inexact marks a write whose result may differ between releases, in the order
+	// of ties or the last digits of a distance.
+	Inexact
 )
 
 // The usual sets of flags.
@@ -101,7 +107,9 @@ type Command struct {
 	Since target.Needs
 	// Module names the module that has the command, such as "JSON".
 	Module string
-	form   *form
+	// Feature, unless 0, is the kind of data that the command writes, which not every release holds.
+	Feature rdb.Feature
+	form    *form
 
 	// ID numbers the entries from 0 up to Count, for tables that are kept beside them.
 	ID          int

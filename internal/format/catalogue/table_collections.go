@@ -1,5 +1,7 @@
 package catalogue
 
+import "github.com/redisx/redisx/rdb"
+
 // listCommands work on lists and arrays.
 var listCommands = []Command{
 	{Name: "lpush rpush", Arity: -3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
@@ -20,12 +22,12 @@ var listCommands = []Command{
 	{Name: "blmove", Arity: 6, Flags: grows | Blocking, Keys: twoKeys, Access: "RW access delete, RW insert", Since: redis(602)},
 	{Name: "rpoplpush", Arity: 3, Flags: grows | DataOnly, Keys: twoKeys, Access: "RW access delete, RW insert"},
 	{Name: "brpoplpush", Arity: 4, Flags: grows | Blocking, Keys: twoKeys, Access: "RW access delete, RW insert"},
-	{Name: "arset armset", Arity: -4, Flags: grows | Fast, Keys: oneKey, Since: redis(808)},
-	{Name: "arinsert", Arity: -3, Flags: grows | Fast, Keys: oneKey, Since: redis(808)},
-	{Name: "arring", Arity: -4, Flags: grows, Keys: oneKey, Since: redis(808)},
-	{Name: "arseek", Arity: 3, Flags: Write | Fast, Keys: oneKey, Since: redis(808)},
-	{Name: "ardel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Since: redis(808)},
-	{Name: "ardelrange", Arity: -4, Flags: Write, Keys: oneKey, Since: redis(808)},
+	{Name: "arset armset", Arity: -4, Flags: grows | Fast, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
+	{Name: "arinsert", Arity: -3, Flags: grows | Fast, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
+	{Name: "arring", Arity: -4, Flags: grows, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
+	{Name: "arseek", Arity: 3, Flags: Write | Fast, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
+	{Name: "ardel", Arity: -3, Flags: Write | Fast, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
+	{Name: "ardelrange", Arity: -4, Flags: Write, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureArrays},
 }
 
 // memberCommands work on hashes, sets and path hashes.
@@ -45,8 +47,8 @@ var memberCommands = []Command{
 	{Name: "hscan sscan", Arity: -3, Flags: ReadOnly, Keys: oneKey},
 	{Name: "hrandfield", Arity: -2, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
 	{Name: "hpersist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900)},
-	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireIn},
-	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), form: fieldsExpireAt},
+	{Name: "hexpire hpexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), Feature: rdb.FeatureFieldExpiry, form: fieldsExpireIn},
+	{Name: "hexpireat hpexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Access: "RW update", Since: both(704, 900), Feature: rdb.FeatureFieldExpiry, form: fieldsExpireAt},
 	{Name: "httl hpttl hexpiretime hpexpiretime", Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Since: both(704, 900)},
 	{Name: "sadd", Arity: -3, Flags: grows | Fast | DataOnly, Keys: oneKey, Access: "RW insert"},
 	{Name: "smove", Arity: 4, Flags: Write | Fast | DataOnly, Keys: twoKeys, Access: "RW access delete, RW insert"},
@@ -57,17 +59,17 @@ var memberCommands = []Command{
 	{Name: "sinterstore sunionstore sdiffstore", Arity: -3, Flags: grows, Keys: allKeys, Access: "OW update, RO access"},
 	{Name: "sintercard", Arity: -3, Flags: ReadOnly, Keys: countedKeys, Since: redis(700)},
 	{Name: "spersist", Arity: -5, Flags: Write | Fast, Keys: oneKey, Since: redis(812)},
-	{Name: "sexpire spexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Since: redis(812), form: timeIn(2)},
-	{Name: "sexpireat spexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Since: redis(812), form: timeAt(2)},
+	{Name: "sexpire spexpire", Arity: -6, Flags: grows | Fast, Keys: oneKey, Since: redis(812), Feature: rdb.FeatureMemberExpiry, form: timeIn(2)},
+	{Name: "sexpireat spexpireat", Arity: -6, Flags: grows | Fast, Keys: oneKey, Since: redis(812), Feature: rdb.FeatureMemberExpiry, form: timeAt(2)},
 	{Name: "sttl spttl sexpiretime spexpiretime", Arity: -5, Flags: ReadOnly | Fast, Keys: oneKey, Since: redis(812)},
 	{Name: "hsetex", Arity: -6, Flags: grows | Fast, Keys: oneKey, Since: both(800, 900), form: hsetexForm},
 	{Name: "saddex", Arity: -5, Flags: grows | Fast, Keys: oneKey, Since: redis(812), form: saddexForm},
 	{Name: "hgetex", Arity: -5, Flags: Write | Fast, Keys: oneKey, Since: both(800, 900), form: hgetexForm},
 	{Name: "hgetdel", Arity: -5, Flags: Write | Fast, Keys: oneKey, Access: "RW access delete", Since: both(800, 901)},
-	{Name: "phset", Arity: -7, Flags: grows | Fast, Keys: oneKey, Since: valkey(902)},
-	{Name: "phmset", Arity: -7, Flags: grows, Keys: oneKey, Since: valkey(902)},
-	{Name: "phdel phpathdel", Arity: -3, Flags: Write, Keys: oneKey, Since: valkey(902)},
-	{Name: "phdelprefix", Arity: 3, Flags: Write, Keys: oneKey, Since: valkey(902)},
+	{Name: "phset", Arity: -7, Flags: grows | Fast, Keys: oneKey, Since: valkey(902), Feature: rdb.FeaturePathHashes},
+	{Name: "phmset", Arity: -7, Flags: grows, Keys: oneKey, Since: valkey(902), Feature: rdb.FeaturePathHashes},
+	{Name: "phdel phpathdel", Arity: -3, Flags: Write, Keys: oneKey, Since: valkey(902), Feature: rdb.FeaturePathHashes},
+	{Name: "phdelprefix", Arity: 3, Flags: Write, Keys: oneKey, Since: valkey(902), Feature: rdb.FeaturePathHashes},
 }
 
 // sortedSetCommands work on sorted sets, and on the places that they hold.
@@ -98,12 +100,12 @@ var sortedSetCommands = []Command{
 	{Name: "geoadd", Arity: -5, Flags: grows, Keys: oneKey, Access: "RW update", Since: redis(302)},
 	{Name: "geopos geohash", Arity: -2, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
 	{Name: "geodist", Arity: -4, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
-	{Name: "georadius", Arity: -6, Flags: grows, Keys: radiusKeys(6), Access: "RO access, OW update", Since: redis(302)},
+	{Name: "georadius", Arity: -6, Flags: grows | Inexact, Keys: radiusKeys(6), Access: "RO access, OW update", Since: redis(302)},
 	{Name: "georadius_ro", Arity: -6, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
-	{Name: "georadiusbymember", Arity: -5, Flags: grows | DependsOnData, Keys: radiusKeys(5), Access: "RO access, OW update", Since: redis(302)},
+	{Name: "georadiusbymember", Arity: -5, Flags: grows | DependsOnData | Inexact, Keys: radiusKeys(5), Access: "RO access, OW update", Since: redis(302)},
 	{Name: "georadiusbymember_ro", Arity: -5, Flags: ReadOnly, Keys: oneKey, Since: redis(302)},
 	{Name: "geosearch", Arity: -7, Flags: ReadOnly, Keys: oneKey, Since: redis(602)},
-	{Name: "geosearchstore", Arity: -8, Flags: grows, Keys: twoKeys, Access: "OW update, RO access", Since: redis(602), form: searchForm},
+	{Name: "geosearchstore", Arity: -8, Flags: grows | Inexact, Keys: twoKeys, Access: "OW update, RO access", Since: redis(602), form: searchForm},
 }
 
 // streamCommands work on streams.
@@ -130,7 +132,7 @@ var streamCommands = []Command{
 	{Name: "xinfo|consumers", Arity: 4, Flags: ReadOnly, Keys: secondKey, Since: redis(500)},
 	{Name: "xdelex", Arity: -5, Flags: Write | Fast, Keys: oneKey, Since: redis(802)},
 	{Name: "xackdel", Arity: -6, Flags: Write | Fast, Keys: oneKey, Since: redis(802)},
-	{Name: "xnack", Arity: -7, Flags: Write | Fast, Keys: oneKey, Since: redis(808)},
-	{Name: "xcfgset", Arity: -2, Flags: Write | Fast, Keys: oneKey, Since: redis(806)},
-	{Name: "xidmprecord", Arity: 5, Flags: grows | Fast, Keys: oneKey, Since: redis(806)},
+	{Name: "xnack", Arity: -7, Flags: Write | Fast, Keys: oneKey, Since: redis(808), Feature: rdb.FeatureReleasedEntries},
+	{Name: "xcfgset", Arity: -2, Flags: Write | Fast, Keys: oneKey, Since: redis(806), Feature: rdb.FeatureIdempotence},
+	{Name: "xidmprecord", Arity: 5, Flags: grows | Fast, Keys: oneKey, Since: redis(806), Feature: rdb.FeatureIdempotence},
 }

@@ -1,5 +1,7 @@
 package catalogue
 
+import "github.com/redisx/redisx/rdb"
+
 // keyCommands work on keys of any type, and on whole databases.
 var keyCommands = []Command{
 	{Name: "del", Arity: -2, Flags: Write | DataOnly | KeyByKey, Keys: allKeys, Access: "RM delete"},
@@ -7,14 +9,14 @@ var keyCommands = []Command{
 	{Name: "exists", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Access: "RO"},
 	{Name: "touch", Arity: -2, Flags: ReadOnly | Fast, Keys: allKeys, Access: "RO", Since: redis(302)},
 	{Name: "type", Arity: 2, Flags: ReadOnly | Fast, Keys: oneKey, Access: "RO"},
-	{Name: "rename", Arity: 3, Flags: Write | DataOnly, Keys: twoKeys, Access: "RW access delete, OW update"},
-	{Name: "renamenx", Arity: 3, Flags: Write | Fast | DataOnly, Keys: twoKeys, Access: "RW access delete, OW insert"},
-	{Name: "move", Arity: 3, Flags: Write | Fast, Keys: movedKey},
-	{Name: "copy", Arity: -3, Flags: grows, Keys: copiedKeys, Access: "RO access, OW update", Since: redis(602)},
+	{Name: "rename", Arity: 3, Flags: Write | DataOnly | Carries, Keys: twoKeys, Access: "RW access delete, OW update"},
+	{Name: "renamenx", Arity: 3, Flags: Write | Fast | DataOnly | Carries, Keys: twoKeys, Access: "RW access delete, OW insert"},
+	{Name: "move", Arity: 3, Flags: Write | Fast | Carries, Keys: movedKey},
+	{Name: "copy", Arity: -3, Flags: grows | Carries, Keys: copiedKeys, Access: "RO access, OW update", Since: redis(602)},
 	{Name: "dump", Arity: 2, Flags: ReadOnly, Keys: oneKey},
 	{Name: "restore", Arity: -4, Flags: grows, Keys: oneKey, Access: "OW update", form: restoreForm},
 	{Name: "restore-asking", Arity: -4, Flags: grows, Keys: oneKey, Access: "OW update", Since: redis(300), form: restoreForm},
-	{Name: "sort", Arity: -2, Flags: grows, Keys: sortKeys, Access: "RO access, OW update"},
+	{Name: "sort", Arity: -2, Flags: grows | Inexact, Keys: sortKeys, Access: "RO access, OW update"},
 	{Name: "sort_ro", Arity: -2, Flags: ReadOnly, Keys: sortedKey, Since: redis(700)},
 	{Name: "object|encoding object|refcount object|idletime", Arity: 3, Flags: ReadOnly, Keys: secondKey, Access: "RO"},
 	{Name: "object|freq", Arity: 3, Flags: ReadOnly, Keys: secondKey, Access: "RO", Since: redis(400)},
@@ -32,7 +34,7 @@ var keyCommands = []Command{
 	{Name: "flushall", Arity: -1, Flags: Write | Flush | AllDatabases, Keys: anyKey, form: longer(1, 400)},
 	{Name: "swapdb", Arity: 3, Flags: Write | Fast, Keys: swappedKeys, Since: redis(400)},
 	{Name: "memory|usage", Arity: -3, Flags: ReadOnly, Keys: secondKey, Access: "RO", Since: redis(400)},
-	{Name: "bless|set", Arity: 4, Flags: grows | Fast, Keys: secondKey, Since: redis(812)},
+	{Name: "bless|set", Arity: 4, Flags: grows | Fast, Keys: secondKey, Since: redis(812), Feature: rdb.FeatureNoEvict},
 	{Name: "bless|clear", Arity: 4, Flags: Write | Fast, Keys: secondKey, Since: redis(812)},
 	{Name: "bless|get", Arity: 3, Flags: ReadOnly | Fast, Keys: secondKey, Since: redis(812)},
 }

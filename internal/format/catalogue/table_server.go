@@ -1,5 +1,7 @@
 package catalogue
 
+import "github.com/redisx/redisx/rdb"
+
 // sessionCommands touch no key by themselves, but a log may hold them.
 var sessionCommands = []Command{
 	{Name: "select", Arity: 2, Flags: anyState | Fast | Framing},
@@ -21,8 +23,8 @@ var sessionCommands = []Command{
 	{Name: "script|kill", Arity: 2, Flags: NoScript | AllowBusy},
 	{Name: "script|debug", Arity: 3, Flags: NoScript, Since: redis(302)},
 	{Name: "fcall", Arity: -3, Flags: scripted | MayReplicate, Keys: scriptKeys, Since: redis(700)},
-	{Name: "function|load", Arity: -3, Flags: grows | NoScript | Libraries, Since: redis(700), form: libraryForm},
-	{Name: "function|restore", Arity: -3, Flags: grows | NoScript | Libraries, Since: redis(700), form: librariesForm},
+	{Name: "function|load", Arity: -3, Flags: grows | NoScript | Libraries, Since: redis(700), Feature: rdb.FeatureFunctions, form: libraryForm},
+	{Name: "function|restore", Arity: -3, Flags: grows | NoScript | Libraries, Since: redis(700), Feature: rdb.FeatureFunctions, form: librariesForm},
 	{Name: "function|delete", Arity: 3, Flags: Write | NoScript | Libraries, Since: redis(700)},
 	{Name: "function|flush", Arity: -2, Flags: Write | NoScript | Libraries, Since: redis(700)},
 	{Name: "function|dump", Arity: 2, Flags: NoScript | Libraries, Since: redis(700)},

@@ -1,0 +1,55 @@
+package catalogue
+
+import (
+	"math"
+	"strings"
+
+	"github.com/redisx/redisx/internal/encoding/numtext"
+)
+
+// Changes reports whether the command may change the nth of its keys.
+func (c *Command) Changes(nth int) bool {
+	use, others, differ := strings.Cut(c.Access, ", ")
+	if nth > 0 && differ {
+		use = others
+	}
+	return !strings.HasPrefix(use, "RO")
+}
+
+// Deadline is an expiry that a command sets.
+type Deadline struct {
+	// Index is that of the argument with the time, or 0 if there is none.
+	Index int
+	// At is in Unix milliseconds, and Exact says that the argument is too.
+	At    int64
+	Exact bool
+	// OfMembers says that the time is for hash fields or set members.
+	OfMembers bool
+}
+
+// Deadline returns the expiry that a use of the command sets. It calls now for a
+// time that counts from the moment at which the command runs.
+func (c *Command) Deadline(args [][]byte, now func() int64) Deadline {
+	index, isRelative := c.Time(args)
+	if index == 0 {
+		return Deadline{}
+	}
+	at, ok := numtext.ParseInt(args[index])
+	if !ok {
+		return Deadline{}
+	}
+	f := c.form
+	// A P, as in PX and PEXPIRE, stands for milliseconds.
+	inMilliseconds := f.payloadAt > 0 || strings.Contains(c.Name, "pexpire") || c.Name == "psetex"
+	if index != f.timeAt {
+		inMilliseconds = args[index-1][0]|0x20 == 'p'
+	}
+	if !inMilliseconds {
+		at = min(max(at, math.MinInt64/1000), math.MaxInt64/1000) * 1000
+	}
+	if isRelative {
+		start := now()
+		at = start + min(at, math.MaxInt64-start)
+	}
+	return Deadline{Index: index, At: at, Exact: inMilliseconds && !isRelative, OfMembers: f.block != "" || c.Feature != 0}
+}
