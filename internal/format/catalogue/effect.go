@@ -53,3 +53,12 @@ func (c *Command) Deadline(args [][]byte, now func() int64) Deadline {
 	}
 	return Deadline{Index: index, At: at, Exact: inMilliseconds && !isRelative, OfMembers: f.block != "" || c.Feature != 0}
 }
+
+// HasOption reports whether args have one of the options that the entry lists,
+// and not just a value that reads like it.
+func (c *Command) HasOption(args [][]byte, word string) (found bool) {
+	if c.form != nil {
+		c.form.eachOption(args, func(o *option, _ int) { found = found || o.word == word })
+	}
+	return found
+}

@@ -26,7 +26,6 @@ const (
 	AddsIdleConsumer    // XCLAIM makes its consumer even if that gets nothing
 	ClampsEntriesRead   // ENTRIESREAD is cut to the number of entries ever added
 	FarFieldExpiry      // a command may set the expiry of a field from 2^46 ms on
-	LogsChangedFields   // a logged HPEXPIREAT names only the fields that met its condition
 )
 
 const never release = 1 << 30
@@ -51,7 +50,6 @@ var firstReleases = [...]Needs{
 	AddsIdleConsumer:    {redis: 702},
 	ClampsEntriesRead:   {redis: 802, valkey: never},
 	FarFieldExpiry:      {redis: never, valkey: 900},
-	LogsChangedFields:   {redis: 704, valkey: never},
 }
 
 // LastNearExpiry is the latest time for a field without FarFieldExpiry.

@@ -37,8 +37,6 @@ const (
 	Filtered
 	// NoData is for a command that changes no data, such as PUBLISH.
 	NoData
-	// Superseded is for a command on stale keys, whose copies will have its effect.
-	Superseded
 )
 
 // Result says what the target needs for one command of the source. Several of
@@ -50,7 +48,9 @@ type Result struct {
 	Unchanged bool
 	// Dropped is set where nothing else is.
 	Dropped Reason
-	// Stale has the keys that this command has made stale. See Translator.Refresh.
+	// Stale has the keys on which the target cannot work out the effect, so that they
+	// must be copied from the source. A copy is of a later moment: until the stream has
+	// come that far, the caller holds back the commands on them. See Translator.Refresh.
 	Stale []Key
 	// Resync, unless empty, says why only a new snapshot can bring the target up to date.
 	Resync string

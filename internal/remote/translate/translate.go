@@ -7,12 +7,13 @@
 package translate
 
 import (
-	"maps"
-	"slices"
+	"strconv"
+	"time"
 
-	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Options describe the two ends.
@@ -33,30 +34,27 @@ type Options struct {
 	MaxPayload int
 }
 
-// Expiry is a time that a command sets.
-type Expiry struct {
-	// DB and Key are the target's. Key is borrowed.
-	DB  int
-	Key []byte
-	// At is in Unix milliseconds.
-	At int64
-	// OfMembers says that the time is that of hash fields or set members.
-	OfMembers bool
-}
-
 // Translator follows one stream, on one goroutine.
 type Translator struct {
 	// Now is when the source sent the next command, in Unix milliseconds. Relative
 	// times count from it. While it is 0, they count from the present.
 	Now int64
-	// Retime, unless nil, is given each expiry on its way, those inside a payload
-	// too, and returns the time that the target gets.
-	Retime func(Expiry) int64
 
 	Options
+	// lacksKeys says that the source may have keys that the target could not take.
+	lacksKeys bool
+	scripts   map[string]*knownScript
+	delivered deliveries
+	payloads  payloadCodec
+
+	// given is the command that is being translated, and db its database.
+	given  [][]byte
+	db     int
 	result Result
-	stale  map[Key]struct{}
-	keys   []int
+	// These hold what a result borrows, and the indexes of keys.
+	words [][]byte
+	text  []byte
+	keys  []int
 }
 
 // New returns a translator.
@@ -64,42 +62,131 @@ func New(opts Options) *Translator {
 	if opts.Scope == nil {
 		opts.Scope = &Scope{}
 	}
-	return &Translator{Options: opts, stale: map[Key]struct{}{}}
+	t := &Translator{Options: opts, scripts: map[string]*knownScript{}, delivered: deliveries{}}
+	t.lacksKeys = opts.AllowLoss && (opts.Source != opts.Target || opts.Knows != nil)
+	return t
 }
 
 // Translate takes a command that ran in a database of the source. MULTI, EXEC and
-// SELECT are the caller's. The result borrows from args, and holds until the next call.
+// SELECT are the caller's, and so are flushes, as it knows which keys it has written.
+// The result borrows from args, and holds until the next call.
 func (t *Translator) Translate(db int, args [][]byte) *Result {
-	command := Command{DB: db, Slot: EveryMaster, Args: args}
-	if entry, err := catalogue.Resolve(args); err == nil {
-		t.keys = entry.Keys.Append(t.keys[:0], args)
-		if len(t.keys) > 0 {
-			command.Slot = 0
-		}
-		if len(t.keys) > 0 && t.Cluster {
-			command.Slot = slot.Of(args[t.keys[0]])
-		}
+	t.begin(db, args)
+	entry, err := catalogue.ResolveLogged(args)
+	switch {
+	case entry == nil:
+		t.moduleCommand(catalogue.Named("."), args)
+	case err != nil:
+		t.lose(catalogue.Explain(entry, args, err).Error())
+	case !t.concernsScope(entry, args):
+		t.result.Dropped = Filtered
+	case entry.Module != "":
+		t.moduleCommand(entry, args)
+	case clientForms[entry.ID] != nil:
+		clientForms[entry.ID](t, entry, args)
+	case entry.Is(catalogue.Flush | catalogue.AllDatabases):
+		t.resync("which drops keys that it does not name")
+	case !entry.Is(catalogue.Write|catalogue.MayReplicate) || entry.Is(catalogue.PubSub):
+		t.result.Dropped = NoData
+	default:
+		t.forward(entry, args)
 	}
-	t.result = Result{Commands: append(t.result.Commands[:0], command), Unchanged: true}
-	return &t.result
+	return t.end()
 }
 
-// Refresh ends the staleness of a key, and returns what gives the target its
-// copy: a payload of DUMP, or nil if the key is gone, and its expiry in Unix
-// milliseconds, or 0. Call it when the stream has been translated exactly up to
-// the offset at which the copy was taken.
-func (t *Translator) Refresh(key Key, payload []byte, expireAt int64) *Result {
-	delete(t.stale, key)
-	t.result = Result{}
-	return &t.result
+func (t *Translator) begin(db int, args [][]byte) {
+	t.db, t.given, t.words, t.text = db, args, t.words[:0], t.text[:0]
+	t.result = Result{Commands: t.result.Commands[:0], Stale: t.result.Stale[:0]}
 }
 
-// Stale returns the keys that wait for Refresh. A checkpoint must keep them.
-func (t *Translator) Stale() []Key { return slices.Collect(maps.Keys(t.stale)) }
-
-// MarkStale makes keys wait for Refresh, such as those of a checkpoint.
-func (t *Translator) MarkStale(keys ...Key) {
-	for _, key := range keys {
-		t.stale[key] = struct{}{}
+func (t *Translator) end() *Result {
+	r := &t.result
+	switch {
+	case len(r.Commands)+len(r.Stale) > 0 || r.Resync != "" || r.Loss != nil:
+		r.Dropped = NotDropped
+	case r.Dropped == NotDropped:
+		r.Dropped = NoData
 	}
+	if len(r.Commands) == 1 {
+		sent := r.Commands[0].Args
+		r.Unchanged = len(sent) == len(t.given) && &sent[0] == &t.given[0]
+	}
+	return r
+}
+
+// concernsScope is false for a command that can change only keys that are left out.
+func (t *Translator) concernsScope(entry *catalogue.Command, args [][]byte) bool {
+	if t.Scope.wanted == nil && len(t.Scope.dbs) == 0 {
+		return true
+	}
+	t.keys = entry.Keys.Append(t.keys[:0], args)
+	if len(t.keys) == 0 || entry.Keys.CrossesDatabases() || entry.Is(catalogue.Script) {
+		return true
+	}
+	for nth, at := range t.keys {
+		if entry.Changes(nth) && t.Scope.Has(t.db, args[at]) {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *Translator) now() int64 {
+	if t.Now != 0 {
+		return t.Now
+	}
+	return time.Now().UnixMilli()
+}
+
+// lose keeps the first cause. It names the command as the source sent it.
+func (t *Translator) lose(cause string) {
+	if t.result.Loss != nil {
+		return
+	}
+	loss := &LossError{Command: t.givenName(), DB: t.db, Cause: cause}
+	if entry, err := catalogue.ResolveLogged(t.given); err == nil {
+		if keys := entry.Keys.Append(nil, t.given); len(keys) > 0 {
+			loss.Key = append([]byte{}, t.given[keys[0]]...)
+		}
+	}
+	t.result.Loss = loss
+}
+
+func (t *Translator) loseFeature(feature rdb.Feature) {
+	t.lose(t.Target.String() + " cannot hold " + feature.String())
+}
+
+func (t *Translator) resync(why string) {
+	t.result.Resync = "the source ran " + t.givenName() + ", " + why
+}
+
+func (t *Translator) givenName() string {
+	if entry, _ := catalogue.Resolve(t.given); entry != nil && entry.Module == "" {
+		return catalogue.Spell(entry.Name)
+	}
+	return terminal.Escape([]byte(catalogue.Spell(t.given[0])))
+}
+
+// join returns arguments that hold until the next command.
+func (t *Translator) join(head [][]byte, more ...[]byte) [][]byte {
+	start := len(t.words)
+	t.words = append(append(t.words, head...), more...)
+	return t.words[start:len(t.words):len(t.words)]
+}
+
+func (t *Translator) word(text string) []byte {
+	start := len(t.text)
+	t.text = append(t.text, text...)
+	return t.text[start:len(t.text):len(t.text)]
+}
+
+func (t *Translator) number(n int64) []byte {
+	start := len(t.text)
+	t.text = strconv.AppendInt(t.text, n, 10)
+	return t.text[start:len(t.text):len(t.text)]
+}
+
+// command builds a command that holds until the next one is translated.
+func (t *Translator) command(name string, args ...[]byte) [][]byte {
+	return t.join([][]byte{t.word(name)}, args...)
 }
