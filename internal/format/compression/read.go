@@ -9,6 +9,8 @@ import (
 	"io"
 	"strings"
 
+	"filippo.io/age"
+	"filippo.io/age/armor"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
 
@@ -50,12 +52,15 @@ type Reader struct {
 	closers []func()
 }
 
-// NewReader looks at the start of src, and unpacks it if need be.
-func NewReader(src io.Reader) (*Reader, error) {
+// NewReader looks at the start of src, and decrypts and unpacks it if need be.
+func NewReader(src io.Reader, identities ...age.Identity) (*Reader, error) {
 	source := &sticky{src: src}
 	r := &Reader{Reader: bufio.NewReaderSize(source, HeadSize), source: source}
 	for {
 		magic, _ := r.Peek(envelopeSize) // an error comes again on reading
+		if bytes.Equal(magic, []byte(ageMagic[:envelopeSize])) || bytes.Equal(magic, []byte(armor.Header[:envelopeSize])) {
+			magic, _ = r.Peek(len(armor.Header)) // only these need more, for which a pipe might have to wait
+		}
 		codec, err := codecOf(magic), error(nil)
 		if isSkippable(magic) {
 			codec, err = r.skipFrames()
@@ -64,7 +69,7 @@ func NewReader(src io.Reader) (*Reader, error) {
 			return r, nil
 		}
 		if err == nil {
-			err = r.push(codec, magic)
+			err = r.push(codec, magic, identities)
 		}
 		if err != nil {
 			r.Close()
@@ -76,6 +81,8 @@ func NewReader(src io.Reader) (*Reader, error) {
 func codecOf(magic []byte) string {
 	has := func(prefix string) bool { return bytes.HasPrefix(magic, []byte(prefix)) }
 	switch {
+	case has(ageMagic), has(armor.Header):
+		return ageCodec
 	case has("\x1f\x8b"):
 		return "gzip"
 	case has("\x28\xb5\x2f\xfd"):
@@ -118,8 +125,12 @@ func (r *Reader) skipFrames() (codec string, err error) {
 	}
 }
 
-func (r *Reader) push(codec string, magic []byte) error {
-	if len(r.codecs) == maxLayers {
+func (r *Reader) push(codec string, magic []byte, identities Identities) error {
+	limit := maxLayers
+	if IsEncrypted(r.Compression()) {
+		limit++
+	}
+	if len(r.codecs) == limit {
 		return fmt.Errorf("%w: more than %d layers; decompress the file first", ErrUnsupported, maxLayers)
 	}
 	inner, enveloped := strings.CutPrefix(codec, "valkey-")
@@ -132,6 +143,10 @@ func (r *Reader) push(codec string, magic []byte) error {
 	l := &layer{codec: codec, under: &sticky{src: r.Reader}}
 	var err error
 	switch inner {
+	case ageCodec:
+		if err := l.decrypt(bytes.HasPrefix(magic, []byte(armor.Header)), identities); err != nil {
+			return err
+		}
 	case "gzip":
 		l.decoder, err = newGzipMembers(l.under)
 	case "zstd":
