@@ -30,6 +30,7 @@ type openOptionsKey struct{}
 func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 	opts := mixed.OpenOptions{RenamedCommands: map[string]string{}}
 	var threads uint16
+	addIdentityFlag(cmd)
 	if does >= readsLogs {
 		cmd.Flags().Var(renameFlag(opts.RenamedCommands), "rename-command", "`NAME=ALIAS`, as in the server's rename-command; repeatable")
 	}

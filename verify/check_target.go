@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/db/script"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -82,7 +83,9 @@ func (c *checker) targetVerdict(in *mixed.Input) error {
 		if enveloped && !c.target.Has(target.CompressedDump) {
 			c.refusal(part.Path, "layout", "does not read Valkey's compressed dumps")
 		}
-		if outer != "" {
+		if compression.IsEncrypted(outer) {
+			c.add(Finding{Severity: SeverityNote, Code: "compressed", File: part.Path, Offset: NoOffset, Message: "decrypt and decompress it, as 'redisx convert' does, before a server loads it"})
+		} else if outer != "" {
 			c.add(Finding{Severity: SeverityNote, Code: "compressed", File: part.Path, Offset: NoOffset, Message: "decompress it before a server loads it"})
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 )
 
@@ -81,6 +82,8 @@ func (in *Input) CheckReplaceable(shape Shape) error {
 		cause = "it is " + in.kindWithArticle()
 	case in.Piped():
 		cause = "it is a pipe"
+	case slices.ContainsFunc(in.Parts, func(p *Part) bool { return compression.IsEncrypted(p.Compression) }):
+		cause = "it is encrypted, and the result would not be"
 	case in.IsLoneIncr():
 		return advice.Errorf("%s cannot be rewritten by itself, as its commands build on the parts before it\nRun 'redisx rewrite %s'",
 			in.Path, terminal.ShellWord(filepath.Dir(in.Location)))

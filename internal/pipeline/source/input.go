@@ -91,8 +91,8 @@ type Part struct {
 	Shape Shape
 	// Size is the bytes on disk, or 0 for a pipe.
 	Size int64
-	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", "valkey-zstd", two of
-	// them joined by "+", or empty.
+	// Compression is "gzip", "zstd", "lz4", "valkey-lz4", "valkey-zstd", "age" for
+	// encryption, several of them joined by "+", or empty.
 	Compression string
 	// Conversion says what was done to the part's log as text, such as that its
 	// line ends became LF. It is read all the same, but a server would not load it.

@@ -214,7 +214,7 @@ func (in *Input) openPart(part *Part, stdin io.Reader) error {
 		}
 	}
 	if part.piped = part.file == nil; part.piped {
-		content, err := compression.NewReader(in.meter(src, part))
+		content, err := compression.NewReader(in.meter(src, part), compression.IdentitiesFrom(in.ctx)...)
 		if err != nil {
 			return in.Explain(part, err)
 		}
@@ -254,7 +254,10 @@ func (p *Part) considerName(empty bool) {
 
 func (p *Part) namedAsDump() bool {
 	name := filepath.Base(p.Path)
-	if p.Compression != "" {
+	if compression.IsEncrypted(p.Compression) {
+		name = compression.TrimEncryptedSuffix(name)
+	}
+	if p.Compression != "" && p.Compression != "age" {
 		name = strings.TrimSuffix(name, filepath.Ext(name))
 	}
 	return filepath.Ext(name) == ".rdb"

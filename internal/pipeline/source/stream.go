@@ -99,7 +99,7 @@ func (in *Input) startPass(part *Part, metered bool) (*pass, error) {
 	if metered {
 		src = in.meter(src, part)
 	}
-	content, err := compression.NewReader(src)
+	content, err := compression.NewReader(src, compression.IdentitiesFrom(in.ctx)...)
 	if err != nil && stream != nil {
 		_ = stream.Close() // it was only read
 	}
