@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +17,8 @@ type Reply struct {
 	// Text is that of any scalar, a number too. It is empty for a null.
 	Text  string
 	Elems []Reply
+	// Null tells a null from an empty string or list.
+	Null bool
 }
 
 // Refusal is an error reply.
@@ -81,7 +84,17 @@ func (c *Conn) readReply(depth int) (Reply, error) {
 	if err != nil || reply.Kind != '$' && reply.Kind != '*' || depth > deepest {
 		return Reply{}, fmt.Errorf("the server does not speak the Redis protocol: it says %.60q", line)
 	}
-	if reply.Kind == '$' && length >= 0 {
+	if reply.Null = length < 0; reply.Kind == '$' && !reply.Null {
+		// Most strings are short, and a copy through a buffer would cost far more than they.
+		if whole := int(min(length, math.MaxInt32)) + len("\r\n"); whole <= c.in.Size() {
+			buffered, err := c.in.Peek(whole)
+			if err != nil {
+				return Reply{}, err
+			}
+			reply.Text = string(buffered[:length])
+			_, err = c.in.Discard(whole)
+			return reply, err
+		}
 		var text strings.Builder
 		if _, err := io.CopyN(&text, c.in, length); err != nil {
 			return Reply{}, err

@@ -11,9 +11,9 @@ import (
 
 func TestReplies(t *testing.T) {
 	for sent, want := range map[string]string{
-		"+OK\r\n":                                "{43 OK []} <nil>",
-		"-OOM full\r\n":                          "{45 OOM full []} OOM full",
-		"*3\r\n:-7\r\n$-1\r\n$4\r\n\r\na \r\n":   "{42  [{58 -7 []} {36  []} {36 \r\na  []}]} <nil>",
+		"+OK\r\n":                                "{43 OK [] false} <nil>",
+		"-OOM full\r\n":                          "{45 OOM full [] false} OOM full",
+		"*3\r\n:-7\r\n$-1\r\n$4\r\n\r\na \r\n":   "{42  [{58 -7 [] false} {36  [] true} {36 \r\na  [] false}] false} <nil>",
 		"$99999999999\r\nshort":                  "X: EOF",
 		"*99999999999\r\n":                       "closed the connection",
 		"HTTP/1.1 400 Bad Request\r\n":           "does not speak the Redis protocol",
