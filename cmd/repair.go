@@ -9,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/repair"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
@@ -21,12 +22,12 @@ type repairOptions struct {
 func newRepairCommand() *cobra.Command {
 	var opts repairOptions
 	cmd := &cobra.Command{
-		Use:     "repair INPUT -o OUT",
+		Use:     "repair INPUT (-o OUT | --in-place)",
 		GroupID: groupMend,
 		Short:   "Keep all that can be read of a damaged dump, log or directory",
 		Long: `Write to OUT all that can be read of INPUT, in the same shape, and list each byte
-range that was dropped and what is uncertain after it. INPUT is never changed,
-and OUT is checked before it appears.
+range that was dropped and what is uncertain after it. OUT is checked before it
+appears. INPUT is changed only with --in-place, which keeps what it replaces.
 
 In a log, reading resumes at the next true command after any damage. A
 transaction that lost a piece is dropped whole, as is a command that a server
@@ -35,9 +36,11 @@ directory, the manifest is rebuilt; if a server has started empty beside older
 parts, both histories are kept, the older first. For a data directory, OUT is a
 data directory too. The report ends with the commands that put OUT in place.
 
-The exit status is 0 whenever OUT is written, whatever was lost.`,
+The exit status is 0 whenever OUT is written, whatever was lost. Beyond --max-loss
+it is 1, and nothing is written.`,
 		Example: `  redisx repair appendonlydir --dry-run
   redisx repair /var/lib/redis -o /var/lib/redis.new
+  redisx repair /var/lib/redis --in-place --max-loss 64kb
   redisx repair dump.rdb -o mended.rdb --keep-partial`,
 		Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error { return runRepair(cmd, args[0], opts) },
@@ -47,18 +50,33 @@ The exit status is 0 whenever OUT is written, whatever was lost.`,
 	flags.BoolVar(&opts.Force, "force", false, "replace OUT if it exists")
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "print the report, and write nothing")
 	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
+	flags.BoolVar(&opts.InPlace, "in-place", false, "replace the damaged files, and keep them beside the new ones")
+	parsedFlag(cmd, &opts.MaxLoss, "max-loss", optional(parseLoss), "write nothing if more than `SIZE` of the input is lost")
+	refuseEmpty(cmd, "max-loss")
+	cmd.MarkFlagsMutuallyExclusive("in-place", "output")
 	addJSONFlag(cmd)
 	return cmd
 }
 
+func parseLoss(text string) (int64, error) {
+	if text == "any" {
+		return repair.Unbounded, nil
+	}
+	return units.ParseSize(text)
+}
+
 func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
-	if (opts.output == "" || opts.output == "-") && !opts.DryRun {
-		return usageError(cmd, errors.New("repair: name a new file or directory with -o; the input is never changed"))
+	if (opts.output == "" || opts.output == "-") && !opts.DryRun && !opts.InPlace {
+		return usageError(cmd, errors.New("repair: name a new file or directory with -o, or add --in-place"))
 	}
 	open, bar := inputOptions(cmd, path)
 	opts.OpenOptions = open
 	report, err := mixed.Repair(cmd.Context(), path, opts.output, opts.RepairOptions)
 	bar.Clear()
+	// What would be lost is what decides the next step.
+	if refusal, ok := errors.AsType[*repair.LossError](err); ok && !wantsJSON(cmd) {
+		printLosses(screen.NewPrinter(cmd.OutOrStdout()), refusal.Report)
+	}
 	if err != nil {
 		return err
 	}
@@ -66,7 +84,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	return printReport(cmd, repairJSON(path, opts, report), func(w *screen.Printer) { printRepair(w, path, opts, report) })
 }
 
-func printRepair(w *screen.Printer, path string, opts repairOptions, r *mixed.RepairReport) {
+func printLosses(w *screen.Printer, r *mixed.RepairReport) {
 	for _, change := range r.Manifest {
 		w.Highlight(screen.Note, "manifest:", " "+change)
 	}
@@ -86,12 +104,21 @@ func printRepair(w *screen.Printer, path string, opts repairOptions, r *mixed.Re
 			}
 		}
 	}
+}
+
+func printRepair(w *screen.Printer, path string, opts repairOptions, r *mixed.RepairReport) {
+	printLosses(w, r)
 	input := subject(w, path)
 	switch {
 	case opts.DryRun && r.Changed():
 		w.Say("Dry run: nothing was written.")
-	case opts.DryRun:
+	case opts.DryRun, opts.InPlace && !r.Changed():
 		w.Highlight(screen.Good, input+" needs no repair.", "")
+	case opts.InPlace:
+		w.Highlight(screen.Good, input+" is repaired, and was checked.", "")
+		for _, kept := range r.Kept {
+			w.Say("Kept %s", kept)
+		}
 	case r.Changed():
 		w.Highlight(screen.Good, "Wrote "+opts.output+", and checked it.", " "+input+" is unchanged.")
 	default:

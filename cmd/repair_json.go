@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"github.com/redisx/redisx/internal/repair"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 )
@@ -14,6 +15,9 @@ type repairReport struct {
 	Manifest jsonout.List[string]           `json:"manifest_changes"`
 	Parts    jsonout.List[repairedPartJSON] `json:"parts"`
 	Install  jsonout.List[string]           `json:"install"`
+	Kept     jsonout.List[string]           `json:"kept"`
+	// Lost is null where a part of unknown size is gone.
+	Lost *int64 `json:"lost_bytes"`
 }
 
 type repairedPartJSON struct {
@@ -44,7 +48,10 @@ type gapJSON struct {
 }
 
 func repairJSON(path string, opts repairOptions, r *mixed.RepairReport) repairReport {
-	out := repairReport{Input: path, Output: opts.output, Format: r.Shape, DryRun: opts.DryRun, Repaired: r.Changed(), Manifest: r.Manifest, Install: r.Install}
+	out := repairReport{Input: path, Output: opts.output, Format: r.Shape, DryRun: opts.DryRun, Repaired: r.Changed(), Manifest: r.Manifest, Install: r.Install, Kept: r.Kept}
+	if loss := r.Loss(); loss != repair.Unbounded {
+		out.Lost = &loss
+	}
 	for _, part := range r.Parts {
 		p := repairedPartJSON{File: part.Path, Keys: part.Keys, Commands: part.Commands, Notes: part.Notes}
 		for _, g := range part.Gaps {

@@ -19,16 +19,19 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (*Repa
 
 // RepairOptions embed OpenOptions. Force replaces an output that exists, DryRun
 // only reports, and KeepPartial keeps the items of a collection before its damage.
+// InPlace, with an empty output, replaces the input and keeps what it replaces.
+// MaxLoss, unless it is nil, refuses a greater Loss with an error that wraps [ErrRefused].
 type RepairOptions = repair.RepairOptions
 
 // RepairReport is the account of a repair. Its method Changed says whether the
-// input needed any.
+// input needed any, and Loss how many of its bytes the output lacks.
 //
 //	Shape    Shape
 //	Manifest []string         changes to a directory's manifest, and what is unsure
 //	Parts    []*RepairedPart
 //	Install  []string         shell commands that put the output in place
 //	Warnings []string
+//	Kept     []string         files that hold what a repair in place has replaced
 type RepairReport = repair.RepairReport
 
 // RepairedPart is the account of one file: its Path, the Keys and Commands that

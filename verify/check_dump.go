@@ -109,6 +109,7 @@ func (c *checker) countKey(p *PartReport, key *rdb.Key) {
 }
 
 func (c *checker) databases(p *PartReport, highest int) {
+	p.HighestDB = max(p.HighestDB, highest)
 	if highest >= defaultDatabases {
 		c.add(Finding{Severity: SeverityNote, Code: "databases", File: p.Path, Offset: NoOffset, Message: fmt.Sprintf(
 			"uses database %d, so a server needs 'databases %d' or more", highest, highest+1)})

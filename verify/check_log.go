@@ -3,6 +3,7 @@ package verify
 import (
 	"errors"
 	"io"
+	"strconv"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/replay"
@@ -46,6 +47,12 @@ func (c *checker) command(p *PartReport, facts *logFacts, vetter *replay.Vetter,
 	}
 	if command == nil {
 		return
+	}
+	if command.Keys.Databases != nil {
+		for _, i := range command.Keys.Databases(nil, cmd.Args) {
+			db, _ := strconv.Atoi(string(cmd.Args[i])) // Vet has judged it
+			facts.highestDB = max(facts.highestDB, db)
+		}
 	}
 	if vetter.Unpaired {
 		c.aboutCommand(p, cmd, SeverityNote, "unpaired", "a MULTI inside a transaction, or an EXEC outside one; a server passes over it")

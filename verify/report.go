@@ -48,6 +48,8 @@ type PartReport struct {
 	// Expires counts the keys with an expiry, and Expired those past it now.
 	Keys, Expires, Expired int64
 	Commands               int64
+	// HighestDB is the highest database that the part uses.
+	HighestDB int
 	// LastGood is where the sound bytes end, and Line the line of the log that
 	// was being read then.
 	LastGood, Line int64

@@ -65,6 +65,9 @@ func (r *repairer) directory(layout *datadir.Layout, output string) (err error) 
 	if err != nil || out.Dir == nil {
 		return err
 	}
+	if err := r.checkLoss(); err != nil {
+		return err
+	}
 	err = out.Commit()
 	r.report.Warnings = append(r.report.Warnings, out.Warnings()...)
 	return err
@@ -73,13 +76,14 @@ func (r *repairer) directory(layout *datadir.Layout, output string) (err error) 
 // plan chooses the parts of an AOF directory, and opens one for each step.
 func (r *repairer) plan(oneLog bool) (*history.Plan, error) {
 	in := r.in
-	plan, err := history.Directory{Path: in.Location, Manifest: in.ManifestPath, OneLog: oneLog}.Plan(in.Context())
+	plan, err := history.Directory{Path: in.Location, Manifest: in.ManifestPath, OneLog: oneLog, Log: r.log}.Plan(in.Context())
 	if errors.Is(err, history.ErrNoParts) {
 		return nil, source.Unrepairable(&source.DamageError{Input: in.Path, File: in.Location, Directory: true, Err: err})
 	} else if err != nil {
 		return nil, err
 	}
-	r.report.Manifest = plan.Changes
+	r.planned, r.report.Manifest, r.report.doubtful = plan, plan.Changes, plan.Doubtful
+	r.report.incomplete = plan.Incomplete
 	var parts []aof.Part
 	for _, step := range plan.Steps {
 		parts = append(parts, step.From)
@@ -91,16 +95,13 @@ func (r *repairer) logInto(out repairedDir, dir string, plan *history.Plan) erro
 	var manifest aof.Manifest
 	swap := install.Swap{Original: r.in.Location, Copy: durable.Join(out.path, dir), Old: plan.Files}
 	for i, step := range plan.Steps {
-		part, dst, repair := r.in.Parts[i], &lateFile{dir: out.Dir, name: filepath.Join(dir, step.To.Name)}, r.part
-		r.step = step
-		if step.From.Type != step.To.Type && step.From.Type == aof.Base {
-			repair = r.baseAsCommands
-		}
-		if err := repair(part, dst); err != nil {
+		part, dst := r.in.Parts[i], &lateFile{dir: out.Dir, name: filepath.Join(dir, step.To.Name)}
+		if err := r.takeStep(step, part, dst); err != nil {
 			return err
 		}
 		if dst.content == nil && step.To.Type == aof.Base && part.Size > 0 {
 			r.report.Manifest = append(r.report.Manifest, step.From.Name+" was left out, as nothing in it can be read; its data is lost")
+			r.leftOut = append(r.leftOut, part)
 			continue
 		}
 		if err := dst.Close(); err != nil {
@@ -122,6 +123,13 @@ func (r *repairer) logInto(out repairedDir, dir string, plan *history.Plan) erro
 	swap.New = append(swap.New, name)
 	r.offer(swap)
 	return r.readBack(filepath.Join(out.TempPath(), dir, name))
+}
+
+func (r *repairer) takeStep(step history.Step, part *source.Part, dst io.Writer) error {
+	if r.step = step; step.From.Type != step.To.Type && step.From.Type == aof.Base {
+		return r.baseAsCommands(part, dst)
+	}
+	return r.part(part, dst)
 }
 
 func (r *repairer) fileInto(out repairedDir, name string) error {
@@ -148,8 +156,9 @@ func (r *repairer) besideLog(out repairedDir, path string) error {
 		err = other.fileInto(out, filepath.Base(path))
 	}
 	if errors.Is(err, source.ErrDamaged) || errors.Is(err, source.ErrNotRecognized) {
-		other.report.Parts, err = []*RepairedPart{{Path: path, Notes: []string{"it is not in the output: " + err.Error()}}}, nil
+		other.report.Parts, err = []*RepairedPart{{Path: path, Notes: []string{"it is not in the output: " + err.Error()}, hopeless: true}}, nil
 	}
+	r.report.incomplete = r.report.incomplete || other.report.incomplete
 	r.report.Parts, r.swaps = append(r.report.Parts, other.report.Parts...), append(r.swaps, other.swaps...)
 	return err
 }

@@ -39,11 +39,13 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	found, err := salvage(keepable{w, format, p.note})
+	stated := &statedCounts{Sink: keepable{w, format, p.note}}
+	found, err := salvage(stated)
 	if err != nil {
 		return 0, err
 	}
 	p.account(found, format)
+	p.unseen = unseenLoss(found, stated.keys, int64(len(data)))
 	return int(found.End), w.Close()
 }
 

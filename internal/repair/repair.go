@@ -33,73 +33,12 @@ type RepairOptions struct {
 	DryRun bool
 	// KeepPartial keeps the items of a collection that come before the damage.
 	KeepPartial bool
-}
-
-// RepairReport is the account of a repair.
-type RepairReport struct {
-	Shape source.Shape
-	// Manifest lists the changes to a directory's manifest, and what is unsure.
-	Manifest []string
-	Parts    []*RepairedPart
-	// Install has the shell commands that put the output in the input's place,
-	// and keep the input. There are none if nothing was changed or written.
-	Install []string
-	// Warnings are about the place of the output.
-	Warnings []string
-}
-
-// RepairedPart is the account of one file.
-type RepairedPart struct {
-	Path string
-	// Keys and Commands count what was kept.
-	Keys, Commands int64
-	Gaps           []Gap
-	// Notes tell of changes that dropped nothing, and of doubts about the whole file.
-	Notes []string
-}
-
-// Gap is a range of bytes that a repair dropped, and what is uncertain after it.
-type Gap struct {
-	Start, End int64
-	Cause      string
-	// InDump says that the gap lies in a dump, and not among commands.
-	InDump bool
-	// DB is the database given to what follows. DBUncertain says that the gap
-	// may have held a change of database.
-	DB          int
-	DBUncertain bool
-
-	// Key is the key of a dump in which the gap starts, if its name could be
-	// read, and KeptItems what KeepPartial kept of it.
-	Key       []byte
-	KeptItems int64
-
-	// Commands counts whole commands dropped: those of a transaction that lost
-	// a piece, and those that a server refuses. Lookalikes counts what reads as
-	// commands but was taken for the text of a value.
-	Commands, Lookalikes int64
-	// TimeBefore and TimeAfter are the nearest #TS annotations, or 0.
-	TimeBefore, TimeAfter int64
-	// NextSelect is where the database is certain again, or 0 for nowhere.
-	NextSelect int64
-	// Doubtful says that the commands which follow could be the text of a torn value.
-	Doubtful bool
-
-	// Suspects counts keys that were kept and may be wrong, and SuspectKeys
-	// names the first few. In a log they are the keys that the same file changes
-	// on both sides of the gap, and in a dump the keys that touch it.
-	Suspects    int64
-	SuspectKeys [][]byte
-}
-
-// Changed reports whether the input needed any repair.
-func (r *RepairReport) Changed() bool {
-	for _, part := range r.Parts {
-		if len(part.Gaps)+len(part.Notes) > 0 {
-			return true
-		}
-	}
-	return len(r.Manifest) > 0
+	// InPlace puts the result in the input's place, and keeps what it replaces beside
+	// it. The output must be empty. Whenever the work is interrupted, a log or a dump is
+	// the old one or the new. The files of a running server are refused.
+	InPlace bool
+	// MaxLoss, unless it is nil, refuses a repair whose Loss is greater, and writes nothing.
+	MaxLoss *int64
 }
 
 // Repair writes to output all that can be read of a damaged dump, log, preamble
@@ -113,11 +52,34 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *Re
 	defer memcheck.Recover(&err)
 	r := &repairer{in: source.New(ctx, path, opts.OpenOptions), opts: opts}
 	defer r.in.Close()
-	err = r.in.Locate(opts.Stdin)
+	if err := r.in.Locate(opts.Stdin); err != nil {
+		return nil, err
+	}
+	return r.run(output)
+}
+
+// Log repairs, in place or in a dry run, the log that has an appendfilename in an AOF
+// directory. Its manifest may be gone, and the logs of other servers are left alone.
+func Log(ctx context.Context, dir, name string, opts RepairOptions) (_ *RepairReport, err error) {
+	defer memcheck.Recover(&err)
+	opts.InPlace = true
+	r := &repairer{in: source.New(ctx, dir, opts.OpenOptions), opts: opts, log: name}
+	defer r.in.Close()
+	r.in.Shape = source.ShapeDir
+	if manifest := durable.Join(dir, name+aof.ManifestSuffix); durable.Exists(r.in.FS(), manifest) {
+		r.in.ManifestPath = manifest
+	}
+	return r.run("")
+}
+
+func (r *repairer) run(output string) (_ *RepairReport, err error) {
 	switch {
-	case err != nil:
 	case r.in.Shape == source.ShapeJSONL:
-		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", path)
+		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", r.in.Path)
+	case r.opts.InPlace && output != "":
+		err = errors.New("a repair in place has no output")
+	case r.opts.InPlace:
+		err = r.inPlace()
 	case r.in.Shape == source.ShapeDir || r.in.Layout() != nil:
 		err = r.directory(r.in.Layout(), output)
 	default:
@@ -126,10 +88,13 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (_ *Re
 	if err == nil {
 		r.report.Install, err = install.Commands(r.in.FS(), r.swaps)
 	}
+	r.report.Shape = r.in.Shape
+	if err == nil {
+		err = r.checkLoss()
+	}
 	if err != nil {
 		return nil, err
 	}
-	r.report.Shape = r.in.Shape
 	content := filename.Content(r.in.Shape)
 	if r.in.Layout() != nil {
 		content = filename.AOFDir // for a data directory too, which a server is to load as it is
@@ -147,6 +112,11 @@ type repairer struct {
 	// keys and commands count what has been written.
 	keys, commands int64
 	swaps          []install.Swap
+	// log is the only appendfilename to work on, unless it is empty.
+	log string
+	// planned is how the parts of a directory were put together, but for those left out.
+	planned *history.Plan
+	leftOut []*source.Part
 }
 
 func (r *repairer) outputOptions() durable.Options {
@@ -167,6 +137,9 @@ func (r *repairer) file(output string) error {
 		return err
 	}
 	if err := cmp.Or(r.part(r.in.Parts[0], content), content.Close()); err != nil {
+		return err
+	}
+	if err := r.checkLoss(); err != nil {
 		return err
 	}
 	if err := r.readBack(out.TempPath()); err != nil {
@@ -196,7 +169,10 @@ func (r *repairer) part(part *source.Part, dst io.Writer) error {
 	}
 	p := &partRepairer{repairer: r, RepairedPart: &RepairedPart{Path: part.Path}, part: part, out: bufio.NewWriterSize(dst, bufferFor(part))}
 	r.report.Parts = append(r.report.Parts, p.RepairedPart)
-	cutShort := func(err error) { p.note("%v; all after that is lost, and what comes just before may be wrong", err) }
+	cutShort := func(err error) {
+		r.report.incomplete = true
+		p.note("%v; all after that is lost, and what comes just before may be wrong", err)
+	}
 	if err := r.in.View(part, cutShort, p.content); err != nil {
 		return err
 	}
@@ -208,6 +184,7 @@ func (r *repairer) part(part *source.Part, dst io.Writer) error {
 		return r.nothingToKeep(part.Path)
 	}
 	r.keys, r.commands = r.keys+p.Keys, r.commands+p.Commands
+	p.noteTornEnd()
 	return p.out.Flush()
 }
 

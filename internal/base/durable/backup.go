@@ -14,15 +14,21 @@ const backupSuffix = ".bak"
 // backup's. It links where it can, so the file must not be written afterwards.
 func Keep(fsys FS, path string) (string, error) {
 	backup := FreeName(fsys, path+backupSuffix)
-	if fsys.Link(path, backup) == nil {
-		return backup, fsys.SyncDir(filepath.Dir(path))
+	return backup, Duplicate(fsys, path, backup)
+}
+
+// Duplicate durably gives a file a second name, which must be free. Where the file
+// system has no links, that is a copy.
+func Duplicate(fsys FS, path, name string) error {
+	if fsys.Link(path, name) == nil {
+		return fsys.SyncDir(filepath.Dir(name))
 	}
 	f, err := Open(fsys, path)
 	if err != nil {
-		return "", err
+		return err
 	}
 	defer f.Close()
-	return SaveBeside(fsys, path, backupSuffix, f)
+	return saveLike(fsys, path, name, f)
 }
 
 // SaveBeside durably writes content to a new file named path+suffix, numbered
@@ -30,14 +36,18 @@ func Keep(fsys FS, path string) (string, error) {
 // path, or else, for a user who may not give it those, is no more readable.
 func SaveBeside(fsys FS, path, suffix string, content io.Reader) (string, error) {
 	name := FreeName(fsys, path+suffix)
+	return name, saveLike(fsys, path, name, content)
+}
+
+func saveLike(fsys FS, path, name string, content io.Reader) error {
 	o, err := Create(fsys, name, Options{Like: path})
 	if err != nil {
 		o, err = Create(fsys, name, Options{Inputs: []string{path}})
 	}
 	if err != nil {
-		return "", err
+		return err
 	}
-	return name, o.fill(content)
+	return o.fill(content)
 }
 
 // SaveTo durably writes content to a new private file, and returns its path. That

@@ -11,3 +11,6 @@ func (osFS) Exchange(string, string) error { return errors.ErrUnsupported }
 func checkMovable(string) error            { return nil }
 func writerOf(string) string               { return "" }
 func serverWith(_, _ string) string        { return "" }
+
+// ServerTitles knows of no server.
+func ServerTitles(string) []string { return nil }

@@ -87,6 +87,18 @@ func serverWith(name, pattern string) string {
 	return ""
 }
 
+// ServerTitles returns the command lines of the servers that run in a directory.
+// Redis puts its address there.
+func ServerTitles(dir string) (titles []string) {
+	for _, procDir := range servers() {
+		if len(linksTo(dir, []string{filepath.Join(procDir, "cwd")})) > 0 {
+			title, _ := os.ReadFile(filepath.Join(procDir, "cmdline")) // the process may have ended
+			titles = append(titles, strings.ReplaceAll(string(title), "\x00", " "))
+		}
+	}
+	return titles
+}
+
 func linksTo(name string, links []string) []string {
 	want, err := os.Stat(name)
 	if err != nil {

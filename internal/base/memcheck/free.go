@@ -26,6 +26,13 @@ func DefaultLimit() int64 {
 	return max(MinLimit, (free+Used())/4*3)
 }
 
+// Available returns the most that a process could make resident in this one's
+// place, within the machine and the container.
+func Available() int64 {
+	free, _ := freeMemory(os.DirFS("/"))
+	return free + Used()
+}
+
 // freeMemory returns how much more can be resident before the kernel has to swap
 // or kill, and how much with the machine's swap space. It reads the files of
 // Linux under root, and knows no bound without them.

@@ -28,6 +28,8 @@ type Directory struct {
 	Manifest string
 	// OneLog leaves alone the files of any other appendfilename.
 	OneLog bool
+	// Log, unless it is empty, is the only appendfilename to look at. It needs no Manifest.
+	Log string
 }
 
 // chain is a base and the incr files that follow it. Either may be missing.
@@ -121,6 +123,9 @@ func (d Directory) examine(ctx context.Context) (*examination, error) {
 	logs, err := datadir.Logs(e.fsys, d.Path, d.Manifest)
 	if err != nil {
 		return nil, err
+	}
+	if d.Log != "" {
+		logs = slices.DeleteFunc(logs, func(l *datadir.Log) bool { return l.Name != d.Log })
 	}
 	for i, log := range logs {
 		if i > 0 && e.isAnotherServers(log) {

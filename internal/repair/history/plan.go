@@ -34,6 +34,14 @@ type Plan struct {
 	Changes []string
 	// Files names all that the new directory takes the place of.
 	Files []string
+	// Incomplete says that a whole part is gone, and Doubtful that the parts may not
+	// belong together as planned.
+	Incomplete, Doubtful bool
+}
+
+func (p *Plan) noteMissing(format string, args ...any) {
+	p.Incomplete = true
+	p.note(format, args...)
 }
 
 func (p *Plan) note(format string, args ...any) {
@@ -81,7 +89,7 @@ func (d Directory) Plan(ctx context.Context) (*Plan, error) {
 		}
 		p.renumber()
 	}
-	p.Changes = append(p.Changes, e.doubts...)
+	p.Changes, p.Doubtful = append(p.Changes, e.doubts...), len(e.doubts) > 0
 	return p, ctx.Err()
 }
 
@@ -120,7 +128,7 @@ func (e *examination) accountForLog(p *Plan, log *datadir.Log) {
 		case replaced:
 			p.note("%s is missing; the newer base %s takes its place", part.Name, newest.base.Name)
 		default:
-			p.note("%s is missing, and its data is lost", part.Name)
+			p.noteMissing("%s is missing, and its data is lost", part.Name)
 		}
 	}
 }
@@ -133,13 +141,13 @@ func (e *examination) accountForChain(p *Plan, c *chain) {
 	}
 	switch {
 	case c.base == nil && c.incrs[0].Seq > 1 && !c.incrs[0].Listed:
-		p.note("there is no base for %s, so any data from before it is lost", c.incrs[0].Name)
+		p.noteMissing("there is no base for %s, so any data from before it is lost", c.incrs[0].Name)
 	case c.base != nil && !c.listed && len(c.incrs) > 1:
 		e.doubt("nothing shows whether %s already holds the commands of %s; if it does, they are applied twice", c.base.Name, c.incrs[0].Name)
 	}
 	for i := 1; i < len(c.incrs); i++ {
 		if c.incrs[i].Seq != c.incrs[i-1].Seq+1 {
-			p.note("the numbers jump from %s to %s, so commands between them may be lost", c.incrs[i-1].Name, c.incrs[i].Name)
+			p.noteMissing("the numbers jump from %s to %s, so commands between them may be lost", c.incrs[i-1].Name, c.incrs[i].Name)
 		}
 	}
 }

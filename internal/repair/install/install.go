@@ -1,5 +1,5 @@
-// Package install writes the shell commands that put a repaired copy in the place
-// of the original. They delete nothing, and leave all else where it is.
+// Package install puts a repaired copy in the place of the original, or writes the
+// shell commands that do. Both keep the original, and leave all else where it is.
 package install
 
 import (
