@@ -61,7 +61,7 @@ func (p *pipeline) add(ctx context.Context, j *job, heed heedFunc, args ...[]byt
 			return
 		}
 	}
-	if len(p.queued) >= pipelineCommands || len(p.request)+size > p.bytes.step(pipelineBytes) {
+	if len(p.queued) >= pipelineCommands || len(p.request)+size > p.bytes.Step(pipelineBytes) {
 		p.flush(ctx)
 	}
 	if p.source != nil {
@@ -92,7 +92,7 @@ func (p *pipeline) flush(ctx context.Context) {
 
 // exchange returns the replies, and the error of the commands that have none.
 func (p *pipeline) exchange(ctx context.Context) ([]link.Reply, error) {
-	if p.broken != nil || p.bytes.wait(ctx, len(p.request)) != nil {
+	if p.broken != nil || p.bytes.Wait(ctx, len(p.request)) != nil {
 		return nil, errUnsent
 	}
 	switch err := p.node.use(ctx, p.db); {

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/redisx/redisx/internal/base/pace"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
@@ -90,7 +91,7 @@ type Data func(rdb.Sink) error
 func Connect(ctx context.Context, to endpoint.Endpoint, opts Options) (*Restorer, error) {
 	s := &Restorer{
 		Options: opts, seed: &node{Endpoint: to}, token: rand.Text()[:10],
-		keys: pacer{perSecond: opts.KeysPerSecond}, bytes: pacer{perSecond: opts.BytesPerSecond},
+		keys: pace.Pacer{PerSecond: opts.KeysPerSecond}, bytes: pace.Pacer{PerSecond: opts.BytesPerSecond},
 	}
 	err := s.survey(ctx)
 	if err != nil {
@@ -133,7 +134,7 @@ func (s *Restorer) run(ctx context.Context, data Data) error {
 		return err
 	}
 	s.result.Began, s.result.Target = true, s.Target
-	err = inBatches(s.keys.step(batchKeys),
+	err = inBatches(s.keys.Step(batchKeys),
 		func(b *batcher) error { return data(&encoder{batcher: b, target: s.Target, payload: payload}) },
 		func(b *batch) error { return s.send(ctx, b) })
 	if s.DryRun || err != nil && ctx.Err() == nil && !errors.Is(err, ErrEvicted) && !errors.Is(err, ErrWritesRefused) {
@@ -155,7 +156,7 @@ func (s *Restorer) send(ctx context.Context, b *batch) error {
 	if s.DryRun {
 		return s.sendRehearsal(ctx, b)
 	}
-	if err := s.keys.wait(ctx, len(slices.Collect(unsettled(b.jobs)))); err != nil {
+	if err := s.keys.Wait(ctx, len(slices.Collect(unsettled(b.jobs)))); err != nil {
 		return err
 	}
 	if s.IgnoreMaxmemory {

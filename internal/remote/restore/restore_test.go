@@ -6,7 +6,6 @@ import (
 	"net"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/encoding/slot"
@@ -113,15 +112,6 @@ func TestDraftsShareTheSlot(t *testing.T) {
 	for _, key := range []string{"", "plain", "{tag}rest", "open{", "{}empty", "}{"} {
 		if draft := p.draftName([]byte(key)); slot.Of(draft) != slot.Of([]byte(key)) || string(draft) == key {
 			t.Errorf("the draft of %q is %q", key, draft)
-		}
-	}
-}
-
-func TestPacerSpreadsWork(t *testing.T) {
-	p := pacer{perSecond: 100}
-	for i, c := range []struct{ atMs, waitMs int64 }{{0, 0}, {0, 500}, {700, 300}, {9000, 0}, {9000, 500}} {
-		if wait := p.reserve(50, time.UnixMilli(c.atMs)); wait.Milliseconds() != c.waitMs {
-			t.Errorf("step %d waits %v, want %d ms", i, wait, c.waitMs)
 		}
 	}
 }

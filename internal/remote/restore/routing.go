@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/pace"
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
@@ -27,7 +28,7 @@ type Restorer struct {
 	owners         [slot.Count]*node
 	// token sets this run's drafts apart.
 	token       string
-	keys, bytes pacer
+	keys, bytes pace.Pacer
 
 	result Result
 	// restored has a hash of each key that a server has accepted.
@@ -170,7 +171,7 @@ func (s *Restorer) prepareRetry(ctx context.Context, jobs []*job, pause time.Dur
 	if !stale {
 		return nil
 	}
-	if err := sleep(ctx, pause); err != nil || !s.cluster {
+	if err := pace.Sleep(ctx, pause); err != nil || !s.cluster {
 		return err
 	}
 	if err := s.readSlots(ctx); !isPassing(err) {
