@@ -25,7 +25,7 @@ func (s *server) modeChanged() {
 
 func (s *server) Admit(session *engine.Session, command *engine.Command, args [][]byte) string {
 	c, inScript := s.clients.Current, s.clients.Admitting(command)
-	text := s.objection(c, command, clients.FlagsOf(session, command), inScript)
+	text := s.objection(c, command, args, clients.FlagsOf(session, command), inScript)
 	// The engine asks a second time as a script starts. Monitors see the script
 	// then, so that it comes before the commands that it calls.
 	switch startsScript := inScript && session == &c.Session; {
@@ -38,9 +38,12 @@ func (s *server) Admit(session *engine.Session, command *engine.Command, args []
 }
 
 // objection asks the parts in the order in which Redis makes its checks.
-func (s *server) objection(c *clients.Client, command *engine.Command, flags catalogue.Flags, inScript bool) string {
-	if text := s.access.Objection(c, command); text != "" {
-		return text
+func (s *server) objection(c *clients.Client, command *engine.Command, args [][]byte, flags catalogue.Flags, inScript bool) string {
+	// The engine asks the guard itself about the commands of a script.
+	if !inScript {
+		if text := s.access.Objection(c, command, args); text != "" {
+			return text
+		}
 	}
 	if c.Replica != nil && command.Name != "replconf" {
 		return "ERR A replica can send nothing but REPLCONF"
@@ -93,12 +96,12 @@ func (s *server) Log(db int, args [][]byte) {
 	// spares the most frequent writes a lookup.
 	isMessage := len(args[0]) >= len("publish") && cmp.Or(catalogue.Find(args[0]), &engine.Command{}).Is(catalogue.PubSub)
 	if log := s.disk.Log(); log != nil && !isMessage {
-		log.Append(db, args, s.Engine.Now/1000)
+		log.Append(db, s.Engine.WithAlias(args), s.Engine.Now/1000)
 		s.clients.Wrote.Log = log.Position()
 	}
 	// A replica passes on its master's stream, and adds nothing of its own.
 	if s.replication.Streaming() && !s.Config.IsReplica() {
-		s.replication.Append(db, args)
+		s.replication.Append(db, s.Engine.WithAlias(args))
 		s.clients.Wrote.Stream = s.replication.Offset()
 	}
 	if s.pubsub.Tracked() {

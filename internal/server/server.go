@@ -71,17 +71,18 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 
 	s.stats = stats.New(env)
 	s.clients = clients.New(env, s.stats, poller)
-	s.access = access.New(env, s.clients)
+	s.access = access.New(env, s.clients, s.stats)
 	s.pubsub = pubsub.New(env, s.clients)
 	s.disk = persistence.New(env, s.stats)
 	s.replication = replication.New(env, s.clients, s.disk, s.stats)
 	s.memory = memory.New(env, s.stats, func() bool { return s.disk.Loading() || s.clients.Paused() })
-	s.settings = &settings.Editor{Env: env, Allows: s.access.Allows, Prepare: s.disk.Prepare, Followers: []func(){
-		s.stats.Configure, s.clients.Configure, s.pubsub.LimitTracking, s.disk.Configure, s.replication.Configure, s.memory.Configure, s.modeChanged,
+	s.settings = &settings.Editor{Env: env, Allows: s.access.Allows, Prepare: s.disk.Prepare, ForRewrite: s.access.ForRewrite, Followers: []func(){
+		s.stats.Configure, s.access.Configure, s.clients.Configure, s.pubsub.LimitTracking, s.disk.Configure, s.replication.Configure, s.memory.Configure, s.modeChanged,
 	}}
 
 	// These calls go against the direction of the imports.
 	s.clients.Gate, s.clients.Feeds, s.clients.OnClose = s.access, s.pubsub, s.replication.Forget
+	s.access.Subscriptions, env.Exit = s.pubsub.Subscriptions, s.exit
 	s.disk.Replies, s.disk.Replicas, s.disk.OnReplace = s.clients, s.replication, s.pubsub.InvalidateAll
 	env.Engine.Scripting.Yield, env.Engine.Scripting.Log = func() { s.clients.ServeDuringScript(s.endTurn) }, env.Print
 
@@ -91,7 +92,7 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 		"shutdown": shared.Checked(s.requestShutdown),
 		"migrate":  engine.MigrateWith(dialPeer),
 		"info": s.stats.Info(stats.Sections{
-			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.pubsub.ReportStats}, "Replication": {s.replication.Report},
+			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.pubsub.ReportStats, s.access.ReportStats}, "Replication": {s.replication.Report},
 			"Memory": {s.memory.Report, s.clients.ReportMemory, s.replication.ReportMemory, s.disk.ReportMemory},
 		}),
 	})
@@ -138,6 +139,9 @@ func (s *server) start() (err error) {
 	if ignored := s.Config.Ignored(); len(ignored) > 0 {
 		s.Notice("These directives have no effect here: %s", strings.Join(ignored, ", "))
 	}
+	if err := s.access.Start(); err != nil {
+		return err
+	}
 	s.disk.SetUpHugePages()
 	s.handleSignals()
 	if err := s.clients.Listen(); err != nil {
@@ -148,6 +152,7 @@ func (s *server) start() (err error) {
 			s.Warn("Cannot write the pid file: %v", err)
 		}
 	}
+	s.tellSystemd("STATUS=Loading the data")
 	s.disk.Load(s.loaded)
 	return nil
 }
@@ -163,6 +168,7 @@ func (s *server) loaded(l *persistence.Load, err error) {
 	s.replication.ResumeHistory(l)
 	s.settings.Apply()
 	s.Notice("Ready to accept connections")
+	s.tellSystemd("STATUS=Ready to accept connections\nREADY=1")
 	s.replication.Tend()
 }
 

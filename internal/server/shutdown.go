@@ -3,6 +3,7 @@
 package server
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/shared"
@@ -70,6 +72,7 @@ func (s *server) shutDown() {
 	}
 	err := s.disk.Secure(r.has("save") || len(s.Config.SavePoints) > 0 && !r.has("nosave"), s.clients.Busy())
 	if err == nil || r.has("force") {
+		s.tellSystemd("STOPPING=1")
 		s.disk.FinishChores()
 		s.Warn("redisx is shut down")
 		s.exit(nil)
@@ -90,6 +93,18 @@ func (s *server) exit(err error) {
 	if pid, _ := os.ReadFile(s.Config.PidFile); string(pid) == fmt.Sprintln(os.Getpid()) {
 		_ = os.Remove(s.Config.PidFile)
 	}
+	if err != nil && s.Config.HideUserData {
+		err = discreetError{err, s.Discreet(advice.Text(err))}
+	}
 	s.Result <- err
 	select {}
 }
+
+// discreetError has the kind of an error, and a text without the users' data.
+type discreetError struct {
+	cause error
+	text  string
+}
+
+func (e discreetError) Error() string      { return e.text }
+func (e discreetError) Is(kind error) bool { return errors.Is(e.cause, kind) }

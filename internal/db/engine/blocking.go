@@ -139,8 +139,8 @@ func (e *Engine) holds(k dbKey, t rdb.Type) bool {
 }
 
 func (e *Engine) retry(s *Session) {
-	e.execute(s, s.wait.command, s.wait.args)
-	if !e.calls[e.depth].blocked {
+	ran := e.executeIfPermitted(s, s.wait.command, s.wait.args, AfterBlocking)
+	if !ran || !e.calls[e.depth].blocked {
 		e.endWait(s)
 		e.host.Unblocked(s)
 	}

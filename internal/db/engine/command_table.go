@@ -52,16 +52,30 @@ func (t handlerTable) with(families []Handlers) handlerTable {
 // Bind adds a host's handlers to those of the engine, or replaces some.
 func (e *Engine) Bind(families ...Handlers) { e.handlers = e.handlers.with(families) }
 
-// Resolve is catalogue.Resolve, to which a command without a handler is unknown.
+// Resolve is catalogue.Resolve, to which a command without a handler is unknown,
+// and a renamed one known only by its alias.
 func (e *Engine) Resolve(args [][]byte) (*Command, error) {
+	command, _, err := e.resolve(args, false)
+	return command, err
+}
+
+// resolve also returns the arguments with the command's real name.
+func (e *Engine) resolve(args [][]byte, replaying bool) (*Command, [][]byte, error) {
+	if len(e.renamed) > 0 {
+		var hidden bool
+		args, hidden = e.withRealName(args)
+		if hidden && !replaying {
+			return nil, args, catalogue.ErrUnknownCommand
+		}
+	}
 	command, err := catalogue.Resolve(args)
 	switch {
 	case command == nil || e.handlers[command.ID] != nil:
-		return command, err
+		return command, args, err
 	case command.Container != nil && e.handlers[command.Container.ID] != nil:
-		return command.Container, catalogue.ErrUnknownCommand
+		return command.Container, args, catalogue.ErrUnknownCommand
 	}
-	return nil, catalogue.ErrUnknownCommand
+	return nil, args, catalogue.ErrUnknownCommand
 }
 
 // Commands returns the entries that have a handler, subcommands included.

@@ -12,7 +12,7 @@ import (
 // reply to s.Reply, unless the command blocks. args are borrowed and not empty.
 // Blocked sessions that the command has served are passed to Host.Unblocked.
 func (e *Engine) Run(s *Session, args [][]byte) {
-	command, err := e.Resolve(args)
+	command, args, err := e.resolve(args, false)
 	if err != nil {
 		e.reject(s, command, rejection(command, args, err))
 		return
@@ -24,6 +24,9 @@ func (e *Engine) Run(s *Session, args [][]byte) {
 // fails on the data is passed over, as Redis does on loading; the error is for
 // one whose effect cannot be known.
 func (e *Engine) Replay(s *Session, args [][]byte) error {
+	if len(e.renamed) > 0 {
+		args, _ = e.withRealName(args)
+	}
 	command, err := catalogue.ResolveLogged(args)
 	if err != nil {
 		return err

@@ -70,6 +70,8 @@ type Engine struct {
 	MaxStringLen int
 	// HLLSparseLimit is hll-sparse-max-bytes.
 	HLLSparseLimit int
+	// Guard, if set, holds sessions to their users' permissions.
+	Guard Guard
 	// Capacity, if set, may refuse data that the host could not save.
 	Capacity Capacity
 	// Follows is the release whose effects a command has, where releases differ.
@@ -84,6 +86,7 @@ type Engine struct {
 	host      Host
 	databases int
 	handlers  handlerTable
+	renamed   []renaming
 
 	calls    []*Call
 	depth    int

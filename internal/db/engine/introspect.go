@@ -19,37 +19,35 @@ var introspectionCommands = Handlers{
 		"LIST [FILTERBY (MODULE <name>|ACLCAT <category>|PATTERN <pattern>)]"),
 }
 
-// flagWords has, in Redis's order, the flags that COMMAND shows and the ACL
-// categories that follow from them.
+// flagWords has, in Redis's order, the flags that COMMAND shows.
 var flagWords = []struct {
-	flag       catalogue.Flags
-	word       string
-	categories []string
+	flag catalogue.Flags
+	word string
 }{
-	{catalogue.Write, "write", []string{"@write"}},
-	{catalogue.ReadOnly, "readonly", []string{"@read"}},
-	{catalogue.DenyOOM, "denyoom", nil},
-	{catalogue.Admin, "admin", []string{"@admin", "@dangerous"}},
-	{catalogue.PubSub, "pubsub", []string{"@pubsub"}},
-	{catalogue.NoScript, "noscript", nil},
-	{catalogue.Blocking, "blocking", []string{"@blocking"}},
-	{catalogue.Loading, "loading", nil},
-	{catalogue.Stale, "stale", nil},
-	{catalogue.SkipMonitor, "skip_monitor", nil},
-	{catalogue.Fast, "fast", []string{"@fast"}},
-	{catalogue.NoAuth, "no_auth", nil},
-	{catalogue.NoMulti, "no_multi", nil},
-	{catalogue.AllowBusy, "allow_busy", nil},
+	{catalogue.Write, "write"},
+	{catalogue.ReadOnly, "readonly"},
+	{catalogue.DenyOOM, "denyoom"},
+	{catalogue.Admin, "admin"},
+	{catalogue.PubSub, "pubsub"},
+	{catalogue.NoScript, "noscript"},
+	{catalogue.Blocking, "blocking"},
+	{catalogue.Loading, "loading"},
+	{catalogue.Stale, "stale"},
+	{catalogue.SkipMonitor, "skip_monitor"},
+	{catalogue.Fast, "fast"},
+	{catalogue.NoAuth, "no_auth"},
+	{catalogue.NoMulti, "no_multi"},
+	{catalogue.AllowBusy, "allow_busy"},
 }
 
 func commandWords(c *Command) (flags, categories []string) {
 	for _, f := range flagWords {
 		if c.Is(f.flag) {
-			flags, categories = append(flags, f.word), append(categories, f.categories...)
+			flags = append(flags, f.word)
 		}
 	}
-	if !c.Is(catalogue.Fast) {
-		categories = append(categories, "@slow")
+	for _, name := range c.Categories().Names() {
+		categories = append(categories, "@"+name)
 	}
 	if c.Keys.Open && c.Keys.CountAt > 0 {
 		flags = append(flags, "no_mandatory_keys")
@@ -67,14 +65,15 @@ func (c *Call) publicCommands(container *Command) []*Command {
 		return nil
 	}
 	return slices.DeleteFunc(c.engine.Commands(), func(command *Command) bool {
-		return command.Container != container || command.Is(catalogue.LogOnly)
+		return command.Container != container || command.Is(catalogue.LogOnly) || c.engine.isDisabled(command)
 	})
 }
 
 // commandNamed finds "name" or "container|name", or returns nil.
 func (c *Call) commandNamed(arg []byte) *Command {
-	command := catalogue.Named(string(arg))
-	if command == nil || c.engine.handlers[command.ID] == nil || command.Is(catalogue.LogOnly) {
+	name, hidden := c.engine.withRealName([][]byte{arg})
+	command := catalogue.Named(string(name[0]))
+	if hidden || command == nil || c.engine.handlers[command.ID] == nil || command.Is(catalogue.LogOnly) {
 		return nil
 	}
 	return command

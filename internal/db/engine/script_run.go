@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/db/script"
@@ -162,11 +163,11 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 	e, s := r.engine, &r.session
 	s.Reply.Rewind(0)
 	s.Reply.RESP3 = resp3
-	command, err := e.Resolve(args)
+	command, args, err := e.resolve(args, s.Replaying)
 	if s.Replaying && errors.Is(err, catalogue.ErrUnknownCommand) {
 		return nil, fmt.Errorf("the script calls %.64q: %w", args[0], err)
 	}
-	text := r.objection(command, err)
+	text := r.objection(command, args, err)
 	if text == "" {
 		text = r.admit(command, args)
 	} else if command != nil && e.Scripting.Rejected != nil {
@@ -210,7 +211,7 @@ func isBlockingPop(command *catalogue.Command) bool {
 }
 
 // objection says why the script may not call a command.
-func (r *scriptRun) objection(command *Command, resolveErr error) string {
+func (r *scriptRun) objection(command *Command, args [][]byte, resolveErr error) string {
 	switch {
 	case errors.Is(resolveErr, catalogue.ErrUnknownCommand):
 		return "ERR Unknown Redis command called from script"
@@ -218,7 +219,11 @@ func (r *scriptRun) objection(command *Command, resolveErr error) string {
 		return "ERR Wrong number of args calling Redis command from script"
 	case command.Is(catalogue.NoScript) && !r.engine.Scripting.AllowNoScript, r.session.Replaying && isBlockingPop(command):
 		return "ERR This Redis command is not allowed from script"
-	case r.readOnly && command.Is(catalogue.Write|catalogue.MayReplicate):
+	}
+	if text := r.engine.denial(&r.session, command, args, InScript); text != "" {
+		return text
+	}
+	if r.readOnly && command.Is(catalogue.Write|catalogue.MayReplicate) {
 		return "ERR Write commands are not allowed from read-only scripts."
 	}
 	return ""
@@ -239,10 +244,16 @@ func (r *scriptRun) admit(command *Command, args [][]byte) string {
 	return r.engine.host.Admit(&r.session, command, args)
 }
 
-// Knows implements script.Host.
-func (r *scriptRun) Knows(args [][]byte) bool {
-	_, err := r.engine.Resolve(args)
-	return !errors.Is(err, catalogue.ErrUnknownCommand)
+// Permits implements script.Host.
+func (r *scriptRun) Permits(args [][]byte) (permitted, known bool) {
+	e := r.engine
+	command, args, err := e.resolve(args, r.session.Replaying)
+	if errors.Is(err, catalogue.ErrUnknownCommand) {
+		return false, false
+	}
+	// Arguments that are missing count as empty.
+	args = append(slices.Clip(args), make([][]byte, max(max(command.Arity, -command.Arity)-len(args), 0))...)
+	return !e.guards(&r.session) || e.Guard.Permits(&r.session, command, args), true
 }
 
 // Propagate implements script.Host. The log and the replicas share one stream,

@@ -44,10 +44,13 @@ func (c *Call) sortRequestArg() (r sortRequest) {
 		case left >= 1 && c.ArgIs(i, "by"):
 			i++
 			r.by = nonNil(c.Args[i])
-			r.unsorted = r.unsorted || bytes.IndexByte(r.by, '*') < 0
+			looksUp := bytes.IndexByte(r.by, '*') >= 0
+			r.unsorted = r.unsorted || !looksUp
+			c.require(!looksUp || c.mayReadAnyKey(), "ERR BY option of SORT denied due to insufficient ACL permissions.")
 		case left >= 1 && c.ArgIs(i, "get"):
 			i++
 			r.get = append(r.get, c.Args[i])
+			c.require(c.mayReadAnyKey(), "ERR GET option of SORT denied due to insufficient ACL permissions.")
 		default:
 			c.Error(errSyntax)
 		}

@@ -111,7 +111,7 @@ func exec(c *Call) {
 	default:
 		c.Array(len(t.queued))
 		for _, queued := range t.queued {
-			e.execute(s, queued.command, queued.args)
+			e.executeIfPermitted(s, queued.command, queued.args, InTransaction)
 		}
 	}
 }

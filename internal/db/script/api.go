@@ -177,15 +177,15 @@ func sortStrings(t *lua.LTable) {
 	}
 }
 
-// checkCommand allows every command that exists, since there are no ACL users.
 func (r *runtime) checkCommand(l *lua.LState) int {
 	if problem := r.readCommand(l); problem != "" {
 		raise(l, problem)
 	}
-	if !r.host.Knows(r.args) {
+	permitted, known := r.host.Permits(r.args)
+	if !known {
 		raise(l, "Invalid command passed to redis.acl_check_cmd()")
 	}
-	return sandbox.Push(l, lua.LTrue)
+	return sandbox.Push(l, lua.LBool(permitted))
 }
 
 func onlyNumber(l *lua.LState, name string) int64 {

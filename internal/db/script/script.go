@@ -18,8 +18,8 @@ import (
 type Host interface {
 	// Call runs a command. Its reply stays valid until the next call.
 	Call(args [][]byte, resp3 bool) (reply []byte, err error)
-	// Knows reports whether args name a command.
-	Knows(args [][]byte) bool
+	// Permits reports whether the script's user may run a command, and whether there is one.
+	Permits(args [][]byte) (permitted, known bool)
 	// Propagate says where the effects of later commands go.
 	Propagate(log, replicas bool)
 	// Log takes a message at a level from 0 (debug) to 3 (warning).

@@ -28,10 +28,10 @@ func (h *testHost) Call(args [][]byte, _ bool) ([]byte, error) {
 	h.calls = append(h.calls, string(bytes.Join(args, []byte(" "))))
 	return []byte(h.reply), nil
 }
-func (*testHost) Knows([][]byte) bool { return true }
-func (*testHost) Propagate(_, _ bool) {}
-func (*testHost) StepLimit() int64    { return 0 }
-func (*testHost) Log(int, string)     {}
+func (*testHost) Permits([][]byte) (permitted, known bool) { return true, true }
+func (*testHost) Propagate(_, _ bool)                      {}
+func (*testHost) StepLimit() int64                         { return 0 }
+func (*testHost) Log(int, string)                          {}
 func (h *testHost) Poll() error {
 	if h.patience--; h.patience < 0 {
 		return errImpatient
@@ -102,6 +102,17 @@ func TestNoWayOut(t *testing.T) {
 			if reply, _ := eval(t, &Cache{Legacy: legacy}, patient(), "return assert("+name+") and 1"); reply.Kind != redistest.Error {
 				t.Errorf("%s exists (legacy %v)", name, legacy)
 			}
+		}
+	}
+}
+
+func TestOnlyOldLogsReachEnvironments(t *testing.T) {
+	for _, name := range []string{"getfenv", "setfenv", "newproxy"} {
+		if reply, _ := eval(t, &Cache{}, patient(), "return type("+name+")"); !strings.Contains(reply.Str, "nonexistent global variable") {
+			t.Errorf("a client's script finds %s: %s", name, reply)
+		}
+		if reply, _ := eval(t, &Cache{Legacy: true}, patient(), "return type("+name+")"); reply.Str != "function" {
+			t.Errorf("the script of an old log lacks %s: %s", name, reply)
 		}
 	}
 }

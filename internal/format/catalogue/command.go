@@ -80,6 +80,8 @@ const (
 	// Inexact marks a write whose result may differ between releases, in the order
 	// of ties or the last digits of a distance.
 	Inexact
+	// OneCommand marks a container whose subcommands are mere arguments to Redis, and so to ACL rules.
+	OneCommand
 )
 
 // The usual sets of flags.
@@ -103,6 +105,10 @@ type Command struct {
 	// Access says in the words of COMMAND how the first key is used and, after a
 	// comma, how the others are. See KeyAccess for the default.
 	Access string
+	// Channels says which arguments are channels.
+	Channels Channels
+	// group has the ACL categories that do not follow from the flags. See Categories.
+	group Categories
 	// Since is met by the releases that have the command at all. See Needs.
 	Since target.Needs
 	// Module names the module that has the command, such as "JSON".

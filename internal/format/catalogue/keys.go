@@ -89,15 +89,43 @@ func hasWord(args [][]byte, word string) bool {
 
 // KeyAccess returns the flags that COMMAND gives to the nth key among args.
 func (c *Command) KeyAccess(nth int, args [][]byte) []string {
-	switch uses := strings.Split(c.Access, ","); {
+	return strings.Fields(c.keyAccess(nth, args))
+}
+
+func (c *Command) keyAccess(nth int, args [][]byte) string {
+	switch first, others, differ := strings.Cut(c.Access, ","); {
+	case differ && nth > 0:
+		return others
 	case c.Access != "":
-		return strings.Fields(uses[min(nth, len(uses)-1)])
+		return first
 	case c.Name == "set" && !hasWord(args[3:], "get"):
-		return []string{"OW", "update"}
+		return "OW update"
 	case c.Is(ReadOnly), c.Name == "bitfield" && !hasWord(args[2:], "set") && !hasWord(args[2:], "incrby"):
-		return []string{"RO", "access"}
+		return "RO access"
 	}
-	return []string{"RW", "access", "update"}
+	return "RW access update"
+}
+
+// KeyUse says what a command does with the content of a key. One such as EXISTS does neither.
+type KeyUse uint8
+
+// The uses, for which an ACL rule has R and W.
+const (
+	ReadsKey KeyUse = 1 << iota
+	WritesKey
+)
+
+// KeyUse returns that of the nth key among args.
+func (c *Command) KeyUse(nth int, args [][]byte) (use KeyUse) {
+	for word := range strings.FieldsSeq(c.keyAccess(nth, args)) {
+		switch word {
+		case "access":
+			use |= ReadsKey
+		case "update", "insert", "delete":
+			use |= WritesKey
+		}
+	}
+	return use
 }
 
 func copyDatabase(indexes []int, args [][]byte) []int {

@@ -20,8 +20,9 @@ type index struct {
 	slots [1 << 11]*Command
 }
 
-var entries = newIndex(slices.Concat(keyCommands, stringCommands, listCommands, memberCommands, sortedSetCommands,
-	streamCommands, foreignCommands, sessionCommands, needingServer(serverCommands), moduleCommands))
+var entries = newIndex(slices.Concat(grouped(ofKeyspace, keyCommands), grouped(ofString, stringCommands), grouped(ofList, listCommands),
+	grouped(ofHash, memberCommands), grouped(ofSortedSet, sortedSetCommands), grouped(ofStream, streamCommands),
+	foreignCommands, sessionCommands, needingServer(serverCommands), moduleCommands))
 
 // needingServer marks what each row means in a log, where no server runs it.
 func needingServer(rows []Command) []Command {
@@ -69,7 +70,8 @@ func newIndex(rows []Command) *index {
 func (x *index) number(command *Command) {
 	command.ID, x.all = len(x.all), append(x.all, command)
 	if len(command.Subcommands) > 0 && !command.Is(Partial) {
-		command.Subcommands = append(command.Subcommands, Command{Name: command.Name + "|help", Arity: 2, Flags: anyState | Inert, Since: command.Since})
+		help := Command{Name: command.Name + "|help", Arity: 2, Flags: anyState | Inert, Since: command.Since, group: command.Subcommands[0].group}
+		command.Subcommands = append(command.Subcommands, help)
 	}
 	for i := range command.Subcommands {
 		command.Subcommands[i].Container = command

@@ -1,62 +1,141 @@
 //go:build linux
 
-// Package access decides who may connect, and what a client may run. There is
-// one user, "default", whose password is that of requirepass.
+// Package access decides who may connect, and what a client may run. It owns the
+// users, whose rules package acl understands.
 package access
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"cmp"
 	"fmt"
+	"iter"
 
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/shared"
+	"github.com/redisx/redisx/internal/server/stats"
 )
 
-const (
-	defaultUser      = "default"
-	errWrongPassword = "WRONGPASS invalid username-password pair or user is disabled."
-)
+const errWrongPassword = "WRONGPASS invalid username-password pair or user is disabled."
 
-// Guard is the server's part for access. It implements clients.Gate.
+// Guard is the server's part for access. It implements clients.Gate and engine.Guard.
 type Guard struct {
 	*shared.Env
-	clients *clients.Table
+	// Subscriptions gives the names that a client listens to, and whether each is a pattern.
+	Subscriptions func(*clients.Client) iter.Seq2[string, bool]
+
+	clients     *clients.Table
+	stats       *stats.Stats
+	users       users
+	defaultUser *acl.User
+	// requirepass is the setting as it was last given to the default user.
+	requirepass string
+	checker     acl.Checker
+	denials     denialLog
 }
 
 // New also binds AUTH, HELLO and ACL.
-func New(env *shared.Env, table *clients.Table) *Guard {
-	g := &Guard{Env: env, clients: table}
-	env.Engine.Bind(engine.Handlers{"auth": shared.OKOr(g.auth), "hello": shared.Checked(g.hello), "acl": acl})
+func New(env *shared.Env, table *clients.Table, counters *stats.Stats) *Guard {
+	g := &Guard{Env: env, clients: table, stats: counters, requirepass: env.Config.Password, defaultUser: acl.NewDefault(env.Config.Password)}
+	g.users, env.Engine.Guard = users{acl.DefaultName: g.defaultUser}, g
+	env.Engine.Bind(g.aclHandlers(), engine.Handlers{"auth": shared.OKOr(g.auth), "hello": shared.Checked(g.hello)})
 	return g
 }
 
 // Refusal applies protected mode.
 func (g *Guard) Refusal(c *clients.Client) string {
-	if g.Config.ProtectedMode && g.Config.Password == "" && !c.Local {
-		return "DENIED This server is in protected mode: it has no password, so it takes connections " +
+	if g.Config.ProtectedMode && g.defaultUser.NoPassword && !c.Local {
+		return "DENIED This server is in protected mode: its default user has no password, so it takes connections " +
 			"from its own machine only. Set one with requirepass, or, if the network is closed to strangers, set protected-mode to no."
 	}
 	return ""
 }
 
-// LogOut leaves a client logged in if there is no password.
-func (g *Guard) LogOut(c *clients.Client) {
-	c.User = shared.Either(g.Config.Password == "", defaultUser, "")
-}
+func (g *Guard) isOpen() bool { return g.defaultUser.NoPassword && g.defaultUser.Enabled }
+
+// LogOut leaves a client logged in if the default user needs no password.
+func (g *Guard) LogOut(c *clients.Client) { c.User, c.Authenticated = g.defaultUser, g.isOpen() }
 
 // IsStranger reports whether a client has yet to authenticate.
-func (g *Guard) IsStranger(c *clients.Client) bool { return c.User == "" && g.Config.Password != "" }
+func (g *Guard) IsStranger(c *clients.Client) bool { return !c.Authenticated && !g.isOpen() }
 
-// Objection returns why a client may not run a command, or "".
-func (g *Guard) Objection(c *clients.Client, command *engine.Command) string {
-	if g.IsStranger(c) && !command.Is(catalogue.NoAuth) {
-		return "NOAUTH Authentication required."
+// User returns a user, or nil.
+func (g *Guard) User(name string) *acl.User { return g.users[name] }
+
+// Objection returns why a client may not send a command, or "".
+func (g *Guard) Objection(c *clients.Client, command *engine.Command, args [][]byte) string {
+	if c.Authenticated && c.User.Unrestricted {
+		return ""
 	}
-	return ""
+	return g.objection(c, command, args)
+}
+
+func (g *Guard) objection(c *clients.Client, command *engine.Command, args [][]byte) string {
+	switch {
+	case g.IsStranger(c) && !command.Is(catalogue.NoAuth):
+		return "NOAUTH Authentication required."
+	case c.InMulti() && command.Is(catalogue.NoMulti): // the engine refuses it
+		return ""
+	}
+	return g.Denial(&c.Session, command, args, engine.Sent)
+}
+
+// clientOf also finds the client of a script's session.
+func (g *Guard) clientOf(s *engine.Session) *clients.Client {
+	if c := g.clients.Current; c != nil && c.ID == s.ID {
+		return c
+	}
+	return g.clients.ByID(s.ID)
+}
+
+// Denial implements engine.Guard.
+func (g *Guard) Denial(s *engine.Session, command *engine.Command, args [][]byte, occasion engine.Occasion) string {
+	c := g.clientOf(s)
+	if c.User.Unrestricted {
+		return ""
+	}
+	d := g.checker.Check(c.User, command, args)
+	if d.Reason == acl.None {
+		return ""
+	}
+	object := d.Object(command, args)
+	context, text := shared.Either(c.InMulti(), "multi", "toplevel"), "NOPERM "+explain(c.User, d.Reason, object)
+	switch occasion {
+	case engine.InScript:
+		context, text = "lua", "ERR ACL failure in script: "+explain(c.User, d.Reason, object)
+	case engine.InTransaction:
+		context, text = "multi", "NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. "+
+			"This command is no longer allowed for the following reason: no permission to "+lostPermissions[d.Reason]
+	case engine.AfterBlocking:
+		g.stats.CountRejection(command)
+	case engine.Sent:
+	}
+	g.note(c, denial{d.Reason, context, object, c.User.Name})
+	return text
+}
+
+var lostPermissions = map[acl.Reason]string{
+	acl.Command: "execute the command or subcommand", acl.Key: "touch the specified keys", acl.Channel: "access one of the channels used as arguments",
+}
+
+// explain names no key and no channel, as an error may end up where the data must not.
+func explain(user *acl.User, reason acl.Reason, object string) string {
+	if reason == acl.Command {
+		return fmt.Sprintf("User %s has no permissions to run the '%s' command", user.Name, object)
+	}
+	return "No permissions to access a " + reason.String()
+}
+
+// Permits implements engine.Guard.
+func (g *Guard) Permits(s *engine.Session, command *engine.Command, args [][]byte) bool {
+	return g.checker.Check(g.clientOf(s).User, command, args).Reason == acl.None
+}
+
+// MayReadAnyKey implements engine.Guard.
+func (g *Guard) MayReadAnyKey(s *engine.Session, command *engine.Command, args [][]byte) bool {
+	return g.checker.MayReadAnyKey(g.clientOf(s).User, command, args)
 }
 
 // Allows applies a setting such as enable-debug-command to the current client.
@@ -64,30 +143,33 @@ func (g *Guard) Allows(setting string) bool {
 	return setting == "yes" || setting == "local" && g.clients.Current.Local
 }
 
-// logIn takes the same time whatever is wrong with the password.
-func (g *Guard) logIn(user, password []byte) bool {
-	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(g.Config.Password))
-	ok := (subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 || g.Config.Password == "") && string(user) == defaultUser
-	if ok {
-		g.clients.Current.User = defaultUser
+// logIn spends the time for a password on an unknown user too.
+func (g *Guard) logIn(call *engine.Call, name, password []byte) bool {
+	c, user := g.clients.Current, cmp.Or(g.users[string(name)], &acl.User{})
+	if !user.Accepts(password) {
+		g.note(c, denial{acl.Auth, shared.Either(call.Nested(), "multi", "toplevel"), string(call.Args[0]), string(name)})
+		return false
 	}
-	return ok
+	c.User, c.Authenticated = user, true
+	return true
 }
 
 func (g *Guard) auth(call *engine.Call) string {
 	switch {
 	case len(call.Args) > 3:
 		return shared.SyntaxError
-	case len(call.Args) == 2 && g.Config.Password == "":
+	case len(call.Args) == 2 && g.defaultUser.NoPassword:
 		return "ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?"
 	}
-	user := shared.Either(len(call.Args) == 3, call.Args[1], []byte(defaultUser))
-	return shared.Either(g.logIn(user, call.Args[len(call.Args)-1]), "", errWrongPassword)
+	user := shared.Either(len(call.Args) == 3, call.Args[1], []byte(acl.DefaultName))
+	return shared.Either(g.logIn(call, user, call.Args[len(call.Args)-1]), "", errWrongPassword)
 }
 
 func (g *Guard) hello(call *engine.Call) string {
 	c := g.clients.Current
 	version, name, isNumber := int64(c.Protocol()), c.Name, true
+	// The login comes last, so that a HELLO which fails changes nothing.
+	loginAt := 0
 	if len(call.Args) > 1 {
 		version, isNumber = numtext.ParseInt(call.Args[1])
 	}
@@ -100,9 +182,7 @@ func (g *Guard) hello(call *engine.Call) string {
 		switch {
 		case call.ArgIs(i, "auth") && i+2 < len(call.Args):
 			i++
-			if !g.logIn(call.Args[i], call.Args[i+1]) {
-				return errWrongPassword
-			}
+			loginAt = i
 		case call.ArgIs(i, "setname") && i+1 < len(call.Args):
 			name = string(call.Args[i+1])
 			if !shared.IsPlainWord(name) {
@@ -111,6 +191,9 @@ func (g *Guard) hello(call *engine.Call) string {
 		default:
 			return fmt.Sprintf("ERR Syntax error in HELLO option '%.128s'", call.Args[i])
 		}
+	}
+	if loginAt > 0 && !g.logIn(call, call.Args[loginAt], call.Args[loginAt+1]) {
+		return errWrongPassword
 	}
 	if g.IsStranger(c) {
 		return "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO <proto> AUTH <user> <pass> " +
@@ -125,12 +208,4 @@ func (g *Guard) hello(call *engine.Call) string {
 	shared.Bulks(call.Writer, "mode", "standalone", "role", shared.Either(g.Config.IsReplica(), "replica", "master"), "modules")
 	call.Array(0)
 	return ""
-}
-
-func acl(call *engine.Call) {
-	if call.ArgIs(1, "whoami") {
-		call.BulkString(defaultUser)
-	} else {
-		call.Error("ERR redisx has no ACL users, only the password of requirepass")
-	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/request"
 	"github.com/redisx/redisx/internal/server/shared"
@@ -16,8 +17,9 @@ type Client struct {
 	engine.Session
 	FD            int
 	Address, Name string
-	// User is the name under which the client has logged in, or "".
-	User string
+	// User is the default user until the client logs in as another, and nil for the master.
+	User          *acl.User
+	Authenticated bool
 	// Local says that the peer is on this machine.
 	Local, OverUnix bool
 	LastActive      time.Duration
@@ -83,6 +85,14 @@ type MasterLink interface {
 	Apply(input []byte) []byte
 	// Lost is called as soon as the connection is dropped.
 	Lost()
+}
+
+// UserName returns the name that CLIENT LIST shows.
+func (c *Client) UserName() string {
+	if c.Master != nil {
+		return "(superuser)"
+	}
+	return c.User.Name
 }
 
 // Subscribed returns the number of all the client's subscriptions.

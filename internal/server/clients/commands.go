@@ -30,7 +30,7 @@ func (t *Table) handlers() engine.Handlers {
 		"client|getname":  t.getName,
 		"client|setname":  shared.OKOr(func(call *engine.Call) string { return setWord(&t.Current.Name, call.Args[2], NameError) }),
 		"client|setinfo":  shared.OKOr(t.setInfo),
-		"client|info":     func(call *engine.Call) { call.Verbatim("txt", t.describe(t.Current)) },
+		"client|info":     func(call *engine.Call) { call.Verbatim("txt", t.Describe(t.Current)) },
 		"client|list":     shared.Checked(t.list),
 		"client|kill":     shared.Checked(t.kill),
 		"client|reply":    t.setReplyMode,
@@ -42,7 +42,7 @@ func (t *Table) handlers() engine.Handlers {
 		"client|help": engine.Usage(
 			"ID | GETNAME | SETNAME <name> | SETINFO LIB-NAME|LIB-VER <value> | INFO", "    About this connection.",
 			"LIST [TYPE <type>] [ID <id> ...]", "    A line for each connection.",
-			"KILL <address> | KILL [ID <id>] [TYPE <type>] [ADDR <address>] [LADDR <address>] [MAXAGE <seconds>] [SKIPME YES|NO]",
+			"KILL <address> | KILL [ID <id>] [TYPE <type>] [ADDR <address>] [LADDR <address>] [USER <user>] [MAXAGE <seconds>] [SKIPME YES|NO]",
 			"REPLY ON|OFF|SKIP", "UNBLOCK <id> [TIMEOUT|ERROR]", "PAUSE <milliseconds> [WRITE|ALL] | UNPAUSE",
 			"NO-EVICT ON|OFF", "NO-TOUCH ON|OFF",
 			"TRACKING ON|OFF [REDIRECT <id>] [BCAST] [PREFIX <prefix>] [OPTIN] [OPTOUT] [NOLOOP]",
@@ -129,8 +129,8 @@ func (t *Table) setReplyMode(call *engine.Call) {
 	}
 }
 
-// describe returns a line of CLIENT LIST.
-func (t *Table) describe(c *Client) string {
+// Describe returns a line of CLIENT LIST.
+func (t *Table) Describe(c *Client) string {
 	const letters = "SOMPxbtcUeT"
 	var flags []byte
 	for i, set := range [len(letters)]bool{c.Replica != nil, c.Monitor, c.Master != nil, c.Subscribed() > 0, c.InMulti(),
@@ -142,11 +142,11 @@ func (t *Table) describe(c *Client) string {
 	queued, queuedSize, _ := c.Queued()
 	command := cmp.Or(c.LastCommand, &engine.Command{Name: "NULL"})
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
-		"qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=0 omem=%d tot-mem=%d events=%s cmd=%s user=default redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+		"qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=0 omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 		c.ID, c.Address, c.localAddress, c.FD, c.Name, t.SecondsSince(c.created), t.SecondsSince(c.LastActive), cmp.Or(string(flags), "N"),
 		c.DB, c.Subscriptions[0], c.Subscriptions[1], c.Subscriptions[2], shared.Either(c.InMulti(), queued, -1),
 		len(c.input), cap(c.input)-len(c.input), queuedSize, c.Unsent(), c.memory(), shared.Either(c.awaitsSocket, "rw", "r"), command.Name,
-		c.Redirection(), c.Protocol(), c.libName, c.libVersion)
+		c.UserName(), c.Redirection(), c.Protocol(), c.libName, c.libVersion)
 }
 
 // filter keeps the clients that match one filter of CLIENT LIST or KILL, or returns an error text.
@@ -162,7 +162,7 @@ func (t *Table) filter(list []*Client, name, value string) ([]*Client, string) {
 		},
 		"addr":  func(c *Client) bool { return c.Address == value },
 		"laddr": func(c *Client) bool { return c.localAddress == value },
-		"user":  func(*Client) bool { return true },
+		"user":  func(c *Client) bool { return c.User == t.Gate.User(value) },
 	}[name]
 	switch {
 	case matches == nil, name == "maxage" && err != nil:
@@ -171,7 +171,7 @@ func (t *Table) filter(list []*Client, name, value string) ([]*Client, string) {
 		return nil, "ERR client-id should be greater than 0"
 	case name == "type" && !isClass && !strings.EqualFold(value, "master"):
 		return nil, fmt.Sprintf("ERR Unknown client type '%.128s'", value)
-	case name == "user" && value != "default":
+	case name == "user" && t.Gate.User(value) == nil:
 		return nil, fmt.Sprintf("ERR No such user '%.128s'", value)
 	}
 	return slices.DeleteFunc(list, func(c *Client) bool { return !matches(c) }), ""
@@ -196,7 +196,7 @@ func (t *Table) list(call *engine.Call) (errorText string) {
 	}
 	var lines strings.Builder
 	for _, c := range list {
-		lines.WriteString(t.describe(c))
+		lines.WriteString(t.Describe(c))
 	}
 	call.Verbatim("txt", lines.String())
 	return ""
@@ -207,7 +207,7 @@ func (t *Table) kill(call *engine.Call) (errorText string) {
 	list, skipCaller := t.all(), true
 	if len(call.Args) == 3 {
 		list, _ = t.filter(list, "addr", string(call.Args[2]))
-		return shared.StatusOr(call, "OK", shared.Either(t.dismiss(list) == 0, "ERR No such client", ""))
+		return shared.StatusOr(call, "OK", shared.Either(t.Dismiss(list...) == 0, "ERR No such client", ""))
 	}
 	for i := 2; errorText == "" && i < len(call.Args); i += 2 {
 		switch {
@@ -220,13 +220,13 @@ func (t *Table) kill(call *engine.Call) (errorText string) {
 		}
 	}
 	if errorText == "" {
-		call.Int(t.dismiss(slices.DeleteFunc(list, func(c *Client) bool { return skipCaller && c == t.Current })))
+		call.Int(t.Dismiss(slices.DeleteFunc(list, func(c *Client) bool { return skipCaller && c == t.Current })...))
 	}
 	return errorText
 }
 
-// dismiss ends connections and returns their number. The current client still gets its reply.
-func (t *Table) dismiss(list []*Client) int {
+// Dismiss ends connections and returns their number. The current client still gets its reply.
+func (t *Table) Dismiss(list ...*Client) int {
 	for _, c := range list {
 		c.Closing = true
 		if c != t.Current {

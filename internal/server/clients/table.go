@@ -11,6 +11,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/shared"
@@ -25,6 +26,8 @@ type Gate interface {
 	LogOut(c *Client)
 	// IsStranger reports whether a client has yet to authenticate.
 	IsStranger(c *Client) bool
+	// User returns a user by name, or nil.
+	User(name string) *acl.User
 }
 
 // Feeds sends clients what they have subscribed to.
@@ -81,6 +84,11 @@ func (t *Table) all() []*Client {
 	return slices.DeleteFunc(all, func(c *Client) bool { return c.Closed })
 }
 
+// OfUser returns the open connections of a user.
+func (t *Table) OfUser(user *acl.User) []*Client {
+	return slices.DeleteFunc(t.all(), func(c *Client) bool { return c.User != user })
+}
+
 func (t *Table) newClient(fd int) *Client {
 	c := &Client{FD: fd, created: t.Uptime, LastActive: t.Uptime}
 	if local, peer := poll.Ends(fd); local.IsValid() {
@@ -112,7 +120,7 @@ func (t *Table) AddMaster(fd int, unread []byte, link MasterLink) (*Client, erro
 		poll.Hangup(fd)
 		return nil, err
 	}
-	c.Master, c.input, t.runnable = link, unread, append(t.runnable, c)
+	c.Master, c.User, c.input, t.runnable = link, nil, unread, append(t.runnable, c)
 	return c, nil
 }
 

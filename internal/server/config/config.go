@@ -19,10 +19,15 @@ import (
 type Config struct {
 	// File is the absolute path of the redis.conf that was read, if any.
 	File string
+	// startDir is where the relative paths of that file start.
+	startDir string
 
 	Bind                              []string
 	Port, Backlog, KeepAlive, Timeout int
-	UnixSocket                        string
+	UnixSocket, UnixSocketGroup       string
+	SourceAddress                     string
+	SocketMark                        int
+	TLS                               TLS
 	UnixSocketPerm                    uint32
 	ProtectedMode                     bool
 	Password                          string
@@ -30,7 +35,16 @@ type Config struct {
 	MaxClients, MaxBulk, MaxQuery     int
 	OutputLimits                      [classCount]OutputLimit
 
+	// Users has the user lines, which the part for access reads.
+	Users       []Directive
+	ACLFile     string
+	ACLChannels string
+	ACLLogLen   int
+	Renames     []Directive
+
 	PidFile, LogFile, LogLevel string
+	Supervised                 string
+	HideUserData               bool
 	Databases, Hz              int
 	DisableHugePages           bool
 	OnSigterm, OnSigint        string
@@ -58,10 +72,17 @@ type Config struct {
 	DisklessDelay, DisklessMaxReplicas                 int
 	PingPeriod, ReplTimeout, BacklogSize               int
 	MinReplicas, MaxLag                                int
+	BacklogTTL                                         int
+	Announced, DeleteSyncFiles                         bool
+	OnPropagationError                                 string
+	ReplicaIgnoresDiskErrors                           bool
 
 	MaxMemory, EvictionSamples    int
 	EvictionPolicy                string
 	LFULogFactor, LFUDecayMinutes int
+	MaxClientMemory               Share
+	Lazy                          LazyFree
+	Defrag                        Defrag
 
 	HashEntries, HashValue              int
 	SetEntries, SetValue, IntsetEntries int
@@ -72,11 +93,44 @@ type Config struct {
 
 	BusyMillis, LatencyMillis int
 	SlowMicros, SlowLogLen    int
+	SlowLogArgs, SlowLogBytes int
 	TrackingKeys              int
 	Events                    Events
 
 	// ignored holds what was given for the directives that have no effect.
 	ignored map[string]string
+}
+
+// TLS has the settings whose names start with tls-.
+type TLS struct {
+	Port int
+	// Own is shown to clients, and to other servers too unless AsClient is set.
+	Own, AsClient                    Certificate
+	CAFile, CADir                    string
+	AuthClients, UserFrom            string
+	Replication, Migrate             bool
+	Protocols, Ciphers, Ciphersuites string
+	ReloadSeconds                    int
+	// Edits counts the uses of CONFIG SET, each of which has the files read again.
+	Edits int
+}
+
+// InUse reports whether any connection is to have TLS.
+func (t *TLS) InUse() bool { return t.Port != 0 || t.Replication || t.Migrate }
+
+// Certificate names the PEM files of a certificate and of its key.
+type Certificate struct{ File, KeyFile, KeyPassword string }
+
+// Share is a size, or a percentage of maxmemory. Zero is no limit.
+type Share struct{ Bytes, Percent int }
+
+// LazyFree says which deletions free their memory later.
+type LazyFree struct{ Eviction, Expire, ServerDel, UserDel, UserFlush, ReplicaFlush bool }
+
+// Defrag has activedefrag, and the settings whose names start with active-defrag-.
+type Defrag struct {
+	On                                                                    bool
+	IgnoreBytes, LowerPercent, UpperPercent, MinCPUPercent, MaxCPUPercent int
 }
 
 // SavePoint asks for a dump once both its seconds and its changes are reached.
@@ -140,8 +194,13 @@ func (c *Config) Set(name, value string, trusted bool) error {
 		return errImmutable
 	case found && s.access == protected && !trusted:
 		return errProtected
+	case found && strings.HasPrefix(name, "tls-"):
+		c.TLS.Edits++
+		return s.value.set(value)
 	case found:
 		return s.value.set(value)
+	case name == "user" || name == "rename-command":
+		return ErrUnknown
 	}
 	return c.setForeign(name, value)
 }

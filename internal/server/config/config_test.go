@@ -24,7 +24,7 @@ func TestParse(t *testing.T) {
 		"bind 127.0.0.1 -::1\r\ndaemonize yes\r\ntls-port 0\r\ninclude '" + included + "'\r\n"
 	for args, want := range map[string]map[string]string{
 		"":                           {"maxmemory": "1073741824", "save": "60 1 10 5", "hash-max-listpack-value": "1000", "port": "7000", "bind": "127.0.0.1 -::1"},
-		"--save 5 5 --port=1":        {"save": "60 1 10 5 5 5", "port": "1"},
+		"--save 5 5 --port=1":        {"save": "5 5", "port": "1"},
 		"--save --requirepass --odd": {"save": "", "requirepass": "--odd"},
 		"--replicaof host 6380":      {"slaveof": "host 6380"},
 	} {
@@ -43,10 +43,10 @@ func TestParse(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
 		"\nrequirepas secret":         "line 2: requirepas: no such setting",
-		"rename-command FLUSHALL ''":  "does not support renamed commands",
-		"user default on >secret":     "does not support ACL users",
-		"aclfile users.acl":           "does not support ACL users",
-		"tls-port 6380":               "does not support TLS",
+		"rename-command FLUSHALL":     "wrong number of arguments",
+		"import-mode yes":             "does not support import mode",
+		"hash-seed secret":            "does not support a fixed order",
+		"maxmemory-clients 101%":      "less or equal to 100",
 		"cluster-enabled yes":         "does not support cluster mode",
 		"requirepass two secret":      "wrong number of arguments",
 		"requirepass \"secret":        "unbalanced quotes",
@@ -62,7 +62,7 @@ func TestRefusals(t *testing.T) {
 
 func TestEverySettingOfRedisIsKnownWithItsDefault(t *testing.T) {
 	// The judge is started with all but the last; huge pages are a choice of ours.
-	differing := []string{"bind", "port", "unixsocket", "dir", "save", "enable-debug-command", "disable-thp"}
+	differing := []string{"bind", "port", "unixsocket", "dir", "save", "enable-debug-command", "disable-thp", "replica-ignore-disk-write-errors"}
 	c := Default()
 	for pair := range slices.Chunk(redistest.Start(t).Connect().Must("CONFIG", "GET", "*").Strings(), 2) {
 		if s, found := c.find(pair[0]); !found {
@@ -87,7 +87,10 @@ func FuzzConfig(f *testing.F) {
 		if err != nil {
 			return
 		}
-		rewritten := first.Rewrite([]byte(text))
+		rewritten, err := first.Rewrite([]byte(text), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
 		if second, err := fromText(string(rewritten)); err != nil || !maps.Equal(first.Get("*"), second.Get("*")) {
 			t.Fatalf("%q comes back otherwise: %v", rewritten, err)
 		}

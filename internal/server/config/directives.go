@@ -25,8 +25,11 @@ type Directive struct {
 	Name string
 	Args []string
 	// File is empty for an argument of the command line.
-	File string
-	Line int
+	File     string
+	Line     int
+	included bool
+	// afterInclude says that an include has ended, and none has begun since.
+	afterInclude bool
 }
 
 // Value returns the arguments, with spaces between them.
@@ -64,8 +67,9 @@ func fileOf(args []string) string {
 type reader struct {
 	directives []Directive
 	// dir is where relative paths start; "" is the working directory.
-	dir   string
-	depth int
+	dir          string
+	depth        int
+	afterInclude bool
 }
 
 func (r *reader) readArguments(args []string, stdin io.Reader) error {
@@ -158,7 +162,7 @@ func splitLine(line string) ([]string, bool) {
 }
 
 func (r *reader) add(words []string, file string, line int) error {
-	d := Directive{Name: strings.ToLower(words[0]), Args: words[1:], File: file, Line: line}
+	d := Directive{Name: strings.ToLower(words[0]), Args: words[1:], File: file, Line: line, afterInclude: r.afterInclude, included: r.depth > 0}
 	if d.Name == "include" {
 		if err := r.include(r.resolve(d.Value())); err != nil {
 			return d.Explain(err)
@@ -189,11 +193,11 @@ func (r *reader) include(pattern string) (err error) {
 	if strings.ContainsAny(pattern, "*?[") {
 		paths, err = matchingFiles(pattern)
 	}
-	r.depth++
+	r.depth, r.afterInclude = r.depth+1, false
 	for i := 0; err == nil && i < len(paths); i++ {
 		err = r.readFile(paths[i])
 	}
-	r.depth--
+	r.depth, r.afterInclude = r.depth-1, true
 	return err
 }
 

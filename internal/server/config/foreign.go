@@ -7,42 +7,40 @@ import (
 	"strings"
 )
 
-// refused lists the directives that restrict access or change what the server
-// is. To ignore one would leave the data more open than its owner believes.
+// refused lists the directives that promise what this server does not do, unless
+// they have the harmless value.
 var refused = map[string]struct{ harmless, lacking string }{
-	"aclfile":         {"", "ACL users"},
-	"user":            {"", "ACL users"},
-	"rename-command":  {"", "renamed commands"},
-	"tls-port":        {"0", "TLS"},
-	"tls-replication": {"no", "TLS"},
 	"cluster-enabled": {"no", "cluster mode"},
+	"gopher-enabled":  {"no", "Gopher"},
+	"hash-seed":       {"", "a fixed order of SCAN"},
+	"import-mode":     {"no", "import mode"},
 	"loadmodule":      {"", "modules"},
-	"sentinel":        {"", "Sentinel"},
+	"rdma-port":       {"0", "RDMA"},
+	"sentinel":        {"", "running as a Sentinel"},
 }
 
-// foreignDefaults answers CONFIG GET for settings that clients commonly ask
-// about, with the value that comes nearest to what this server does.
+// foreignDefaults answers CONFIG GET for the settings without effect that clients
+// and tools ask about, with the value that comes nearest to what this server does.
 var foreignDefaults = map[string]string{
-	"activedefrag": "no", "activerehashing": "yes", "cluster-enabled": "no", "daemonize": "no",
-	"dynamic-hz": "no", "io-threads": "1", "lazyfree-lazy-eviction": "no", "lazyfree-lazy-expire": "no",
-	"lazyfree-lazy-server-del": "no", "lazyfree-lazy-user-del": "no", "lazyfree-lazy-user-flush": "no",
-	"list-compress-depth": "0", "maxmemory-clients": "0", "repl-backlog-ttl": "0",
-	"sanitize-dump-payload": "clients", "supervised": "no", "tls-port": "0",
+	"active-expire-effort": "1", "activerehashing": "yes", "cluster-enabled": "no", "daemonize": "no", "dynamic-hz": "no",
+	"enable-module-command": "no", "io-threads": "1", "io-threads-do-reads": "no", "key-load-delay": "0", "list-compress-depth": "0",
+	"maxmemory-eviction-tenacity": "10", "oom-score-adj": "no", "repl-disable-tcp-nodelay": "no", "sanitize-dump-payload": "clients",
+	"syslog-enabled": "no", "tls-session-caching": "no",
 }
 
-// Directives of Redis and Valkey that tune what this server does not have.
+// Directives of Redis and Valkey that tune what this server does not have, or that
+// bound or permit something which it never does.
 var (
-	ignoredNames = strings.Fields(`acl-pubsub-default acllog-max-len active-expire-effort always-show-logo
-		aof-disable-auto-gc availability-zone bind-source-addr dual-channel-replication-enabled
-		enable-module-command events-per-io-thread extended-redis-compatibility hide-user-data-from-log
-		ignore-warnings jemalloc-bg-thread key-load-delay list-max-ziplist-entries list-max-ziplist-value
-		loading-process-events-interval-bytes locale-collate log-format log-timestamp-format
-		lua-replicate-commands maxmemory-eviction-tenacity proc-title-template propagation-error-behavior
-		rdb-del-sync-files rdb-version-check repl-disable-tcp-nodelay replica-announced
-		replica-full-sync-buffer-limit replica-ignore-disk-write-errors replica-lazy-flush set-proc-title
-		slave-lazy-flush socket-mark-id`)
-	ignoredPrefixes = strings.Fields(`active-defrag- cluster- commandlog- crash- io-threads- latency-tracking
-		lazyfree- max-new- oom-score-adj syslog- tls-`)
+	ignoredNames = strings.Fields(`always-show-logo aof-disable-auto-gc aof-load-corrupt-tail-max-size availability-zone
+		debug-context dual-channel-replication-enabled enable-debug-assert events-per-io-thread
+		extended-redis-compatibility ignore-warnings jemalloc-bg-thread key-memory-histograms
+		lazyexpire-nested-arbitrary-keys list-max-ziplist-entries list-max-ziplist-value
+		loading-process-events-interval-bytes locale-collate log-format log-timestamp-format lookahead
+		lua-enable-deprecated-api lua-enable-insecure-api lua-replicate-commands mptcp prefetch-batch-max-size
+		proc-title-template rdb-version-check repl-mptcp repl-rdb-channel replica-full-sync-buffer-limit set-proc-title
+		tls-dh-params-file tls-prefer-server-ciphers use-exit-on-panic watchdog-period`)
+	ignoredPrefixes = strings.Fields(`active-defrag- array- cluster- commandlog- crash- io-threads- latency-tracking
+		max-new- min-io-threads- min-string-size- oom-score-adj rdma- slot-migration- syslog- tls-session- vset-`)
 )
 
 func isIgnored(name string) bool {

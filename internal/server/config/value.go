@@ -18,6 +18,8 @@ type value struct {
 	set func(string) error
 	// several says that a directive gives it as several words.
 	several bool
+	// perLine, if not 0, is how many of those words Redis 6.2 takes on a line.
+	perLine int
 }
 
 func field[T any](p *T, format func(T) string, parse func(string) (T, error)) value {
@@ -36,6 +38,11 @@ func field[T any](p *T, format func(T) string, parse func(string) (T, error)) va
 func (v value) inWords() value {
 	v.several = true
 	return v
+}
+
+func (v value) inLinesOf(words int) value {
+	v.perLine = words
+	return v.inWords()
 }
 
 func checkedText(p *string, parse func(string) (string, error)) value {
@@ -69,10 +76,11 @@ func oneOf(p *string, choices ...string) value {
 }
 
 func choose(s string, choices ...string) (string, error) {
-	if s = strings.ToLower(s); !slices.Contains(choices, s) {
+	i := slices.IndexFunc(choices, func(choice string) bool { return strings.EqualFold(choice, s) })
+	if i < 0 {
 		return "", errors.New("argument(s) must be one of the following: " + strings.Join(choices, ", "))
 	}
-	return s, nil
+	return choices[i], nil
 }
 
 func shutdownFlags(p *string) value {
@@ -116,6 +124,15 @@ func number(p *int, low, high int) value {
 
 func count(p *int) value { return number(p, 0, maxInt32) }
 
+// long takes any number that Redis does. It keeps no more than a duration can hold
+// as milliseconds, which is as good as no limit.
+func long(p *int, low int) value {
+	return field(p, strconv.Itoa, func(s string) (int, error) {
+		n, err := parseNumber(s, low, math.MaxInt)
+		return min(n, 1<<42), err
+	})
+}
+
 // In redis.conf, 1k is 1000 bytes and 1kb is 1024.
 var sizeUnits = map[string]int{"": 1, "b": 1, "k": 1e3, "kb": 1 << 10, "m": 1e6, "mb": 1 << 20, "g": 1e9, "gb": 1 << 30}
 
@@ -131,6 +148,30 @@ func parseSize(s string, low int) (int, error) {
 
 func size(p *int, low int) value {
 	return field(p, strconv.Itoa, func(s string) (int, error) { return parseSize(s, low) })
+}
+
+func share(p *Share) value {
+	format := func(s Share) string {
+		if s.Percent > 0 {
+			return strconv.Itoa(s.Percent) + "%"
+		}
+		return strconv.Itoa(s.Bytes)
+	}
+	return field(p, format, func(s string) (parsed Share, err error) {
+		digits, isPercent := strings.CutSuffix(s, "%")
+		if isPercent {
+			parsed.Percent, err = parseNumber(digits, 0, math.MaxInt)
+		} else {
+			parsed.Bytes, err = parseSize(s, 0)
+		}
+		switch {
+		case err != nil:
+			return parsed, errors.New("argument must be a memory or percent value")
+		case parsed.Percent > 100:
+			return parsed, errors.New("percentage argument must be less or equal to 100")
+		}
+		return parsed, nil
+	})
 }
 
 func permissions(p *uint32) value {
@@ -168,7 +209,7 @@ func hostAndPort(host *string, port *int) value {
 		*host, *port = name, n
 		return nil
 	}
-	return value{get, set, true}
+	return value{get: get, set: set, several: true}
 }
 
 func savePoints(p *[]SavePoint) value {
@@ -189,7 +230,7 @@ func savePoints(p *[]SavePoint) value {
 			points = append(points, SavePoint{int64(seconds), int64(changes)})
 		}
 		return points, nil
-	}).inWords()
+	}).inLinesOf(2)
 }
 
 // ParseClass reads the name of a class of clients.
@@ -223,7 +264,7 @@ func outputLimits(p *[classCount]OutputLimit) value {
 			limits[class] = OutputLimit{hard, soft, seconds}
 		}
 		return limits, nil
-	}).inWords()
+	}).inLinesOf(4)
 }
 
 // eventLetters follows the order of the bits of engine.EventClass.

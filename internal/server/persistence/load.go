@@ -32,9 +32,12 @@ type Load struct {
 	// empty if commands followed the dump.
 	History map[string]string
 
-	engine      *engine.Engine
-	logger      *shared.Logger
-	databases   int
+	engine    *engine.Engine
+	logger    *shared.Logger
+	databases int
+	renamed   map[string]string
+	// strict refuses a log in which a command fails.
+	strict      bool
 	began       time.Time
 	done, total atomic.Int64
 	// scripts are those that an old master may call by their hash.
@@ -46,6 +49,7 @@ func (d *Disk) NewLoad() *Load {
 	l := &Load{
 		History: map[string]string{}, engine: engine.New(keyspace.New(), engine.Options{}),
 		logger: &d.Logger, databases: d.Config.Databases, began: time.Now(),
+		renamed: d.Engine.Aliases(), strict: d.Config.OnPropagationError == "panic",
 	}
 	d.Config.ApplyTo(l.engine.Keyspace(), d.UnixSeconds())
 	// Whoever wrote the log may have had a higher limit on strings.
@@ -61,6 +65,7 @@ func (l *Load) Discard() { l.engine.Keyspace().Close() }
 func (l *Load) Loader() store.Loader {
 	return store.Loader{
 		Load:     l.fromInput,
+		Renamed:  l.renamed,
 		Warn:     func(text string) { l.logger.Warn("%s", text) },
 		Progress: func(done, total int64) { l.done.Store(done); l.total.Store(total) },
 	}
@@ -78,7 +83,11 @@ func (l *Load) fromInput(in *mixed.Input) error {
 		clear(l.History)
 	}
 	if loader.Failed > 0 {
-		l.logger.Warn("%s of the log failed on the data, and had no effect; see 'redisx check'", units.Plural(loader.Failed, "command"))
+		failed := units.Plural(loader.Failed, "command") + " of the log failed on the data, and had no effect; see 'redisx check'"
+		if l.strict {
+			return fmt.Errorf("propagation-error-behavior is panic, and %s", failed)
+		}
+		l.logger.Warn("%s", failed)
 	}
 	return cmp.Or(l.checkDatabases(in.Path), err)
 }

@@ -7,6 +7,7 @@ package pubsub
 
 import (
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strconv"
@@ -78,6 +79,19 @@ func (h *Hub) Forget(c *clients.Client) {
 	}
 	c.Monitor, h.monitors = false, shared.Without(h.monitors, c)
 	h.stopTracking(c)
+}
+
+// Subscriptions gives the names that a client listens to, and whether each is a pattern.
+func (h *Hub) Subscriptions(c *clients.Client) iter.Seq2[string, bool] {
+	return func(yield func(string, bool) bool) {
+		for k := range kinds {
+			for name := range h.topics[k][c] {
+				if !yield(name, k == patterns) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func (h *Hub) subscribe(call *engine.Call, k kind) {

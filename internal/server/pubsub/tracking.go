@@ -158,7 +158,7 @@ func (h *Hub) LimitTracking() {
 
 // TrackWrite invalidates the keys of a command that the engine has logged.
 func (h *Hub) TrackWrite(args [][]byte) {
-	command, err := h.Engine.Resolve(args)
+	command, err := catalogue.Resolve(args)
 	if err != nil || !command.Is(catalogue.Write) {
 		return
 	}

@@ -5,6 +5,7 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"slices"
@@ -24,6 +25,8 @@ type Editor struct {
 	Allows func(setting string) bool
 	// Prepare sees the next settings before they take effect, and may refuse them.
 	Prepare func(next *config.Config) error
+	// ForRewrite returns the settings and the user lines that CONFIG REWRITE is to write.
+	ForRewrite func() (config.Config, [][]string, error)
 	// Followers are called after every change.
 	Followers []func()
 }
@@ -81,6 +84,7 @@ func (e *Editor) set(call *engine.Call) string {
 func (e *Editor) Apply() {
 	c := &e.Config
 	e.Level.Store(int32(slices.Index(config.LogLevels, c.LogLevel)))
+	e.HidesData.Store(c.HideUserData)
 	e.Engine.MaxStringLen, e.Engine.HLLSparseLimit, e.Engine.Idempotence = c.MaxBulk, c.HLLSparseBytes, c.Idempotence()
 	e.Engine.Events = shared.Either(c.Events.Keyspace || c.Events.Keyevent, c.Events.Classes, 0)
 	e.Engine.Scripting.BusyAfter = time.Duration(c.BusyMillis) * time.Millisecond
@@ -95,9 +99,16 @@ func (e *Editor) rewrite(*engine.Call) string {
 	if path == "" {
 		return "ERR the server is running without a config file"
 	}
-	old, err := os.ReadFile(path)
+	settings, users, err := e.ForRewrite()
+	if err != nil {
+		return shared.ErrorText(err)
+	}
+	text, err := os.ReadFile(path)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		text, err = settings.Rewrite(text, users)
+	}
 	if err == nil {
-		err = durable.WriteFile(durable.OS, path, e.Config.Rewrite(old), durable.Options{Force: true, Like: path})
+		err = durable.WriteFile(durable.OS, path, text, durable.Options{Force: true, Like: path})
 	}
 	return shared.ErrorText(err)
 }

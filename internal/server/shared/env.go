@@ -33,6 +33,8 @@ type Env struct {
 	// ModeChanged is to be called when the server's role changes, a pause begins
 	// or ends, or something starts to need the commands that the engine logs.
 	ModeChanged func()
+	// Exit ends the server at once, and does not return.
+	Exit func(error)
 	// Result takes the error with which the server ends.
 	Result chan error
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -19,6 +20,19 @@ type Logger struct {
 	// Level is the index of loglevel in config.LogLevels.
 	Level     atomic.Int32
 	AsReplica atomic.Bool
+	// HidesData is hide-user-data-from-log.
+	HidesData atomic.Bool
+}
+
+// Messages have the names of keys, and all else that comes from the data, in double quotes.
+var quoted = regexp.MustCompile(`"(\\.|[^"\\])*"`)
+
+// Discreet applies hide-user-data-from-log to a message.
+func (l *Logger) Discreet(message string) string {
+	if !l.HidesData.Load() {
+		return message
+	}
+	return quoted.ReplaceAllLiteralString(message, "*redacted*")
 }
 
 // WriteLog opens the file each time, so that it can be rotated by renaming.
@@ -46,5 +60,9 @@ func (l *Logger) Print(level int, message string) {
 	_ = l.WriteLog(fmt.Sprintf("%d:%c %s %c %s\n", os.Getpid(), role, now, ".-*#"[level], message))
 }
 
-func (l *Logger) Notice(format string, args ...any) { l.Print(2, fmt.Sprintf(format, args...)) }
-func (l *Logger) Warn(format string, args ...any)   { l.Print(3, fmt.Sprintf(format, args...)) }
+func (l *Logger) Notice(format string, args ...any) {
+	l.Print(2, l.Discreet(fmt.Sprintf(format, args...)))
+}
+func (l *Logger) Warn(format string, args ...any) {
+	l.Print(3, l.Discreet(fmt.Sprintf(format, args...)))
+}

@@ -42,7 +42,7 @@ func (s *Stats) NoteSlow(command *engine.Command, args [][]byte, took time.Durat
 	if s.Config.SlowMicros < 0 || took.Microseconds() < int64(s.Config.SlowMicros) || command.Name == "exec" {
 		return
 	}
-	s.slowLog = append(s.slowLog, slowEntry{s.nextSlowID, s.UnixSeconds(), took, abridged(Redacted(command, args)), address, name})
+	s.slowLog = append(s.slowLog, slowEntry{s.nextSlowID, s.UnixSeconds(), took, s.abridged(Redacted(command, args)), address, name})
 	s.slowLog = s.slowLog[max(len(s.slowLog)-s.Config.SlowLogLen, 0):]
 	s.nextSlowID++
 }
@@ -52,17 +52,23 @@ func Redacted(command *engine.Command, args [][]byte) [][]byte {
 	announcesPassword := func(arg []byte) bool {
 		return slices.ContainsFunc(passwordWords, func(word string) bool { return catalogue.IsWord(arg, word) })
 	}
-	if !command.Is(catalogue.Secret) || !slices.ContainsFunc(args, announcesPassword) {
+	if !command.Is(catalogue.Secret) {
 		return args
 	}
 	keep := slices.IndexFunc(args, announcesPassword) + 1
+	switch {
+	case command.Container != nil && command.Container.Name == "acl":
+		keep = 2
+	case keep == 0:
+		return args
+	}
 	return append(args[:keep:keep], slices.Repeat([][]byte{[]byte("(redacted)")}, len(args)-keep)...)
 }
 
-var passwordWords = []string{"auth", "auth2", "requirepass", "masterauth", "primaryauth"}
+var passwordWords = []string{"auth", "auth2", "requirepass", "masterauth", "primaryauth", "masteruser", "primaryuser", "tls-key-file-pass", "tls-client-key-file-pass"}
 
-func abridged(args [][]byte) (short []string) {
-	const mostArgs, mostBytes = 32, 128
+func (s *Stats) abridged(args [][]byte) (short []string) {
+	mostArgs, mostBytes := s.Config.SlowLogArgs, s.Config.SlowLogBytes
 	for i, arg := range args {
 		switch {
 		case i == mostArgs-1 && len(args) > mostArgs:

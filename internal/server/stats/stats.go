@@ -8,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/shared"
 )
 
@@ -34,6 +35,8 @@ type Counters struct {
 	FullSyncs, ResumedSyncs, FailedSyncs int64
 	Forks, Evicted, UnknownFromMaster    int64
 	PeakMemory                           int
+	// Denials counts by the reason.
+	Denials [acl.Auth + 1]int64
 
 	// engineBase is what the engine had counted at the last reset.
 	engineBase engine.Stats

@@ -22,6 +22,8 @@ type Loader struct {
 	// Load returns the error of the input's Walk.
 	Load     func(*mixed.Input) error
 	Progress func(done, total int64)
+	// Renamed has the real name for each alias of rename-command.
+	Renamed map[string]string
 	// Warn takes what the operator should know.
 	Warn func(string)
 }
@@ -93,7 +95,7 @@ func (s Store) hasLog() (bool, error) {
 // load opens a file exactly as a server would read it, as commands must not be
 // added to a log whose line ends were converted.
 func (s Store) load(path string, loader Loader) error {
-	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress, Exact: true})
+	in, err := mixed.Open(durable.WithFS(context.Background(), s.FS), path, mixed.OpenOptions{Progress: loader.Progress, Exact: true, RenamedCommands: loader.Renamed})
 	if err != nil {
 		return err
 	}

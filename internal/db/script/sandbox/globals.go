@@ -20,7 +20,12 @@ func (s *Sandbox) openLibraries() {
 	}
 
 	s.Globals = s.Table(s.baseFunctions())
-	for _, name := range [...]string{"_VERSION", "type", "rawequal", "getfenv", "setfenv", "newproxy"} {
+	taken := []string{"_VERSION", "type", "rawequal"}
+	if s.legacy {
+		// With these, one user's script could change what another's does.
+		taken = append(taken, "getfenv", "setfenv", "newproxy")
+	}
+	for _, name := range taken {
 		s.Globals.RawSetString(name, stock.RawGetString(name))
 	}
 	env := s.View(s.Strict(s.Globals))

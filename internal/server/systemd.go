@@ -1,0 +1,26 @@
+//go:build linux
+
+package server
+
+import (
+	"net"
+	"os"
+	"time"
+)
+
+// tellSystemd sends a state to the manager of a service of Type=notify.
+func (s *server) tellSystemd(state string) {
+	socket := os.Getenv("NOTIFY_SOCKET")
+	if s.Config.Supervised != "systemd" && (s.Config.Supervised != "auto" || socket == "") {
+		return
+	}
+	conn, err := net.Dial("unixgram", socket)
+	if err == nil {
+		defer conn.Close()
+		_ = conn.SetDeadline(time.Now().Add(time.Second)) // works on any open socket
+		_, err = conn.Write([]byte(state + "\n"))
+	}
+	if err != nil {
+		s.Warn("Cannot reach systemd through NOTIFY_SOCKET: %v", err)
+	}
+}
