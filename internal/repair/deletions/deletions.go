@@ -76,7 +76,8 @@ type instant struct{ command, second int64 }
 
 // family is the keys whose names differ only from a number or their last word on.
 type family struct {
-	run *run
+	// run is nil outside a burst, and ended is the one before it.
+	run, ended *run
 	// usual is the most of them that have gone and come again before.
 	usual int64
 }
@@ -111,7 +112,7 @@ func (f *Finder) Expires(db int, key []byte, at int64) { f.expiries.Set(hashOf(d
 func (f *Finder) Command(file string, c *aof.Command) {
 	unit := f.transactions.Start(c)
 	f.at = instant{f.at.command + 1, c.Time}
-	if len(f.open) > 0 && f.hasPaused() {
+	if len(f.open) > 0 && f.hasPausedSince(f.peakAt) {
 		f.End()
 	}
 	command, err := catalogue.ResolveLogged(c.Args)
@@ -131,11 +132,11 @@ func (f *Finder) Command(file string, c *aof.Command) {
 	}
 }
 
-func (f *Finder) hasPaused() bool {
-	if f.at.second != 0 && f.peakAt.second != 0 {
-		return f.at.second-f.peakAt.second > pauseSeconds
+func (f *Finder) hasPausedSince(then instant) bool {
+	if f.at.second != 0 && then.second != 0 {
+		return f.at.second-then.second > pauseSeconds
 	}
-	return f.at.command-f.peakAt.command > pauseCommands
+	return f.at.command-then.command > pauseCommands
 }
 
 func (f *Finder) isDue(c *aof.Command) bool {
@@ -182,7 +183,7 @@ func (f *Finder) refill(key []byte) {
 	if r.gone > 0 {
 		return
 	}
-	known.run, known.usual = nil, max(known.usual, r.peak)
+	known.run, known.ended, known.usual = nil, r, max(known.usual, r.peak)
 	if !r.counts() {
 		f.open = slices.DeleteFunc(f.open, func(other *run) bool { return other == r })
 	}
@@ -199,7 +200,11 @@ func (f *Finder) delete(file string, unit int64, c *aof.Command, key []byte) {
 			File: file, Offset: unit, Time: c.Time, TimeMilli: c.TimeMilli, Command: string(bytes.ToUpper(c.Args[0])), DB: c.DB,
 			Prefix: bytes.Clone(key[:min(len(key), maxPrefix)]),
 		}}
-		f.open = append(f.open, known.run)
+		// A few writes among the first deletions must not make the burst seem to start later.
+		if old := known.ended; old != nil && old.Keys < leastKeys/10 && !f.hasPausedSince(old.end) {
+			known.run.Burst, known.run.start = old.Burst, old.start
+		}
+		known.ended, f.open = nil, append(f.open, known.run)
 	}
 	r := known.run
 	if r.unit != unit {

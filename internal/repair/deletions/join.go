@@ -17,15 +17,18 @@ func (r *run) counts() bool {
 	return 2*r.peak > r.Keys && (r.peak >= leastRefilled || r.largest >= leastKeys)
 }
 
-// join makes one burst of the runs that belong together, if they are enough. They
-// are in the order of their starts.
+// join makes one burst of the runs that belong together, if they are enough.
 func join(runs []*run) (burst Burst, found bool) {
 	prefix := prefixOfMost(runs)
 	var first *run
 	var keys, end int64
 	for _, r := range runs {
-		if bytes.HasPrefix(r.Prefix, prefix) {
-			first, keys, end = cmp.Or(first, r), keys+r.Keys, max(end, r.end.second)
+		if !bytes.HasPrefix(r.Prefix, prefix) {
+			continue
+		}
+		keys, end = keys+r.Keys, max(end, r.end.second)
+		if first == nil || r.start.command < first.start.command {
+			first = r
 		}
 	}
 	if keys < leastKeys || first.Time != 0 && keys < leastRate*(end-first.Time) {
