@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -39,6 +40,7 @@ manifest, missing and orphan parts, and leftover temporary files.
 		},
 	}
 	cmd.Flags().StringVar(&opts.Target, "target", "", "also ask whether this `TARGET` would load it: redis-6.2, valkey-8, rdb-9")
+	addHistoryFlags(cmd, &opts.History)
 	addJSONFlag(cmd)
 	return cmd
 }
@@ -54,7 +56,7 @@ func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions) error {
 	if err != nil {
 		return err
 	}
-	err = printReport(cmd, checkJSON(path, opts.Target, report), func(w *screen.Printer) { printCheck(w, path, opts.Target, report) })
+	err = printReport(cmd, checkJSON(path, opts.Target, report), func(w *screen.Printer) { printCheck(w, path, opts, report) })
 	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget) == 0)
 }
 
@@ -66,7 +68,8 @@ func verdict(printErr error, good bool) error {
 	return errFound
 }
 
-func printCheck(w *screen.Printer, path, target string, r *verify.Report) {
+func printCheck(w *screen.Printer, path string, opts verify.CheckOptions, r *verify.Report) {
+	target := opts.Target
 	others := slices.Clone(r.Findings)
 	for _, part := range r.Parts {
 		w.Highlight(screen.Bold, part.Path+":", " "+describeChecked(part))
@@ -91,6 +94,8 @@ func printCheck(w *screen.Printer, path, target string, r *verify.Report) {
 		w.Highlight(screen.Bad, input+" is damaged:", " "+units.Plural(r.Count(verify.SeverityDamage), "finding")+".")
 	case r.Count(verify.SeverityTarget) > 0:
 		w.Highlight(screen.Caution, input+" is sound, but "+target+" would not load it.", "")
+	case dataset.GoesBack(opts.History):
+		w.Highlight(screen.Good, input+" can go back that far.", " The commands that are left out were not checked.")
 	case target != "" && needsModules(r):
 		w.Highlight(screen.Caution, input+" is sound, and "+target+" would load it if it has those modules.", " A conversion can leave out their data.")
 	case target != "":

@@ -26,13 +26,14 @@ const (
 )
 
 func newInspectCommand() *cobra.Command {
+	var history mixed.History
 	cmd := &cobra.Command{
 		Use:     "inspect INPUT...",
 		GroupID: groupLook,
 		Short:   "Show what a file holds, on one screen",
 		Long: `Show the kind, producer, version and parts of an input; the keys of its dump by
 database and type, with expiry and the biggest keys; and the commands of its log
-by name, with their time span and any FLUSHALL or FLUSHDB.
+by name, with their time span and any FLUSHALL, FLUSHDB or mass deletion.
 
 The log is not replayed. Of a damaged input, what comes before the damage is shown.`,
 		Example: `  redisx inspect dump.rdb
@@ -44,25 +45,27 @@ The log is not replayed. Of a damaged input, what comes before the damage is sho
 				if i > 0 && !wantsJSON(cmd) {
 					fmt.Fprintln(cmd.OutOrStdout())
 				}
-				return runInspect(cmd, path)
+				return runInspect(cmd, path, history)
 			})
 		},
 	}
+	addHistoryFlags(cmd, &history)
 	addJSONFlag(cmd)
 	return cmd
 }
 
-func runInspect(cmd *cobra.Command, path string) error {
+func runInspect(cmd *cobra.Command, path string, history mixed.History) error {
 	in, bar, err := openInput(cmd, path)
 	if err != nil {
 		return err
 	}
 	defer in.Close()
-	summary, err := verify.Inspect(in)
+	summary, err := verify.InspectHistory(in, history)
 	bar.Clear()
 	if summary == nil {
 		return err
 	}
+	warn(cmd, summary.Warnings...)
 	whole := err == nil
 	return errors.Join(err, printReport(cmd, inspectJSON(in, summary, whole), func(w *screen.Printer) { printSummary(w, in, summary, whole) }))
 }
@@ -135,7 +138,7 @@ func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole b
 			text = fmt.Sprintf("%s, from %s to %s", units.Count(log.Commands), units.Time(log.FirstTime), units.Time(log.LastTime))
 		}
 		field("Commands", text)
-		tables = append(tables, commandsTable(log), flushesTable(log))
+		tables = append(tables, commandsTable(log), flushesTable(log), deletionsTable(log))
 	} else if s.Data == nil && whole {
 		field("Commands", "0")
 	}
@@ -143,6 +146,9 @@ func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole b
 	if s.Log != nil && s.Log.FlushCount > 0 {
 		w.Say("The log has %s. To go without each %s: redisx rewrite %s -o OUT --skip-command %[2]s",
 			units.Plural(s.Log.FlushCount, "flush command"), s.Log.Flushes[len(s.Log.Flushes)-1].Command, terminal.ShellWord(in.Path))
+	}
+	if s.Log != nil && s.Log.DeletionCount > 0 {
+		printWayBack(w, in, s.Log)
 	}
 }
 
@@ -211,7 +217,7 @@ func flushesTable(log *verify.LogSummary) *screen.Table {
 			name += fmt.Sprintf(" (db %d)", flush.DB)
 		}
 		if flush.Time != 0 {
-			when = units.Time(flush.Time)
+			when = units.Stamp(flush.Time, flush.TimeMilli)
 		}
 		table.Add(name, strconv.FormatInt(flush.Offset, 10), when, filepath.Base(flush.File))
 	}

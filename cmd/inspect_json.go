@@ -31,6 +31,9 @@ type inspectReport struct {
 	LastTime   jsonout.Time                   `json:"last_time"`
 	FlushCount int64                          `json:"flush_count"`
 	Flushes    jsonout.List[flushJSON]        `json:"flushes"`
+
+	DeletionCount int64                      `json:"mass_deletion_count"`
+	Deletions     jsonout.List[deletionJSON] `json:"mass_deletions"`
 }
 
 type partJSON struct {
@@ -85,11 +88,12 @@ type commandCountJSON struct {
 }
 
 type flushJSON struct {
-	Command string       `json:"command"`
-	File    string       `json:"file"`
-	Offset  int64        `json:"offset"`
-	Time    jsonout.Time `json:"time"`
-	DB      int          `json:"db"`
+	Command   string       `json:"command"`
+	File      string       `json:"file"`
+	Offset    int64        `json:"offset"`
+	Time      jsonout.Time `json:"time"`
+	DB        int          `json:"db"`
+	TimeMilli jsonout.Time `json:"time_ms"`
 }
 
 func inspectJSON(in *mixed.Input, s *verify.Summary, whole bool) inspectReport {
@@ -118,8 +122,9 @@ func inspectJSON(in *mixed.Input, s *verify.Summary, whole bool) inspectReport {
 			r.ByName = append(r.ByName, commandCountJSON{command.Name, command.Count, command.Bytes})
 		}
 		for _, flush := range log.Flushes {
-			r.Flushes = append(r.Flushes, flushJSON{flush.Command, flush.File, flush.Offset, jsonout.Time(flush.Time), flush.DB})
+			r.Flushes = append(r.Flushes, flushJSON{flush.Command, flush.File, flush.Offset, jsonout.Time(flush.Time), flush.DB, jsonout.Time(flush.TimeMilli)})
 		}
+		r.DeletionCount, r.Deletions = log.DeletionCount, deletionsJSON(in, log)
 	}
 	return r
 }

@@ -9,10 +9,13 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair/history"
@@ -30,6 +33,9 @@ type CheckOptions struct {
 	Quick bool
 	// Dumps, if set, is given the records and keys of each dump as they are checked.
 	Dumps rdb.Sink
+	// History leaves unchecked what it leaves out, and makes it an error if the input
+	// cannot go back that far. It does not go with a Target.
+	History mixed.History
 }
 
 // Check reads all of an input and reports what a server would trip over. Beyond
@@ -76,7 +82,7 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 		}
 		c.add(Finding{Severity: severity, Code: note.Code, File: note.Path, Offset: NoOffset, Message: note.Text})
 	}
-	if err := c.path(ctx, path, open); err != nil || layout.Dump == "" || layout.Dump == layout.Source() {
+	if err := c.path(ctx, path, open); err != nil || layout.Dump == "" || layout.Dump == layout.Source() || dataset.GoesBack(opts.History) {
 		return c.Report, err
 	}
 	log := *c.Report
@@ -102,10 +108,15 @@ type checker struct {
 	now    int64 // in Unix milliseconds
 	// These say what kinds of commands the logs have held so far.
 	dependsOnData, moduleCommands bool
+	// pass chooses the commands to check, or is nil for all.
+	pass *replay.History
 }
 
 func newChecker(opts CheckOptions) (c *checker, err error) {
 	c = &checker{Report: &Report{}, opts: opts, now: time.Now().UnixMilli()}
+	if opts.Target != "" && dataset.GoesBack(opts.History) {
+		return nil, advice.Errorf("a target would load the files as they are, with all their commands\nTo judge an earlier moment, give the same flags to 'redisx convert --dry-run'")
+	}
 	if opts.Target != "" {
 		c.target, err = target.Parse(opts.Target)
 	}
@@ -127,10 +138,8 @@ func (c *checker) input(in *mixed.Input) error {
 			return c.damage(err)
 		}
 	}
-	for _, part := range in.Parts {
-		if err := c.part(in, part); err != nil {
-			return err
-		}
+	if err := c.chosenParts(in); err != nil {
+		return err
 	}
 	c.Location, c.Shape = in.Location, in.Shape
 	c.replayVerdict(in)
@@ -151,30 +160,35 @@ func (c *checker) part(in *mixed.Input, part *mixed.Part) (err error) {
 	keys := repeatedkeys.Ledger{Threads: (*source.Input)(in).Threads(), MemoryLimit: (*source.Input)(in).MemoryLimit()}
 	var quiet quietRun
 	err = in.WalkPart(part, mixed.Visitor{
-		Deep:  true,
+		Deep: true, Annotations: c.pass != nil,
 		Dump:  func(_ *mixed.Part, r *rdb.Reader) error { return c.dump(p, r, &keys) },
 		JSONL: func(_ *mixed.Part, src io.Reader) error { return c.export(p, src) },
 		Log: func(_ *mixed.Part, r *aof.Reader) error {
 			if c.opts.DumpsOnly {
 				return errDumpRead
 			}
+			if c.pass != nil {
+				return c.log(p, r, quietRun{})
+			}
 			var stopped error
 			if quiet, stopped = c.quietStart((*source.Input)(in), part, r.Offset()); stopped != nil || quiet.commands > 0 {
 				return cmp.Or(stopped, errLogSkimmed)
 			}
-			c.log(p, r, quietRun{})
-			return nil
+			return c.log(p, r, quietRun{})
 		},
 	})
 	if errors.Is(err, errLogSkimmed) {
 		err = (*source.Input)(in).WalkLogFrom(part, quiet.end, mixed.Visitor{Log: func(_ *mixed.Part, r *aof.Reader) error {
-			c.log(p, r, quiet)
-			return nil
+			return c.log(p, r, quiet)
 		}})
 	}
 	c.repeatedKeys(in, p, &keys)
 	if part.Conversion != "" && !c.opts.DumpsOnly {
 		c.add(Finding{Severity: SeverityDamage, Code: "line-ends", File: part.Path, Offset: NoOffset, Message: part.Conversion + "; a server would not load it"})
+	}
+	if errors.Is(err, replay.ErrStopped) {
+		p.Whole = true
+		return err
 	}
 	if p.Whole = err == nil || errors.Is(err, errDumpRead); p.Whole {
 		return nil

@@ -19,23 +19,23 @@ type logFacts struct {
 	timed, dependsOnData bool
 }
 
-// log checks the commands that follow those of before.
-func (c *checker) log(p *PartReport, r *aof.Reader, before quietRun) {
+// log checks the commands that follow those of before, and returns why they end.
+func (c *checker) log(p *PartReport, r *aof.Reader, before quietRun) (err error) {
 	facts := before.logFacts
 	p.Commands += before.commands
 	vetter := replay.Vetter{Quick: c.opts.Quick}
 	defer vetter.Close()
-	for {
-		cmd, err := r.Next()
-		if err != nil {
-			break // the walk reports damage
+	for err = c.pass.Begin(p.Path, r.Offset()); err == nil; {
+		var cmd *aof.Command
+		if cmd, err = c.pass.Next(p.Path, r); err == nil {
+			c.command(p, &facts, &vetter, cmd)
 		}
-		c.command(p, &facts, &vetter, cmd)
 	}
 	p.LastGood, p.Line = r.LastGood(), before.lines+r.Line()
 	c.dependsOnData = c.dependsOnData || facts.dependsOnData
 	c.databases(p, facts.highestDB)
 	c.logOnTarget(p, facts.timed)
+	return err
 }
 
 func (c *checker) command(p *PartReport, facts *logFacts, vetter *replay.Vetter, cmd *aof.Command) {
@@ -104,7 +104,7 @@ func (c *checker) replayVerdict(in *mixed.Input) {
 	if !c.dependsOnData || c.opts.Quick || !c.Sound() {
 		return
 	}
-	data, err := in.Load(mixed.LoadOptions{DropModules: true})
+	data, err := in.Load(mixed.LoadOptions{History: c.opts.History, DropModules: true})
 	if err == nil {
 		err = data.Feed(rdb.Discard{})
 		data.Close()

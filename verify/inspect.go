@@ -11,8 +11,13 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/spill"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/repair/deletions"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -29,6 +34,8 @@ type Summary struct {
 	Log *LogSummary
 	// Modules names the modules that a server needs, by type or command prefix.
 	Modules []string
+	// Warnings say where a History may not have done what was meant.
+	Warnings []string
 }
 
 // DataSummary describes keys.
@@ -69,7 +76,20 @@ type LogSummary struct {
 	// Flushes has the last hundred FLUSHALL and FLUSHDB commands, of FlushCount.
 	Flushes    []Flush
 	FlushCount int64
+	// Deletions has the last hundred mass deletions, of DeletionCount.
+	Deletions     []Deletion
+	DeletionCount int64
 }
+
+// Deletion is a burst of DEL or UNLINK that is neither expiry nor the usual coming
+// and going of keys.
+//
+//	File, Offset     where its first command, or that one's transaction, starts
+//	Time, TimeMilli  as in a Flush
+//	Command, DB      those of its first command
+//	Keys             how many names it deletes
+//	Prefix           what nine in ten of them start with, or more
+type Deletion = deletions.Burst
 
 // CommandCount counts the commands of one name, given in upper case.
 type CommandCount struct {
@@ -84,6 +104,8 @@ type Flush struct {
 	// Time is in Unix seconds, or 0 if the log does not say.
 	Time int64
 	DB   int
+	// TimeMilli is in Unix milliseconds, or 0 if the log does not say.
+	TimeMilli int64
 }
 
 // Bounds that keep a summary small, whatever the input.
@@ -98,12 +120,25 @@ const (
 
 // Inspect summarises an input in one pass, without replaying its log. With a
 // [*mixed.DamageError] it also returns the summary of what came before the damage.
-func Inspect(in *mixed.Input) (*Summary, error) {
+func Inspect(in *mixed.Input) (*Summary, error) { return InspectHistory(in, mixed.History{}) }
+
+// InspectHistory is Inspect for the commands that a History keeps.
+func InspectHistory(in *mixed.Input, h mixed.History) (*Summary, error) {
+	src := (*source.Input)(in)
+	choice, err := dataset.Choose(src, h)
+	if err != nil {
+		return nil, err
+	}
 	s := &inspector{
 		Summary: &Summary{Aux: map[string]string{}}, now: time.Now().UnixMilli(),
 		groups: map[[2]int]*KeyGroup{}, names: map[string]*CommandCount{},
 	}
-	err := in.Walk(mixed.Visitor{Dump: s.dump, Log: s.log, JSONL: s.export})
+	s.deletions = deletions.NewFinder(s.now, spill.Share(src.MemoryLimit()))
+	defer s.deletions.Close()
+	s.Warnings, err = choice.EachPart(src, func(part *mixed.Part, pass *replay.History) error {
+		s.pass, s.beforeLog = pass, part.Type != 0 || part.Shape == mixed.ShapeMixed
+		return in.WalkPart(part, mixed.Visitor{Dump: s.dump, Log: s.log, JSONL: s.export, Annotations: pass != nil})
+	})
 	if err != nil && !errors.Is(err, mixed.ErrDamaged) {
 		return nil, err
 	}
@@ -118,6 +153,11 @@ type inspector struct {
 	recent [256]*KeyGroup           // by type, as the database rarely changes
 	names  map[string]*CommandCount // as the log spells them
 	module rdb.ModuleID
+
+	pass      *replay.History
+	deletions *deletions.Finder
+	// beforeLog says that commands may follow the present dump.
+	beforeLog bool
 
 	// The key of an export that is being counted.
 	key  *rdb.Key
@@ -145,6 +185,7 @@ func (s *inspector) dump(_ *mixed.Part, r *rdb.Reader) error {
 
 func (s *inspector) record(rec *rdb.Record) {
 	s.needs(rec.Module)
+	s.pass.NoteRecord(rec)
 	switch {
 	case rec.Kind == rdb.RecordFunction:
 		s.Data.Functions++
@@ -178,6 +219,9 @@ func (s *inspector) count(key *rdb.Key, size int64) {
 	if key.HasExpiry {
 		data.Expires++
 		group.Expires++
+		if s.beforeLog {
+			s.deletions.Expires(key.DB, key.Name, key.ExpireAt)
+		}
 		if key.ExpireAt < s.now {
 			data.Expired++
 		}
@@ -236,11 +280,15 @@ func (s *inspector) EndKey() error {
 }
 
 func (s *inspector) log(part *mixed.Part, r *aof.Reader) error {
+	if err := s.pass.Begin(part.Path, r.Offset()); err != nil {
+		return err
+	}
 	for {
-		c, err := r.Next()
+		c, err := s.pass.Next(part.Path, r)
 		if err != nil {
-			return nil // the walk reports damage
+			return err
 		}
+		s.deletions.Command(part.Path, c)
 		if s.Log == nil {
 			s.Log = &LogSummary{}
 		}
@@ -256,7 +304,7 @@ func (s *inspector) log(part *mixed.Part, r *aof.Reader) error {
 		}
 		if catalogue.Has(c.Args[0], catalogue.Flush) {
 			log.FlushCount++
-			log.Flushes = append(log.Flushes[max(0, len(log.Flushes)-maxFlushes+1):], Flush{count.Name, part.Path, c.Offset, c.Time, c.DB})
+			log.Flushes = append(log.Flushes[max(0, len(log.Flushes)-maxFlushes+1):], Flush{count.Name, part.Path, c.Offset, c.Time, c.DB, c.TimeMilli})
 		}
 	}
 }
@@ -284,6 +332,8 @@ func (s *inspector) finish() {
 		byName[spelling.Name] = CommandCount{spelling.Name, sum.Count + spelling.Count, sum.Bytes + spelling.Bytes}
 	}
 	if s.Log != nil {
+		s.deletions.End()
+		s.Log.Deletions, s.Log.DeletionCount = s.deletions.Bursts, s.deletions.Count
 		s.Log.ByName = slices.SortedFunc(maps.Values(byName), func(a, b CommandCount) int {
 			return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Name, b.Name))
 		})

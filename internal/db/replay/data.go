@@ -3,7 +3,6 @@ package replay
 import (
 	"cmp"
 	"errors"
-	"strconv"
 
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
@@ -77,8 +76,8 @@ func (d *dataSink) Record(r *rdb.Record) error {
 	case r.Kind != rdb.RecordAux:
 	case string(r.Name) == "lua": // a later EVALSHA may name it
 		l.engine.Scripting.Preload(r.Value)
-	case string(r.Name) == "ctime" && l.opts.History != nil:
-		l.opts.History.baseTime, _ = strconv.ParseInt(string(r.Value), 10, 64) // 0 is unknown
+	default:
+		l.opts.History.NoteRecord(r)
 	}
 	return l.keys.Record(r)
 }

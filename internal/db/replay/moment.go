@@ -1,10 +1,12 @@
 package replay
 
 import (
+	"strconv"
 	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Moment is the time at which a replay ends. A nil Moment is never reached.
@@ -133,4 +135,11 @@ func (h *History) checkMoment(input, seeLog string) error {
 			input, h.Until, units.Time(h.baseTime))
 	}
 	return nil
+}
+
+// NoteRecord is shown the records of a dump, to learn when it was written.
+func (h *History) NoteRecord(rec *rdb.Record) {
+	if h != nil && rec.Kind == rdb.RecordAux && string(rec.Name) == "ctime" {
+		h.baseTime, _ = strconv.ParseInt(string(rec.Value), 10, 64) // 0 is unknown
+	}
 }

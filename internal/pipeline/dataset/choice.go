@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/redisx/redisx/aof"
@@ -21,10 +22,24 @@ type Choice struct {
 	resolved replay.History
 	// search is that for the BeforeCommand, or nil.
 	search *replay.Search
+	// shards has the Choice for each shard of a set.
+	shards []*Choice
 }
 
 // Choose applies a History to an input, which for a BeforeCommand means reading its logs.
 func Choose(in *source.Input, h History) (*Choice, error) {
+	if in.Shape == source.ShapeShards && !h.isZero() {
+		return chooseInShards(in, h)
+	}
+	c, err := search(in, h)
+	if err == nil && c != nil && c.search != nil && c.search.Count == 0 {
+		return nil, replay.NotFound(in.Path, h.BeforeCommand, &c.resolved)
+	}
+	return c, err
+}
+
+// search is Choose for one history of commands, in which the BeforeCommand may be missing.
+func search(in *source.Input, h History) (*Choice, error) {
 	resolved, err := h.resolve(in)
 	if resolved == nil || err != nil {
 		return nil, err
@@ -65,11 +80,38 @@ func (c *Choice) findCommand() error {
 			return err
 		}
 	}
-	if len(c.search.Found) == 0 {
-		return replay.NotFound(c.in.Path, name, &c.resolved)
-	}
-	c.resolved.StopAt = c.search.Found[len(c.search.Found)-1].Position
+	c.resolved.StopAt = c.found().Position
 	return nil
+}
+
+// found returns the command before which the replay ends, or zero.
+func (c *Choice) found() replay.Occurrence {
+	if c.search.Count == 0 {
+		return replay.Occurrence{}
+	}
+	return c.search.Found[len(c.search.Found)-1]
+}
+
+// EachPart is the pass of work that describes an input without replaying it. visit
+// gives the History the records of a dump, and takes the commands of a log through
+// it. The input is the one that the Choice was made for.
+func (c *Choice) EachPart(in *source.Input, visit func(*source.Part, *replay.History) error) (warnings []string, err error) {
+	for i, shard := range in.Shards() {
+		choice := c.shard(i)
+		pass := choice.NewPass()
+		for _, part := range shard.Parts {
+			if err := visit(part, pass); errors.Is(err, replay.ErrStopped) {
+				break
+			} else if err != nil {
+				return nil, err
+			}
+		}
+		if err := pass.Finish(shard.Path); err != nil {
+			return nil, err
+		}
+		warnings = append(warnings, choice.Warnings(pass)...)
+	}
+	return slices.Compact(warnings), nil
 }
 
 // Warnings says where going back in time may not have done what was meant, given a
@@ -80,6 +122,9 @@ func (c *Choice) Warnings(pass *replay.History) (warnings []string) {
 	}
 	if c.search != nil && c.search.Count > 1 {
 		warnings = append(warnings, c.earlierCommands())
+	}
+	if c.search != nil && c.search.Count == 0 {
+		warnings = append(warnings, fmt.Sprintf("%s has no such command, and no timestamp says when the other shards had it, so none of its commands was left out for it", c.in.Path))
 	}
 	if pass.Until != nil {
 		warnings = append(warnings, timeWarnings(pass)...)

@@ -84,8 +84,10 @@ type Data struct {
 	unchecked bool
 	// leftEmpty says that going back has left no wanted key.
 	leftEmpty bool
-	dropped   moduleDrops
-	closed    bool
+	// isShard says that other data joins this, and may have the keys that it lacks.
+	isShard bool
+	dropped moduleDrops
+	closed  bool
 }
 
 // Load prepares the input's data, which may mean replaying it. Close the result
@@ -99,8 +101,12 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 		return nil, err
 	}
 	if in.Shape == source.ShapeShards {
-		return loadShards(in, opts, purpose)
+		return loadShards(in, opts, purpose, choice)
 	}
+	return load(in, opts, purpose, choice)
+}
+
+func load(in *source.Input, opts LoadOptions, purpose Purpose, choice *Choice) (*Data, error) {
 	d := &Data{in: in, opts: opts, purpose: purpose, choice: choice}
 	streams, err := d.plan()
 	if err == nil && !streams {
@@ -162,7 +168,7 @@ func (d *Data) Feed(sink rdb.Sink) (err error) {
 	if d.closed {
 		return fmt.Errorf("%s: %w", d.in.Path, fs.ErrClosed)
 	}
-	if d.opts.History.hasEnd() {
+	if d.opts.History.hasEnd() && !d.isShard {
 		watch := &keyWatch{Sink: sink, wanted: d.purpose.Wanted}
 		sink = watch
 		defer func() { d.leftEmpty = err == nil && !watch.seen }()

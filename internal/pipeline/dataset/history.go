@@ -92,6 +92,9 @@ func (h *History) hasEnd() bool {
 	return MomentOf(*h) != nil || h.UntilOffset != nil || h.BeforeCommand != ""
 }
 
+// GoesBack reports whether a History may leave out any command.
+func GoesBack(h History) bool { return !h.isZero() }
+
 func (h *History) isZero() bool {
 	return !h.hasEnd() && len(h.SkipCommands) == 0 && len(h.SkipOffsets) == 0
 }

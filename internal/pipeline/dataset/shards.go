@@ -1,7 +1,6 @@
 package dataset
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/zeebo/xxh3"
@@ -14,20 +13,17 @@ import (
 )
 
 // loadShards loads each shard by itself, since a FLUSHALL in one leaves the others alone.
-func loadShards(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
+func loadShards(in *source.Input, opts LoadOptions, purpose Purpose, choice *Choice) (*Data, error) {
 	shards := in.Shards()
-	if len(shards) > 1 && (opts.History.UntilOffset != nil || len(opts.History.SkipOffsets) > 0) {
-		return nil, errors.New(in.Path + " has several shards, and an offset is a place in the log of one; go by time, or name one shard")
-	}
 	whole := &Data{in: in, opts: opts, purpose: purpose}
 	purpose.Inputs = max(purpose.Inputs, 1) * len(shards)
-	for _, shard := range shards {
-		d, err := Load(shard, opts, purpose)
+	for i, shard := range shards {
+		d, err := load(shard, opts, purpose, choice.shard(i))
 		if err != nil {
 			whole.Close()
 			return nil, err
 		}
-		whole.shards = append(whole.shards, d)
+		d.isShard, whole.shards = true, append(whole.shards, d)
 		// During an upgrade the shards differ, and the newest format holds them all.
 		known := target.Of(whole.header)
 		if whole.header.Format.Version == 0 || known.Later(target.Of(d.header)) != known {

@@ -29,7 +29,7 @@ func (d *Data) plan() (streams bool, err error) {
 	logs = slices.DeleteFunc(slices.Clone(logs), func(p *source.Part) bool { return p.Size == 0 })
 	switch {
 	case !hasTail && len(logs) == 0:
-		return d.opts.History.isZero(), nil
+		return d.choice == nil, d.refuseMomentOfDump()
 	case d.purpose.ReplayAll, !in.Rereadable() && in.Sniffed(base).Preamble:
 		return false, nil
 	case hasTail:
@@ -39,6 +39,26 @@ func (d *Data) plan() (streams bool, err error) {
 		return false, err
 	}
 	return d.findFootprint(logs), in.Context().Err()
+}
+
+var errEnoughRead = errors.New("the records before the keys have been read")
+
+// refuseMomentOfDump saves loading a dump whose time is not the one asked for.
+func (d *Data) refuseMomentOfDump() error {
+	pass := d.choice.NewPass()
+	if pass == nil || pass.Until == nil || len(d.in.Parts) > 1 || d.in.Shape != source.ShapeRDB || !d.in.Rereadable() {
+		return nil
+	}
+	err := d.in.Walk(source.Visitor{Dump: func(_ *source.Part, r *rdb.Reader) error {
+		for rec, err := r.Next(); err == nil && rec.Kind == rdb.RecordAux; rec, err = r.Next() {
+			pass.NoteRecord(rec)
+		}
+		return errEnoughRead
+	}})
+	if !errors.Is(err, errEnoughRead) {
+		return err
+	}
+	return pass.Finish(d.in.Path)
 }
 
 var errMostlyLog = errors.New("the logs outweigh the base")

@@ -14,7 +14,7 @@ import (
 // only after Feed.
 func (d *Data) Warnings() (warnings []string) {
 	if len(d.shards) > 0 {
-		return d.shardWarnings()
+		return append(d.shardWarnings(), d.historyWarnings()...)
 	}
 	if d.in.IsLoneIncr() {
 		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
