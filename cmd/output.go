@@ -49,10 +49,12 @@ func (f *outputFlags) require(cmd *cobra.Command) {
 	})
 }
 
+var errBinaryOnTerminal = errors.New("the output is binary, and standard output is a terminal; redirect it, or name a file")
+
 // convert writes the inputs to the output, or the only one in place, and reports.
 func (f *outputFlags) convert(cmd *cobra.Command, paths []string, inPlace bool) error {
 	if f.path == "-" && !f.opts.DryRun && terminal.Width(cmd.OutOrStdout()) > 0 {
-		return errors.New("the output is binary, and standard output is a terminal; redirect it, or name a file")
+		return errBinaryOnTerminal
 	}
 	opened, err := openInputs(cmd, paths)
 	if err != nil {

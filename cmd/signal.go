@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/remote/store"
 )
 
 // ownSignals, as a key of a command's Annotations, says that the command
@@ -46,6 +47,7 @@ func handleSignals(cmd *cobra.Command) {
 			<-interrupts
 		}
 		durable.Abandon()
+		store.Abandon()
 		if terminal.Width(os.Stderr) > 0 {
 			fmt.Fprintln(os.Stderr) // to leave the progress bar's line
 		}

@@ -209,12 +209,15 @@ func (d *Dir) findOthers(displaced []string) (others []string, err error) {
 func (d *Dir) Others() []string { return d.others }
 
 // Warnings tells, after Commit, that the directory holds more than the output.
-func (d *Dir) Warnings() []string {
-	if len(d.others) == 0 {
+func (d *Dir) Warnings() []string { return OthersWarning(d.path, d.others) }
+
+// OthersWarning tells of what a directory holds besides an output, if anything.
+func OthersWarning(path string, others []string) []string {
+	if len(others) == 0 {
 		return nil
 	}
 	return []string{fmt.Sprintf("%s also holds %s, which this run did not write and has left alone; whatever reads the whole directory may take that for part of the output",
-		d.path, Enumerate(d.others))}
+		path, Enumerate(others))}
 }
 
 // Enumerate lists the first few of some names for a message.

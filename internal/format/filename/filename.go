@@ -43,12 +43,14 @@ var formats = map[string][]Content{
 	".avro": nil, ".orc": nil, ".arrow": nil, ".pdf": nil, ".png": nil, ".svg": nil, ".manifest": nil,
 }
 
-// wrappings has the suffixes that name something done to a file, which no command does.
+const notEncrypted = "is not encrypted"
+
+// wrappings has the suffixes that name something done to a file, which no name makes a command do.
 var wrappings = []struct {
 	suffixes []string
 	truth    string
 }{
-	{strings.Fields(".age .gpg .pgp .asc .enc .aes"), "is not encrypted"},
+	{strings.Fields(".age .gpg .pgp .asc .enc .aes"), notEncrypted},
 	{strings.Fields(".tar .tgz .tbz .tbz2 .txz .tzst .zip .7z .rar"), "is no archive"},
 	{strings.Fields(".xz .lzma .lz .bz2 .bzip2 .br .lzo .lzf .sz .snappy .z .gzip .zstd .gz .zst .lz4"), "is not compressed that way (a last .gz, .zst or .lz4 compresses)"},
 }
@@ -62,8 +64,21 @@ func Asks(path string) []Content {
 // Warnings returns a line for each promise of path that an output of this
 // content breaks. The output is taken to be compressed as compression.Suffix asks,
 // but for an AOF directory, which no server would load then.
-func Warnings(path string, content Content) (warnings []string) {
+func Warnings(path string, content Content) []string {
 	format, broken := read(path)
+	return warningsOf(path, content, format, broken)
+}
+
+// WarningsIfEncrypted is Warnings for an output that is encrypted with age, after any compression.
+func WarningsIfEncrypted(path string, content Content) []string {
+	format, broken := read(compression.TrimEncryptedSuffix(strings.TrimRight(path, "/")))
+	if i := slices.Index(broken, notEncrypted); i >= 0 {
+		broken[i] = "is encrypted with age"
+	}
+	return warningsOf(path, content, format, broken)
+}
+
+func warningsOf(path string, content Content, format string, broken []string) (warnings []string) {
 	if content == AOFDir && compression.Suffix(path) != "" {
 		broken = append(broken, "is not compressed, as no server would load it then")
 	}
@@ -95,7 +110,10 @@ func read(path string) (format string, broken []string) {
 }
 
 // shardName fits the files of a split by count or by nodes, and of a cluster's backup.
-var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?$`)
+var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?(\.age)?$`)
+
+// IsShard reports whether a name is one that split or backup gives to a shard.
+func IsShard(name string) bool { return shardName.MatchString(name) }
 
 // StaleShards warns of those among some files that an earlier split or backup may
 // have left. A name is no proof of that, so the files stay.

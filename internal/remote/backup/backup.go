@@ -1,4 +1,5 @@
-// Package backup writes the snapshot of a running server or cluster to files.
+// Package backup writes the snapshot of a running server or cluster to files, to
+// S3 or to a stream, and looks after a series of such backups.
 package backup
 
 import (
@@ -7,16 +8,18 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
-	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
-	"github.com/redisx/redisx/rdb"
+	"github.com/redisx/redisx/internal/remote/store"
 )
 
 // Options adjust a backup.
@@ -25,6 +28,16 @@ type Options struct {
 	Force bool
 	// Single takes the server alone, even if it is part of a cluster.
 	Single bool
+	// Stdout takes the dump if the output is "-".
+	Stdout io.Writer
+	// Recipients, if there are any, are those who can decrypt the dumps.
+	Recipients compression.Recipients
+	// Keep, unless 0, is how many backups of the output's time pattern are to stay.
+	Keep int
+	// MinKeys refuses a backup with fewer keys.
+	MinKeys int64
+	// MaxShrink, if set, refuses one that is smaller than the last by more percent.
+	MaxShrink *float64
 	// Progress, if set, hears the bytes received of total, which is 0 if unknown.
 	// For a cluster it is called from several goroutines.
 	Progress func(done, total int64)
@@ -32,50 +45,118 @@ type Options struct {
 	Warn func(warnings []string)
 }
 
-// Snapshot describes one dump of a backup.
-type Snapshot struct {
-	endpoint.Master
-	// Name is that of the file in the directory of a cluster's backup.
-	Name   string
-	Header rdb.Header
-	// Size is in bytes before compression.
-	Keys, Size int64
-	// Checked is false for a format that is too new to read. It is kept all the same.
-	Checked bool
+// Result describes a backup that has been written.
+type Result struct {
+	// Path is the output, with the time filled in.
+	Path      string
+	Started   time.Time
+	Snapshots []Snapshot
+	// Deleted has the older backups that Keep has removed.
+	Deleted []string
 }
 
-// Take writes the server's snapshot to a file, or those of its cluster's
-// masters to a directory. The suffix of out selects the compression.
-func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options) ([]Snapshot, error) {
+// job is one backup in the making.
+type job struct {
+	Options
+	Result
+	from    endpoint.Endpoint
+	packing packing
+	// place is nil for a stream, and name is that of the backup in it.
+	place *place
+	name  string
+	last  *baseline
+}
+
+// Take writes the server's snapshot to a file, or those of its cluster's masters
+// to a directory. out is a path or a URL in S3, which may have a time pattern, or
+// "-". Its suffix selects the compression.
+func Take(ctx context.Context, from endpoint.Endpoint, out string, opts Options) (*Result, error) {
 	if opts.Progress == nil {
 		opts.Progress = func(int64, int64) {}
 	}
 	if opts.Warn == nil {
 		opts.Warn = func([]string) {}
 	}
-	if !opts.Single {
-		if masters, err := clusterMasters(ctx, from); err != nil {
-			return nil, err
+	j := &job{Options: opts, Result: Result{Path: out, Started: time.Now()}, from: from}
+	if err := j.locate(ctx); err != nil {
+		return nil, err
+	}
+	err := j.take(ctx)
+	if errors.As(err, new(*snapshotError)) && j.place == nil {
+		return nil, fmt.Errorf("%w\nDiscard what was written", err)
+	} else if errors.As(err, new(*snapshotError)) {
+		return nil, fmt.Errorf("%w\nNothing was written", err)
+	} else if err != nil {
+		return nil, err
+	}
+	return &j.Result, j.prune(ctx)
+}
+
+// locate settles the name, and looks at the backup before.
+func (j *job) locate(ctx context.Context) (err error) {
+	j.packing.recipients = j.Recipients
+	if j.Path == "-" {
+		return nil
+	}
+	if j.place, err = findPlace(ctx, j.Path, j.Keep > 0); err != nil {
+		return err
+	}
+	j.Warn(j.place.warnings)
+	j.name = j.place.pattern.format(j.Started)
+	j.Path = j.place.root + j.name + j.Path[len(strings.TrimRight(j.Path, "/")):]
+	if j.packing.suffix = compression.Suffix(j.name); len(j.Recipients) > 0 {
+		j.packing.suffix = compression.Suffix(compression.TrimEncryptedSuffix(j.name))
+	}
+	if j.MaxShrink != nil {
+		j.last, err = j.place.baseline(ctx)
+	}
+	return err
+}
+
+func (j *job) take(ctx context.Context) error {
+	if !j.Single {
+		if masters, err := clusterMasters(ctx, j.from); err != nil {
+			return err
 		} else if masters != nil {
-			return takeCluster(ctx, from, masters, out, opts)
+			return j.takeCluster(ctx, masters)
 		}
 	}
-	file, err := durable.Create(durable.From(ctx), out, durable.Options{Force: opts.Force})
+	file, err := j.createFile(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer file.Abort()
-	snapshot := Snapshot{Master: endpoint.Master{Endpoint: from}}
+	j.Snapshots = []Snapshot{{Master: endpoint.Master{Endpoint: j.from}}}
 	var received int64
-	err = snapshot.take(ctx, file, compression.Suffix(out), func(more, total int64) {
+	err = j.Snapshots[0].take(ctx, file, j.packing, func(more, total int64) {
 		received += more
-		opts.Progress(received, total)
+		j.Progress(received, total)
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	opts.Warn(filename.Warnings(out, filename.Dump))
-	return []Snapshot{snapshot}, file.Commit()
+	if err := j.guard(j.Snapshots, j.last); err != nil {
+		return err
+	}
+	j.Warn(j.nameWarnings(filename.Dump))
+	return file.Commit()
+}
+
+func (j *job) createFile(ctx context.Context) (store.Upload, error) {
+	switch {
+	case j.place != nil:
+		return j.place.createFile(ctx, j.name, j.Path, j.Force)
+	case j.MinKeys > 0: // the next program in a pipe may replace a good backup with whatever comes
+		return holdStream(j.Stdout)
+	}
+	return stream{j.Stdout}, nil
+}
+
+func (j *job) nameWarnings(content filename.Content) []string {
+	if len(j.Recipients) > 0 {
+		return filename.WarningsIfEncrypted(j.Path, content)
+	}
+	return filename.Warnings(j.Path, content)
 }
 
 // clusterMasters returns the masters of the server's cluster, or none if it is
@@ -96,125 +177,77 @@ func clusterMasters(ctx context.Context, e endpoint.Endpoint) ([]endpoint.Master
 	return e.Masters(conn)
 }
 
-// takeCluster asks all masters at once, so that their snapshots are close in time.
-func takeCluster(ctx context.Context, seed endpoint.Endpoint, masters []endpoint.Master, out string, opts Options) ([]Snapshot, error) {
-	dir, err := durable.CreateDir(durable.From(ctx), out, durable.Options{Force: opts.Force})
+func (j *job) takeCluster(ctx context.Context, masters []endpoint.Master) error {
+	if j.place == nil {
+		return advice.Errorf("%s is part of a cluster, whose backup is a directory and cannot be piped\nName a directory with -o, or add --single to take this server alone", j.from)
+	}
+	dir, err := j.place.createFolder(ctx, j.name, j.Path, j.Force)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer dir.Abort()
+	if err := j.takeShards(ctx, masters, dir); err != nil {
+		return err
+	}
+	after, err := clusterMasters(ctx, j.from)
+	if err != nil {
+		return err
+	}
+	if !slices.EqualFunc(masters, after, func(a, b endpoint.Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
+		return errors.New("slots moved during the backup, so keys could be missing from it; run it again once resharding is over")
+	}
+	if err := j.guard(j.Snapshots, j.last); err != nil {
+		return err
+	}
+	if err := dir.Commit(); err != nil {
+		return err
+	}
+	j.Warn(slices.Concat(j.nameWarnings(filename.Shards), durable.OthersWarning(j.Path, dir.Others()), filename.StaleShards(dir.Others())))
+	return nil
+}
+
+// takeShards asks all masters at once, so that their snapshots are close in time.
+func (j *job) takeShards(ctx context.Context, masters []endpoint.Master, dir folder) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	var takers sync.WaitGroup
 	var received atomic.Int64
-	progress := func(more, _ int64) { opts.Progress(received.Add(more), 0) }
-	snapshots := make([]Snapshot, len(masters))
+	progress := func(more, _ int64) { j.Progress(received.Add(more), 0) }
+	suffix := j.packing.suffix
+	if len(j.Recipients) > 0 {
+		suffix += compression.EncryptedSuffix
+	}
+	j.Snapshots = make([]Snapshot, len(masters))
 	for i, master := range masters {
-		snapshots[i] = Snapshot{Master: master, Name: fmt.Sprintf("slot-%05d.rdb%s", master.Slots[0].First, compression.Suffix(out))}
-		file, err := dir.Create(snapshots[i].Name)
+		snapshot := &j.Snapshots[i]
+		*snapshot = Snapshot{Master: master, Name: fmt.Sprintf("slot-%05d.rdb%s", master.Slots[0].First, suffix)}
+		file, err := dir.Create(snapshot.Name)
 		if err != nil {
 			cancel(err)
 			break
 		}
 		takers.Go(func() {
-			if err := snapshots[i].take(ctx, file, compression.Suffix(out), progress); err != nil {
+			if err := snapshot.take(ctx, file, j.packing, progress); err != nil {
 				cancel(err)
 			}
 		})
 	}
 	takers.Wait()
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	}
-	after, err := clusterMasters(ctx, seed)
-	if err != nil {
-		return nil, err
-	}
-	if !slices.EqualFunc(masters, after, func(a, b endpoint.Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
-		return nil, errors.New("slots moved during the backup, so keys could be missing from it; run it again once resharding is over")
-	}
-	if err := dir.Commit(); err != nil {
-		return nil, err
-	}
-	opts.Warn(slices.Concat(filename.Warnings(out, filename.Shards), dir.Warnings(), filename.StaleShards(dir.Others())))
-	return snapshots, nil
+	return context.Cause(ctx)
 }
 
-func (s *Snapshot) take(ctx context.Context, dst io.Writer, suffix string, progress func(more, total int64)) error {
-	from := s.Endpoint
-	conn, err := from.Connect(ctx)
+func (j *job) prune(ctx context.Context) (err error) {
+	if j.Keep == 0 {
+		return nil
+	}
+	if !measureOf(j.Snapshots).counted {
+		j.Warn([]string{"no older backup is deleted, as the new one could not be checked"})
+		return nil
+	}
+	j.Deleted, err = j.place.prune(ctx, j.name, j.Keep)
+	j.Warn(j.place.warnings)
 	if err != nil {
-		return from.Wrap(err)
+		return fmt.Errorf("%s is written, but not all older backups are deleted: %w", j.Path, err)
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, conn.Close)()
-	dump, size, err := requestSnapshot(conn)
-	if err != nil {
-		return from.Wrap(err)
-	}
-	packed, err := compression.NewWriter(dst, suffix)
-	if err != nil {
-		return err
-	}
-	err = s.check(io.TeeReader(dump, writerFunc(func(p []byte) (int, error) {
-		s.Size += int64(len(p))
-		progress(int64(len(p)), size)
-		return packed.Write(p)
-	})))
-	if closeErr := packed.Close(); err == nil {
-		return closeErr
-	}
-	return from.Wrap(fmt.Errorf("snapshot: %w\nNothing was written", err))
-}
-
-// requestSnapshot returns the dump, and its size or 0 if that is not yet known.
-func requestSnapshot(conn *link.Conn) (io.Reader, int64, error) {
-	// Valkey writes the format of its replica's release. A server that lacks an
-	// option refuses it, which does no harm.
-	releases := target.All()
-	for _, option := range [][2]string{{"capa", "eof"}, {"rdb-only", "1"}, {"version", releases[len(releases)-1].Release() + ".0"}} {
-		if _, err := conn.Call("REPLCONF", option[0], option[1]); err != nil {
-			return nil, 0, err
-		}
-	}
-	if err := conn.Send("SYNC"); err != nil {
-		return nil, 0, fmt.Errorf("SYNC: %w", err)
-	}
-	dump, size, err := conn.Snapshot()
-	if errors.Is(err, link.ErrNoSnapshot) {
-		return nil, 0, fmt.Errorf("%w\nIt has to allow SYNC, which most hosted services do not", err)
-	} else if err != nil {
-		return nil, 0, fmt.Errorf("SYNC: %w", err)
-	}
-	return dump, size, nil
-}
-
-type writerFunc func([]byte) (int, error)
-
-func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
-
-// check reads a dump to its end.
-func (s *Snapshot) check(dump io.Reader) error {
-	r, err := rdb.NewReader(dump, rdb.ReaderOptions{Deep: true})
-	if errors.Is(err, rdb.ErrUnsupported) {
-		_, err = io.Copy(io.Discard, dump)
-		return err
-	}
-	for err == nil {
-		var record *rdb.Record
-		record, err = r.Next()
-		if err == nil && record.Kind == rdb.RecordKey {
-			s.Keys++
-		}
-	}
-	if r == nil || !errors.Is(err, io.EOF) {
-		return err
-	}
-	s.Header, s.Checked = r.Header(), true
-	extra, err := io.Copy(io.Discard, dump)
-	extra += int64(len(r.Buffered()))
-	if err == nil && extra > 0 {
-		return fmt.Errorf("%w: %d bytes follow its end", rdb.ErrCorrupt, extra)
-	}
-	return err
+	return nil
 }

@@ -29,12 +29,10 @@ type directory struct {
 	folders sync.Mutex
 }
 
-func newDirectory(fsys durable.FS, location string) (Store, error) {
+// OpenDirectory is Open for a path that is no URL.
+func OpenDirectory(fsys durable.FS, location string) (Store, error) {
 	if location == "" {
 		return nil, errors.New("the name of the store is empty")
-	}
-	if scheme, _, found := strings.Cut(location, "://"); found && !strings.Contains(scheme, "/") {
-		return nil, fmt.Errorf("a store is a directory or s3://BUCKET/PREFIX, and %s:// is neither", scheme)
 	}
 	root, err := durable.Locate(fsys, location)
 	if err != nil {
@@ -73,7 +71,7 @@ func (d *directory) Prepare(context.Context) ([]string, error) {
 	if d.prepared.Load() {
 		return nil, d.failure(d.syncTree(d.root))
 	}
-	if err := d.makeFolder(d.Locate(workFolder), ""); err != nil {
+	if err := durable.MakeDirs(d.fsys, d.Locate(workFolder), ""); err != nil {
 		return nil, d.failure(fmt.Errorf("cannot write to %s: %w", d.root, err))
 	}
 	// A writer that was killed may have left names that a power cut would still undo.
@@ -104,29 +102,6 @@ func (d *directory) syncTree(folder string) error {
 
 // lostAndFound is in a store that has a volume to itself, and only root may read it.
 const lostAndFound = "lost+found"
-
-// makeFolder durably makes a folder and those above it, but never base.
-func (d *directory) makeFolder(folder, base string) error {
-	parent := filepath.Dir(folder)
-	info, err := d.fsys.Stat(folder)
-	switch {
-	case err == nil && !info.IsDir():
-		return &fs.PathError{Op: "open", Path: folder, Err: syscall.ENOTDIR}
-	case !errors.Is(err, fs.ErrNotExist) || folder == base || folder == parent:
-		return err
-	}
-	if err := d.makeFolder(parent, base); err != nil {
-		return err
-	}
-	if err := d.fsys.Mkdir(folder, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	err = d.fsys.SyncDir(parent)
-	if err != nil {
-		_ = d.fsys.Remove(folder) // the next try would take it for durable
-	}
-	return err
-}
 
 func (d *directory) Create(ctx context.Context, name string) (Upload, error) {
 	if err := errors.Join(ctx.Err(), checkName(name)); err != nil {
@@ -169,7 +144,7 @@ func (u *fileUpload) Commit() error {
 	}
 	d.folders.Lock()
 	defer d.folders.Unlock()
-	if err := d.makeFolder(filepath.Dir(u.path), d.root); err != nil {
+	if err := durable.MakeDirs(d.fsys, filepath.Dir(u.path), d.root); err != nil {
 		return d.failure(err)
 	}
 	err := u.file.Commit()

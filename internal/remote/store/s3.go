@@ -171,6 +171,9 @@ func explainReply(place, host string, reply minio.ErrorResponse) error {
 	return &kindError{nil, cause}
 }
 
+// IsDenied reports whether S3 has refused a request to these keys.
+func IsDenied(err error) bool { return replyOf(err).StatusCode == http.StatusForbidden }
+
 // replyOf returns what the store answered, or the zero value if err is no answer.
 func replyOf(err error) minio.ErrorResponse {
 	if own, ok := errors.AsType[*kindError](err); ok {

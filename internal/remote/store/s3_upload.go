@@ -202,7 +202,7 @@ func (u *upload) place(tries int, plain minio.PutObjectOptions, request func(min
 		_, err := b.head(u.ctx, u.name, tries)
 		if err == nil {
 			return exists(b.Locate(u.name))
-		} else if !errors.Is(err, ErrNotFound) && replyOf(err).StatusCode != http.StatusForbidden {
+		} else if !errors.Is(err, ErrNotFound) && !IsDenied(err) {
 			return err
 		}
 	}

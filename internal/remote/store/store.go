@@ -76,8 +76,10 @@ type Object struct {
 // Open returns the store in a directory or at s3://BUCKET/PREFIX, without looking
 // at it yet. A directory is on the file system of ctx.
 func Open(ctx context.Context, location string) (Store, error) {
-	if !IsURL(location) {
-		return newDirectory(durable.From(ctx), location)
+	if scheme, _, found := strings.Cut(location, "://"); !found || strings.Contains(scheme, "/") {
+		return OpenDirectory(durable.From(ctx), location)
+	} else if !IsURL(location) {
+		return nil, fmt.Errorf("a store is a directory or s3://BUCKET/PREFIX, and %s:// is neither", scheme)
 	}
 	bucket, err := OpenBucket(location)
 	if err != nil {
@@ -117,7 +119,7 @@ func sortByName(objects []Object) {
 const workFolder = ".tmp"
 
 func checkName(name string) error {
-	if !fs.ValidPath(name) || name == "." || strings.HasPrefix(name+"/", workFolder+"/") {
+	if !fs.ValidPath(strings.ToValidUTF8(name, "?")) || name == "." || strings.HasPrefix(name+"/", workFolder+"/") {
 		return fmt.Errorf("%q cannot be the name of an object", name)
 	}
 	return nil
