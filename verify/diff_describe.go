@@ -19,6 +19,8 @@ type description struct {
 	// facts has those of each side by the number of their key, and then by subject.
 	// Under the number alone, those of B have the changed key itself.
 	facts [2]*spill.Sorter
+	// window is how many items of a list are held for each side.
+	window int
 
 	mu sync.Mutex
 	// differences has them by database and name.
@@ -28,8 +30,24 @@ type description struct {
 
 const numberSize = 8
 
+// After its key's number, a fact is sorted by one of these.
+const (
+	anyFact    = iota // and then by subject
+	listLength        // which stands before the items
+	listItem          // and then by index
+)
+
+// factCursor is at the next fact of a side.
+type factCursor struct {
+	sorter     *spill.Sorter
+	key, value []byte
+	more       bool
+}
+
+func (c *factCursor) next() { c.key, c.value, c.more = c.sorter.Next() }
+
 func newDescription(budget int64) *description {
-	return &description{facts: [2]*spill.Sorter{spill.NewSorter(budget), spill.NewSorter(budget)}, differences: spill.NewSorter(budget)}
+	return &description{window: int(min(max(budget/bytesPerItem, 4*maxEdits), 1<<20)), facts: [2]*spill.Sorter{spill.NewSorter(budget), spill.NewSorter(budget)}, differences: spill.NewSorter(budget)}
 }
 
 func (s *description) close() {
@@ -58,14 +76,19 @@ func (s *description) all(yield func(Difference) bool) {
 // match walks the facts of both sides in step, and adds each changed key.
 func (s *description) match(maxChanges int) {
 	var key *Difference
-	a, ofA, moreA := s.facts[sideA].Next()
-	b, ofB, moreB := s.facts[sideB].Next()
-	for moreA || moreB {
-		order := cmp.Or(cmp.Compare(bit(moreB), bit(moreA)), bytes.Compare(a, b))
+	a, b := &factCursor{sorter: s.facts[sideA]}, &factCursor{sorter: s.facts[sideB]}
+	a.next()
+	b.next()
+	for a.more || b.more {
+		order := cmp.Or(cmp.Compare(bit(b.more), bit(a.more)), bytes.Compare(a.key, b.key))
+		ofA, ofB := a.value, b.value
 		switch {
+		case order == 0 && a.key[numberSize] == listLength:
+			alignLists(a, b, s.window, func(old, now *storedFact) { key.addChange(old, now, maxChanges) })
+			continue
 		case order < 0:
 			key.addChange(parseFact(ofA), nil, maxChanges)
-		case len(b) == numberSize:
+		case len(b.key) == numberSize:
 			if key != nil {
 				s.add(key)
 			}
@@ -77,10 +100,10 @@ func (s *description) match(maxChanges int) {
 			key.addChange(parseFact(ofA), parseFact(ofB), maxChanges)
 		}
 		if order <= 0 {
-			a, ofA, moreA = s.facts[sideA].Next()
+			a.next()
 		}
 		if order >= 0 {
-			b, ofB, moreB = s.facts[sideB].Next()
+			b.next()
 		}
 	}
 	if key != nil {
@@ -150,7 +173,9 @@ type describer struct {
 	number, stored []byte
 	// retyped says that the key's type has changed, which is all there is to say.
 	retyped bool
-	writer  factWriter
+	// items counts those of a list.
+	items  uint64
+	writer factWriter
 }
 
 var errInputChanged = errors.New("an input has changed while it was being compared")
@@ -207,7 +232,26 @@ func (s sameKeysSkipper) BeginKey(key *rdb.Key) (rdb.Form, error) {
 func (s *describer) keep(f fingerprint.Fact) {
 	if !s.retyped || f.Kind == fingerprint.Type {
 		fact := s.writer.render(s.key, f)
-		s.number, s.stored = binary.BigEndian.AppendUint64(s.number[:numberSize], fact.subject), fact.append(s.stored[:0])
-		s.found.facts[s.side].Add(s.number, s.stored)
+		class, subject := byte(anyFact), fact.subject
+		if f.Kind == fingerprint.Item && s.key.Type == rdb.TypeList {
+			class, subject = listItem, f.Position
+			s.items++
+		}
+		s.stored = fact.append(s.stored[:0])
+		s.store(class, subject)
 	}
+}
+
+func (s *describer) store(class byte, subject uint64) {
+	s.number = binary.BigEndian.AppendUint64(append(s.number[:numberSize], class), subject)
+	s.found.facts[s.side].Add(s.number, s.stored)
+}
+
+func (s *describer) EndKey() error {
+	if s.key.Type == rdb.TypeList && !s.retyped {
+		s.stored = binary.AppendUvarint(s.stored[:0], s.items)
+		s.store(listLength, 0)
+	}
+	s.items = 0
+	return s.Hasher.EndKey()
 }
