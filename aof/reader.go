@@ -117,6 +117,10 @@ var stateful = [32]uint32{'M' & 31: 1 << ('L' & 31), 'E' & 31: 1 << ('E' & 31), 
 // Offset returns the end of the last entry read.
 func (r *Reader) Offset() int64 { return r.base + int64(r.pos) }
 
+// Rest returns the bytes from Offset on, for a caller that goes on past damage.
+// The Reader is of no more use once they are read.
+func (r *Reader) Rest() io.Reader { return io.MultiReader(bytes.NewReader(r.buf[r.pos:]), r.src) }
+
 // LastGood returns the end of the last whole entry outside any transaction:
 // where a torn log is to be cut.
 func (r *Reader) LastGood() int64 { return r.lastGood }

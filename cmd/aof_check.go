@@ -18,6 +18,7 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
+	"github.com/redisx/redisx/internal/report/logview"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
@@ -90,6 +91,15 @@ type cutJSON struct {
 	Bytes   int64  `json:"bytes"`
 	SavedAs string `json:"saved_as"`
 	DryRun  bool   `json:"dry_run"`
+	// Commands counts those in the cut, whole or not, and First names ten.
+	Commands int64                        `json:"commands"`
+	First    jsonout.List[cutCommandJSON] `json:"first_commands"`
+}
+
+type cutCommandJSON struct {
+	Offset int64  `json:"offset"`
+	Text   string `json:"text"`
+	Whole  bool   `json:"whole"`
 }
 
 func (c *aofCheck) run(cmd *cobra.Command, path string) (err error) {
@@ -102,6 +112,9 @@ func (c *aofCheck) run(cmd *cobra.Command, path string) (err error) {
 		until, err := parseTime(c.timestamp)
 		if err != nil {
 			return usageError(cmd, err)
+		}
+		if until.Nanosecond() > 1 && !strings.HasPrefix(c.timestamp, "-") {
+			warn(cmd, "a cut goes by whole seconds, so all of "+units.Time(until.Unix())+" is kept")
 		}
 		work = func() error { return c.cutAtTime(until) }
 	}
@@ -256,6 +269,9 @@ func (c *aofCheck) cut(part *mixed.Part, offset int64) (err error) {
 	cut := &cutJSON{File: part.Path, Offset: offset, Bytes: part.Size - offset, DryRun: c.dryRun}
 	what := fmt.Sprintf("%s from %s at offset %d", units.Plural(cut.Bytes, "byte"), part.Path, offset)
 	c.out.Cut = cut
+	if err := c.describe(cut, part); err != nil {
+		return err
+	}
 	if c.dryRun {
 		c.text.Say("Would cut %s.", what)
 		return nil
@@ -273,6 +289,31 @@ func (c *aofCheck) cut(part *mixed.Part, offset int64) (err error) {
 		c.text.Say("Cut %s, and saved them as %s", what, cut.SavedAs)
 	}
 	return err
+}
+
+// describe says which commands a cut takes.
+func (c *aofCheck) describe(cut *cutJSON, part *mixed.Part) error {
+	ending, err := logview.ReadEnding((*source.Input)(c.in), part, cut.Offset)
+	if c.bar.Clear(); err != nil {
+		return err
+	}
+	cut.Commands = ending.Commands
+	if cut.Commands == 0 {
+		c.text.Say("No command can be read in those bytes.")
+	} else {
+		c.text.Say("Those bytes hold %s:", units.Plural(cut.Commands, "command"))
+	}
+	for _, command := range ending.First {
+		cut.First = append(cut.First, cutCommandJSON(command))
+		if !command.Whole {
+			command.Text += " (unfinished)"
+		}
+		c.text.Line("  offset %d: %s", command.Offset, command.Text)
+	}
+	if more := cut.Commands - int64(len(cut.First)); more > 0 {
+		c.text.Say("  and %s more, which 'redisx log' shows", units.Count(more))
+	}
+	return nil
 }
 
 func (c *aofCheck) cutAtTime(until time.Time) error {

@@ -21,7 +21,10 @@ func addHistoryFlags(cmd *cobra.Command, h *mixed.History) {
 		parseEach(cmd, &h.SkipOffsets, "skip-offset", mixed.ParsePosition, offsets)
 	})
 	for _, name := range []string{"until", "before", "before-command", "until-offset"} {
-		refuseEmpty(cmd, name)
+		// To log, a time is a filter, which scripts may leave empty.
+		if name != "until" || cmd.Name() != "log" {
+			refuseEmpty(cmd, name)
+		}
 	}
 	beforeRun(cmd, func() error {
 		cmd.SetContext(dataset.WithHistory(cmd.Context(), *h))

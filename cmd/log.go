@@ -4,17 +4,24 @@ import (
 	"cmp"
 	"errors"
 	"regexp"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/listing"
 	"github.com/redisx/redisx/internal/report/logview"
+	"github.com/redisx/redisx/mixed"
 )
 
 type logOptions struct {
 	filter                logview.Filter
+	history               mixed.History
+	around                *logview.Around
+	context               uint16
 	follow, onlyNew, full bool
 }
 
@@ -28,10 +35,14 @@ func newLogCommand() *cobra.Command {
 terminal, the file and the date are a heading, and long commands are cut.
 
 A filter on keys also shows the commands that change keys without naming them,
-such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
+such as FLUSHDB. Times need aof-timestamp-enabled on the server.
+
+It goes on past damage, marks the gap, and exits with 1. It also reads a piece of
+a log, such as what 'redisx aof-check --fix' has cut.`,
 		Example: `  redisx log appendonlydir --key cart:17
   redisx log appendonlydir --command flushall,flushdb
   redisx log appendonlydir --since '2026-03-01 14:00' --until '2026-03-01 14:05'
+  redisx log appendonlydir --around 14:57:19
   redisx log /var/lib/redis --follow --new --match 'job:*'`,
 		GroupID: groupLook,
 		Args:    arguments(1, 1),
@@ -41,6 +52,9 @@ such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
 	flags.BoolVarP(&opts.follow, "follow", "f", false, "go on printing what a server adds, across rewrites")
 	flags.BoolVar(&opts.onlyNew, "new", false, "with --follow, skip what the log holds already")
 	flags.BoolVar(&opts.full, "full", false, "print whole lines on a terminal too, as in a pipe")
+	parsedFlag(cmd, &opts.around, "around", logview.ParseAround, "only the commands on each side of a `PLACE`: an offset or a time")
+	flags.Uint16Var(&opts.context, "context", 10, "with --around, show `N` commands on each side")
+	refuseEmpty(cmd, "around")
 	addJSONFlag(cmd)
 	addFlagGroup(cmd, "Filters (a command must pass all that are given)", func(flags *pflag.FlagSet) {
 		flags.StringArrayVar(&opts.filter.Keys, "key", nil, "only commands on `KEY` (repeatable)")
@@ -50,15 +64,37 @@ such as FLUSHDB. Times need aof-timestamp-enabled on the server.`,
 		flags.StringSliceVar(&opts.filter.Commands, "command", nil, "only commands of a `NAME` (repeatable)")
 		flags.IntSliceVar(&opts.filter.DBs, "db", nil, "only commands that affect database `N` (repeatable)")
 		parsedFlag(cmd, &opts.filter.Since, "since", parseTime, "only commands from `TIME` on")
-		parsedFlag(cmd, &opts.filter.Until, "until", parseTime, "only commands up to `TIME`")
 	})
+	addHistoryFlags(cmd, &opts.history)
 	return cmd
 }
 
-func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
-	if opts.onlyNew && !opts.follow {
-		return usageError(cmd, errors.New("--new needs --follow"))
+func (o *logOptions) validate(cmd *cobra.Command) error {
+	placed := o.history
+	placed.Until, placed.Before = time.Time{}, time.Time{}
+	switch {
+	case o.onlyNew && !o.follow:
+		return errors.New("--new needs --follow")
+	case o.around == nil && cmd.Flags().Changed("context"):
+		return errors.New("--context needs --around")
+	case !o.history.Until.IsZero() && !o.history.Before.IsZero():
+		return errors.New("give --until or --before")
+	case o.follow && (o.around != nil || dataset.GoesBack(placed)):
+		return errors.New("--follow goes with filters and times, but not with --around, --before-command, an offset or a skip")
 	}
+	return nil
+}
+
+func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
+	if err := opts.validate(cmd); err != nil {
+		return usageError(cmd, err)
+	}
+	from := opts.filter.Since
+	if opts.filter.Until = dataset.MomentOf(opts.history); opts.around != nil {
+		opts.around.Context = int(opts.context)
+		from = cmp.Or(from, opts.around.Time)
+	}
+	cmd.SetContext(dataset.WithCommandsFrom(source.WithPieces(cmd.Context()), from))
 	for _, key := range opts.filter.Keys {
 		opts.filter.Keys = append(opts.filter.Keys, listing.Spellings(key)...)
 	}
@@ -72,7 +108,7 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 		bar.Stop()
 	}
 	printer := &logview.Printer{
-		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, JSON: wantsJSON(cmd),
+		Out: bufferOutput(cmd.OutOrStdout()), Filter: opts.filter, Around: opts.around, JSON: wantsJSON(cmd),
 		Warn: func(text string) { bar.Clear(); warn(cmd, text) },
 	}
 	if !opts.full {
@@ -81,5 +117,5 @@ func runLog(cmd *cobra.Command, path string, opts *logOptions) error {
 	if opts.follow {
 		return cmp.Or(printer.Follow(cmd.Context(), in, opts.onlyNew), printer.Out.Flush())
 	}
-	return cmp.Or(printer.Print(in), printer.Out.Flush())
+	return cmp.Or(printer.Print(in, opts.history), printer.Out.Flush())
 }

@@ -99,18 +99,18 @@ func (h *History) Next(file string, r *aof.Reader) (*aof.Command, error) {
 		if err != nil {
 			return nil, h.end(file, r, err)
 		}
-		take := true
-		if h != nil {
-			take, err = h.admit(file, c)
-		}
+		take, err := h.Admit(file, c)
 		if err != nil || take && len(c.Args) > 0 {
 			return c, err
 		}
 	}
 }
 
-// admit reports whether to take a command or an annotation.
-func (h *History) admit(file string, c *aof.Command) (bool, error) {
+// Admit reports whether to take a command or an annotation.
+func (h *History) Admit(file string, c *aof.Command) (bool, error) {
+	if h == nil {
+		return true, nil
+	}
 	start := Position{file, h.transactions.Start(c)}
 	side := h.Until.Side(c)
 	switch {

@@ -88,6 +88,20 @@ func HistoryIn(ctx context.Context) History {
 	return h
 }
 
+type commandsFromKey struct{}
+
+// WithCommandsFrom tells those who open inputs under the context that only commands
+// are wanted: those from a time on, or all if it is zero.
+func WithCommandsFrom(ctx context.Context, from time.Time) context.Context {
+	return context.WithValue(ctx, commandsFromKey{}, from)
+}
+
+// CommandsFrom returns what WithCommandsFrom was given, if it was called.
+func CommandsFrom(ctx context.Context) (from time.Time, onlyCommands bool) {
+	from, onlyCommands = ctx.Value(commandsFromKey{}).(time.Time)
+	return from, onlyCommands
+}
+
 func (h *History) hasEnd() bool {
 	return MomentOf(*h) != nil || h.UntilOffset != nil || h.BeforeCommand != ""
 }
@@ -118,12 +132,12 @@ func (h *History) resolve(in *source.Input) (resolved *replay.History, err error
 	}
 	resolved = &replay.History{Until: MomentOf(*h), SkipNames: h.SkipCommands}
 	if h.UntilOffset != nil {
-		if resolved.UntilOffset, err = place(in, *h.UntilOffset); err != nil {
+		if resolved.UntilOffset, err = Place(in, *h.UntilOffset); err != nil {
 			return nil, err
 		}
 	}
 	for _, at := range h.SkipOffsets {
-		placed, err := place(in, at)
+		placed, err := Place(in, at)
 		if err != nil {
 			return nil, err
 		}
@@ -132,8 +146,8 @@ func (h *History) resolve(in *source.Input) (resolved *replay.History, err error
 	return resolved, nil
 }
 
-// place finds the part that a position means.
-func place(in *source.Input, at Position) (replay.Position, error) {
+// Place finds the part that a position means.
+func Place(in *source.Input, at Position) (replay.Position, error) {
 	var found []*source.Part
 	for _, part := range in.Parts {
 		if at.File == "" && part.Type == aof.Incr && part.Size > 0 || at.File != "" && filepath.Base(at.File) == filepath.Base(part.Path) {

@@ -42,7 +42,7 @@ type entry struct {
 // entry parses at pos. trusted says that pos is known to lie between entries.
 func (p *parser) entry(pos int, trusted bool) entry {
 	c, rest := &p.cmd, p.data[pos:]
-	c.Args, c.Time, c.Offset, p.failedAt = c.Args[:0], 0, int64(pos), pos
+	c.Args, c.Time, c.TimeMilli, c.Offset, p.failedAt = c.Args[:0], 0, 0, int64(pos), pos
 	if len(rest) > 0 && rest[0] == '#' {
 		return p.annotation(rest, trusted)
 	}
@@ -78,6 +78,9 @@ func isName(name []byte) bool {
 
 func (p *parser) annotation(rest []byte, trusted bool) entry {
 	c := &p.cmd
+	if e := p.milliseconds(rest); e.size > 0 {
+		return e
+	}
 	digits, isTime := bytes.CutPrefix(rest[:min(len(rest), maxLine)], []byte("#TS:"))
 	if !isTime {
 		line, _, found := bytes.Cut(rest[:min(len(rest), maxNote)], []byte("\n"))
@@ -99,6 +102,22 @@ func (p *parser) annotation(rest []byte, trusted bool) entry {
 	p.rebuilt = aof.AppendTimestamp(p.rebuilt[:0], c.Time)
 	c.Raw = p.rebuilt
 	return entry{Command: c, size: len("#TS:") + len(digits) + 1}
+}
+
+// milliseconds parses a #MS annotation.
+func (p *parser) milliseconds(rest []byte) entry {
+	line, _, found := bytes.Cut(rest[:min(len(rest), maxLine)], []byte("\r\n"))
+	digits, isMilli := bytes.CutPrefix(line, []byte("#MS:"))
+	if !found || !isMilli {
+		return entry{}
+	}
+	milli, err := strconv.ParseUint(string(digits), 10, 63)
+	if err != nil {
+		return entry{}
+	}
+	c := &p.cmd
+	c.Time, c.TimeMilli, c.Raw = int64(milli/1000), int64(milli), rest[:len(line)+2]
+	return entry{Command: c, size: len(c.Raw)}
 }
 
 func isText(line []byte) bool {

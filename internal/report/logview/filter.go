@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/encoding/glob"
 	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/catalogue"
@@ -21,20 +22,29 @@ type Filter struct {
 	// Commands are names in any letter case.
 	Commands []string
 	DBs      []int
-	// Since and Until are included. A command without a time passes neither.
-	Since, Until time.Time
+	// Since is included. A command without a time passes neither it nor Until.
+	Since time.Time
+	Until *replay.Moment
 
 	indexes []int
 }
 
-func (f *Filter) hasTimes() bool { return !f.Since.IsZero() || !f.Until.IsZero() }
+func (f *Filter) hasTimes() bool { return !f.Since.IsZero() || f.Until != nil }
 
 func (f *Filter) passes(c *aof.Command) bool {
-	return f.passesTime(c.Time) && f.passesCommand(c) && f.passesDB(c) && f.passesKeys(c)
+	return f.passesTime(c) && f.passesCommand(c) && f.passesDB(c) && f.passesKeys(c)
 }
 
-func (f *Filter) passesTime(at int64) bool {
-	return (f.Since.IsZero() || at != 0 && at >= f.Since.Unix()) && (f.Until.IsZero() || at != 0 && at <= f.Until.Unix())
+func (f *Filter) passesTime(c *aof.Command) bool {
+	return (f.Since.IsZero() || isSince(c, f.Since)) && (f.Until == nil || c.Time != 0 && f.Until.Keeps(c))
+}
+
+// isSince reports whether a command may be from a time on.
+func isSince(c *aof.Command, t time.Time) bool {
+	if c.TimeMilli != 0 {
+		return c.TimeMilli >= t.UnixMilli()
+	}
+	return c.Time != 0 && c.Time >= t.Unix()
 }
 
 func (f *Filter) passesCommand(c *aof.Command) bool {

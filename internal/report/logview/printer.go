@@ -14,10 +14,10 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/base/writebehind"
+	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
-	"github.com/redisx/redisx/mixed"
 )
 
 // Printer prints one line for each command that passes its filter.
@@ -25,6 +25,7 @@ type Printer struct {
 	// Out takes the lines. The caller flushes it.
 	Out    *writebehind.Buffer
 	Filter Filter
+	Around *Around
 	JSON   bool
 	// Width is that of the terminal to which text is fitted, or 0 for whole lines.
 	Width int
@@ -33,39 +34,16 @@ type Printer struct {
 
 	// untimed is set once the user has been told that commands lack timestamps.
 	untimed bool
+	// coarse is set once the user has been told that they lack milliseconds.
+	coarse bool
+	// reading is the file that is being read, and path that of the latest line.
+	reading, path string
 	// part and clock are the file's name and the time as they are printed.
 	part, clock []byte
-	clockAt     int64
+	clockAt     [2]int64
 	heading     string
-}
-
-// Print prints the commands of an input. What precedes damage is printed too.
-func (p *Printer) Print(in *mixed.Input) error {
-	if err := p.printParts(in, in.Parts); err != nil {
-		return err
-	}
-	if in.Shape == mixed.ShapeRDB || in.Shape == mixed.ShapeJSONL {
-		p.Warn(in.Path + " holds data and no commands; 'redisx keys' and 'redisx get' show it")
-	}
-	return nil
-}
-
-func (p *Printer) printParts(in *mixed.Input, parts []*mixed.Part) error {
-	for _, part := range parts {
-		// A base that a server wrote as a dump has no commands, and may be huge.
-		_, _, isServers := aof.ParsePartName(filepath.Base(part.Path))
-		if part.Shape == mixed.ShapeJSONL || part.Shape == mixed.ShapeRDB && part.Type == aof.Base && isServers {
-			continue
-		}
-		err := in.WalkPart(part, mixed.Visitor{Log: func(part *mixed.Part, r *aof.Reader) error {
-			p.beginPart(part.Path)
-			return each(r, p.print)
-		}})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	// damage is the first that was met in a log.
+	damage error
 }
 
 func each(r *aof.Reader, use func(*aof.Command) error) error {
@@ -83,8 +61,11 @@ func each(r *aof.Reader, use func(*aof.Command) error) error {
 	}
 }
 
-func (p *Printer) beginPart(path string) {
+func (p *Printer) beginPart(path string) { p.reading = path }
+
+func (p *Printer) namePart(path string) {
 	name := filepath.Base(path)
+	p.path = path
 	if p.JSON {
 		p.part = jsonl.AppendBytes(nil, []byte(name))
 	} else {
@@ -103,24 +84,41 @@ func (p *Printer) print(c *aof.Command) error {
 		p.untimed = true
 		p.warn("commands without a timestamp are left out; a server writes timestamps with aof-timestamp-enabled yes")
 	}
+	if !p.coarse && p.Filter.Until.Side(c) == replay.Across {
+		p.coarse = true
+		p.warn("the log has only whole seconds: --until shows all of its second, and --before none of it")
+	}
+	l := line{path: p.reading, command: c}
+	if !p.Filter.passes(c) {
+		p.Around.see(l)
+		return nil
+	}
+	return p.show(l)
+}
+
+func (p *Printer) printLine(l line) error {
+	if l.path != p.path {
+		p.namePart(l.path)
+	}
 	switch {
-	case !p.Filter.passes(c):
+	case l.gap != nil:
+		p.printGapLine(l.gap)
 	case p.JSON:
-		p.printJSON(c)
+		p.printJSON(l.command)
 	case p.Width > 0:
-		p.printFitted(c)
+		p.printFitted(l.command)
 	default:
-		p.printText(c)
+		p.printText(l.command)
 	}
 	return p.Out.Spill()
 }
 
 // printText prints a whole command, on a line that says by itself where it is from.
 func (p *Printer) printText(c *aof.Command) {
-	if c.Time != p.clockAt || p.clock == nil {
-		p.clockAt, p.clock = c.Time, []byte("-")
+	if at := [2]int64{c.Time, c.TimeMilli}; at != p.clockAt || p.clock == nil {
+		p.clockAt, p.clock = at, []byte("-")
 		if c.Time != 0 {
-			p.clock = []byte(units.Time(c.Time))
+			p.clock = []byte(units.Stamp(c.Time, c.TimeMilli))
 		}
 	}
 	line := strconv.AppendInt(append(append(p.Out.B, p.part...), ':'), c.Offset, 10)
@@ -138,7 +136,11 @@ func (p *Printer) printFitted(c *aof.Command) {
 	if c.Time != 0 {
 		when := time.Unix(c.Time, 0).UTC()
 		heading += when.Format(", 2006-01-02 UTC")
-		line = when.AppendFormat(line, "15:04:05 ")
+		line = when.AppendFormat(line, "15:04:05")
+		if c.TimeMilli != 0 {
+			line = fmt.Appendf(line, ".%03d", c.TimeMilli%1000)
+		}
+		line = append(line, ' ')
 	}
 	if heading != p.heading {
 		p.heading, p.Out.B = heading, append(p.Out.B, heading+":\n"...)
@@ -156,14 +158,22 @@ func (p *Printer) printJSON(c *aof.Command) {
 	line := append(append(p.Out.B, `{"file":`...), p.part...)
 	line = jsonl.AppendInt(append(line, `,"offset":`...), c.Offset)
 	line = jsonout.AppendOptional(append(line, `,"time":`...), c.Time, c.Time != 0)
+	if c.TimeMilli != 0 {
+		line = jsonl.AppendInt(append(line, `,"time_ms":`...), c.TimeMilli)
+	}
 	line = jsonl.AppendInt(append(line, `,"db":`...), int64(c.DB))
 	line = strconv.AppendBool(append(line, `,"in_multi":`...), c.InMulti)
-	line = append(jsonl.AppendBytes(append(line, `,"command":`...), c.Args[0]), `,"args":[`...)
-	for i, arg := range c.Args[1:] {
+	line = append(jsonl.AppendBytes(append(line, `,"command":`...), c.Args[0]), `,"args":`...)
+	p.Out.B = append(appendList(line, c.Args[1:]), "}\n"...)
+}
+
+func appendList(line []byte, args [][]byte) []byte {
+	line = append(line, '[')
+	for i, arg := range args {
 		if i > 0 {
 			line = append(line, ',')
 		}
 		line = jsonl.AppendBytes(line, arg)
 	}
-	p.Out.B = append(line, "]}\n"...)
+	return append(line, ']')
 }
