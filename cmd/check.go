@@ -1,8 +1,11 @@
 package cmd
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -10,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/remote/backup"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -33,16 +37,27 @@ manifest, missing and orphan parts, and leftover temporary files.
 		Example: `  redisx check dump.rdb
   redisx check /var/lib/redis
   redisx check backups/*.rdb.gz
-  redisx check dump.rdb --target valkey-8`,
+  redisx check dump.rdb --target valkey-8
+  redisx check 'backups/db1-%F.rdb.zst' --max-age 26h`,
 		Args: inputArguments(1, -1),
 		RunE: func(cmd *cobra.Command, paths []string) error {
 			return eachInput(cmd, paths, func(_ int, path string) error { return runCheck(cmd, path, opts) })
 		},
 	}
 	cmd.Flags().StringVar(&opts.Target, "target", "", "also ask whether this `TARGET` would load it: redis-6.2, valkey-8, rdb-9")
+	parsedFlag(cmd, &opts.MaxAge, "max-age", parseMaxAge, "fail if it is older than `DURATION`; an INPUT with backup's time pattern then stands for the newest")
+	refuseEmpty(cmd, "max-age")
 	addHistoryFlags(cmd, &opts.History)
 	addJSONFlag(cmd)
 	return cmd
+}
+
+func parseMaxAge(text string) (time.Duration, error) {
+	age, err := parseShift(text)
+	if err != nil || age <= 0 {
+		return 0, fmt.Errorf("%q is not an age, such as 90m, 26h or 7d", text)
+	}
+	return age, nil
 }
 
 func checkPath(cmd *cobra.Command, path string, opts verify.CheckOptions) (*verify.Report, error) {
@@ -51,13 +66,21 @@ func checkPath(cmd *cobra.Command, path string, opts verify.CheckOptions) (*veri
 	return verify.CheckPath(cmd.Context(), path, open, opts)
 }
 
-func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions) error {
+func runCheck(cmd *cobra.Command, path string, opts verify.CheckOptions) (err error) {
+	if opts.MaxAge > 0 {
+		path, err = backup.Newest(cmd.Context(), path)
+	}
+	if errors.Is(err, backup.ErrNoBackup) {
+		return refusedError{err}
+	} else if err != nil {
+		return err
+	}
 	report, err := checkPath(cmd, path, opts)
 	if err != nil {
 		return err
 	}
 	err = printReport(cmd, checkJSON(path, opts.Target, report), func(w *screen.Printer) { printCheck(w, path, opts, report) })
-	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget) == 0)
+	return verdict(err, report.Sound() && report.Count(verify.SeverityTarget)+report.Count(verify.SeverityStale) == 0)
 }
 
 // verdict returns the error that gives a command its exit status after its report.
@@ -94,6 +117,8 @@ func printCheck(w *screen.Printer, path string, opts verify.CheckOptions, r *ver
 		w.Highlight(screen.Bad, input+" is damaged:", " "+units.Plural(r.Count(verify.SeverityDamage), "finding")+".")
 	case r.Count(verify.SeverityTarget) > 0:
 		w.Highlight(screen.Caution, input+" is sound, but "+target+" would not load it.", "")
+	case r.Count(verify.SeverityStale) > 0:
+		w.Highlight(screen.Caution, input+" is sound, but too old.", "")
 	case dataset.GoesBack(opts.History):
 		w.Highlight(screen.Good, input+" can go back that far.", " The commands that are left out were not checked.")
 	case target != "" && needsModules(r):

@@ -10,7 +10,7 @@ import (
 )
 
 var severityColours = map[verify.Severity]screen.Colour{
-	verify.SeverityDamage: screen.Bad, verify.SeverityTarget: screen.Caution, verify.SeverityNote: screen.Note,
+	verify.SeverityDamage: screen.Bad, verify.SeverityTarget: screen.Caution, verify.SeverityStale: screen.Caution, verify.SeverityNote: screen.Note,
 }
 
 // printFindings prints a line for each finding. It leaves out the path of the

@@ -36,6 +36,8 @@ type CheckOptions struct {
 	// History leaves unchecked what it leaves out, and makes it an error if the input
 	// cannot go back that far. It does not go with a Target.
 	History mixed.History
+	// MaxAge, unless 0, makes data that is older a finding of SeverityStale.
+	MaxAge time.Duration
 }
 
 // Check reads all of an input and reports what a server would trip over. Beyond
@@ -86,8 +88,9 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 		return c.Report, err
 	}
 	log := *c.Report
+	c.opts.MaxAge = 0 // a server loads the log, however old the dump is
 	err = c.path(ctx, layout.Dump, open)
-	c.Location, c.Shape, c.Tail = log.Location, log.Shape, log.Tail
+	c.Location, c.Shape, c.Tail, c.Written = log.Location, log.Shape, log.Tail, log.Written
 	return c.Report, err
 }
 
@@ -142,6 +145,7 @@ func (c *checker) input(in *mixed.Input) error {
 		return err
 	}
 	c.Location, c.Shape = in.Location, in.Shape
+	c.ageVerdict((*source.Input)(in))
 	c.replayVerdict(in)
 	c.dependsOnData = false
 	return c.targetVerdict(in)

@@ -41,6 +41,7 @@ type dumpChecker struct {
 
 func (d *dumpChecker) Record(rec *rdb.Record) error {
 	d.checker.recordOnTarget(d.report, rec)
+	d.report.noteSaved(rec)
 	d.checker.pass.NoteRecord(rec)
 	d.needModule(rec.Module)
 	return d.Sink.Record(rec)

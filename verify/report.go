@@ -2,6 +2,7 @@ package verify
 
 import (
 	"slices"
+	"time"
 
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -17,6 +18,8 @@ const (
 	SeverityDamage Severity = "damage"
 	// SeverityTarget means that the target would not load the input.
 	SeverityTarget Severity = "target"
+	// SeverityStale means that the data is older than CheckOptions.MaxAge allows.
+	SeverityStale Severity = "stale"
 	// SeverityNote is worth knowing, and leaves the input sound.
 	SeverityNote Severity = "note"
 )
@@ -55,6 +58,8 @@ type PartReport struct {
 	LastGood, Line int64
 	// Whole says that the part was read to a clean end, and DumpWhole that its dump was.
 	Whole, DumpWhole bool
+
+	saved time.Time
 }
 
 // Report is the result of a check.
@@ -77,6 +82,9 @@ type Report struct {
 	// Losses is what converting for the target would lose, if the target would
 	// not load the input as it is.
 	Losses []mixed.Loss
+	// Written is how recent the data is: the time in a dump, or that of the last
+	// change to a log. It is zero if unknown.
+	Written time.Time
 }
 
 // Count returns the number of findings of a severity.

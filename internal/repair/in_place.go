@@ -18,6 +18,9 @@ func (r *repairer) inPlace() (err error) {
 	if kind := r.in.Kind(); kind != "" || r.in.Shape != source.ShapeDir && r.in.Piped() {
 		return advice.Errorf("%s cannot be repaired in place, as it is no file or directory of a server\nName an output with -o", r.in.Path)
 	}
+	if r.in.Shape != source.ShapeDir && compression.IsEncrypted(r.in.Parts[0].Compression) {
+		return advice.Errorf("%s cannot be repaired in place, as it is encrypted and the result would not be\nName an output with -o", r.in.Path)
+	}
 	dryRun := r.opts.DryRun
 	r.opts.DryRun = true
 	if r.in.Shape == source.ShapeDir || r.in.Layout() != nil {

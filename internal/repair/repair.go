@@ -145,8 +145,8 @@ func (r *repairer) file(output string) error {
 	if err := r.readBack(out.TempPath()); err != nil {
 		return err
 	}
-	// No server loads a compressed file, and a pipe has no place.
-	if !r.in.Piped() && compression.Suffix(output) == compression.Suffix(r.in.Location) {
+	// No server loads a compressed or encrypted file, and a pipe has no place.
+	if !r.in.Piped() && !compression.IsEncrypted(r.in.Parts[0].Compression) && compression.Suffix(output) == compression.Suffix(r.in.Location) {
 		r.offer(install.Swap{Original: r.in.Location, Copy: output})
 	}
 	return out.Commit()
