@@ -62,3 +62,18 @@ func (c *Command) HasOption(args [][]byte, word string) (found bool) {
 	}
 	return found
 }
+
+// Members returns the counted fields or members of a command, or nil. Each takes
+// width arguments, of which the first is its name.
+func (c *Command) Members(args [][]byte) (items [][]byte, width int) {
+	f := c.form
+	if f == nil || f.block == "" {
+		return nil, 1
+	}
+	for i := f.optionsAt; i+1 < len(args); i++ {
+		if end := i + 2 + f.blockWidth*count(args, i+1); IsWord(args[i], f.block) && end <= len(args) {
+			return args[i+2 : end], f.blockWidth
+		}
+	}
+	return nil, 1
+}

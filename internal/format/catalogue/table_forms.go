@@ -54,7 +54,7 @@ var (
 		words("ifeq", both(804, 801), 1), words("ifne ifdeq ifdne", redis(804), 1))}
 	getexForm      = &form{optionsAt: 2, options: timeOptions}
 	msetexForm     = &form{optionsAt: 2, afterKeys: 2, options: timeOptions}
-	hsetexForm     = &form{ofFields: true, optionsAt: 2, block: "fields", blockWidth: 2, options: slices.Concat(timeOptions, words("nx xx", valkey(900), 0))}
+	hsetexForm     = &form{ofFields: true, optionsAt: 2, block: "fields", blockWidth: 2, options: slices.Concat(timeOptions, words("keepttl", both(800, 900), 0), words("nx xx", valkey(900), 0))}
 	hgetexForm     = &form{optionsAt: 2, block: "fields", blockWidth: 1, options: timeOptions}
 	saddexForm     = &form{optionsAt: 2, block: "members", blockWidth: 1, options: timeOptions}
 	fieldsExpireIn = &form{time: relative, timeAt: 2, optionsAt: 3, block: "fields", blockWidth: 1}

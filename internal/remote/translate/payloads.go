@@ -71,6 +71,9 @@ func (t *Translator) restore(name, payload []byte, expireAt int64) {
 		add(t.command("DEL", key.Name))
 		return
 	}
+	if expireAt != 0 {
+		expireAt = t.retime(Expiry{DB: db, Key: key.Name, At: expireAt})
+	}
 	if !inPieces && t.Target.Has(target.RestoreOptions) {
 		add(t.command("RESTORE", key.Name, t.number(expireAt), payload, t.word("REPLACE"), t.word("ABSTTL")))
 		return
@@ -93,7 +96,8 @@ func (t *Translator) asPayload(key *rdb.Key, payload []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if format == t.Target.Format() && t.Source == t.Target {
+	hidesTimes := t.Retime != nil && format.Holds(rdb.FeatureFieldExpiry)
+	if format == t.Target.Format() && t.Source == t.Target && !hidesTimes {
 		return payload, nil
 	}
 	if t.payloads.encoder == nil {
@@ -121,6 +125,9 @@ func (t *Translator) asCommands(key *rdb.Key, payload []byte) ([][][]byte, error
 
 // decode gives dst what the target can hold of a value, and reports whether that is anything.
 func (t *Translator) decode(dst rdb.Sink, form fit.Form, key *rdb.Key, payload []byte) (isLeft bool, err error) {
+	if t.Retime != nil {
+		dst = &retimer{Sink: dst, translator: t}
+	}
 	last := &watcher{Sink: dst, source: Key{t.db, string(t.given[1])}}
 	if t.claimsDiffer() {
 		last.delivered = t.delivered

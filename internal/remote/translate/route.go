@@ -134,11 +134,13 @@ func (t *Translator) emit(entry *catalogue.Command, args [][]byte) {
 		t.spoil(entry, args) // no known release sends such a time in this command
 		return
 	}
-	if len(t.Scope.renames) > 0 {
-		command.Args = t.join(args)
-		for _, at := range t.keys {
-			command.Args[at] = t.Scope.Name(args[at])
+	for _, at := range t.keys {
+		if name, renamed := t.Scope.rename(args[at]); renamed {
+			command.Args = t.replace(command.Args, at, name)
 		}
+	}
+	if deadline.Index != 0 && t.Retime != nil {
+		command.Args = t.retimeCommand(entry, command, deadline)
 	}
 	if len(t.delivered) > 0 && entry.Is(catalogue.Carries) {
 		delete(t.delivered, Key{t.db, string(args[t.keys[len(t.keys)-1]])})

@@ -51,12 +51,17 @@ func (s *Scope) DB(db int) int {
 
 // Name returns the target's name for a key of the source.
 func (s *Scope) Name(name []byte) []byte {
+	name, _ = s.rename(name)
+	return name
+}
+
+func (s *Scope) rename(name []byte) (_ []byte, renamed bool) {
 	for _, r := range s.renames {
-		if rest, fits := bytes.CutPrefix(name, []byte(r.From)); fits {
-			return slices.Concat([]byte(r.To), rest)
+		if len(name) >= len(r.From) && string(name[:len(r.From)]) == r.From {
+			return slices.Concat([]byte(r.To), name[len(r.From):]), true
 		}
 	}
-	return name
+	return name, false
 }
 
 // OriginDBs returns the databases of the source that go to one of the target.

@@ -63,6 +63,9 @@ func (t *Translator) addOrTrim(entry *catalogue.Command, args [][]byte) {
 	case len(o.trim) == 3 && catalogue.IsWord(o.trim[1], "~"):
 		t.spoil(entry, args) // how much goes depends on the stream's layout
 		return
+	case o.mode != nil && len(o.trim) == 3 && catalogue.IsWord(o.trim[0], "minid"):
+		t.spoil(entry, args) // Redis 8.8 works out too low a threshold when it makes this exact
+		return
 	case !o.masterOnly:
 		t.forward(entry, args)
 		return

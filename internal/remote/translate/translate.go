@@ -39,6 +39,9 @@ type Translator struct {
 	// Now is when the source sent the next command, in Unix milliseconds. Relative
 	// times count from it. While it is 0, they count from the present.
 	Now int64
+	// Retime, unless nil, is given each expiry on its way, those inside a payload too,
+	// and returns the time that the target gets. Of several for one command, the latest counts.
+	Retime func(Expiry) int64
 
 	Options
 	// lacksKeys says that the source may have keys that the target could not take.
@@ -172,6 +175,15 @@ func (t *Translator) join(head [][]byte, more ...[]byte) [][]byte {
 	start := len(t.words)
 	t.words = append(append(t.words, head...), more...)
 	return t.words[start:len(t.words):len(t.words)]
+}
+
+// replace changes an argument, in a copy if args are the source's.
+func (t *Translator) replace(args [][]byte, at int, arg []byte) [][]byte {
+	if &args[0] == &t.given[0] {
+		args = t.join(args)
+	}
+	args[at] = arg
+	return args
 }
 
 func (t *Translator) word(text string) []byte {
