@@ -18,6 +18,7 @@ have commands, write it as FILE:OFFSET. 'redisx log' shows offsets and times.`,
 		Example: `  redisx rewrite appendonlydir
   redisx rewrite appendonly.aof -o small.aof --format mixed
   redisx rewrite appendonlydir -o before --until '2026-03-01 14:29:59'
+  redisx rewrite appendonlydir -o before --before-command FLUSHALL
   redisx rewrite appendonlydir -o undone --skip-command FLUSHALL`,
 		GroupID: groupChange,
 		Args:    arguments(1, 1),

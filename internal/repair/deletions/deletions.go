@@ -58,7 +58,7 @@ type Finder struct {
 
 	// now stands in for the time of a command that has none, in Unix milliseconds.
 	now int64
-	// expiries has the expiry time of each key that has had one.
+	// expiries has the expiry times that may have passed.
 	expiries *spill.Table
 	// written has hashes of the keys that were written lately, which are not new.
 	written  [4096]uint64
@@ -106,7 +106,13 @@ func (f *Finder) Close() { f.expiries.Close() }
 func hashOf(db int, key []byte) xxh3.Uint128 { return xxh3.Hash128Seed(key, uint64(db)) }
 
 // Expires notes when a key is due, in Unix milliseconds.
-func (f *Finder) Expires(db int, key []byte, at int64) { f.expiries.Set(hashOf(db, key), max(at, 1)) }
+func (f *Finder) Expires(db int, key []byte, at int64) {
+	// A time that is still to come explains no DEL, and matters only if it replaces one that could.
+	const clockSkew = 60 * 60 * 1000
+	if hash := hashOf(db, key); at <= f.now+clockSkew || f.expiries.Get(hash) != 0 {
+		f.expiries.Set(hash, max(at, 1))
+	}
+}
 
 // Command takes the next command.
 func (f *Finder) Command(file string, c *aof.Command) {
