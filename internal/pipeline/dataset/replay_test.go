@@ -21,10 +21,7 @@ func TestAnEndlessScriptCanBeInterrupted(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer in.Close()
-	replayed, err := (&Data{in: in}).newReplay(replay.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
+	replayed := (&Data{in: in}).newReplay(replay.Options{})
 	defer replayed.loader.Close()
 	cancel()
 	// The reader knows of no context, so only the script can notice.
