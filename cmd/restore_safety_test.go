@@ -81,3 +81,16 @@ func TestRestoreBringsOneTenantBack(t *testing.T) {
 	args[4] = "t:nobody:*"
 	mustSay(t, runLive(t, 0, args...), "going back leaves no keys")
 }
+
+func TestRestoreDryRunOnACluster(t *testing.T) {
+	input := manyKeys(t, 50)
+	for _, judge := range []redistest.Judge{redistest.Redis88, redistest.Valkey91} {
+		nodes := judge.StartCluster(t, 2).Nodes
+		for _, way := range waysToSend {
+			mustSay(t, runLive(t, 0, append([]string{"restore", input, fmt.Sprint("redis://127.0.0.1:", nodes[0].Port), "--dry-run"}, way...)...), "Would create: 50")
+		}
+		if count := nodes[0].Client.KeyCount() + nodes[1].Client.KeyCount(); count != 0 {
+			t.Errorf("the dry run has left %d keys", count)
+		}
+	}
+}

@@ -185,9 +185,17 @@ func TestPartitionsGiveWhatOneEngineGives(t *testing.T) {
 		case 7:
 			content = append(content, logText("MULTI", "FLUSHALL")...)
 		}
+		end := int64(len(content))
+		if seed <= 1 { // what follows is left out, by its name or by its time
+			content = append(content, "#TS:100\r\n#MS:100249\r\n#MS:100250\r\n"+logText("MULTI", "DEL t1:s0", "FLUSHALL", "EXEC", "SET t1:late v")...)
+		}
 		path := writeTemp(t, content)
 		var history History
 		var resolved replay.History
+		if seed <= 1 {
+			history = []History{{BeforeCommand: "flushall"}, {Before: time.UnixMilli(100_250)}}[seed]
+			resolved = replay.History{UntilOffset: replay.Position{File: path, Offset: end}}
+		}
 		if seed == 3 || seed == 4 {
 			history = History{SkipCommands: []string{"flushdb", "rename"}, UntilOffset: &Position{Offset: int64(len(content) - 100_000)}}
 			resolved = replay.History{SkipNames: history.SkipCommands, UntilOffset: replay.Position{File: path, Offset: history.UntilOffset.Offset}}
