@@ -4,8 +4,8 @@ package server
 
 import (
 	"cmp"
+	"context"
 	"fmt"
-	"net"
 	"os"
 	"strings"
 	"time"
@@ -76,7 +76,8 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 	s.disk = persistence.New(env, s.stats)
 	s.replication = replication.New(env, s.clients, s.disk, s.stats)
 	s.memory = memory.New(env, s.stats, func() bool { return s.disk.Loading() || s.clients.Paused() })
-	s.settings = &settings.Editor{Env: env, Allows: s.access.Allows, Prepare: s.disk.Prepare, ForRewrite: s.access.ForRewrite, Followers: []func(){
+	prepare := func(next *config.Config) error { return s.clients.ChangeTLS(next, s.disk.Prepare) }
+	s.settings = &settings.Editor{Env: env, Allows: s.access.Allows, Prepare: prepare, ForRewrite: s.access.ForRewrite, Followers: []func(){
 		s.stats.Configure, s.access.Configure, s.clients.Configure, s.pubsub.LimitTracking, s.disk.Configure, s.replication.Configure, s.memory.Configure, s.modeChanged,
 	}}
 
@@ -90,7 +91,7 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 	debug.Server{Env: env, Files: s.disk, Allows: s.access.Allows, StartNewHistory: s.replication.StartNewHistory, ExpiryOff: &s.memory.ExpiryOff}.Bind()
 	env.Engine.Bind(unsupported, engine.Handlers{
 		"shutdown": shared.Checked(s.requestShutdown),
-		"migrate":  engine.MigrateWith(dialPeer),
+		"migrate":  engine.MigrateWith(s.dialPeer),
 		"info": s.stats.Info(stats.Sections{
 			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.pubsub.ReportStats, s.access.ReportStats}, "Replication": {s.replication.Report},
 			"Memory": {s.memory.Report, s.clients.ReportMemory, s.replication.ReportMemory, s.disk.ReportMemory},
@@ -118,8 +119,10 @@ var unsupported = engine.Handlers{
 func noCluster(call *engine.Call) { call.Error("ERR This instance has cluster support disabled") }
 
 // dialPeer connects to the other end of a MIGRATE.
-func dialPeer(host, port string, timeout time.Duration) (engine.Peer, error) {
-	conn, err := net.DialTimeout("tcp", net.JoinHostPort(host, port), timeout)
+func (s *server) dialPeer(host, port string, timeout time.Duration) (engine.Peer, error) {
+	dialer := clients.Dialer{Credentials: shared.Either(s.Config.TLS.Migrate, s.clients.Credentials, nil)}
+	dialer.Timeout = timeout
+	_, conn, err := dialer.Connect(context.Background(), host, port)
 	if err != nil {
 		return nil, err
 	}

@@ -10,11 +10,10 @@ import (
 
 // tellSystemd sends a state to the manager of a service of Type=notify.
 func (s *server) tellSystemd(state string) {
-	socket := os.Getenv("NOTIFY_SOCKET")
-	if s.Config.Supervised != "systemd" && (s.Config.Supervised != "auto" || socket == "") {
+	if !s.Config.UnderSystemd() {
 		return
 	}
-	conn, err := net.Dial("unixgram", socket)
+	conn, err := net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))
 	if err == nil {
 		defer conn.Close()
 		_ = conn.SetDeadline(time.Now().Add(time.Second)) // works on any open socket

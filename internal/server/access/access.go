@@ -58,6 +58,16 @@ func (g *Guard) isOpen() bool { return g.defaultUser.NoPassword && g.defaultUser
 // LogOut leaves a client logged in if the default user needs no password.
 func (g *Guard) LogOut(c *clients.Client) { c.User, c.Authenticated = g.defaultUser, g.isOpen() }
 
+// LogInAsAnyOf applies tls-auth-clients-user.
+func (g *Guard) LogInAsAnyOf(c *clients.Client, names []string) {
+	for _, name := range names {
+		if user := g.users[name]; user != nil && user.Enabled {
+			c.User, c.Authenticated = user, true
+			return
+		}
+	}
+}
+
 // IsStranger reports whether a client has yet to authenticate.
 func (g *Guard) IsStranger(c *clients.Client) bool { return !c.Authenticated && !g.isOpen() }
 

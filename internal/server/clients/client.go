@@ -9,13 +9,16 @@ import (
 	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/request"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 )
 
 // Client is one connection. Its exported fields are for the other parts of the server.
 type Client struct {
 	engine.Session
-	FD            int
+	FD int
+	// TLS, if set, carries all that is read and written.
+	TLS           *secure.Conn
 	Address, Name string
 	// User is the default user until the client logs in as another, and nil for the master.
 	User          *acl.User

@@ -12,10 +12,11 @@ import (
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/server/poll"
 	"github.com/redisx/redisx/internal/server/request"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 )
 
-const readSize = 64 << 10
+const readSize = secure.ReceiveRoom
 
 // workspace has the buffers that all clients share, and the state of the running command.
 type workspace struct {
@@ -59,7 +60,9 @@ func (t *Table) ServeReady(timeout time.Duration) {
 		case fd < len(t.byFD) && t.byFD[fd] != nil:
 			t.serve(t.byFD[fd], event)
 		case slices.Contains(t.listeners, fd):
-			t.accept(fd)
+			t.accept(fd, false)
+		case slices.Contains(t.tlsListeners, fd):
+			t.accept(fd, true)
 		case t.poller.HasPosted(event) && t.busy == nil:
 			t.poller.RunPosted()
 		}
@@ -89,6 +92,7 @@ func (t *Table) ServeDuringScript(endTurn func()) {
 	}
 	t.busy, t.workspace, t.spare = t.Current, t.spare, t.workspace
 	t.ServeReady(0)
+	t.endHandshakes()
 	endTurn()
 	t.busy, t.workspace, t.spare = nil, t.spare, t.workspace
 }
@@ -104,7 +108,7 @@ func (t *Table) readFrom(c *Client) {
 		c.input = slices.Grow(c.input, readSize)
 		room = c.input[held:cap(c.input)]
 	}
-	n, open := poll.Read(c.FD, room)
+	n, open := c.read(room)
 	if !open {
 		t.Drop(c)
 		return

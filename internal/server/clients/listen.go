@@ -5,42 +5,90 @@ package clients
 import (
 	"errors"
 	"fmt"
+	"os"
+	"os/user"
+	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 )
 
 // Listen opens the sockets that the settings name.
-func (t *Table) Listen() error {
-	for _, address := range shared.Either(t.Config.Port != 0, t.Config.Bind, nil) {
-		host, optional := strings.CutPrefix(address, "-")
-		fd, err := poll.ListenTCP(host, t.Config.Port, t.Config.Backlog)
-		if err == nil {
-			t.listeners = append(t.listeners, fd)
-			t.Notice("Listening on %s port %d", host, t.Config.Port)
-		} else if !optional || !errors.Is(err, poll.ErrNoSuchAddress) {
-			return fmt.Errorf("%w; choose another --port or --bind", err)
-		}
+func (t *Table) Listen() (err error) {
+	t.Credentials, err = secure.Load(t.Config.TLS)
+	if err == nil {
+		t.listeners, err = t.listenTCP(t.Config.Port, "")
 	}
-	if path := t.Config.UnixSocket; path != "" {
-		fd, err := poll.ListenUnix(path, t.Config.UnixSocketPerm, t.Config.Backlog)
-		if err != nil {
-			return err
-		}
-		t.listeners = append(t.listeners, fd)
-		t.Notice("Listening on %s", path)
+	if err == nil {
+		t.tlsListeners, err = t.listenTCP(t.Config.TLS.Port, " with TLS")
 	}
-	if len(t.listeners) == 0 {
+	if err == nil && t.Config.UnixSocket != "" {
+		err = t.listenUnix(t.Config.UnixSocket)
+	}
+	if err == nil && len(t.listeners)+len(t.tlsListeners) == 0 {
 		return errors.New("there is nowhere to listen; set port and bind, or unixsocket")
 	}
-	for _, fd := range t.listeners {
+	return err
+}
+
+// listenTCP opens a port, unless that is 0, on each address of bind. With an
+// error it returns the sockets that it has opened so far.
+func (t *Table) listenTCP(port int, manner string) (opened []int, _ error) {
+	for _, address := range shared.Either(port != 0, t.Config.Bind, nil) {
+		host, optional := strings.CutPrefix(address, "-")
+		fd, err := poll.ListenTCP(host, port, t.Config.Backlog)
+		if optional && errors.Is(err, poll.ErrNoSuchAddress) {
+			continue
+		} else if err != nil {
+			return opened, fmt.Errorf("%w; choose another --port or --bind", err)
+		}
+		opened = append(opened, fd)
+		if mark := t.Config.SocketMark; mark != 0 {
+			if err := syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_MARK, mark); err != nil {
+				return opened, fmt.Errorf("socket-mark-id: %w", err)
+			}
+		}
 		if err := t.poller.Add(fd); err != nil {
-			return err
+			return opened, err
+		}
+		t.Notice("Listening on %s port %d%s", host, port, manner)
+	}
+	return opened, nil
+}
+
+func (t *Table) listenUnix(path string) error {
+	fd, err := poll.ListenUnix(path, t.Config.UnixSocketPerm, t.Config.Backlog)
+	if err != nil {
+		return err
+	}
+	if name := t.Config.UnixSocketGroup; name != "" {
+		if err := giveToGroup(path, name); err != nil {
+			return fmt.Errorf("unixsocketgroup: %w", err)
 		}
 	}
-	return nil
+	t.listeners = append(t.listeners, fd)
+	t.Notice("Listening on %s", path)
+	return t.poller.Add(fd)
+}
+
+func giveToGroup(path, name string) error {
+	group, err := user.LookupGroup(name)
+	if err != nil {
+		return err
+	}
+	id, _ := strconv.Atoi(group.Gid) // always a number on Linux
+	return os.Chown(path, -1, id)
+}
+
+func (t *Table) stopListening(listeners []int) {
+	for _, fd := range listeners {
+		t.poller.Remove(fd)
+		poll.Hangup(fd)
+	}
 }
 
 // Configure lowers maxclients so that some descriptors remain for the files of a
@@ -54,13 +102,15 @@ func (t *Table) Configure() {
 	}
 }
 
-func (t *Table) accept(listener int) {
+func (t *Table) accept(listener int, withTLS bool) {
 	const mostPerTurn = 1000
 	for range mostPerTurn {
 		fd, _, err := syscall.Accept4(listener, syscall.SOCK_NONBLOCK|syscall.SOCK_CLOEXEC)
 		switch {
+		case err == nil && withTLS:
+			t.startHandshake(fd)
 		case err == nil:
-			t.greet(t.newClient(fd))
+			t.greet(t.newClient(fd, nil))
 		case errors.Is(err, syscall.EAGAIN):
 			return
 		case !errors.Is(err, syscall.ECONNABORTED) && !errors.Is(err, syscall.EINTR):
@@ -74,7 +124,7 @@ func (t *Table) accept(listener int) {
 
 func (t *Table) setDeaf(deaf bool) {
 	t.deaf = deaf
-	for _, fd := range t.listeners {
+	for _, fd := range slices.Concat(t.listeners, t.tlsListeners) {
 		_ = t.poller.Watch(fd, shared.Either(deaf, 0, poll.Readable)) // cannot fail for a descriptor that was added
 	}
 }
@@ -89,6 +139,6 @@ func (t *Table) greet(c *Client) {
 		return
 	}
 	t.stats.RefusedConnections++
-	poll.Write(c.FD, []byte("-"+refusal+"\r\n"))
-	poll.Hangup(c.FD)
+	c.write([]byte("-" + refusal + "\r\n"))
+	c.hangUp()
 }

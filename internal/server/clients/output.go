@@ -112,8 +112,8 @@ func (t *Table) send(c *Client) {
 	if len(c.pushes) > 0 {
 		t.settleOutput(c)
 	}
-	if rest := c.Reply.Buf[c.sent:]; len(rest) > 0 {
-		n, open := poll.Write(c.FD, rest[:min(len(rest), writeSize)])
+	if rest := c.Reply.Buf[c.sent:]; len(rest) > 0 || c.hasPendingTLS() {
+		n, open := c.write(rest[:min(len(rest), writeSize)])
 		if !open {
 			t.Drop(c)
 			return
@@ -127,7 +127,7 @@ func (t *Table) send(c *Client) {
 			c.Reply.Buf, c.sent = append(c.Reply.Buf[:0], c.Reply.Buf[c.sent:]...), 0
 		}
 	}
-	more := len(c.Reply.Buf) > 0 || c.Replica != nil && c.Replica.Refill()
+	more := len(c.Reply.Buf) > 0 || c.hasPendingTLS() || c.Replica != nil && c.Replica.Refill()
 	if !more && c.Closing {
 		t.Drop(c)
 	} else if c.throttled && c.Unsent() < throttleOutput/2 {

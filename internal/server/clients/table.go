@@ -14,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 	"github.com/redisx/redisx/internal/server/stats"
 )
@@ -26,6 +27,8 @@ type Gate interface {
 	LogOut(c *Client)
 	// IsStranger reports whether a client has yet to authenticate.
 	IsStranger(c *Client) bool
+	// LogInAsAnyOf logs a client in as the first of these users that exists and is on.
+	LogInAsAnyOf(c *Client, names []string)
 	// User returns a user by name, or nil.
 	User(name string) *acl.User
 }
@@ -49,6 +52,7 @@ type Table struct {
 	stats     *stats.Stats
 	poller    *poll.Poller
 	listeners []int
+	tlsState
 	// deaf says that the listeners are not watched, because accepting has failed.
 	deaf   bool
 	byFD   []*Client
@@ -71,6 +75,7 @@ type Table struct {
 // New also binds CLIENT and the other commands about a connection.
 func New(env *shared.Env, counters *stats.Stats, poller *poll.Poller) *Table {
 	t := &Table{Env: env, stats: counters, poller: poller, byID: map[uint64]*Client{}, workspace: newWorkspace()}
+	t.shaken = make(chan handshake, 256)
 	env.Engine.Bind(t.handlers())
 	return t
 }
@@ -89,8 +94,8 @@ func (t *Table) OfUser(user *acl.User) []*Client {
 	return slices.DeleteFunc(t.all(), func(c *Client) bool { return c.User != user })
 }
 
-func (t *Table) newClient(fd int) *Client {
-	c := &Client{FD: fd, created: t.Uptime, LastActive: t.Uptime}
+func (t *Table) newClient(fd int, conn *secure.Conn) *Client {
+	c := &Client{FD: fd, TLS: conn, created: t.Uptime, LastActive: t.Uptime}
 	if local, peer := poll.Ends(fd); local.IsValid() {
 		c.Address, c.localAddress, c.Local = peer.String(), local.String(), peer.Addr().IsLoopback()
 		poll.TuneTCP(fd, t.Config.KeepAlive)
@@ -110,17 +115,21 @@ func (t *Table) register(c *Client) error {
 	c.ID = t.lastID
 	t.byFD = append(t.byFD, make([]*Client, max(c.FD+1-len(t.byFD), 0))...)
 	t.byFD[c.FD], t.byID[c.ID] = c, c
+	if c.TLS != nil {
+		t.takeEarlyInput(c)
+	}
 	return nil
 }
 
 // AddMaster takes over a socket that is connected to the master, and what has been read from it.
-func (t *Table) AddMaster(fd int, unread []byte, link MasterLink) (*Client, error) {
-	c := t.newClient(fd)
+func (t *Table) AddMaster(fd int, conn *secure.Conn, unread []byte, link MasterLink) (*Client, error) {
+	c := t.newClient(fd, conn)
+	c.input = unread
 	if err := t.register(c); err != nil {
 		poll.Hangup(fd)
 		return nil, err
 	}
-	c.Master, c.User, c.input, t.runnable = link, nil, unread, append(t.runnable, c)
+	c.Master, c.User, t.runnable = link, nil, append(t.runnable, c)
 	return c, nil
 }
 
@@ -143,7 +152,7 @@ func (t *Table) closeDropped() {
 		t.Feeds.Forget(c)
 		t.OnClose(c)
 		t.poller.Remove(c.FD)
-		poll.Hangup(c.FD)
+		c.hangUp()
 		t.byFD[c.FD] = nil
 		delete(t.byID, c.ID)
 	}
@@ -173,7 +182,11 @@ func (t *Table) Tend() {
 		if len(c.Reply.Buf) == 0 && cap(c.Reply.Buf) > roomyBuffer {
 			c.Reply.Buf = nil
 		}
+		if c.TLS != nil && idle > 1 {
+			c.TLS.FreeBuffer()
+		}
 	}
+	t.reloadIfDue()
 	if t.deaf {
 		t.setDeaf(false)
 	}

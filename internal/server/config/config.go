@@ -5,6 +5,7 @@ package config
 import (
 	"errors"
 	"maps"
+	"os"
 	"slices"
 	"strings"
 
@@ -227,6 +228,16 @@ var LogLevels = []string{"debug", "verbose", "notice", "warning", "nothing"}
 
 // IsReplica reports whether a master is set.
 func (c *Config) IsReplica() bool { return c.MasterHost != "" }
+
+// UnderSystemd reports whether systemd is to hear how the server does.
+func (c *Config) UnderSystemd() bool {
+	return c.Supervised == "systemd" || c.Supervised == "auto" && os.Getenv("NOTIFY_SOCKET") != ""
+}
+
+// DeletesSyncFiles reports whether a dump that was made for replication must not stay on disk.
+func (c *Config) DeletesSyncFiles() bool {
+	return c.DeleteSyncFiles && !c.AppendOnly && len(c.SavePoints) == 0
+}
 
 // Release returns rdb-target, or the zero Target if none is set.
 func (c *Config) Release() target.Target {

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -60,18 +62,38 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
-func TestEverySettingOfRedisIsKnownWithItsDefault(t *testing.T) {
-	// The judge is started with all but the last; huge pages are a choice of ours.
+func TestEverySettingOfTheJudgesIsKnown(t *testing.T) {
+	// The judge is started with the first six; the others are a choice of ours.
 	differing := []string{"bind", "port", "unixsocket", "dir", "save", "enable-debug-command", "disable-thp", "replica-ignore-disk-write-errors"}
-	c := Default()
-	for pair := range slices.Chunk(redistest.Start(t).Connect().Must("CONFIG", "GET", "*").Strings(), 2) {
-		if s, found := c.find(pair[0]); !found {
-			if err := c.setForeign(pair[0], pair[1]); err != nil {
-				t.Errorf("%s: %v", pair[0], err)
+	redistest.EachJudge(t, func(t *testing.T, judge redistest.Judge) {
+		defaults := Default()
+		for pair := range slices.Chunk(judge.Start(t).Connect().Must("CONFIG", "GET", "*").Strings(), 2) {
+			if _, err := fromText(line(pair[0], pair[1])); err != nil {
+				t.Error(err)
 			}
-		} else if got := s.value.get(); got != pair[1] && !slices.Contains(differing, pair[0]) {
-			t.Errorf("%s is %q, want %q", pair[0], got, pair[1])
+			s, found := defaults.find(pair[0])
+			if found && judge == redistest.Redis74 && s.value.get() != pair[1] && !slices.Contains(differing, pair[0]) {
+				t.Errorf("%s is %q, want %q", pair[0], s.value.get(), pair[1])
+			}
 		}
+	})
+}
+
+func TestDirectivesHaveTheirPlaces(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for name, text := range map[string]string{"main.conf": "dir a\n\ninclude b.conf", "a/b.conf": "# note\nNOVEL x 'y z'"} {
+		if err := errors.Join(os.MkdirAll("a", 0o700), os.WriteFile(name, []byte(text), 0o600)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	directives, err := Directives([]string{"main.conf", "--dir", "c", "-"}, strings.NewReader("hz 1"))
+	var got []string
+	for _, d := range directives {
+		got = append(got, fmt.Sprintf("%s:%d %s %q", filepath.ToSlash(d.File), d.Line, d.Name, filepath.ToSlash(strings.Join(d.Args, ","))))
+	}
+	want := []string{`main.conf:1 dir "a"`, `a/b.conf:2 novel "x,y z"`, `standard input:1 hz "1"`, `:0 dir "a/c"`}
+	if err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %q, %v; want %q", got, err, want)
 	}
 }
 

@@ -67,6 +67,10 @@ func (c *Config) rewriteInPlace(old []byte, users [][]string) string {
 		case written[s.names], s.name() == "replicaof" && !c.IsReplica():
 		default:
 			written[s.names] = true
+			// An older name stays, for the older Redis that the file is for. Valkey reads those of Redis.
+			if !strings.HasPrefix(name, "primary") && !strings.HasPrefix(name, "commandlog") {
+				s.names = name
+			}
 			if strings.HasPrefix(strings.TrimSpace(text), ownPrefix) && !slices.Contains(ownNames, name) {
 				out.WriteString(ownPrefix + " ")
 				out.WriteString(s.lines(true))

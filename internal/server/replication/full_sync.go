@@ -25,6 +25,7 @@ func (n *Node) StartFullSync() bool {
 		for _, r := range waiting {
 			r.awaitDump(n.Offset())
 		}
+		n.savingForSync = true
 		_ = n.disk.StartSave() // DumpIsReady gets the error
 		return true
 	}
@@ -72,6 +73,17 @@ func (n *Node) DumpIsReady(path string, saveErr error) {
 			n.clients.Drop(r.Client)
 		}
 	}
+	if n.savingForSync && saveErr == nil && n.Config.DeletesSyncFiles() {
+		n.deleteSyncFile(path)
+	}
+	n.savingForSync = false
+}
+
+// deleteSyncFile applies rdb-del-sync-files. Any goroutine may call it.
+func (n *Node) deleteSyncFile(path string) {
+	if err := os.Remove(path); err != nil {
+		n.Warn("rdb-del-sync-files: %v", err)
+	}
 }
 
 // Held implements clients.ReplicaLink.
@@ -81,6 +93,8 @@ func (r *replica) Held() int { return len(r.held) }
 func (r *replica) Refill() bool {
 	if r.state == receivingDump {
 		r.sendDump()
+	} else if r.relay != nil {
+		r.relayPiece()
 	}
 	if r.state == awaitingAck && r.acked >= 0 || r.state == receivingDump && r.dumpSent == r.dumpSize {
 		r.closeDump()
@@ -95,7 +109,16 @@ func (r *replica) Refill() bool {
 
 func (r *replica) sendDump() {
 	const piece = 1 << 20
-	switch sent, err := syscall.Sendfile(r.FD, int(r.dump.Fd()), &r.dumpSent, int(min(r.dumpSize-r.dumpSent, piece))); {
+	size := int(min(r.dumpSize-r.dumpSent, piece))
+	if r.TLS != nil {
+		r.Reply.Buf = slices.Grow(r.Reply.Buf, size)[:size]
+		if _, err := r.dump.ReadAt(r.Reply.Buf, r.dumpSent); err != nil {
+			r.node.clients.Drop(r.Client)
+		}
+		r.dumpSent, r.LastActive = r.dumpSent+int64(size), r.node.Uptime
+		return
+	}
+	switch sent, err := syscall.Sendfile(r.FD, int(r.dump.Fd()), &r.dumpSent, size); {
 	case errors.Is(err, syscall.EAGAIN), errors.Is(err, syscall.EINTR):
 	case err != nil || sent == 0:
 		r.node.clients.Drop(r.Client)
@@ -120,7 +143,16 @@ func (n *Node) startTransfer(replicas []*replica) {
 	mark := shared.RandomID()
 	output := snapshot.Job{SocketTimeout: shared.Seconds(n.Config.ReplTimeout), Tail: []byte(mark)}
 	for _, r := range replicas {
-		r.state, r.start, output.Sockets = receivingSnapshot, n.Offset(), append(output.Sockets, r.FD)
+		socket, err := r.socketForChild()
+		if err != nil {
+			n.Warn("There can be no transfer to the replica %s: %v", r.Address, err)
+			n.clients.Drop(r.Client)
+			continue
+		}
+		r.state, r.start, output.Sockets = receivingSnapshot, n.Offset(), append(output.Sockets, socket)
+	}
+	if len(output.Sockets) == 0 {
+		return
 	}
 	output.Head = fmt.Appendf(replicas[0].greeting(), "$EOF:%s\r\n", mark)
 	n.disk.StartTransfer(output, func(err error) {
@@ -128,8 +160,7 @@ func (n *Node) startTransfer(replicas []*replica) {
 			n.Warn("The transfer to replicas has failed: %v", err)
 		}
 		for _, r := range replicas {
-			r.state, r.LastActive, r.Closing = awaitingAck, n.Uptime, r.Closing || r.dumpOnly
-			n.clients.SendLater(r.Client)
+			r.childHasEnded()
 			if err != nil {
 				n.clients.Drop(r.Client)
 			}

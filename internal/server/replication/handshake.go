@@ -13,9 +13,11 @@ import (
 	"sync/atomic"
 
 	"github.com/redisx/redisx/internal/remote/link"
+	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/persistence"
 	"github.com/redisx/redisx/internal/server/poll"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 	"github.com/redisx/redisx/internal/server/store"
 )
@@ -26,6 +28,7 @@ type attempt struct {
 	node    *Node
 	config  config.Config
 	files   store.Store
+	dialer  clients.Dialer
 	cancel  context.CancelFunc
 	syncing atomic.Bool
 	link    *link.Conn
@@ -34,6 +37,7 @@ type attempt struct {
 func (n *Node) connectToMaster() {
 	ctx, cancel := context.WithCancel(context.Background())
 	a := &attempt{node: n, config: n.Config, files: n.disk.Store(), cancel: cancel}
+	a.dialer.Timeout, a.dialer.Credentials = shared.Seconds(n.Config.ReplTimeout), shared.Either(n.Config.TLS.Replication, n.clients.Credentials, nil)
 	n.attempt = a
 	psync := shared.Either(n.Streaming(), []string{"PSYNC", n.id, fmt.Sprint(n.Offset() + 1)}, []string{"PSYNC", "?", "-1"})
 	n.InBackground(func() error { return a.run(ctx, psync) }, func(err error) {
@@ -62,13 +66,19 @@ func (a *attempt) inLoop(step func(*Node) error) error {
 }
 
 func (a *attempt) run(ctx context.Context, psync []string) error {
-	dialer := net.Dialer{Timeout: shared.Seconds(a.config.ReplTimeout)}
-	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(a.config.MasterHost, strconv.Itoa(a.config.MasterPort)))
+	if source := a.config.SourceAddress; source != "" {
+		local, err := net.ResolveTCPAddr("tcp", net.JoinHostPort(source, "0"))
+		if err != nil {
+			return fmt.Errorf("bind-source-addr: %w", err)
+		}
+		a.dialer.LocalAddr = local
+	}
+	socket, conn, err := a.dialer.Connect(ctx, a.config.MasterHost, strconv.Itoa(a.config.MasterPort))
 	if err != nil {
 		return err
 	}
-	context.AfterFunc(ctx, func() { conn.Close() })
-	a.link = link.New(conn, dialer.Timeout)
+	context.AfterFunc(ctx, func() { socket.Close() })
+	a.link = link.New(conn, a.dialer.Timeout)
 	reply, err := a.introduce(psync)
 	if err == nil {
 		err = a.getInStep(reply, psync[1] != "?")
@@ -76,19 +86,26 @@ func (a *attempt) run(ctx context.Context, psync []string) error {
 	if err != nil {
 		return err
 	}
-	return a.inLoop(func(n *Node) error {
-		fd, err := poll.Detach(conn.(*net.TCPConn))
+	return a.inLoop(func(n *Node) (err error) {
+		var fd int
+		secured, hasTLS := conn.(*secure.Conn)
+		if hasTLS {
+			fd, err = secured.Detach()
+		} else {
+			fd, err = poll.Detach(socket.(*net.TCPConn))
+		}
 		if err != nil {
 			return err
 		}
-		return n.attachMaster(fd, a.link.Unread())
+		return n.attachMaster(fd, secured, a.link.Unread())
 	})
 }
 
 // introduce logs in, describes this replica, and returns the reply to PSYNC.
 func (a *attempt) introduce(psync []string) (reply string, err error) {
+	tlsPort := shared.Either(a.config.TLS.Replication, a.config.TLS.Port, 0)
 	commands := [][]string{
-		{"REPLCONF", "listening-port", strconv.Itoa(cmp.Or(a.config.AnnouncePort, a.config.Port))},
+		{"REPLCONF", "listening-port", strconv.Itoa(cmp.Or(a.config.AnnouncePort, tlsPort, a.config.Port))},
 		{"REPLCONF", "capa", "eof", "capa", "psync2"},
 	}
 	if a.config.AnnounceIP != "" {
@@ -178,6 +195,9 @@ func (a *attempt) loadByDisk(l *persistence.Load, dump io.Reader) error {
 	if err != nil {
 		draft.Discard()
 		return err
+	}
+	if a.config.DeletesSyncFiles() {
+		defer a.node.deleteSyncFile(a.files.DumpPath())
 	}
 	return a.files.LoadDump(l.Loader())
 }

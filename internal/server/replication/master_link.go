@@ -3,6 +3,7 @@
 package replication
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -10,8 +11,10 @@ import (
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/request"
+	"github.com/redisx/redisx/internal/server/secure"
 	"github.com/redisx/redisx/internal/server/shared"
 	"github.com/redisx/redisx/internal/server/store"
 )
@@ -113,9 +116,9 @@ func (n *Node) tendMasterLink() {
 }
 
 // attachMaster takes over the socket, and the part of the stream that was read with the snapshot.
-func (n *Node) attachMaster(fd int, unread []byte) (err error) {
+func (n *Node) attachMaster(fd int, conn *secure.Conn, unread []byte) (err error) {
 	m := &masterLink{Node: n, upSince: n.Uptime, args: make([][]byte, 0, 1024)}
-	m.client, err = n.clients.AddMaster(fd, unread, m)
+	m.client, err = n.clients.AddMaster(fd, conn, unread, m)
 	if err != nil {
 		return err
 	}
@@ -171,9 +174,16 @@ func (m *masterLink) Apply(input []byte) []byte {
 }
 
 func (m *masterLink) run(args [][]byte) {
+	if !m.Config.ReplicaIgnoresDiskErrors && m.disk.Objection(true) != "" && catalogue.Has(args[0], catalogue.Write) {
+		m.giveUp("replica-ignore-disk-write-errors is no, and a write of the master cannot be stored: " + m.disk.Objection(true))
+	}
+	errorsBefore := m.Engine.Stats.Errors
 	m.clients.Begin(m.client)
 	err := m.Engine.Replay(&m.session, args)
 	m.clients.Current = nil
+	if m.Config.OnPropagationError != "ignore" && (err != nil || m.Engine.Stats.Errors != errorsBefore) {
+		m.giveUp(fmt.Sprintf("propagation-error-behavior is %s, and the master's %.64q has failed here", m.Config.OnPropagationError, args[0]))
+	}
 	if err != nil {
 		m.stats.UnknownFromMaster++
 		// There may be very many, so only the 1st, 2nd, 4th, 8th and so on are told.
@@ -181,6 +191,12 @@ func (m *masterLink) run(args [][]byte) {
 			m.Warn("This replica differs from its master, whose %.64q it cannot run: %v (%d such commands so far)", args[0], err, count)
 		}
 	}
+}
+
+// giveUp ends the server, as its settings ask.
+func (m *masterLink) giveUp(cause string) {
+	m.Warn("The server stops: %s", cause)
+	m.Exit(errors.New(cause))
 }
 
 func (m *masterLink) sendAck() {

@@ -54,6 +54,7 @@ type replica struct {
 	held               []byte
 	dump               *os.File
 	dumpSent, dumpSize int64
+	relay              *relay
 
 	// acked and logged are the offsets that it has applied and has synced to its log, or -1.
 	acked, logged int64
@@ -172,7 +173,7 @@ func (r *replica) tend() {
 	switch n := r.node; {
 	case r.state == awaitingFork || r.state == awaitingDump:
 		n.clients.SendRaw(r.Client, []byte{'\n'}) // tells it that the master is alive
-	case r.state == receivingSnapshot, r.state == online && r.sentSync:
+	case r.state == receivingSnapshot && (r.relay == nil || r.relay.childEnd >= 0), r.state == online && r.sentSync:
 	case n.SecondsSince(r.LastActive) > n.Config.ReplTimeout:
 		n.Warn("The replica %s has been silent for longer than repl-timeout", r.Address)
 		n.clients.Drop(r.Client)

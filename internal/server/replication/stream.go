@@ -47,6 +47,10 @@ type Node struct {
 	// wantsAcks says that the replicas are to be asked for their offsets at the end of the turn.
 	wantsAcks bool
 	pingedAt  int
+	// streamNeededAt is when the server last had a replica or a master.
+	streamNeededAt time.Duration
+	// savingForSync says that the running save is only for replicas.
+	savingForSync bool
 
 	// attempt is the handshake with the master, and master the link once it is up.
 	attempt   *attempt
@@ -157,10 +161,22 @@ func (n *Node) Tend() {
 	for _, r := range n.replicas {
 		r.tend()
 	}
+	n.stopUnneededStream()
 	now := n.SecondsSince(0)
 	if len(n.replicas) > 0 && !n.Config.IsReplica() && !n.clients.Paused() && now-n.pingedAt >= n.Config.PingPeriod {
 		n.pingedAt = now
 		n.feed(aof.AppendCommand(nil, "PING"))
+	}
+}
+
+// stopUnneededStream applies repl-backlog-ttl.
+func (n *Node) stopUnneededStream() {
+	if len(n.replicas) > 0 || n.Config.IsReplica() || !n.Streaming() {
+		n.streamNeededAt = n.Uptime
+	} else if ttl := n.Config.BacklogTTL; ttl > 0 && n.SecondsSince(n.streamNeededAt) > ttl {
+		n.abandonStream()
+		n.ModeChanged()
+		n.Notice("The backlog is freed, as no replica has come for repl-backlog-ttl")
 	}
 }
 

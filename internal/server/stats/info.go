@@ -3,6 +3,7 @@
 package stats
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"os"
@@ -54,8 +55,9 @@ func (s *Stats) reportServer(r *shared.Report) {
 	r.Int("arch_bits", strconv.IntSize)
 	r.Text("multiplexing_api", "epoll")
 	r.Int("process_id", os.Getpid())
+	r.Text("process_supervised", shared.Either(s.Config.UnderSystemd(), "systemd", "no"))
 	r.Text("run_id", s.runID)
-	r.Int("tcp_port", s.Config.Port)
+	r.Int("tcp_port", cmp.Or(s.Config.Port, s.Config.TLS.Port))
 	r.Int64("server_time_usec", s.UnixMicros())
 	r.Int("uptime_in_seconds", s.SecondsSince(0))
 	r.Int("uptime_in_days", s.SecondsSince(0)/(24*60*60))
