@@ -140,7 +140,7 @@ func (e *exporter) jsonl(out *writebehind.Buffer) error {
 }
 
 func (e *exporter) meter(d *dataset.Data, row func(*rdb.Key, *memmodel.Usage) error) rdb.Sink {
-	return &memmodel.Meter{Model: e.server.modelFor(d.Header()), FindLargest: true, Report: row}
+	return &memmodel.Meter{Model: e.server.modelFor(d.Header()), FindLargest: true, DecodeModules: true, Report: row}
 }
 
 func (e *exporter) csv(out *writebehind.Buffer) error {

@@ -54,9 +54,9 @@ func runKeys(cmd *cobra.Command, paths []string, opts *keysOptions) error {
 	sinkFor := func(d *dataset.Data) rdb.Sink {
 		switch {
 		case wantsJSON(cmd):
-			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.JSON}
+			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), DecodeModules: true, Report: details.JSON}
 		case opts.long:
-			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), Report: details.Row}
+			return &memmodel.Meter{Model: opts.server.modelFor(d.Header()), DecodeModules: true, Report: details.Row}
 		case opts.null:
 			return &listing.Names{Out: out, Raw: true}
 		}

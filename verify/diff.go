@@ -266,7 +266,7 @@ func (d *differ) newHasher() *fingerprint.Hasher {
 		ignore |= fingerprint.Of(fingerprint.Counters, fingerprint.EntriesRead, fingerprint.SeenTime, fingerprint.ActiveTime,
 			fingerprint.IdempotentID, fingerprint.IdempotentTotals)
 	}
-	return &fingerprint.Hasher{Ignore: ignore}
+	return &fingerprint.Hasher{Ignore: ignore, DecodeModules: true}
 }
 
 // comparer takes the fingerprint of each key of a side.

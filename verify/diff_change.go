@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/rdb"
 )
@@ -39,7 +40,9 @@ func (c Change) compare(other Change) int {
 // String describes the change in one line, with all data escaped.
 func (c Change) String() string {
 	text := c.What
-	if len(c.Name) > 0 || c.fact == fingerprint.Field || c.fact == fingerprint.Member {
+	if c.fact == fingerprint.ModulePart+fingerprint.Kind(moduledata.PartPath) {
+		text += " " + terminal.Clean(string(c.Name)) // it has the escapes of JSON
+	} else if len(c.Name) > 0 || c.fact == fingerprint.Field || c.fact == fingerprint.Member {
 		text += " " + terminal.Escape(c.Name)
 	}
 	if len(c.Within) > 0 {
@@ -76,6 +79,13 @@ var factNames = map[fingerprint.Kind]string{
 	fingerprint.Owner: "owner of entry", fingerprint.Released: "released entry", fingerprint.Consumer: "consumer",
 	fingerprint.SeenTime: "seen time", fingerprint.ActiveTime: "active time", fingerprint.Idempotence: "idempotence limits",
 	fingerprint.IdempotentID: "idempotent id", fingerprint.IdempotentTotals: "idempotence totals",
+}
+
+func factName(kind fingerprint.Kind) string {
+	if kind >= fingerprint.ModulePart {
+		return moduledata.What(kind - fingerprint.ModulePart).String()
+	}
+	return factNames[kind]
 }
 
 // How much of a name and of a value a Change shows.
@@ -115,7 +125,11 @@ func (w *factWriter) render(key *rdb.Key, f fingerprint.Fact) storedFact {
 	case fingerprint.Path:
 		s.within, s.name = nil, e.Name
 	default:
-		w.renderStream(&s, f)
+		if f.Kind >= fingerprint.ModulePart {
+			s.name, s.position, s.text = e.Name, f.Position, e.Value
+		} else {
+			w.renderStream(&s, f)
+		}
 	}
 	s.cut = max(len(s.within), len(s.name)) > maxChangeName || len(s.text) > maxChangeValue
 	s.within, s.name = s.within[:min(len(s.within), maxChangeName)], s.name[:min(len(s.name), maxChangeName)]

@@ -89,7 +89,7 @@ func parseDifference(sortKey, stored []byte) Difference {
 			fact: fingerprint.Kind(f.number()), position: f.number(), Cut: f.number() != 0,
 			Kind: DiffKind(f.text()), Within: f.text(), Name: f.text(), Old: f.text(), New: f.text(),
 		}
-		c.What = factNames[c.fact]
+		c.What = factName(c.fact)
 		d.Changes = append(d.Changes, c)
 	}
 	return d

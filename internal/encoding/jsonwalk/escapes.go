@@ -82,3 +82,11 @@ func Reescape(text, plain []byte) []byte {
 	}
 	return append(escaped, plain...)
 }
+
+// MayBe reports, by the first byte, whether text may be an object, an array or a string.
+func MayBe(text []byte) bool {
+	return len(text) > 1 && (text[0] == '{' || text[0] == '[' || text[0] == '"')
+}
+
+// MayHaveEscapes is false for text that is no JSON with an escape. It is quick.
+func MayHaveEscapes(text []byte) bool { return MayBe(text) && bytes.IndexByte(text, '\\') >= 0 }

@@ -34,6 +34,8 @@ type Token struct {
 	At   int
 	// Depth counts the arrays and objects around it.
 	Depth int
+	// ObjectAt is the offset of the object that a Name is in.
+	ObjectAt int
 }
 
 // AppendCanonical appends the token as JSON, spelling equal strings alike.
@@ -145,6 +147,7 @@ func (w *walker) container(opener byte) bool {
 		} else {
 			start, end := w.string()
 			t.Path = appendStep(t.Path[:parent], Unescape(w.text[start:end]))
+			t.ObjectAt = from
 			if !w.give(Name, start, end) {
 				return false
 			}

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -274,7 +275,9 @@ func TestStringsAgreeWithTheStandardLibrary(t *testing.T) {
 }
 
 func TestWritingAKeyAllocatesNothing(t *testing.T) {
-	dump, err := toDump(read(t, "testdata/every.jsonl"), rdb.Format{})
+	lines := slices.Collect(strings.Lines(read(t, "testdata/every.jsonl")))
+	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.Contains(line, `"module":`) }) // decoding does
+	dump, err := toDump(strings.Join(lines, ""), rdb.Format{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 // Writer is the rdb.Sink that writes one line for each key or record. It writes
-// a value as it arrives, and allocates nothing once warm.
+// a value as it arrives, and allocates nothing once warm, but to decode module data.
 type Writer struct {
 	out *writebehind.Buffer
 	key *rdb.Key
@@ -66,7 +66,7 @@ func (w *Writer) Record(rec *rdb.Record) error {
 		w.bytes(`"value":`, rec.Value)
 	case rdb.RecordModuleAux:
 		w.beginLine(lineModuleAux)
-		w.module(rec.Value)
+		w.moduleAux(rec.Value)
 	case rdb.RecordServerData:
 		w.beginLine(lineServerData)
 		w.bytes(`"name":`, rec.Name)
@@ -113,7 +113,7 @@ func (w *Writer) Element(e *rdb.Element) error {
 	case t == rdb.TypeStream:
 		w.streamElement(e)
 	case t == rdb.TypeModule:
-		w.module(e.Value)
+		w.moduleValue(e.Value)
 	case t == rdb.TypeOpaque:
 		w.word(`"encoding":`, w.key.Encoding.String())
 		w.binary(`"value":`, e.Value)
@@ -175,11 +175,6 @@ func (w *Writer) EndKey() error {
 		w.label(`"packed":true`)
 	}
 	return w.endLine()
-}
-
-func (w *Writer) module(value []byte) {
-	w.word(`"module":`, rdb.ModuleOf(value).Name())
-	w.binary(`"value":`, value)
 }
 
 func (w *Writer) beginLine(kind string) {

@@ -47,10 +47,12 @@ const (
 	IdempotentID
 	IdempotentTotals
 	record
+	// ModulePart is the first of a kind for each moduledata.What.
+	ModulePart
 )
 
 // Kinds is a set of kinds.
-type Kinds uint32
+type Kinds uint64
 
 // Of returns the set of the given kinds.
 func Of(kinds ...Kind) (set Kinds) {
@@ -87,6 +89,8 @@ type Sum struct {
 type Hasher struct {
 	// Ignore has the kinds of fact that do not count.
 	Ignore Kinds
+	// DecodeModules takes a module's value by what it holds, where that is known.
+	DecodeModules bool
 	// OnFact, if set, is shown each fact of the current key.
 	OnFact func(Fact)
 
@@ -194,7 +198,7 @@ func (h *Hasher) Element(e *rdb.Element) error {
 	case rdb.ElementRaw:
 		h.rawPiece(e.Value)
 	case rdb.ElementOpaque:
-		h.add(Value, e, 0, xxh3.Hash(e.Value))
+		h.opaque(e)
 	case rdb.ElementInsertIndex:
 		h.add(InsertIndex, e, 0, e.Index)
 	case rdb.ElementPath:

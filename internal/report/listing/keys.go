@@ -3,6 +3,7 @@
 package listing
 
 import (
+	"fmt"
 	"strconv"
 	"time"
 
@@ -68,8 +69,13 @@ func (d *Details) Row(key *rdb.Key, u *memmodel.Usage) error {
 	}
 	start := len(row)
 	row = append(appendRight(row, int64(key.DB), 2), c.gap...)
-	row = append(padTo(append(row, key.Type.String()...), start+c.typeEnd), ' ')
-	row = append(appendRight(row, u.Length, c.length), ' ')
+	kind, length := key.Type.String(), u.Length
+	if u.Decoded.Kind != "" {
+		kind, length = string(u.Decoded.Kind), u.Decoded.Count
+	}
+	row = append(padTo(append(row, kind...), start+c.typeEnd), ' ')
+	// A long type takes its room from the length.
+	row = append(appendRight(row, length, start+c.typeEnd+1+c.length-len(row)), ' ')
 	row = append(appendRight(row, u.Bytes, c.bytes), c.gap...)
 	if key.HasExpiry {
 		row = time.UnixMilli(key.ExpireAt).UTC().AppendFormat(row, c.timeLayout)
@@ -110,6 +116,10 @@ func (d *Details) JSON(key *rdb.Key, u *memmodel.Usage) error {
 	line = jsonout.AppendOptional(append(line, `,"expire_at":`...), key.ExpireAt, key.HasExpiry)
 	line = jsonout.AppendOptional(append(line, `,"idle":`...), int64(key.Idle), key.HasIdle)
 	line = jsonout.AppendOptional(append(line, `,"freq":`...), int64(key.Freq), key.HasFreq)
+	if key.Type == rdb.TypeModule {
+		line = fmt.Appendf(line, `,"module":%q,"kind":%q,"count":`, key.Module.Name(), u.Decoded.Kind)
+		line = jsonout.AppendOptional(line, u.Decoded.Count, u.Decoded.Kind != "")
+	}
 	d.Out.B = append(line, "}\n"...)
 	return d.Out.Spill()
 }

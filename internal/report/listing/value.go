@@ -64,9 +64,7 @@ func (v *Values) Element(e *rdb.Element) error {
 		_, err := v.Out.Write(e.Value)
 		return err
 	case t == rdb.TypeModule:
-		id := rdb.ModuleOf(e.Value)
-		v.printf("module %s, encoding %d\n", id.Name(), id.Version())
-		v.line(0, e.Value)
+		return v.module(e.Value)
 	case e.Kind == rdb.ElementStreamEntry:
 		v.word(jsonl.AppendID(text[:0], e.ID))
 		v.line(0, e.Fields...)

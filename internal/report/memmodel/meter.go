@@ -2,6 +2,7 @@ package memmodel
 
 import (
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -17,6 +18,14 @@ type Usage struct {
 	// Largest is the length of the longest name or value in the key. It is set
 	// only if the Meter is asked to find it.
 	Largest int64
+	// Decoded is a module's value, if the Meter is asked to decode those and can.
+	Decoded DecodedValue
+}
+
+// DecodedValue says what a module's value is, and how many items it has.
+type DecodedValue struct {
+	Kind  moduledata.Kind
+	Count int64
 }
 
 // Meter is the rdb.Sink that sizes each key as it streams past, without allocating.
@@ -25,6 +34,8 @@ type Meter struct {
 	Model *Model
 	// FindLargest makes the meter look inside every block.
 	FindLargest bool
+	// DecodeModules makes it fill in Decoded.
+	DecodeModules bool
 	// Report takes each key when it ends. Its arguments are valid only during the call.
 	Report func(*rdb.Key, *Usage) error
 
@@ -120,6 +131,7 @@ func (m *Meter) unmodelled(e *rdb.Element) {
 	switch e.Kind {
 	case rdb.ElementOpaque:
 		m.usage.Length = int64(len(e.Value))
+		m.decode(e.Value)
 	case rdb.ElementItem:
 		m.usage.Length++
 	case rdb.ElementPath:
@@ -134,4 +146,13 @@ func (m *Meter) unmodelled(e *rdb.Element) {
 	}
 	m.saw(len(e.Value))
 	m.usage.Bytes += pointerSize + m.Model.sds(len(e.Value))
+}
+
+func (m *Meter) decode(stored []byte) {
+	if !m.DecodeModules || m.key.Type != rdb.TypeModule {
+		return
+	}
+	if value := moduledata.Decode(stored); value != nil {
+		m.usage.Decoded = DecodedValue{value.Kind, value.Count}
+	}
 }

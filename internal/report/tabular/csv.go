@@ -4,6 +4,7 @@ package tabular
 
 import (
 	"bytes"
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -50,7 +51,7 @@ func (c *CSV) Key(key *rdb.Key, u *memmodel.Usage) error {
 	}
 	row := append(append(appendNumber(c.out.B, int64(key.DB)), kind...), ',')
 	row = appendNumber(appendField(row, name), u.Bytes)
-	row = appendNumber(appendNumber(append(append(row, u.Encoding...), ','), u.Length), u.Largest)
+	row = appendNumber(appendNumber(append(append(row, encodingOf(u)...), ','), u.Length), u.Largest)
 	if key.HasExpiry {
 		layout := csvFineTime
 		if key.ExpireAt%1000 == 0 {
@@ -61,6 +62,9 @@ func (c *CSV) Key(key *rdb.Key, u *memmodel.Usage) error {
 	c.out.B = append(row, '\n')
 	return c.out.Spill()
 }
+
+// encodingOf tells the values of modules apart, which all have one type.
+func encodingOf(u *memmodel.Usage) string { return cmp.Or(string(u.Decoded.Kind), u.Encoding) }
 
 func appendNumber(row []byte, n int64) []byte { return append(strconv.AppendInt(row, n, 10), ',') }
 

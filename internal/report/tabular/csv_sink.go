@@ -9,7 +9,7 @@ import (
 
 // Sink returns the sink that writes a row for each key, sized by a model.
 func (c *CSV) Sink(model *memmodel.Model) rdb.Sink {
-	return parts.Apart(csvSink{memmodel.Meter{Model: model, FindLargest: true, Report: c.Key}, c})
+	return parts.Apart(csvSink{memmodel.Meter{Model: model, FindLargest: true, DecodeModules: true, Report: c.Key}, c})
 }
 
 type csvSink struct {

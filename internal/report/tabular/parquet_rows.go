@@ -7,6 +7,7 @@ import (
 
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/report/memmodel"
 	"github.com/redisx/redisx/rdb"
 )
@@ -30,6 +31,7 @@ type keyRow struct {
 	Largest  int64  `parquet:"len_largest_element"`
 	Idle     *int64 `parquet:"idle"`
 	Freq     *int64 `parquet:"freq"`
+	Count    *int64 `parquet:"decoded_count"`
 }
 
 type elementRow struct {
@@ -43,6 +45,7 @@ type elementRow struct {
 	ValueBytes     []byte   `parquet:"value_bytes,optional"`
 	Score          *float64 `parquet:"score"`
 	MemberExpireAt *int64   `parquet:"member_expire_at"`
+	Decoded        *string  `parquet:"decoded"`
 }
 
 func (t *Parquet) beginRow(key *rdb.Key) {
@@ -61,11 +64,12 @@ func (t *Parquet) Key(key *rdb.Key, u *memmodel.Usage) error {
 	t.beginRow(key)
 	t.int(int64(slot.Of(key.Name)), true)
 	t.int(u.Bytes, true)
-	t.word(u.Encoding)
+	t.word(encodingOf(u))
 	t.int(u.Length, true)
 	t.int(u.Largest, true)
 	t.int(int64(key.Idle), key.HasIdle)
 	t.int(int64(key.Freq), key.HasFreq)
+	t.int(u.Decoded.Count, u.Decoded.Kind != "")
 	return t.endRow()
 }
 
@@ -134,5 +138,12 @@ func (p *ParquetElements) row(kind rdb.Type, index uint64, name, value []byte, e
 	t.textOrBytes(value, isStream || kind.IsOpaque() || kind.Has(rdb.ItemValue))
 	t.add(parquet.DoubleValue(e.Score), kind.Has(rdb.ItemScore))
 	t.int(e.ExpireAt, kind.ExpiryFeature() != 0 && e.ExpireAt != 0)
+	var decoded []byte
+	if kind == rdb.TypeModule {
+		if v := moduledata.Decode(value); v != nil {
+			decoded = jsonl.Decoded(v)
+		}
+	}
+	t.copied(decoded, decoded != nil)
 	return t.endRow()
 }
