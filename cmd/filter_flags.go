@@ -26,12 +26,15 @@ func addFilterFlags(cmd *cobra.Command, f *mixed.Filter) {
 		parseEach(cmd, &f.Types, "type", parseType, types)
 		parsedFlag(cmd, &f.MinSize, "min-size", optional(units.ParseSize), "only values whose content has at least `SIZE`, such as 10kb")
 		parsedFlag(cmd, &f.MaxSize, "max-size", optional(units.ParseSize), "only values whose content has at most `SIZE`")
+		parsedFlag(cmd, &f.ValueMatch, "value-match", mixed.CompilePattern, "only keys in which 'redisx grep' finds `RE`, in name or value")
 		flags.BoolVar(&f.Persistent, "persistent", false, "only keys without an expiry")
 		flags.BoolVar(&f.Expiring, "expiring", false, "only keys with an expiry")
 		parsedFlag(cmd, &f.ExpiresBefore, "expires-before", parseTime, "only keys that expire before `TIME`")
 		parsedFlag(cmd, &f.ExpiresAfter, "expires-after", parseTime, "only keys that expire after `TIME`")
 		flags.BoolVar(&dropExpired, "drop-expired", false, "leave out keys, fields and members that are past their time")
 	})
+	refuseEmpty(cmd, "value-match")
+	addStagingFlags(cmd, f)
 	cmd.MarkFlagsMutuallyExclusive("persistent", "expiring")
 	beforeRun(cmd, func() error {
 		if dropExpired {

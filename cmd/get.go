@@ -10,6 +10,7 @@ import (
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/mask"
 	"github.com/redisx/redisx/internal/report/listing"
 	"github.com/redisx/redisx/rdb"
 )
@@ -44,6 +45,12 @@ func runGet(cmd *cobra.Command, path, key string, data *dataFlags, raw bool) err
 	out := bufferOutput(cmd.OutOrStdout())
 	finder := &listing.Finder{Sink: &listing.Values{Out: out, Raw: raw}, Names: listing.Spellings(key), FirstOnly: raw}
 	data.Names = finder.Names
+	if data.Filter.Mask != nil {
+		finder.Names = nil
+		for _, name := range data.Names {
+			finder.Names = append(finder.Names, string(mask.NewMasker(data.Filter.Mask).Text([]byte(name))))
+		}
+	}
 	if wantsJSON(cmd) {
 		finder.Sink = jsonl.NewWriter(out)
 	}

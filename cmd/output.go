@@ -122,6 +122,9 @@ func (f *outputFlags) print(w *screen.Printer, r *mixed.Result) {
 	add(r.Carried > 0, "Carried over %s on module data, which only the module can compact", units.Plural(r.Carried, "command"))
 	add(r.ModuleKeys+r.ModuleRecords+r.ModuleCommands > 0, "Dropped module data: %s, %s, %s",
 		units.Plural(r.ModuleKeys, "key"), units.Plural(r.ModuleRecords, "record"), units.Plural(r.ModuleCommands, "command"))
+	if r.Mask != nil {
+		printMaskReport(w, r.Mask)
+	}
 	add(r.Conflicts > 0, "Settled %s by keeping the %s", units.Plural(r.Conflicts, "conflict"), f.opts.OnConflict)
 	for _, loss := range r.Losses {
 		add(!loss.Minor, "Lost: %v", loss)

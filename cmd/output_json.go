@@ -23,6 +23,7 @@ type outputReport struct {
 	ModuleCommands int64                     `json:"dropped_module_commands"`
 	Modules        jsonout.List[string]      `json:"modules"`
 	Databases      int                       `json:"databases_needed"`
+	Mask           *maskJSON                 `json:"mask"`
 	Losses         jsonout.List[lossJSON]    `json:"losses"`
 	Stop           *momentJSON               `json:"stop"`
 	SkippedCount   int64                     `json:"skipped_count"`
@@ -58,6 +59,7 @@ func (f *outputFlags) document(r *mixed.Result) outputReport {
 		ModuleKeys: r.ModuleKeys, ModuleRecords: r.ModuleRecords, ModuleCommands: r.ModuleCommands,
 		SkippedCount: r.SkippedCount, Kept: r.Kept, Modules: r.Modules, Databases: r.Databases, Warnings: r.Warnings, Losses: lossesJSON(r.Losses),
 	}
+	doc.Mask = newMaskJSON(r.Mask)
 	if r.Stop != nil {
 		doc.Stop = &momentJSON{r.Stop.File, r.Stop.Offset, jsonout.Time(r.StopTime)}
 	}

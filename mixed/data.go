@@ -98,6 +98,11 @@ func (d *Data) Close() { (*dataset.Data)(d).Close() }
 //	Persistent, Expiring        bool
 //	ExpiresBefore, ExpiresAfter time.Time
 //	DropExpiredAt               time.Time       drop keys, fields and members expired by then
+//	ValueMatch                  *Pattern        keys with a match in name or value
+//	Sample                      float64         this share of the names, by their hash
+//	MaxItems                    int64           cut collections and streams to this length
+//	Mask                        *Mask           replace matches by pseudonyms
+//	DropUnmasked                bool            drop what the Mask cannot search
 type Filter = transform.Filter
 
 // Edits change keys on their way. They have the methods Validate and Wrap(rdb.Sink).

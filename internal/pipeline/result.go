@@ -8,6 +8,7 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -37,6 +38,9 @@ type Result struct {
 	// ModuleKeys, ModuleRecords and ModuleCommands count what DropModules left out.
 	ModuleKeys, ModuleRecords, ModuleCommands int64
 
+	// Mask is nil unless the Filter has one.
+	Mask *transform.MaskReport
+
 	// Stop is where the History ended the replay, or nil. StopTime is the last
 	// #TS annotation before that in Unix seconds, or 0.
 	Stop     *dataset.Position
@@ -59,6 +63,7 @@ type SkippedCommand struct {
 
 func (j *job) result() *Result {
 	r := &Result{Shape: j.layout.Shape, Target: j.layout.Target.String(), Warnings: append(j.warnings, j.Warnings()...)}
+	r.Mask = j.MaskReport()
 	if !j.layout.Commands {
 		r.Format = j.layout.Target.Format()
 	}

@@ -32,8 +32,9 @@ type Options struct {
 
 // Run is the data of some inputs, ready to be fed to a sink. Close it before them.
 type Run struct {
-	Data  []*dataset.Data
-	steps transform.Steps
+	Data    []*dataset.Data
+	steps   transform.Steps
+	tallies *tallies
 }
 
 // Load starts a run, which may mean replaying logs.
@@ -55,7 +56,7 @@ func load(inputs []*source.Input, opts Options, purpose dataset.Purpose) (_ *Run
 		purpose.Wanted = func(name []byte) bool { return slices.Contains(opts.Names, string(name)) }
 	}
 	purpose.Inputs = len(inputs)
-	r := &Run{steps: opts.Steps}
+	r := &Run{steps: opts.Steps, tallies: new(tallies)}
 	for _, in := range inputs {
 		if opts.Reread || len(inputs) > 1 || opts.OnConflict == transform.ConflictLast {
 			err = in.Spool()
@@ -76,13 +77,19 @@ func load(inputs []*source.Input, opts Options, purpose dataset.Purpose) (_ *Run
 // Merge gives dst the data of all inputs with no key twice, and returns how many
 // keys and records gave way to another.
 func (r *Run) Merge(dst rdb.Sink) (conflicts int64, err error) {
-	return transform.Merge(dst, r.Data, r.steps)
+	steps := r.steps
+	steps.Tally = r.tallies.start(nil)
+	return transform.Merge(dst, r.Data, steps)
 }
 
 // Feed gives dst the data of one of the inputs, repeated keys included. It returns
 // once dst has taken all, even if that runs on another core.
 func (r *Run) Feed(data *dataset.Data, dst rdb.Sink) error {
-	err := data.Feed(r.steps.Wrap(dst))
+	steps := r.steps
+	steps.Tally = r.tallies.start(data)
+	steps.Tally.Restart(data.Input().MemoryLimit())
+	defer steps.Tally.Close()
+	err := data.Feed(steps.Wrap(dst))
 	if behind, ok := dst.(*offload.Sink); ok {
 		err = cmp.Or(behind.Flush(), err)
 	}
@@ -98,7 +105,15 @@ func (r *Run) Warnings() (warnings []string) {
 			}
 		}
 	}
-	return warnings
+	return append(warnings, r.tallies.sum().Warnings()...)
+}
+
+// MaskReport returns what the mask has done in the latest feeds, or nil if there is none.
+func (r *Run) MaskReport() *transform.MaskReport {
+	if r.steps.Filter.Mask == nil {
+		return nil
+	}
+	return r.tallies.sum().MaskReport()
 }
 
 // Close releases the data's memory.

@@ -20,13 +20,19 @@ var tables = func() (t [4][256]uint16) {
 	return t
 }()
 
-// Of returns the slot of a key. If the key has a {hash tag}, only that counts.
-func Of(key []byte) int {
+// Tag returns what is between the braces of a key's {hash tag}, or else the whole key.
+func Tag(key []byte) []byte {
 	if open := bytes.IndexByte(key, '{'); open >= 0 {
 		if length := bytes.IndexByte(key[open+1:], '}'); length > 0 {
-			key = key[open+1:][:length]
+			return key[open+1:][:length]
 		}
 	}
+	return key
+}
+
+// Of returns the slot of a key. Only its Tag counts.
+func Of(key []byte) int {
+	key = Tag(key)
 	var crc uint16
 	for ; len(key) >= 4; key = key[4:] {
 		crc = tables[3][byte(crc>>8)^key[0]] ^ tables[2][byte(crc)^key[1]] ^ tables[1][key[2]] ^ tables[0][key[3]]

@@ -5,9 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"io"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -139,8 +137,7 @@ func (e *Encoder) keepsAux(name string) bool {
 	case "ctime":
 		return e.KeepsTime
 	}
-	return !e.Foreign && !slices.ContainsFunc([]string{"redis-", "valkey-", "used-mem", "aof-", "repl-", "cluster-"},
-		func(prefix string) bool { return strings.HasPrefix(name, prefix) })
+	return !e.Foreign && !dataset.DescribesServer(name)
 }
 
 func (e *Encoder) Record(rec *rdb.Record) error {

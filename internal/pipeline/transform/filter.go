@@ -1,13 +1,21 @@
 package transform
 
 import (
+	"errors"
 	"regexp"
 	"slices"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
+	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/bytematch"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/encoding/glob"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/mask"
+	"github.com/redisx/redisx/internal/pipeline/search"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -37,11 +45,38 @@ type Filter struct {
 	// DropExpiredAt, unless it is zero, drops the keys, hash fields and set
 	// members that have expired by then.
 	DropExpiredAt time.Time
+	// ValueMatch passes a key that has a match anywhere, even in its name. Up to the
+	// first match, a value is held in memory.
+	ValueMatch *bytematch.Pattern
+
+	// Sample, unless it is 0, passes about that share of the names, up to 1. It goes
+	// by a hash of the name, or of its hash tag.
+	Sample float64
+	// MaxItems, unless it is 0, cuts each collection that passes to its first items, and
+	// each stream to its last entries.
+	MaxItems int64
+	// Mask, unless it is nil, is applied last, to names and values. DropUnmasked leaves
+	// out the keys and records that have something which it cannot search.
+	Mask         *mask.Mask
+	DropUnmasked bool
 }
 
 func (f *Filter) isZero() bool {
 	return len(f.DBs)+len(f.Types)+len(f.Match)+len(f.Exclude) == 0 && f.Regex == nil && !f.measures() &&
-		!f.Persistent && !f.Expiring && f.ExpiresBefore.IsZero() && f.ExpiresAfter.IsZero() && f.DropExpiredAt.IsZero()
+		!f.Persistent && !f.Expiring && f.ExpiresBefore.IsZero() && f.ExpiresAfter.IsZero() && f.DropExpiredAt.IsZero() &&
+		f.ValueMatch == nil && f.Sample == 0 && f.MaxItems == 0 && f.Mask == nil
+}
+
+func (f *Filter) validate() error {
+	switch {
+	case !(f.Sample >= 0 && f.Sample <= 1):
+		return errors.New("a sample is a share of the keys, from 0 to 1")
+	case f.MaxItems < 0:
+		return errors.New("the limit on items is negative")
+	case f.DropUnmasked && f.Mask == nil:
+		return advice.Errorf("without a mask, nothing counts as unmasked\nGive --mask with --drop-unmasked")
+	}
+	return nil
 }
 
 func (f *Filter) measures() bool { return f.MinSize != nil || f.MaxSize != nil }
@@ -49,17 +84,40 @@ func (f *Filter) measures() bool { return f.MinSize != nil || f.MaxSize != nil }
 // Wrap returns a sink that hands on to dst the keys that pass, and all other
 // records but the hints that count keys. A key that had to be held, to measure
 // it or to drop members, comes without its Encoding.
-func (f *Filter) Wrap(dst rdb.Sink) rdb.Sink {
+func (f *Filter) Wrap(dst rdb.Sink) rdb.Sink { return f.wrap(dst, new(Tally)) }
+
+func (f *Filter) wrap(dst rdb.Sink, tally *Tally) rdb.Sink {
 	if f.isZero() {
 		return dst
 	}
-	return &filterSink{Filter: *f, dst: dst}
+	if f.Mask != nil {
+		dst = newMaskSink(dst, f.Mask, f.DropUnmasked, tally)
+	}
+	if f.MaxItems > 0 {
+		dst = &trimmer{Sink: dst, limit: f.MaxItems}
+	}
+	return f.newSink(dst, tally)
+}
+
+func (f *Filter) newSink(dst rdb.Sink, tally *Tally) *filterSink {
+	s := &filterSink{Filter: *f, dst: dst, tally: tally}
+	if f.ValueMatch != nil {
+		s.searcher = search.New(f.ValueMatch)
+		s.searcher.FirstOnly = true
+	}
+	return s
 }
 
 func (f *Filter) passesName(name []byte) bool {
 	fits := func(pattern string) bool { return glob.Match(pattern, name) }
 	return (len(f.Match) == 0 || slices.ContainsFunc(f.Match, fits)) && !slices.ContainsFunc(f.Exclude, fits) &&
-		(f.Regex == nil || f.Regex.Match(name))
+		(f.Regex == nil || f.Regex.Match(name)) && f.samples(name)
+}
+
+// samples must choose the same names in every release. A sample holds every smaller one.
+func (f *Filter) samples(name []byte) bool {
+	const floatBits = 53
+	return f.Sample == 0 || float64(xxh3.Hash(slot.Tag(name))>>(64-floatBits)) < f.Sample*(1<<floatBits)
 }
 
 func (f *Filter) passesExpiry(key *rdb.Key) bool {
@@ -88,6 +146,9 @@ type filterSink struct {
 	Filter
 	dst   rdb.Sink
 	state filterState
+	tally *Tally
+	// searcher is nil without a ValueMatch.
+	searcher *search.Searcher
 
 	// key and held are a value whose fate is open.
 	key  rdb.Key
@@ -110,7 +171,11 @@ func (s *filterSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
 		return rdb.FormSkip, nil
 	}
 	s.state, s.expands = filterPassing, false
-	if s.prunes = key.MinMemberExpiry != 0 && s.hasExpired(key.MinMemberExpiry); !s.prunes && !s.measures() {
+	if s.searcher != nil {
+		s.searcher.Unsearched = search.Tally{}
+		_, _ = s.searcher.BeginKey(key) // it takes any form but raw, and never fails
+	}
+	if s.prunes = key.MinMemberExpiry != 0 && s.hasExpired(key.MinMemberExpiry); !s.prunes && !s.measures() && !s.lacksMatch() {
 		return s.dst.BeginKey(key)
 	}
 	s.state, s.key, s.size = filterHolding, *key, valueSize{typ: key.Type}
@@ -140,17 +205,23 @@ func (s *filterSink) hold(e *rdb.Element) error {
 		if e.ExpireAt != 0 && s.hasExpired(e.ExpireAt) {
 			return nil
 		}
-		if s.key.Len++; e.ExpireAt != 0 && (s.key.MinMemberExpiry == 0 || e.ExpireAt < s.key.MinMemberExpiry) {
-			s.key.MinMemberExpiry = e.ExpireAt
+		s.key.Len++
+		noteExpiry(&s.key, e)
+	}
+	if s.measures() {
+		if err := s.expander.Expand(&s.size, s.key.Type, e); err != nil {
+			return err
 		}
 	}
-	if err := s.expander.Expand(&s.size, s.key.Type, e); err != nil {
-		return err
+	if s.lacksMatch() {
+		if err := s.searcher.Element(e); err != nil {
+			return err
+		}
 	}
 	switch {
 	case s.MaxSize != nil && s.size.bytes > *s.MaxSize:
 		s.state = filterDropping
-	case s.MaxSize == nil && !s.prunes && s.size.bytes >= *s.MinSize:
+	case s.MaxSize == nil && !s.prunes && s.hasEnough():
 		if err := s.release(); err != nil {
 			return err
 		}
@@ -159,6 +230,13 @@ func (s *filterSink) hold(e *rdb.Element) error {
 		return memcheck.Blame(s.key.Name, s.held.add(s.key.Type, e))
 	}
 	return nil
+}
+
+func (s *filterSink) lacksMatch() bool { return s.searcher != nil && !s.searcher.Matched }
+
+// hasEnough reports whether the value so far has the size and the match that are asked for.
+func (s *filterSink) hasEnough() bool {
+	return (s.MinSize == nil || s.size.bytes >= *s.MinSize) && !s.lacksMatch()
 }
 
 // release hands on the key and what is held of its value.
@@ -172,7 +250,10 @@ func (s *filterSink) release() error {
 }
 
 func (s *filterSink) EndKey() error {
-	if s.state == filterHolding && (s.MinSize == nil || s.size.bytes >= *s.MinSize) && (!s.prunes || s.key.Len > 0) {
+	if s.state == filterHolding && s.lacksMatch() {
+		s.tally.unmatched.Join(&s.searcher.Unsearched)
+	}
+	if s.state == filterHolding && s.hasEnough() && (!s.prunes || s.key.Len > 0) {
 		if err := s.release(); err != nil {
 			return err
 		}

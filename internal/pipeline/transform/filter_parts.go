@@ -6,5 +6,11 @@ import (
 )
 
 func (s *filterSink) NewPart() *parts.Part[rdb.Sink] {
-	return parts.Wrap(s.dst, func(dst rdb.Sink) (rdb.Sink, func()) { return s.Wrap(dst), nil })
+	return parts.Wrap(s.dst, func(dst rdb.Sink) (rdb.Sink, func()) {
+		tally := new(Tally)
+		return s.newSink(dst, tally), func() {
+			s.tally.Join(tally)
+			*tally = Tally{}
+		}
+	})
 }

@@ -1,6 +1,7 @@
 package transform
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -78,6 +79,8 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 	if len(data) > 1 {
 		dst, passes = dataset.WithoutHints{Sink: dst}, append(passes, passPrologue)
 	}
+	opts.Tally = cmp.Or(opts.Tally, new(Tally))
+	defer opts.Tally.Close()
 	dst = opts.Wrap(dst)
 	stray := new(strays)
 	if opts.OnConflict == ConflictOwner {
@@ -88,6 +91,7 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 		stray.Sink, dst = dst, stray
 	}
 	for _, merge.pass = range append(passes, passWrite) {
+		opts.Tally.Restart(in.MemoryLimit())
 		stray.dropped = 0
 		for _, d := range data {
 			merge.input, stray.slots = d.Input(), d.Input().Slots()
