@@ -65,6 +65,8 @@ type Input struct {
 	shards []*Input
 	whole  *Input
 	slots  slot.Ranges
+	// end, unless it is zero, takes the place of the end that was asked for.
+	end time.Time
 }
 
 // settings are what the shards of an input share.

@@ -26,6 +26,8 @@ type Stream struct {
 	// Size is the bytes that Open gives, or 0 if that is unknown. A log that follows
 	// a base must have one, or it counts as empty.
 	Size int64
+	// Offset is that of the first byte of a log which is a piece of a longer one.
+	Offset int64
 	// Modified is when the data was written, or zero.
 	Modified time.Time
 	// Open starts a pass over the bytes. The result may be closed before its end.
@@ -66,6 +68,14 @@ func (in *Input) addPart(part *Part) {
 
 // rereadable reports whether each pass over the part starts anew.
 func (p *Part) rereadable() bool { return p.file != nil || p.stream != nil && !p.stream.Once }
+
+// start returns the offset of the part's first byte.
+func (p *Part) start() int64 {
+	if p.stream == nil {
+		return 0
+	}
+	return p.stream.Offset
+}
 
 // Modified returns when a part was last written, or zero if that is unknown.
 func (in *Input) Modified(part *Part) time.Time { return part.modified }

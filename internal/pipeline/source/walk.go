@@ -54,7 +54,7 @@ func (in *Input) WalkPart(part *Part, v Visitor) (err error) {
 	defer src.Close()
 	switch {
 	case part.Shape == ShapeAOF:
-		err = in.walkLog(part, src, 0, v)
+		err = in.walkLog(part, src, part.start(), v)
 	case part.Shape != ShapeJSONL:
 		err = in.walkDump(part, in.dumpStream(part, src), v)
 	case v.JSONL == nil:

@@ -1,0 +1,191 @@
+package archive
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/pipeline/source"
+)
+
+// Open is the source.Opener for archives. It gives the data that the History of the
+// input's context asks for, and by default the latest.
+func Open(in *source.Input) (opened bool, err error) {
+	ctx := in.Context()
+	a, err := Find(ctx, in.Path)
+	if a == nil || err != nil {
+		return false, err
+	}
+	in.Describe("archive")
+	if span, wanted := ctx.Value(commandsKey{}).(Span); wanted {
+		return true, a.addCommands(in, span)
+	}
+	h := dataset.HistoryIn(ctx)
+	chosen, err := a.choose(ctx, h, in.RenamedCommands())
+	if err != nil {
+		return true, err
+	}
+	if len(chosen.cuts) == 0 {
+		return true, a.refuse(never, "the latest moment")
+	}
+	for _, warning := range a.warnings(chosen, h) {
+		in.Warn(warning)
+	}
+	for _, cut := range chosen.cuts {
+		shard, moment := in, chosen.moment
+		if cut.Chain.Shard != "" {
+			shard = in.AddShard(a.Store.Locate(cut.Chain.Name), chosen.roster.slotsOf(cut.Chain.Shard))
+		}
+		if slices.Contains(chosen.lacking, cut.Chain.Shard) {
+			shard.EndAt(time.UnixMilli(moment).Add(time.Nanosecond)) // so that it is no whole second
+		} else if h.BeforeCommand != "" {
+			moment = 0
+		}
+		if err := a.addCut(shard, cut, moment); err != nil {
+			return true, err
+		}
+	}
+	return true, nil
+}
+
+// OpenCut returns the input that a base and its segments make.
+func (a *Archive) OpenCut(ctx context.Context, cut Cut, opts source.OpenOptions) (*source.Input, error) {
+	return source.Open(source.WithOpeners(ctx, func(in *source.Input) (bool, error) {
+		in.Describe("archive")
+		return true, a.addCut(in, cut, 0)
+	}), a.Path, opts)
+}
+
+func (a *Archive) logPath(c *Chain) string { return a.Store.Locate(logName(c.Name)) }
+
+// addCut adds a base and a log. Unless the moment is 0, the log shows the replay that
+// it starts no later than that, and goes beyond it.
+func (a *Archive) addCut(in *source.Input, cut Cut, moment int64) error {
+	err := in.AddStream(source.Stream{
+		Path: a.Store.Locate(cut.Base.Name()), Type: aof.Base, Shape: source.ShapeRDB, Compression: "zstd",
+		Size: cut.Base.Size, Modified: time.UnixMilli(cut.Base.To),
+		Open: func(ctx context.Context) (io.ReadCloser, error) { return a.openBase(ctx, cut.Base) },
+	})
+	var stamps []byte
+	if moment != 0 {
+		stamps = aof.AppendTimestampMilli(aof.AppendTimestampMilli(nil, moment), moment+1)
+	}
+	if err != nil {
+		return err
+	}
+	return in.AddStream(a.logStream(cut.Chain, cut.Base.Offset, cut.Log, stamps))
+}
+
+// logStream joins segments that start at an offset, and ends with some more bytes.
+func (a *Archive) logStream(c *Chain, offset int64, segments []Part, more []byte) source.Stream {
+	s := source.Stream{Path: a.logPath(c), Type: aof.Incr, Shape: source.ShapeAOF, Compression: "zstd", Offset: offset, Size: int64(len(more))}
+	for _, p := range segments {
+		s.Size, s.Modified = s.Size+p.Size, time.UnixMilli(p.To)
+	}
+	s.Open = func(ctx context.Context) (io.ReadCloser, error) {
+		log := a.OpenLog(ctx, segments)
+		return struct {
+			io.Reader
+			io.Closer
+		}{io.MultiReader(log, bytes.NewReader(more)), log}, nil
+	}
+	return s
+}
+
+// warnings says where the data may not be what the user expects.
+func (a *Archive) warnings(chosen selection, h dataset.History) (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, a.Path+": "+fmt.Sprintf(format, args...)) }
+	isLatest := chosen.moment == 0 && h.UntilOffset == nil
+	first, last, moving := int64(math.MaxInt64), int64(0), false
+	for _, cut := range chosen.cuts {
+		c := cut.Chain
+		if cut.has(Lost) {
+			warn("this data rests on a part of chain %s of which a repair could not keep all, so writes are missing from it", c.Name)
+		}
+		chains := a.ChainsOf(c.Shard)
+		if i := slices.Index(chains, c); isLatest && i > 0 && c.beganEmpty() && !a.wasRenewed(c) {
+			warn("the server had no keys when chain %s began. For its data from before, give --until %s",
+				c.Name, units.MilliTime(chains[i-1].Tip().To))
+		}
+		first, last = min(first, cut.Last().To), max(last, cut.Last().To)
+		moving = moving || c.movesKeysNear(cut.Last().To, chosen.moment)
+	}
+	if isLatest && last-first > 3*MaxIdle.Milliseconds() {
+		warn("its shards end at different moments, from %s to %s, and each is read to its own end", units.MilliTime(first), units.MilliTime(last))
+	}
+	if moving && len(chosen.cuts) > 1 {
+		warn("keys were moving between shards at this moment, so one may be in two shards or in none")
+	}
+	if len(chosen.lacking) > 0 {
+		warn("%s had no %s at that time, and so ends at %s, just before the first in another shard",
+			strings.Join(chosen.lacking, ", "), strings.ToUpper(h.BeforeCommand), units.MilliTime(chosen.moment))
+	}
+	return warnings
+}
+
+// wasRenewed reports a chain that began while another of its shard still went on.
+func (ix *Index) wasRenewed(c *Chain) bool {
+	return slices.ContainsFunc(ix.ChainsOf(c.Shard), func(old *Chain) bool { return old.Born < c.Born && old.Tip().To >= c.Born })
+}
+
+// movesKeysNear looks at a moment, or if that is 0 at the end of a cut.
+func (c *Chain) movesKeysNear(end, moment int64) bool {
+	const near = 100
+	if moment != 0 {
+		end = moment
+	}
+	return slices.ContainsFunc(c.Segments, func(p Part) bool { return p.Is(Moving) && Span{p.From - near, p.To + near}.Has(end) })
+}
+
+type commandsKey struct{}
+
+// WithCommands makes Open give only commands, and no base: those of all chains between
+// two times, and some around them. A zero time sets no bound.
+func WithCommands(ctx context.Context, since, until time.Time) context.Context {
+	span := Span{0, math.MaxInt64}
+	if !since.IsZero() {
+		span.From = since.UnixMilli()
+	}
+	if !until.IsZero() {
+		span.To = until.Add(time.Second).UnixMilli() // it may stand for its whole second
+	}
+	return context.WithValue(ctx, commandsKey{}, span)
+}
+
+func (a *Archive) addCommands(in *source.Input, span Span) error {
+	var streams []source.Stream
+	for _, c := range a.Kept() {
+		segments := slices.DeleteFunc(slices.Clone(c.Segments), func(p Part) bool { return p.To < span.From || p.From >= span.To })
+		for _, run := range runsOf(segments) {
+			streams = append(streams, a.logStream(c, run[0].Offset, run, nil))
+		}
+		if late := slices.DeleteFunc(slices.Clone(segments), func(p Part) bool { return !p.Is(Late) }); len(late) > 0 {
+			run := runsOf(late)[len(runsOf(late))-1]
+			in.Warn(fmt.Sprintf("%s: some commands reached the archiver late, and show the time of their arrival; the last of them ran between %s and %s",
+				a.logPath(c), units.MilliTime(run[0].From), units.MilliTime(run[len(run)-1].To)))
+		}
+		for _, hole := range c.holes() {
+			if len(Spans{hole}.intersect(Spans{span})) > 0 {
+				in.Warn(fmt.Sprintf("%s: the commands between %s and %s are missing", a.logPath(c), units.MilliTime(hole.From), units.MilliTime(hole.To)))
+			}
+		}
+	}
+	if len(streams) == 0 {
+		in.Warn(a.Path + " has nothing of that time; 'redisx inspect' shows which spans it has")
+		streams = append(streams, a.logStream(&Chain{}, 0, nil, nil))
+	}
+	for _, s := range streams {
+		if err := in.AddStream(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
