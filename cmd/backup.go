@@ -45,6 +45,7 @@ type backupFile struct {
 	SHA256        string               `json:"sha256"`
 	ReplicationID string               `json:"replication_id"`
 	Offset        *int64               `json:"offset"`
+	Scanned       bool                 `json:"scanned"`
 }
 
 func newBackupCommand() *cobra.Command {
@@ -54,10 +55,10 @@ func newBackupCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "backup URL -o OUT",
 		Short: "Take a snapshot from a running server or cluster",
-		Long: `Take a snapshot from a running Redis or Valkey, as a replica would. It is checked
-as it arrives, and OUT appears only if it is whole. For a cluster, OUT is a
-directory with one dump for each master. A name that ends in .gz, .zst or .lz4
-selects compression.
+		Long: `Take a snapshot from a running Redis or Valkey, as a replica would, or by SCAN and
+DUMP where that is refused. It is checked as it arrives, and OUT appears only if
+it is whole. For a cluster, OUT is a directory with one dump for each master. A
+name that ends in .gz, .zst or .lz4 selects compression.
 
 OUT may be s3://BUCKET/NAME, or - for standard output. It may hold the time in
 UTC, as %Y %m %d %H %M %S %F %T or %s. In a crontab, write each % as \%.
@@ -107,6 +108,7 @@ UTC, as %Y %m %d %H %M %S %F %T or %s. In a crontab, write each % as \%.
 	addEncryptFlag(cmd, &opts.Recipients)
 	addSeriesFlags(cmd, &opts, &out)
 	access.add(cmd)
+	addScanFlags(cmd, &opts.Read)
 	addJSONFlag(cmd)
 	return cmd
 }
@@ -147,7 +149,7 @@ func newBackupReport(cmd *cobra.Command, result *backup.Result) backupReport {
 	for _, s := range result.Snapshots {
 		file := backupFile{
 			File: durable.Join(result.Path, s.Name), Address: s.Endpoint.String(), Server: s.Header.Server, Release: s.Header.Release,
-			RDBVersion: s.Header.Format.Version, Keys: s.Keys, Bytes: s.Size, Checked: s.Checked,
+			RDBVersion: s.Header.Format.Version, Keys: s.Keys, Bytes: s.Size, Checked: s.Checked, Scanned: s.Scanned,
 			Size: s.Stored, SHA256: hex.EncodeToString(s.SHA256), ReplicationID: s.ReplicationID, Offset: s.Offset,
 		}
 		if store.IsURL(result.Path) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
@@ -163,13 +164,15 @@ func needsModules(r *verify.Report) bool {
 func nextCommand(path, target string, r *verify.Report) string {
 	damage := slices.DeleteFunc(slices.Clone(r.Findings), func(f verify.Finding) bool { return f.Severity != verify.SeverityDamage })
 	// A dump that lies beside the log is checked with it, but needs a repair of its own.
-	if len(damage) > 0 && r.Location != "" && !strings.HasPrefix(damage[0].File, r.Location) && r.Location != "." {
+	// So does a shard. A file in a tar file cannot be named.
+	apart := len(damage) > 0 && r.Location != "" && !strings.HasPrefix(damage[0].File, r.Location) && r.Location != "."
+	if (apart || len(damage) > 0 && r.Shape == mixed.ShapeShards) && durable.Exists(durable.OS, damage[0].File) {
 		path = damage[0].File
 	}
 	input := terminal.ShellWord(path)
 	convert := "redisx convert " + input + " -o OUT --target " + terminal.ShellWord(target)
 	switch {
-	case len(damage) == 1 && r.Tail != nil && r.Tail.Torn():
+	case len(damage) == 1 && r.Tail != nil && r.Tail.Torn() && durable.Exists(durable.OS, damage[0].File):
 		return "redisx aof-check --fix " + input
 	case len(damage) > 0 && !r.Unrepairable:
 		return "redisx repair " + input + " -o OUT"

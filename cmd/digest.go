@@ -52,7 +52,7 @@ expires but not when, and no consumer group, function or module content:
 				_, err := run.Merge(dividedDigester{&digester})
 				return err
 			})
-			if errors.As(err, new(*transform.Conflict)) {
+			if conflict, ok := errors.AsType[*transform.Conflict](err); ok && !conflict.AmongShards {
 				return refusedError{fmt.Errorf("%s has a repeated key, so no server loads it and it has no digest\nRun 'redisx check %s' to see which", args[0], terminal.ShellWord(args[0]))}
 			} else if err != nil {
 				return err

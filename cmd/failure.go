@@ -23,7 +23,7 @@ import (
 
 // printError prints an error on standard error, and also as JSON if that was asked for.
 func printError(cmd *cobra.Command, err error) {
-	text := advice.Text(err)
+	text := hidePasswordsIn(advice.Text(err))
 	if errors.Is(err, memcheck.ErrExhausted) && text == err.Error() {
 		text += "\nRaise --memory-limit, the container's limit or those of 'ulimit -v' and 'ulimit -d', or use a machine with more free memory"
 	}
@@ -126,7 +126,7 @@ func locateFailure(err error) (f failureJSON) {
 	} else if e, ok := errors.AsType[*replay.TooLargeError](err); ok {
 		f = failureJSON{File: e.Input, Key: jsonout.OptionalBytes(e.Key)}
 	} else if e, ok := errors.AsType[*fs.PathError](err); ok {
-		f.File = e.Path
+		f.File = hidePasswordsIn(e.Path)
 	}
 	if e, ok := errors.AsType[*mixed.DamageError](err); ok {
 		f.File = e.File

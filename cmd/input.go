@@ -1,9 +1,14 @@
 package cmd
 
 import (
+	"path/filepath"
+	"slices"
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/redisx/redisx/internal/base/progress"
+	"github.com/redisx/redisx/internal/format/shardindex"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/mixed"
 )
@@ -22,6 +27,21 @@ func openInput(cmd *cobra.Command, path string) (*mixed.Input, *progress.Bar, er
 	}
 	warn(cmd, in.Warnings...)
 	return in, bar, nil
+}
+
+// passOverShardIndex is for a shell whose DIR/* takes dot files too. Named alone, an
+// index stands for its directory.
+func passOverShardIndex(cmd *cobra.Command) {
+	if run := cmd.RunE; strings.Contains(cmd.Use, "INPUT...") {
+		cmd.RunE = func(cmd *cobra.Command, args []string) error {
+			return run(cmd, slices.DeleteFunc(slices.Clone(args), func(path string) bool {
+				isSibling := func(other string) bool {
+					return filepath.Dir(other) == filepath.Dir(path) && shardindex.IsShardName(filepath.Base(other))
+				}
+				return filepath.Base(path) == shardindex.Name && slices.ContainsFunc(args, isSibling)
+			}))
+		}
+	}
 }
 
 // openedInputs are INPUT arguments, each with its progress bar. Close them before printing.

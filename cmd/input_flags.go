@@ -11,6 +11,8 @@ import (
 
 	"github.com/redisx/redisx/internal/base/progress"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/remote/snapshot"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -20,6 +22,7 @@ type reading int
 const (
 	readsDumps reading = iota
 	readsLogs
+	describesAny
 	replaysLogs
 )
 
@@ -41,6 +44,17 @@ func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 			flags.Uint64Var(&opts.Origin.StreamIdmpMaxSize, "stream-idmp-maxsize", 0, "its setting of this name: `N` ids for each producer (default 100)")
 		})
 	}
+	var servers *snapshot.Options
+	if does == replaysLogs || does == describesAny {
+		servers = new(snapshot.Options)
+		addScanFlags(cmd, servers)
+		if cmd.Flags().Lookup("cacert") == nil {
+			new(accessFlags).add(cmd)
+		}
+		cmd.Flags().StringVar(&opts.PayloadKey, "key-name", "", "call the key of a DUMP payload `NAME` (default: the file's name)")
+	}
+	hideURLPasswords(cmd)
+	passOverShardIndex(cmd)
 	addFlagGroup(cmd, "Resources", func(flags *pflag.FlagSet) {
 		flags.Uint16Var(&threads, "threads", 0, "work on at most `N` cores (default: all that the process may use)")
 		parsedFlag(cmd, &opts.MemoryLimit, "memory-limit", parseMemoryLimit, "stay within `SIZE` of memory (default: 3/4 of what is free)")
@@ -48,7 +62,8 @@ func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 	refuseEmpty(cmd, "memory-limit")
 	beforeRun(cmd, func() error {
 		opts.Threads = int(threads)
-		cmd.SetContext(context.WithValue(cmd.Context(), openOptionsKey{}, opts))
+		ctx := source.WithOpeners(cmd.Context(), inputOpeners(cmd, servers)...)
+		cmd.SetContext(context.WithValue(ctx, openOptionsKey{}, opts))
 		return nil
 	})
 	return cmd

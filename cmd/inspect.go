@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -93,17 +94,41 @@ func describeHeader(h rdb.Header) string {
 	return fmt.Sprintf("%v, written by %s", h.Format, strings.TrimSpace(h.Server+" "+h.Release))
 }
 
-func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole bool) {
-	field := func(name, value string) { w.Line("%-10s%s", name, value) }
-	field("Input", in.Location)
-	if in.Shape == mixed.ShapeDir {
-		field("Kind", shapeNames[in.Shape]+", "+units.Size(in.Size))
+func printKind(field func(name, value string), in *source.Input) {
+	kind := in.Kind()
+	switch {
+	case in.Shape == mixed.ShapeShards:
+		field("Kind", kind+", "+units.Plural(len(in.Shards()), "shard"))
+		for _, shard := range in.Shards() {
+			field("  shard", filepath.Base(shard.Path)+" ("+describeShard(shard)+")")
+		}
+	case in.Shape == mixed.ShapeDir:
+		field("Kind", strings.TrimPrefix(kind+": "+shapeNames[in.Shape], ": ")+", "+units.Size(in.Size))
 		for _, part := range in.Parts {
 			field("  "+part.Type.String(), filepath.Base(part.Path)+" ("+describePart(part)+")")
 		}
-	} else {
-		field("Kind", describePart(in.Parts[0]))
+	case kind == "" || kind == source.KindTar:
+		field("Kind", strings.TrimPrefix(kind+": "+describePart(in.Parts[0]), ": "))
+	default:
+		field("Kind", kind)
 	}
+}
+
+func describeShard(shard *source.Input) string {
+	text := describePart(shard.Parts[0])
+	if len(shard.Parts) > 1 {
+		text = units.Plural(len(shard.Parts), "part") + ", " + units.Size(shard.Size)
+	}
+	if slots := shard.Slots(); slots != nil && !shard.SlotsGuessed() {
+		text += ", " + units.Plural(slots.Count(), "slot")
+	}
+	return text
+}
+
+func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole bool) {
+	field := func(name, value string) { w.Line("%-10s%s", name, value) }
+	field("Input", in.Location)
+	printKind(field, (*source.Input)(in))
 	if !whole {
 		field("Damaged", "the figures cover only what comes before the damage")
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -12,9 +13,9 @@ import (
 	"github.com/redisx/redisx/internal/base/writebehind"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
-	"github.com/redisx/redisx/mixed"
 )
 
 func isStdout(path string) bool { return path == "" || path == "-" }
@@ -27,17 +28,16 @@ func writeOutput(cmd *cobra.Command, path string, content filename.Content, forc
 	warn(cmd, filename.Warnings(path, content)...)
 	opts := durable.Options{Force: force}
 	for _, input := range inputs {
-		// Opening a pipe here would use it up.
-		if info, err := os.Stat(input); input == "-" || err == nil && !info.IsDir() && !info.Mode().IsRegular() {
+		// Opening a pipe here would use it up, and a URL has no files.
+		if info, err := os.Stat(input); input == "-" || err != nil && strings.Contains(input, "://") || err == nil && !info.IsDir() && !info.Mode().IsRegular() {
 			opts.Inputs = append(opts.Inputs, "-")
 			continue
 		}
-		in, err := mixed.Open(cmd.Context(), input, mixed.OpenOptions{})
+		files, err := source.FilesOf(cmd.Context(), input)
 		if err != nil {
 			return err
 		}
-		opts.Inputs = append(opts.Inputs, in.Files()...)
-		in.Close()
+		opts.Inputs = append(opts.Inputs, files...)
 	}
 	return createFile(cmd, path, opts, write)
 }

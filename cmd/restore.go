@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -46,7 +44,7 @@ them. With --replace, the last stays by default.
   redisx restore dump.rdb redis://db2 --replace --dry-run
   redisx restore appendonlydir redis://db2 --match 'cart:*' --replace
   redisx restore appendonlydir redis://db1 --match 't:acme:*' --before 14:57:19
-  redisx restore cluster-monday/* rediss://node1:7000 --rate 5000
+  redisx restore cluster-monday rediss://node1:7000 --rate 5000
   redisx restore old.rdb unix:///run/redis/redis.sock --strip-ttl --map-db 3:0`,
 		GroupID: groupLive,
 		Args:    inputArguments(2, -1),
@@ -56,7 +54,7 @@ them. With --replace, the last stays by default.
 			if err != nil {
 				return err
 			}
-			if err := f.parse(cmd, paths); err != nil {
+			if err := f.parse(cmd); err != nil {
 				return usageError(cmd, err)
 			}
 			return f.run(cmd, paths, to)
@@ -78,11 +76,8 @@ them. With --replace, the last stays by default.
 	return cmd
 }
 
-func (f *restoreFlags) parse(cmd *cobra.Command, paths []string) (err error) {
+func (f *restoreFlags) parse(cmd *cobra.Command) (err error) {
 	const largestPiece = 512 << 20
-	if slices.ContainsFunc(paths, func(path string) bool { return strings.Contains(path, "://") }) {
-		return errors.New("restore: only the last argument is a URL; to copy a server, run 'redisx backup' first")
-	}
 	if f.target != "" {
 		if f.opts.Target, err = target.Parse(f.target); err != nil {
 			return err
@@ -163,7 +158,11 @@ func catchInterrupt(cmd *cobra.Command) (_ context.Context, mayWrite *atomic.Boo
 
 func explainRefusedRestore(err error) error {
 	if conflict, ok := errors.AsType[*transform.Conflict](err); ok {
-		err = refusedError{fmt.Errorf("%s: %s\nAdd --on-conflict first or --on-conflict last to keep one of them", conflict.Input, conflict.Cause)}
+		choices := "--on-conflict first or --on-conflict last"
+		if conflict.AmongShards {
+			choices = "--on-conflict owner, first or last"
+		}
+		err = refusedError{fmt.Errorf("%s: %s\nAdd %s to keep one of them", conflict.Input, conflict.Cause, choices)}
 	} else if errors.As(err, new(*restore.NoRoomError)) {
 		err = refusedError{fmt.Errorf("%w\nRaise maxmemory, choose fewer keys with a filter, or add --ignore-maxmemory", err)}
 	}

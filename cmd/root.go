@@ -31,6 +31,9 @@ INPUT is a dump, a log, a preamble file, a manifest, an AOF directory, a
 server's data directory, a JSON Lines export, or - for standard input. Files may
 be compressed with gzip, zstd or LZ4. Content decides, never the name.
 
+INPUT may also be the URL of a server or cluster, the directory that backup or
+split wrote, a tar file of any directory, or one DUMP payload.
+
 ` + exitHelp,
 		Example: `  redisx inspect dump.rdb
   redisx check /var/lib/redis
@@ -55,7 +58,7 @@ be compressed with gzip, zstd or LZ4. Content decides, never the name.
 		withInputFlags(replaysLogs, newRewriteCommand()),
 		withInputFlags(replaysLogs, newConvertCommand()),
 		withInputFlags(replaysLogs, newSplitCommand()),
-		withInputFlags(readsLogs, newInspectCommand()),
+		withInputFlags(describesAny, newInspectCommand()),
 		withInputFlags(replaysLogs, newCheckCommand()),
 		withInputFlags(readsLogs, newAOFCheckCommand()),
 		withInputFlags(readsDumps, newRDBCheckCommand()),

@@ -53,6 +53,7 @@ const (
 //	Origin          Origin
 //	Threads         int                      by default, all that the process may use
 //	MemoryLimit     int64                    bytes; by default, what is free
+//	PayloadKey      string                   names the key of a DUMP payload
 type OpenOptions = source.OpenOptions
 
 // Origin says what a log does not hold about its server: its Release, such as

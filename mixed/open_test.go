@@ -184,7 +184,7 @@ func TestOpenDiagnoses(t *testing.T) {
 		{tree{"in/dump.rdb": ""}, ErrDamaged, "file is empty"},
 		{tree{"in/dump.rdb": strings.Repeat("\x00", 99)}, ErrDamaged, "header of the dump"},
 		{tree{"in": "[{}]"}, ErrNotRecognized, "JSON array"},
-		{tree{"in": "x" + strings.Repeat("\x00", 256) + "ustar\x00" + log}, ErrNotRecognized, "tar archive"},
+		{tree{"in": "x" + strings.Repeat("\x00", 256) + "ustar\x00" + log}, ErrDamaged, "tar archive"},
 		{tree{"in": "<" + log[1:] + log}, aof.ErrCorrupt, "offset 0"},
 		{tree{"in/notes": ""}, nil, "no dump"},
 	} {

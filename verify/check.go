@@ -68,14 +68,17 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 	if err != nil {
 		return nil, err
 	}
-	fsys := durable.From(ctx)
-	layout := datadir.Of(fsys, path)
+	return c.Report, c.surveyed(ctx, path, open)
+}
+
+func (c *checker) surveyed(ctx context.Context, path string, open mixed.OpenOptions) error {
+	layout := datadir.Of(durable.From(ctx), path)
 	if layout == nil {
-		return c.Report, c.path(ctx, path, open)
+		return c.path(ctx, path, open)
 	}
 	notes, err := survey(ctx, layout)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, note := range notes {
 		severity := SeverityNote
@@ -84,14 +87,14 @@ func CheckPath(ctx context.Context, path string, open mixed.OpenOptions, opts Ch
 		}
 		c.add(Finding{Severity: severity, Code: note.Code, File: note.Path, Offset: NoOffset, Message: note.Text})
 	}
-	if err := c.path(ctx, path, open); err != nil || layout.Dump == "" || layout.Dump == layout.Source() || dataset.GoesBack(opts.History) {
-		return c.Report, err
+	if err := c.path(ctx, path, open); err != nil || layout.Dump == "" || layout.Dump == layout.Source() || dataset.GoesBack(c.opts.History) {
+		return err
 	}
 	log := *c.Report
 	c.opts.MaxAge = 0 // a server loads the log, however old the dump is
 	err = c.path(ctx, layout.Dump, open)
 	c.Location, c.Shape, c.Tail, c.Written = log.Location, log.Shape, log.Tail, log.Written
-	return c.Report, err
+	return err
 }
 
 func survey(ctx context.Context, layout *datadir.Layout) ([]datadir.Note, error) {
@@ -132,6 +135,9 @@ func (c *checker) path(ctx context.Context, path string, open mixed.OpenOptions)
 		return c.damage(err)
 	}
 	defer in.Close()
+	if inner := (*source.Input)(in); inner.Kind() == source.KindTar && inner.Layout() != nil {
+		return c.surveyed(inner.Context(), inner.Layout().Dir, open)
+	}
 	return c.input(in)
 }
 
@@ -148,6 +154,10 @@ func (c *checker) input(in *mixed.Input) error {
 	c.ageVerdict((*source.Input)(in))
 	c.replayVerdict(in)
 	c.dependsOnData = false
+	c.noteWarnings((*source.Input)(in))
+	if err := c.shardsVerdict((*source.Input)(in)); err != nil {
+		return err
+	}
 	return c.targetVerdict(in)
 }
 
@@ -234,6 +244,9 @@ func (c *checker) damage(err error) error {
 				return nil
 			}
 		}
+	}
+	if !damage.Repairable() && damage.Advice() != "" {
+		f.Message += ". " + damage.Advice()
 	}
 	c.add(f)
 	return nil

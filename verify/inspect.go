@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/db/replay"
@@ -148,11 +150,12 @@ func InspectHistory(in *mixed.Input, h mixed.History) (*Summary, error) {
 
 type inspector struct {
 	*Summary
-	now    int64 // in Unix milliseconds
-	groups map[[2]int]*KeyGroup
-	recent [256]*KeyGroup           // by type, as the database rarely changes
-	names  map[string]*CommandCount // as the log spells them
-	module rdb.ModuleID
+	now       int64 // in Unix milliseconds
+	groups    map[[2]int]*KeyGroup
+	recent    [256]*KeyGroup           // by type, as the database rarely changes
+	names     map[string]*CommandCount // as the log spells them
+	module    rdb.ModuleID
+	libraries []uint64 // hashes of their code
 
 	pass      *replay.History
 	deletions *deletions.Finder
@@ -188,7 +191,11 @@ func (s *inspector) record(rec *rdb.Record) {
 	s.pass.NoteRecord(rec)
 	switch {
 	case rec.Kind == rdb.RecordFunction:
-		s.Data.Functions++
+		// Every shard of a cluster has the same libraries.
+		if code := xxh3.Hash(rec.Value); !slices.Contains(s.libraries, code) {
+			s.Data.Functions++
+			s.libraries = append(s.libraries[:min(len(s.libraries), maxNames)], code)
+		}
 	case rec.Kind == rdb.RecordAux && len(s.Aux) < maxNames && len(rec.Name)+len(rec.Value) <= maxAuxSize:
 		s.Aux[string(rec.Name)] = string(rec.Value)
 	}

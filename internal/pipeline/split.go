@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"io"
 	"path/filepath"
 	"slices"
 
@@ -8,8 +9,10 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/spill"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/format/shardindex"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/output"
 	"github.com/redisx/redisx/internal/pipeline/source"
@@ -41,11 +44,16 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 	written := output.ShardFiles(path, shards, j.wantedShape())
 	files := make([]durable.File, len(shards)) // a dry run has none
 	var dir *durable.Dir
+	var index durable.File
 	if !opts.DryRun {
 		if dir, err = durable.CreateDir(in.FS(), path, j.fileOptions()); err != nil {
 			return nil, nil, err
 		}
 		defer dir.Abort()
+		// Where files move in one by one among others, the index is to be the first.
+		if index, err = dir.Create(shardindex.Name); err != nil {
+			return nil, nil, err
+		}
 		for i, shard := range written {
 			if files[i], err = dir.Create(filepath.Base(shard.Path)); err != nil {
 				return nil, nil, err
@@ -54,7 +62,7 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 	}
 	// The data of a log needs most of the memory itself.
 	budget := spill.Share(in.MemoryLimit())
-	if in.Shape == source.ShapeRDB {
+	if in.Shards()[0].Shape == source.ShapeRDB {
 		budget *= 4
 	}
 	atOnce := output.ShardsAtOnce(j.wantedShape(), compression.Suffix(path), budget)
@@ -82,6 +90,9 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 		}
 	}
 	if dir != nil {
+		if err := writeIndex(index, written, files); err != nil {
+			return nil, nil, err
+		}
 		if err := dir.Commit(); err != nil {
 			return nil, nil, err
 		}
@@ -95,4 +106,21 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 		result.Warnings = append(result.Warnings, filename.StaleShards(dir.Others())...)
 	}
 	return result, written, nil
+}
+
+func writeIndex(dst io.Writer, written []output.ShardResult, files []durable.File) error {
+	var index []shardindex.Shard
+	for i, shard := range written {
+		info, err := files[i].Stat()
+		if err != nil {
+			return err
+		}
+		mark, err := shardindex.MarkOf(files[i], info.Size())
+		if err != nil {
+			return err
+		}
+		index = append(index, shardindex.Shard{File: filepath.Base(shard.Path), Slots: slot.RangesOf(shard.Slots), Mark: mark})
+	}
+	_, err := dst.Write(shardindex.Encode(index))
+	return err
 }

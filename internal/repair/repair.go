@@ -12,8 +12,10 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
+	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filename"
@@ -76,6 +78,10 @@ func (r *repairer) run(output string) (_ *RepairReport, err error) {
 	switch {
 	case r.in.Shape == source.ShapeJSONL:
 		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", r.in.Path)
+	case r.in.Shape == source.ShapeShards:
+		err = advice.Errorf("%s is a set of shards, which are repaired one at a time\nRun 'redisx check %s' to see which, and name its file", r.in.Path, terminal.ShellWord(r.in.Path))
+	case r.in.Kind() == source.KindPayload:
+		err = fmt.Errorf("%s is a sound DUMP payload, and needs no repair", r.in.Path)
 	case r.opts.InPlace && output != "":
 		err = errors.New("a repair in place has no output")
 	case r.opts.InPlace:
@@ -85,7 +91,7 @@ func (r *repairer) run(output string) (_ *RepairReport, err error) {
 	default:
 		err = r.file(output)
 	}
-	if err == nil {
+	if err == nil && r.in.Kind() == "" {
 		r.report.Install, err = install.Commands(r.in.FS(), r.swaps)
 	}
 	r.report.Shape = r.in.Shape

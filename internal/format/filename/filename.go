@@ -5,12 +5,12 @@ package filename
 import (
 	"fmt"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
+	"github.com/redisx/redisx/internal/format/shardindex"
 )
 
 // Content is what an output holds, spelled as the value of --format where there is one.
@@ -109,16 +109,13 @@ func read(path string) (format string, broken []string) {
 	}
 }
 
-// shardName fits the files of a split by count or by nodes, and of a cluster's backup.
-var shardName = regexp.MustCompile(`^(shard-\d+|slot-\d+|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?(\.age)?$`)
-
 // IsShard reports whether a name is one that split or backup gives to a shard.
-func IsShard(name string) bool { return shardName.MatchString(name) }
+func IsShard(name string) bool { return shardindex.IsShardName(name) }
 
 // StaleShards warns of those among some files that an earlier split or backup may
 // have left. A name is no proof of that, so the files stay.
 func StaleShards(others []string) []string {
-	stale := slices.DeleteFunc(slices.Clone(others), func(name string) bool { return !shardName.MatchString(name) })
+	stale := slices.DeleteFunc(slices.Clone(others), func(name string) bool { return !IsShard(name) })
 	if len(stale) == 0 {
 		return nil
 	}

@@ -36,6 +36,8 @@ type Result struct {
 	Change lineends.Change
 	// Pointer says that an Unknown file only stands for one that Git LFS keeps.
 	Pointer bool
+	// Tar says that an Unknown file is a tar archive.
+	Tar bool
 	// Looks says what an Unknown file seems to be.
 	Looks string
 	// HeadLost says that a file taken for a Log does not start as one.
@@ -64,7 +66,7 @@ func Identify(head []byte) Result {
 	}
 	// One damaged byte can imitate a short magic.
 	if looks := otherFormat(head); looks != "" && (isTar(head) || !startsDamaged(head)) {
-		return Result{Looks: looks}
+		return Result{Looks: looks, Tar: isTar(head)}
 	}
 	if magic := dumpMagic.Find(head); magic != nil || cutMagic.Match(head) {
 		aux := head[len(magic):min(len(head), 512)]
@@ -155,7 +157,7 @@ func startsDamaged(head []byte) bool {
 
 func otherFormat(head []byte) string {
 	if isTar(head) {
-		return "it is a tar archive; extract it first"
+		return "it is a tar archive within another; extract it first"
 	}
 	for _, format := range []struct{ magic, looks string }{
 		{"PK\x03\x04", "it is a zip archive; extract it first"},

@@ -50,15 +50,8 @@ func EvenShards(count int) ([]Shard, error) {
 		return nil, err
 	}
 	shards := make([]Shard, count)
-	// Single precision gives the same rounding as there.
-	share, reached, first := float32(slot.Count)/float32(count), float32(0), 0
-	for i := range shards {
-		last := max(int(float64(reached+share-1)+0.5), first)
-		if i == count-1 {
-			last = slot.Count - 1
-		}
-		shards[i] = Shard{Name: fmt.Sprintf("shard-%0*d", len(strconv.Itoa(count-1)), i), Slots: []SlotRange{{first, last}}}
-		reached, first = reached+share, last+1
+	for i, slots := range slot.Even(count) {
+		shards[i] = Shard{Name: fmt.Sprintf("shard-%0*d", len(strconv.Itoa(count-1)), i), Slots: []SlotRange{SlotRange(slots)}}
 	}
 	return shards, nil
 }

@@ -34,8 +34,9 @@ type DamageError struct {
 	// *rdb.FormatError or an *aof.FormatError.
 	Err error
 
-	part  *Part // nil if Directory is set
-	final bool  // repair cannot help
+	part  *Part  // nil if Directory is set
+	final bool   // repair cannot help
+	next  string // what to do then
 }
 
 func (e *DamageError) Error() string { return e.Err.Error() }
@@ -44,7 +45,7 @@ func (e *DamageError) Error() string { return e.Err.Error() }
 func (e *DamageError) Advice() string {
 	input := terminal.ShellWord(e.Input)
 	if e.final {
-		return ""
+		return e.next
 	}
 	if errors.Is(e.Err, aof.ErrTruncated) && e.part != nil && e.part.plain() && !e.part.piped && e.part.Conversion == "" {
 		return fmt.Sprintf("Run 'redisx aof-check --fix %s' to cut a torn tail, or 'redisx repair %[1]s -o OUT' to keep all that can be read", input)
@@ -81,6 +82,12 @@ func DamagedPart(walkErr error) *Part {
 func Unrepairable(damage *DamageError) error {
 	damage.final = true
 	return damage
+}
+
+// adviseOn marks damage that something other than a repair may mend.
+func adviseOn(damage *DamageError, next string) error {
+	damage.next = next
+	return Unrepairable(damage)
 }
 
 // NotRecognized returns the error for a file of an unknown kind.

@@ -9,11 +9,13 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/tarfs"
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
@@ -62,9 +64,12 @@ type Input struct {
 	idleDirs []string
 
 	// A set of shards has shards, and each of them has a whole and slots.
-	shards []*Input
-	whole  *Input
-	slots  slot.Ranges
+	shards                     []*Input
+	whole                      *Input
+	slots                      slot.Ranges
+	slotsGuessed, lookedBeside bool
+	// containers are the files that are read and are no parts, such as a tar file.
+	containers []string
 	// end, unless it is zero, takes the place of the end that was asked for.
 	end time.Time
 }
@@ -78,6 +83,7 @@ type settings struct {
 	// renamed has the real names of commands by their aliases in lower case.
 	renamed     map[string]string
 	origin      Origin
+	payloadKey  string
 	threads     int
 	memoryLimit int64
 }
@@ -116,7 +122,10 @@ type Part struct {
 
 // Files returns the paths of all that the input reads, the manifest included.
 func (in *Input) Files() []string {
-	var paths []string
+	paths := slices.Clone(in.containers)
+	if in.kind == KindTar {
+		return paths
+	}
 	if in.ManifestPath != "" {
 		paths = append(paths, in.ManifestPath)
 	}
@@ -156,7 +165,7 @@ func (in *Input) Rereadable() bool { return in.Parts[0].rereadable() }
 // damaged, use gets what comes before, after warn has been told.
 func (in *Input) View(part *Part, warn func(error), use func(data []byte) error) (err error) {
 	file, size := part.file, part.Size
-	if !part.plain() {
+	if _, inTar := in.fsys.(*tarfs.FS); inTar || !part.plain() {
 		file, size, err = in.unpackToScratch(part)
 		if packing, ok := errors.AsType[*compression.DamageError](err); ok {
 			warn(packing)

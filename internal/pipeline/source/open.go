@@ -17,6 +17,7 @@ import (
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/internal/format/filetype"
+	"github.com/redisx/redisx/internal/format/shardindex"
 )
 
 // OpenOptions adjust Open.
@@ -40,6 +41,9 @@ type OpenOptions struct {
 	// MemoryLimit bounds the resident memory of work on the input, in bytes. By
 	// default it follows what the machine and the container have free.
 	MemoryLimit int64
+	// PayloadKey names the key of an input that is a DUMP payload. By default that is
+	// the name of the file, less a suffix such as .dump, or "payload" for a pipe.
+	PayloadKey string
 }
 
 // Open opens any input, for reading only. In a data directory it takes what a
@@ -69,7 +73,7 @@ func (in *Input) openLocated() error {
 	switch {
 	case len(in.Parts) == 0:
 		return in.openDir()
-	case in.Parts[0].Type == 0 && in.Parts[0].sniffed.Kind == filetype.Unknown:
+	case in.Shape != ShapeShards && in.Parts[0].Type == 0 && in.Parts[0].sniffed.Kind == filetype.Unknown:
 		return NotRecognized(in.Parts[0])
 	}
 	return nil
@@ -90,24 +94,61 @@ func New(ctx context.Context, path string, opts OpenOptions) *Input {
 	}
 	return &Input{Path: path, Location: path, settings: settings{
 		ctx: ctx, fsys: durable.From(ctx), progress: opts.Progress,
-		origin: opts.Origin, exact: opts.Exact, renamed: renamed, threads: opts.Threads, memoryLimit: opts.MemoryLimit,
+		payloadKey: opts.PayloadKey, origin: opts.Origin, exact: opts.Exact, renamed: renamed, threads: opts.Threads, memoryLimit: opts.MemoryLimit,
 	}}
 }
 
 // Locate opens an input of one file, or finds an AOF directory and its manifest.
 func (in *Input) Locate(stdin io.Reader) error {
-	if opened, err := in.askOpeners(); opened {
-		return err
+	opened, err := in.askOpeners()
+	if !opened {
+		err = in.locatePath(in.Path, stdin)
 	}
-	located, err := durable.Locate(in.fsys, in.Path)
+	switch {
+	case err != nil || len(in.Parts) != 1 || in.Shape == ShapeDir || in.Shape == ShapeShards:
+		return err
+	case in.Parts[0].sniffed.Tar:
+		return in.locateInTar()
+	}
+	return in.openIfPayload()
+}
+
+// FilesOf returns the Files of a local input, without unpacking a tar file for that.
+func FilesOf(ctx context.Context, path string) ([]string, error) {
+	in := New(ctx, path, OpenOptions{})
+	defer in.Close()
+	opened, err := in.askOpeners()
+	if !opened {
+		err = in.locatePath(path, nil)
+	}
+	if err == nil && len(in.Parts) == 0 {
+		err = in.openDir()
+	}
+	return in.Files(), err
+}
+
+func (in *Input) locatePath(path string, stdin io.Reader) error {
+	located, err := durable.Locate(in.fsys, path)
 	if err != nil {
 		return err
 	}
-	if located == "-" && in.Path != "-" {
+	if located == "-" && path != "-" {
 		located = "./-"
 	}
 	in.Location = located
-	if info, err := in.fsys.Stat(located); in.Path != "-" && err == nil && info.IsDir() {
+	info, err := in.fsys.Stat(located)
+	isDir, isIndex := path != "-" && err == nil && info.IsDir(), err == nil && filepath.Base(located) == shardindex.Name
+	if isIndex {
+		located = filepath.Dir(located)
+	}
+	if isDir || isIndex {
+		shards, err := in.findShards(located, isIndex)
+		if err != nil {
+			return err
+		}
+		if shards != nil {
+			return in.openShards(shards)
+		}
 		layout, err := datadir.Find(in.fsys, located)
 		if err != nil {
 			return err

@@ -1,6 +1,9 @@
 package source
 
-import "github.com/redisx/redisx/internal/encoding/slot"
+import (
+	"github.com/redisx/redisx/internal/encoding/slot"
+	"github.com/redisx/redisx/internal/format/shardindex"
+)
 
 // AddShard makes the input a set of shards, and returns a new one, to which parts are
 // to be added before the next shard is. Each must be able to be read more than once.
@@ -22,8 +25,19 @@ func (in *Input) Shards() []*Input {
 	return in.shards
 }
 
-// Slots returns those that a shard owns, or nil if they are unknown.
-func (in *Input) Slots() slot.Ranges { return in.slots }
+// Slots returns those that a shard owns, or nil if they are unknown. A file that was
+// named by itself is a shard if it lies in a directory of them.
+func (in *Input) Slots() slot.Ranges {
+	if in.whole == nil && !in.lookedBeside {
+		var listed shardindex.Shard
+		listed, in.slotsGuessed = in.slotsBeside()
+		in.slots, in.lookedBeside = listed.Slots, true
+	}
+	return in.slots
+}
+
+// SlotsGuessed reports that Slots has gone by the names of files alone.
+func (in *Input) SlotsGuessed() bool { return in.slotsGuessed }
 
 // outermost returns the input that the user has named.
 func (in *Input) outermost() *Input {

@@ -94,7 +94,9 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 		opts.Tally.Restart(in.MemoryLimit())
 		stray.dropped = 0
 		for _, d := range data {
-			merge.input, stray.slots = d.Input(), d.Input().Slots()
+			if merge.input = d.Input(); stray.found {
+				stray.slots = d.Input().Slots()
+			}
 			if err := d.Feed(dst); err != nil && !errors.Is(err, errPrologueEnded) {
 				return 0, err
 			}

@@ -36,18 +36,24 @@ func findStrays(data []*dataset.Data) (*strays, error) {
 		}
 	}
 	s := &strays{keys: spill.NewTable(spill.Share(data[0].Input().MemoryLimit()))}
+	var alone int64
 	err := s.survey(data, func(id xxh3.Uint128, owned bool) {
 		if !owned {
 			s.keys.Set(id, strayAlone)
 			s.found = true
+			alone++
 		}
 	})
 	if err == nil && s.found {
 		err = s.survey(data, func(id xxh3.Uint128, owned bool) {
 			if owned && s.keys.Get(id) != 0 {
 				s.keys.Set(id, strayOutranked)
+				alone--
 			}
 		})
+	}
+	if in := data[0].Input(); err == nil && alone > 0 && in.SlotsGuessed() {
+		err = fmt.Errorf("%s has no index beside it, and the keys show that the shards' slots are not those that their names suggest, so their owners are unknown", in.Path)
 	}
 	if err != nil {
 		s.keys.Close()

@@ -9,16 +9,17 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/filename"
+	"github.com/redisx/redisx/internal/format/shardindex"
 	"github.com/redisx/redisx/internal/remote/endpoint"
-	"github.com/redisx/redisx/internal/remote/link"
+	"github.com/redisx/redisx/internal/remote/snapshot"
 	"github.com/redisx/redisx/internal/remote/store"
 )
 
@@ -28,6 +29,8 @@ type Options struct {
 	Force bool
 	// Single takes the server alone, even if it is part of a cluster.
 	Single bool
+	// Read says how the servers are read.
+	Read snapshot.Options
 	// Stdout takes the dump if the output is "-".
 	Stdout io.Writer
 	// Recipients, if there are any, are those who can decrypt the dumps.
@@ -115,10 +118,13 @@ func (j *job) locate(ctx context.Context) (err error) {
 
 func (j *job) take(ctx context.Context) error {
 	if !j.Single {
-		if masters, err := clusterMasters(ctx, j.from); err != nil {
+		switch cluster, err := snapshot.FindCluster(ctx, j.from); {
+		case errors.Is(err, snapshot.ErrUnidentified):
+			return advice.Errorf("%w\nAdd --single to back up this server alone", err)
+		case err != nil:
 			return err
-		} else if masters != nil {
-			return j.takeCluster(ctx, masters)
+		case cluster != nil:
+			return j.takeCluster(ctx, cluster)
 		}
 	}
 	file, err := j.createFile(ctx)
@@ -128,7 +134,7 @@ func (j *job) take(ctx context.Context) error {
 	defer file.Abort()
 	j.Snapshots = []Snapshot{{Master: endpoint.Master{Endpoint: j.from}}}
 	var received int64
-	err = j.Snapshots[0].take(ctx, file, j.packing, func(more, total int64) {
+	err = j.Snapshots[0].take(ctx, file, j.Read, j.packing, func(more, total int64) {
 		received += more
 		j.Progress(received, total)
 	})
@@ -138,7 +144,7 @@ func (j *job) take(ctx context.Context) error {
 	if err := j.guard(j.Snapshots, j.last); err != nil {
 		return err
 	}
-	j.Warn(j.nameWarnings(filename.Dump))
+	j.Warn(append(j.Snapshots[0].warnings, j.nameWarnings(filename.Dump)...))
 	return file.Commit()
 }
 
@@ -159,25 +165,7 @@ func (j *job) nameWarnings(content filename.Content) []string {
 	return filename.Warnings(j.Path, content)
 }
 
-// clusterMasters returns the masters of the server's cluster, or none if it is
-// in no cluster.
-func clusterMasters(ctx context.Context, e endpoint.Endpoint) ([]endpoint.Master, error) {
-	conn, err := e.Connect(ctx)
-	if err != nil {
-		return nil, e.Wrap(err)
-	}
-	defer conn.Close()
-	info, err := endpoint.Identify(conn)
-	if link.IsDenied(err) {
-		err = fmt.Errorf("INFO: %s\nWithout it a cluster cannot be recognised; add --single to back up this server alone", e.Scrub(err.Error()))
-	}
-	if err != nil || !info.IsCluster() {
-		return nil, e.Wrap(err)
-	}
-	return e.Masters(conn)
-}
-
-func (j *job) takeCluster(ctx context.Context, masters []endpoint.Master) error {
+func (j *job) takeCluster(ctx context.Context, cluster *snapshot.Cluster) error {
 	if j.place == nil {
 		return advice.Errorf("%s is part of a cluster, whose backup is a directory and cannot be piped\nName a directory with -o, or add --single to take this server alone", j.from)
 	}
@@ -186,15 +174,8 @@ func (j *job) takeCluster(ctx context.Context, masters []endpoint.Master) error 
 		return err
 	}
 	defer dir.Abort()
-	if err := j.takeShards(ctx, masters, dir); err != nil {
+	if err := j.takeShards(ctx, cluster, dir); err != nil {
 		return err
-	}
-	after, err := clusterMasters(ctx, j.from)
-	if err != nil {
-		return err
-	}
-	if !slices.EqualFunc(masters, after, func(a, b endpoint.Master) bool { return slices.Equal(a.Slots, b.Slots) }) {
-		return errors.New("slots moved during the backup, so keys could be missing from it; run it again once resharding is over")
 	}
 	if err := j.guard(j.Snapshots, j.last); err != nil {
 		return err
@@ -206,34 +187,51 @@ func (j *job) takeCluster(ctx context.Context, masters []endpoint.Master) error 
 	return nil
 }
 
-// takeShards asks all masters at once, so that their snapshots are close in time.
-func (j *job) takeShards(ctx context.Context, masters []endpoint.Master, dir folder) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	var takers sync.WaitGroup
-	var received atomic.Int64
-	progress := func(more, _ int64) { j.Progress(received.Add(more), 0) }
-	suffix := j.packing.suffix
+// takeShards writes a dump for each master, and an index of them.
+func (j *job) takeShards(ctx context.Context, cluster *snapshot.Cluster, dir folder) error {
+	// Where files move in one by one among others, the index is to be the first.
+	indexFile, err := dir.Create(shardindex.Name)
+	if err != nil {
+		return err
+	}
+	suffix := ".rdb" + j.packing.suffix
 	if len(j.Recipients) > 0 {
 		suffix += compression.EncryptedSuffix
 	}
-	j.Snapshots = make([]Snapshot, len(masters))
-	for i, master := range masters {
-		snapshot := &j.Snapshots[i]
-		*snapshot = Snapshot{Master: master, Name: fmt.Sprintf("slot-%05d.rdb%s", master.Slots[0].First, suffix)}
-		file, err := dir.Create(snapshot.Name)
-		if err != nil {
-			cancel(err)
-			break
+	files := make([]io.Writer, len(cluster.Masters))
+	for i, master := range cluster.Masters {
+		j.Snapshots = append(j.Snapshots, Snapshot{Master: master, Name: shardName(master, i) + suffix})
+		if files[i], err = dir.Create(j.Snapshots[i].Name); err != nil {
+			return err
 		}
-		takers.Go(func() {
-			if err := snapshot.take(ctx, file, j.packing, progress); err != nil {
-				cancel(err)
-			}
-		})
 	}
-	takers.Wait()
-	return context.Cause(ctx)
+	var received atomic.Int64
+	progress := func(more, _ int64) { j.Progress(received.Add(more), 0) }
+	index := make([]shardindex.Shard, len(files))
+	err = cluster.Each(ctx, func(ctx context.Context, i int) error {
+		var marker shardindex.Marker
+		s := &j.Snapshots[i]
+		err := s.take(ctx, io.MultiWriter(files[i], &marker), j.Read, j.packing, progress)
+		index[i] = shardindex.Shard{File: s.Name, Slots: slot.RangesOf(s.Slots), Mark: marker.Mark()}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	for _, s := range j.Snapshots {
+		j.Warn(s.warnings)
+	}
+	j.Warn(cluster.Warnings)
+	_, err = indexFile.Write(shardindex.Encode(index))
+	return err
+}
+
+// shardName goes by a master's first slot. One that is only importing has none.
+func shardName(master endpoint.Master, index int) string {
+	if len(master.Slots) == 0 {
+		return fmt.Sprintf("shard-%d", index)
+	}
+	return fmt.Sprintf("slot-%05d", master.Slots[0].First)
 }
 
 func (j *job) prune(ctx context.Context) (err error) {

@@ -11,8 +11,7 @@ import (
 
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/remote/endpoint"
-	"github.com/redisx/redisx/internal/remote/follow"
-	"github.com/redisx/redisx/internal/remote/link"
+	"github.com/redisx/redisx/internal/remote/snapshot"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -32,6 +31,10 @@ type Snapshot struct {
 	Offset        *int64
 	// Checked is false for a format that is too new to read. It is kept all the same.
 	Checked bool
+	// Scanned says that it was read by SCAN, and so is of no single moment.
+	Scanned bool
+
+	warnings []string
 }
 
 // packing is what is done to a dump on its way to a file.
@@ -42,36 +45,14 @@ type packing struct {
 }
 
 // take writes the snapshot of s.Endpoint to dst.
-func (s *Snapshot) take(ctx context.Context, dst io.Writer, how packing, progress func(more, total int64)) error {
-	from := s.Endpoint
-	conn, err := from.Connect(ctx)
+func (s *Snapshot) take(ctx context.Context, dst io.Writer, read snapshot.Options, how packing, progress func(more, total int64)) error {
+	dump, err := snapshot.Open(ctx, s.Endpoint, read)
 	if err != nil {
-		return from.Wrap(err)
+		return err
 	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, conn.Close)()
-	dump, size, err := requestSnapshot(conn)
-	if err != nil {
-		return from.Wrap(err)
-	}
-	return s.save(dst, how, dump, func(more int64) { progress(more, size) })
-}
-
-// requestSnapshot returns the dump, and its size or 0 if that is not yet known.
-func requestSnapshot(conn *link.Conn) (io.Reader, int64, error) {
-	if err := follow.Introduce(conn, "rdb-only", "1"); err != nil {
-		return nil, 0, err
-	}
-	if err := conn.Send("SYNC"); err != nil {
-		return nil, 0, fmt.Errorf("SYNC: %w", err)
-	}
-	dump, size, err := conn.Snapshot()
-	if errors.Is(err, link.ErrNoSnapshot) {
-		return nil, 0, fmt.Errorf("%w\nIt has to allow SYNC, which most hosted services do not", err)
-	} else if err != nil {
-		return nil, 0, fmt.Errorf("SYNC: %w", err)
-	}
-	return dump, size, nil
+	defer dump.Close()
+	s.Scanned, s.warnings = dump.Scanned, dump.Warnings
+	return s.save(dst, how, dump, func(more int64) { progress(more, dump.Size) })
 }
 
 // save checks, compresses and encrypts a dump as it arrives.
@@ -99,8 +80,12 @@ func (s *Snapshot) save(dst io.Writer, how packing, dump io.Reader, progress fun
 	if closeErr := packed.Close(); writeErr != nil || err == nil && closeErr != nil {
 		return cmp.Or(writeErr, closeErr)
 	}
+	// A failure of the link names the server already.
+	if errors.As(err, new(*rdb.FormatError)) || errors.Is(err, rdb.ErrCorrupt) {
+		err = s.Endpoint.Wrap(fmt.Errorf("snapshot: %w", err))
+	}
 	if err != nil {
-		return &snapshotError{s.Endpoint.Wrap(fmt.Errorf("snapshot: %w", err))}
+		return &snapshotError{err}
 	}
 	err = sealed.Close()
 	s.SHA256 = hash.Sum(nil)

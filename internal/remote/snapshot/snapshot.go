@@ -10,8 +10,8 @@ import (
 	"os"
 	"strings"
 
-	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/internal/remote/scan"
 )
@@ -108,14 +108,12 @@ func replicate(ctx context.Context, server endpoint.Endpoint) (*Dump, error) {
 // request returns the dump, and its size or 0 if that is not yet known. alone says that
 // the server keeps no stream of writes to send after it.
 func request(conn *link.Conn) (dump io.Reader, size int64, alone bool, err error) {
-	// Valkey writes the format of its replica's release. A server that lacks an
-	// option refuses it, which does no harm.
-	releases := target.All()
-	var reply string
-	for _, option := range [][2]string{{"capa", "eof"}, {"version", releases[len(releases)-1].Release() + ".0"}, {"rdb-only", "1"}} {
-		if reply, err = conn.Call("REPLCONF", option[0], option[1]); err != nil {
-			return nil, 0, false, err
-		}
+	if err := follow.Introduce(conn, "capa", "psync2"); err != nil {
+		return nil, 0, false, err
+	}
+	reply, err := conn.Call("REPLCONF", "rdb-only", "1")
+	if err != nil {
+		return nil, 0, false, err
 	}
 	if err = conn.Send("SYNC"); err == nil {
 		dump, size, err = conn.Snapshot()
