@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -86,6 +87,7 @@ func TestS3(t *testing.T) {
 		"contract": func(t *testing.T, server *redistest.S3) { checkContract(t, bucketFor(t, server, testLimits, nil)) },
 		"pages":    listsAllPages, "parts": uploadsInParts, "lost answers": survivesLostAnswers, "dialects": copesWithDialects,
 		"resume": resumesDownloads, "hang": endsHungRequests, "errors": tellsErrorsApart, "profile": followsTheProfile,
+		"inputs": readsInputs, "outage": tellsOutageFromEnd,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server) })
 	}
@@ -229,9 +231,7 @@ func resumesDownloads(t *testing.T, server *redistest.S3) {
 	b := bucketFor(t, server, testLimits, func(w http.ResponseWriter, r *http.Request, pass http.HandlerFunc) {
 		whole := httptest.NewRecorder()
 		pass(whole, r)
-		for name, values := range whole.Header() {
-			w.Header()[name] = values
-		}
+		maps.Copy(w.Header(), whole.Header())
 		w.WriteHeader(whole.Code)
 		_, _ = w.Write(whole.Body.Next(15_000))
 	})

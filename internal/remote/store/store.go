@@ -126,14 +126,15 @@ func checkName(name string) error {
 }
 
 // kindError is an error that matches one of the kinds above, or with a nil kind
-// none of them, whatever its cause matches.
+// none of them, whatever its cause matches. Nor does a connection that has ended
+// pass for an object that has.
 type kindError struct{ kind, cause error }
 
 func (e *kindError) Error() string { return e.cause.Error() }
 
 func (e *kindError) Is(target error) bool {
-	if target == ErrNotFound || target == ErrExists || target == ErrUnavailable { //nolint:errorlint // this is the comparison that errors.Is asks for
-		return target == e.kind //nolint:errorlint // as above
+	if slices.Contains([]error{ErrNotFound, ErrExists, ErrUnavailable, io.EOF, io.ErrUnexpectedEOF}, target) {
+		return target == e.kind //nolint:errorlint // this is the comparison that errors.Is asks for
 	}
 	return errors.Is(e.cause, target)
 }
