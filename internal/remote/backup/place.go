@@ -46,7 +46,13 @@ func findPlace(ctx context.Context, out string, demandPattern bool) (p *place, e
 		if err != nil && strings.Contains(rest, "%Y") {
 			p.warnings = []string{fmt.Sprintf("%s is taken as it is written, since %v", out, err)}
 		}
-		p.root, rest = path.Split(root + rest)
+		whole := root + rest
+		if name := path.Base(whole); (name == "." || name == "..") && !store.IsURL(out) { // which no listing has
+			if whole, err = durable.Abs(whole); err != nil {
+				return nil, err
+			}
+		}
+		p.root, rest = path.Split(whole)
 		p.pattern = literalPattern(rest)
 	}
 	if !store.IsURL(out) {
@@ -54,7 +60,7 @@ func findPlace(ctx context.Context, out string, demandPattern bool) (p *place, e
 		return p, err
 	}
 	if p.root == "s3://" || !store.IsURL(p.root) {
-		return nil, fmt.Errorf("%s names no object; give s3://BUCKET/NAME", out)
+		return nil, errors.New("the output names no object; give s3://BUCKET/NAME") // and is not quoted, as it may hold a key
 	}
 	p.bucket, err = store.OpenBucket(p.root)
 	p.files = p.bucket
