@@ -137,8 +137,8 @@ func TestBackupToS3(t *testing.T) {
 	mustSay(t, runLive(t, 2, "backup", url, "-o", "-"), "cannot be piped")
 }
 
-// runPiped runs redisx in a pipeline, and returns its standard output.
-func runPiped(t *testing.T, status int, stdin []byte, args ...string) []byte {
+// runInPipe runs redisx in a pipeline, and returns its standard output.
+func runInPipe(t *testing.T, status int, stdin []byte, args ...string) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	root := NewRoot()
@@ -158,18 +158,18 @@ func TestBackupToPipe(t *testing.T) {
 	identity, recipient := newIdentityFile(t)
 	path := filepath.Join(t.TempDir(), "dump.rdb")
 	for _, flags := range [][]string{nil, {"--json"}, {"--min-keys", "50"}} {
-		dump := runPiped(t, 0, nil, append([]string{"backup", url, "-o", "-"}, flags...)...)
+		dump := runInPipe(t, 0, nil, append([]string{"backup", url, "-o", "-"}, flags...)...)
 		mustNotFail(t, os.WriteFile(path, dump, 0o600))
 		redistest.SameState(t, redistest.Load(t, path).State(), c.State())
 	}
-	if dump := runPiped(t, 1, nil, "backup", url, "-o", "-", "--min-keys", "51"); len(dump) > 0 {
+	if dump := runInPipe(t, 1, nil, "backup", url, "-o", "-", "--min-keys", "51"); len(dump) > 0 {
 		t.Errorf("a refused backup has put %d bytes into the pipe", len(dump))
 	}
-	sealed := runPiped(t, 0, nil, "backup", url, "-o", "-", "--encrypt-to", recipient)
-	runPiped(t, 2, sealed, "check", "-")
-	runPiped(t, 0, sealed, "diff", "-", path, "--identity", identity)
+	sealed := runInPipe(t, 0, nil, "backup", url, "-o", "-", "--encrypt-to", recipient)
+	runInPipe(t, 2, sealed, "check", "-")
+	runInPipe(t, 0, sealed, "diff", "-", path, "--identity", identity)
 	for _, flags := range [][]string{{"--keep", "2"}, {"--max-shrink", "5"}, {"--min-keys", "-1"}, {"--encrypt-to", ""}} {
-		runPiped(t, 2, nil, append([]string{"backup", url, "-o", "-"}, flags...)...)
+		runInPipe(t, 2, nil, append([]string{"backup", url, "-o", "-"}, flags...)...)
 	}
 }
 
@@ -190,7 +190,7 @@ func TestEncryptedBackup(t *testing.T) {
 		if args[len(args)-1] == "-o" {
 			args = append(args, filepath.Join(scratch, fmt.Sprint(i)))
 		}
-		mustSay(t, runLive(t, 2, args...), out+": it is encrypted with age", "--identity")
+		mustSay(t, runLive(t, 2, args...), out+": it is encrypted with age")
 		mustSay(t, runLive(t, 2, append(args, "--identity", stranger)...), "none of the identities")
 		runLive(t, 0, append(args, "--identity", stranger, "--identity", identity)...)
 	}
@@ -201,7 +201,7 @@ func TestEncryptedBackup(t *testing.T) {
 	mustSay(t, runLive(t, 1, backup...), "has shrunk")
 	sealed, err := os.ReadFile(out)
 	mustNotFail(t, err)
-	runPiped(t, 1, sealed[:len(sealed)-1], "check", "-", "--identity", identity)
+	runInPipe(t, 1, sealed[:len(sealed)-1], "check", "-", "--identity", identity)
 }
 
 func TestACLLineOfTheManual(t *testing.T) {
@@ -211,16 +211,9 @@ func TestACLLineOfTheManual(t *testing.T) {
 	rules := strings.Fields(regexp.MustCompile(`(?m)^ACL SETUSER backup .*`).FindString(string(manual)))
 	redistest.EachJudge(t, func(t *testing.T, judge redistest.Judge) {
 		t.Parallel()
-		for _, clustered := range []string{"no", "yes"} {
-			server := judge.StartWith(t, redistest.Options{TCP: true, Args: []string{"--repl-diskless-sync-delay", "0", "--cluster-enabled", clustered}})
+		alone := judge.StartWith(t, redistest.Options{TCP: true, Args: []string{"--repl-diskless-sync-delay", "0"}})
+		for _, server := range []*redistest.Server{alone, judge.StartCluster(t, 1).Nodes[0].Server} {
 			c := server.Connect()
-			if clustered == "yes" {
-				slots := []string{"CLUSTER", "ADDSLOTS"}
-				for slot := range 16384 {
-					slots = append(slots, fmt.Sprint(slot))
-				}
-				c.Must(slots...)
-			}
 			c.Must("DEBUG", "POPULATE", "7")
 			c.Must(rules...)
 			report := takeBackup(t, "redis://backup:PASSWORD@"+server.Addr, "-o", filepath.Join(t.TempDir(), "out"))

@@ -10,12 +10,15 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/snapshot"
+	"github.com/redisx/redisx/internal/remote/store"
 )
 
 // inputOpeners returns those for the kinds of INPUT that are no local files.
 func inputOpeners(cmd *cobra.Command, how *snapshot.Options) []source.Opener {
 	return []source.Opener{
 		serverOpener(cmd, how),
+		store.OpenObject,
+		store.OpenShards, // after all others for S3
 	}
 }
 

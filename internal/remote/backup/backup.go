@@ -106,7 +106,9 @@ func (j *job) locate(ctx context.Context) (err error) {
 	}
 	j.Warn(j.place.warnings)
 	j.name = j.place.pattern.format(j.Started)
-	j.Path = j.place.root + j.name + j.Path[len(strings.TrimRight(j.Path, "/")):]
+	if j.place.pattern.hasTime() {
+		j.Path = j.place.root + j.name + j.Path[len(strings.TrimRight(j.Path, "/")):]
+	}
 	if j.packing.suffix = compression.Suffix(j.name); len(j.Recipients) > 0 {
 		j.packing.suffix = compression.Suffix(compression.TrimEncryptedSuffix(j.name))
 	}

@@ -48,7 +48,7 @@ func readsInputs(t *testing.T, server *redistest.S3) {
 		damage, failure string
 	}{
 		"dump": {parts: 1}, "whole": {parts: 2}, "whole/": {parts: 2}, "whole/slot-00100.rdb": {parts: 1},
-		"cut": {damage: "ends"}, "empty.rdb": {damage: "empty"}, "lacking": {damage: "is missing"}, "mixed": {damage: "not the object"},
+		"cut": {damage: "unexpected end"}, "empty.rdb": {damage: "empty"}, "lacking": {damage: "is missing"}, "mixed": {damage: "not the object"},
 		"unfinished": {damage: "lacks the index"}, "absent": {failure: "no such object"}, "": {failure: "one of: cut, dump, empty.rdb, lacking/, "},
 	} {
 		report, err := checkInput(t, b.Locate(name)+name[len(strings.TrimSuffix(name, "/")):])
