@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -22,6 +23,7 @@ import (
 // The text shows only this many rows, so that it fits one screen. JSON has more.
 const (
 	shownCommands = 10
+	shownIndexes  = 10
 	shownBiggest  = 5
 	shownFlushes  = 5
 )
@@ -155,7 +157,10 @@ func printSummary(w *screen.Printer, in *mixed.Input, s *verify.Summary, whole b
 		if data.Functions > 0 {
 			field("Libraries", units.Count(data.Functions))
 		}
-		tables = append(tables, keysTable(data), biggestTable(data))
+		if len(data.Indexes) > 0 {
+			field("Indexes", indexList(data.Indexes))
+		}
+		tables = append(tables, keysTable(data), modulesTable(data), biggestTable(data))
 	}
 	if log := s.Log; log != nil {
 		text := units.Count(log.Commands) + ", with no timestamps"
@@ -203,6 +208,22 @@ func keysTable(data *verify.DataSummary) *screen.Table {
 		table.Add(row...)
 	}
 	return table
+}
+
+func modulesTable(data *verify.DataSummary) *screen.Table {
+	table := screen.NewTable("MODULE", "TYPE", ">KEYS", ">SIZE")
+	for _, group := range data.ModuleGroups {
+		table.Add(cmp.Or(group.Module, "unknown"), group.Type, units.Count(group.Keys), units.Size(group.Bytes))
+	}
+	return table
+}
+
+func indexList(names []string) string {
+	var shown [][]byte
+	for _, name := range names[:min(len(names), shownIndexes)] {
+		shown = append(shown, []byte(name))
+	}
+	return terminal.EscapeSome(shown, int64(len(names)))
 }
 
 func biggestTable(data *verify.DataSummary) *screen.Table {

@@ -25,6 +25,9 @@ type inspectReport struct {
 	Groups    jsonout.List[keyGroupJSON] `json:"groups"`
 	Biggest   jsonout.List[keySizeJSON]  `json:"biggest"`
 
+	ModuleGroups jsonout.List[moduleGroupJSON] `json:"module_groups"`
+	Indexes      jsonout.List[jsonout.Bytes]   `json:"indexes"`
+
 	Commands   int64                          `json:"commands"`
 	ByName     jsonout.List[commandCountJSON] `json:"commands_by_name"`
 	FirstTime  jsonout.Time                   `json:"first_time"`
@@ -74,6 +77,13 @@ type keyGroupJSON struct {
 	Bytes   int64  `json:"bytes"`
 }
 
+type moduleGroupJSON struct {
+	Module string `json:"module"`
+	Type   string `json:"type"`
+	Keys   int64  `json:"keys"`
+	Bytes  int64  `json:"bytes"`
+}
+
 type keySizeJSON struct {
 	DB    int           `json:"db"`
 	Key   jsonout.Bytes `json:"key"`
@@ -111,6 +121,12 @@ func inspectJSON(in *mixed.Input, s *verify.Summary, whole bool) inspectReport {
 		r.Keys, r.Expires, r.Expired, r.Libraries = data.Keys, data.Expires, data.Expired, data.Functions
 		for _, g := range data.Groups {
 			r.Groups = append(r.Groups, keyGroupJSON{g.DB, g.Type.String(), g.Keys, g.Expires, g.Bytes})
+		}
+		for _, g := range data.ModuleGroups {
+			r.ModuleGroups = append(r.ModuleGroups, moduleGroupJSON(g))
+		}
+		for _, name := range data.Indexes {
+			r.Indexes = append(r.Indexes, jsonout.Bytes(name))
 		}
 		for _, key := range data.Biggest {
 			r.Biggest = append(r.Biggest, keySizeJSON{key.DB, key.Name, key.Type.String(), key.Bytes})

@@ -65,6 +65,7 @@ split wrote, a tar file of any directory, or one DUMP payload.
 		withInputFlags(readsLogs, newRepairCommand()),
 		withInputFlags(replaysLogs, newKeysCommand()),
 		withInputFlags(replaysLogs, newGetCommand()),
+		withInputFlags(replaysLogs, newGrepCommand()),
 		withInputFlags(readsLogs, newLogCommand()),
 		withInputFlags(replaysLogs, newExportCommand()),
 		withInputFlags(replaysLogs, newMemoryCommand()),

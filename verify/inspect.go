@@ -49,6 +49,10 @@ type DataSummary struct {
 	Groups []KeyGroup
 	// Biggest has the keys that take most bytes, from the biggest.
 	Biggest []KeySize
+	// ModuleGroups has an item for each type of a module, by its name.
+	ModuleGroups []ModuleGroup
+	// Indexes names the search indexes, where their definitions can be read.
+	Indexes []string
 }
 
 // KeyGroup counts the keys of one type in one database.
@@ -196,6 +200,8 @@ func (s *inspector) record(rec *rdb.Record) {
 			s.Data.Functions++
 			s.libraries = append(s.libraries[:min(len(s.libraries), maxNames)], code)
 		}
+	case rec.Kind == rdb.RecordModuleAux:
+		s.noteIndexes(rec.Value)
 	case rec.Kind == rdb.RecordAux && len(s.Aux) < maxNames && len(rec.Name)+len(rec.Value) <= maxAuxSize:
 		s.Aux[string(rec.Name)] = string(rec.Value)
 	}
@@ -234,6 +240,9 @@ func (s *inspector) count(key *rdb.Key, size int64) {
 		}
 	}
 	s.needs(key.Module)
+	if key.Type == rdb.TypeModule {
+		s.countModuleKey(cmp.Or(key.Module, s.module), size)
+	}
 	if n := len(data.Biggest); n < biggestKeys || size > data.Biggest[n-1].Bytes {
 		for n > 0 && data.Biggest[n-1].Bytes < size {
 			n--

@@ -55,6 +55,7 @@ func (b *bench) toolContests() []contest {
 		row("`export shop.rdb`", checkRDB, 2, "shop.rdb", "export", "IN", "--format", "jsonl"),
 		diff,
 		row("`convert shop.rdb`", own(check), 2, "shop.rdb", "convert", "IN", "-o", "out"),
+		row("`grep -F ada@example.com shop.rdb`", own(check), 2, "shop.rdb", "grep", "-F", "ada@example.com", "IN"),
 		row("`get churn.aof board:7`", own(aofCheck), 2, "churn.aof", "get", "IN", "board:7"),
 		tail,
 		limited,
@@ -75,8 +76,9 @@ func command(program string, pattern ...string) side {
 		c.Dir, c.Stderr = scratch, &complaints
 		start := time.Now()
 		err := c.Run()
-		foundDifference := args[0] == "diff" && c.ProcessState.ExitCode() == 1 && complaints.Len() == 0
-		if err != nil && !foundDifference {
+		// A difference, or no match, is an answer.
+		answered := (args[0] == "diff" || args[0] == "grep") && c.ProcessState.ExitCode() == 1 && complaints.Len() == 0
+		if err != nil && !answered {
 			return nil, fmt.Errorf("%s: %w\n%s", program, err, &complaints)
 		}
 		return timeAndPeak(start, peakMegabytes(c.ProcessState)), nil

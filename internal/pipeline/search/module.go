@@ -6,6 +6,9 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
+// PlacePath is the Place of a hit in a JSON document, whose Name is its path.
+const PlacePath = "path"
+
 // opaque searches stored bytes, where text may well stand as it is.
 func (s *Searcher) opaque(place string, stored []byte) {
 	s.Unsearched.Add(Opaque, s.key)
@@ -59,11 +62,11 @@ func (s *Searcher) document(text []byte) {
 	jsonwalk.Walk(text, func(t *jsonwalk.Token) bool {
 		if t.Kind != jsonwalk.Empty && s.value(jsonwalk.Unescape(t.Text)) {
 			found = true
-			s.report("path", t.Path, nil)
+			s.report(PlacePath, t.Path, nil)
 		}
 		return true
 	})
 	if !found && s.find(text) {
-		s.report("path", []byte("$"), nil)
+		s.report(PlacePath, []byte("$"), nil)
 	}
 }

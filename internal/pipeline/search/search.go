@@ -52,9 +52,10 @@ func New(pattern *bytematch.Pattern) *Searcher {
 	return &Searcher{matcher: matcher, integers: matcher.MayMatchIntegers()}
 }
 
-// Has reports whether a value by itself has a match.
-func (s *Searcher) Has(value []byte) bool {
-	s.key, s.Matched = nil, false
+// Has reports whether a value by itself has a match. The key, which may be nil, is
+// named if the value cannot be searched.
+func (s *Searcher) Has(key *rdb.Key, value []byte) bool {
+	s.key, s.Matched = key, false
 	return s.value(value)
 }
 

@@ -25,6 +25,8 @@ type Filter struct {
 	// Since is included. A command without a time passes neither it nor Until.
 	Since time.Time
 	Until *replay.Moment
+	// Last, unless it is nil, is asked about each command that has passed the rest.
+	Last func(*aof.Command) bool
 
 	indexes []int
 }
@@ -32,7 +34,7 @@ type Filter struct {
 func (f *Filter) hasTimes() bool { return !f.Since.IsZero() || f.Until != nil }
 
 func (f *Filter) passes(c *aof.Command) bool {
-	return f.passesTime(c) && f.passesCommand(c) && f.passesDB(c) && f.passesKeys(c)
+	return f.passesTime(c) && f.passesCommand(c) && f.passesDB(c) && f.passesKeys(c) && (f.Last == nil || f.Last(c))
 }
 
 func (f *Filter) passesTime(c *aof.Command) bool {
