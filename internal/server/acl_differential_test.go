@@ -53,7 +53,7 @@ ACL DRYRUN nobody GET a ; ACL DRYRUN default foo ; ACL DRYRUN default GET ; ACL 
 AUTH x ; AUTH default x ; AUTH a b c ; AUTH nobody x ; HELLO 2 AUTH nobody x ; CLIENT KILL USER nobody
 CONFIG SET acl-pubsub-default allchannels ; ACL SETUSER c (+get) ; ACL LIST ; CONFIG SET acl-pubsub-default resetchannels ; ACL SETUSER c reset ; ACL LIST
 ACL SETUSER p >pw +@all -debug +debug|sleep &a* %R~r* %W~w* ; AUTH p pw ; ACL SETUSER p on ; AUTH p bad ; AUTH p pw ; ACL WHOAMI ; ACL GETUSER p
-GET x ; GET x ; GET r1 ; GET w1 ; SET w1 1 ; SET w1 1 GET ; EXISTS w1 r1 ; COPY r1 w2 ; RENAME w1 w2 ; DEBUG SLEEP 0 ; DEBUG DIGEST
+GET x ; GET x ; GET r1 ; GET w1 ; SET w1 1 ; SET w1 1 GET ; EXISTS w1 r1 ; COPY r1 w2 ; RENAME w1 w2 ; DEBUG SLEEP 0 ; DEBUG DIGEST ; DEBUG JMAP
 PUBLISH b 1 ; PUBLISH ab 1 ; SPUBLISH b 1 ; SUBSCRIBE a b ; PSUBSCRIBE ab* ; SSUBSCRIBE b
 SORT r1 BY nosort ; SORT r1 BY w* ; SORT r1 GET # ; SORT_RO r1 GET r* ; SORT r1 STORE r2 ; SORT r1 STORE r2 STORE w3
 EVAL "return redis.call('get','x')" 0 ; EVAL "return redis.pcall('publish','x','y')" 0 ; EVAL "return 1" 1 r1 ; EVAL_RO "return 1" 1 r1

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/redisx/redisx/internal/db/keyspace"
@@ -14,7 +15,12 @@ import (
 func (e *Engine) Run(s *Session, args [][]byte) {
 	command, args, err := e.resolve(args, false)
 	if err != nil {
-		e.reject(s, command, rejection(command, args, err))
+		text := rejection(command, args, err)
+		if command != nil && command.Guarded().Is(catalogue.OneCommand) && len(args) > 1 {
+			// Redis looks at the permissions before it looks at such a subcommand.
+			text = cmp.Or(e.denial(s, command, args, Sent), text)
+		}
+		e.reject(s, command, text)
 		return
 	}
 	e.accept(s, command, args)
