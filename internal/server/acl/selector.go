@@ -56,6 +56,8 @@ func (s *Selector) apply(rule string) error {
 	case word == "nocommands" || word == "-@all":
 		s.setAll(false)
 	case word == "alldbs": // Valkey writes this for a user who is not held to some databases
+	case word == "resetdbs" || strings.HasPrefix(word, "db="):
+		return cause("redisx cannot hold a user to some databases")
 	case word == "":
 		return errSyntax
 	case word[0] == '~' || word[0] == '%':

@@ -103,8 +103,7 @@ func (t *Table) Configure() {
 }
 
 func (t *Table) accept(listener int, withTLS bool) {
-	const mostPerTurn = 1000
-	for range mostPerTurn {
+	for range shared.Either(withTLS, t.Config.TLSAcceptsPerTurn, t.Config.AcceptsPerTurn) {
 		fd, _, err := syscall.Accept4(listener, syscall.SOCK_NONBLOCK|syscall.SOCK_CLOEXEC)
 		switch {
 		case err == nil && withTLS:

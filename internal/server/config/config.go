@@ -27,6 +27,7 @@ type Config struct {
 	Port, Backlog, KeepAlive, Timeout int
 	UnixSocket, UnixSocketGroup       string
 	SourceAddress                     string
+	AcceptsPerTurn, TLSAcceptsPerTurn int
 	SocketMark                        int
 	TLS                               TLS
 	UnixSocketPerm                    uint32

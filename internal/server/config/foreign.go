@@ -40,7 +40,7 @@ var (
 		proc-title-template rdb-version-check repl-mptcp repl-rdb-channel replica-full-sync-buffer-limit set-proc-title
 		tls-dh-params-file tls-prefer-server-ciphers use-exit-on-panic watchdog-period`)
 	ignoredPrefixes = strings.Fields(`active-defrag- array- cluster- commandlog- crash- io-threads- latency-tracking
-		max-new- min-io-threads- min-string-size- oom-score-adj rdma- slot-migration- syslog- tls-session- vset-`)
+		min-io-threads- min-string-size- oom-score-adj rdma- slot-migration- syslog- tls-session- vset-`)
 )
 
 func isIgnored(name string) bool {

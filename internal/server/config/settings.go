@@ -50,6 +50,8 @@ func (c *Config) settings() []setting {
 		{"enable-debug-command", "no", oneOf(&c.DebugCommand, "no", "yes", "local"), atStart},
 		{"enable-protected-configs", "no", oneOf(&c.ProtectedConfigs, "no", "yes", "local"), atStart},
 		{"maxclients", "10000", number(&c.MaxClients, 1, math.MaxUint32), anyTime},
+		{"max-new-connections-per-cycle", "10", number(&c.AcceptsPerTurn, 1, maxInt32), anyTime},
+		{"max-new-tls-connections-per-cycle", "1", number(&c.TLSAcceptsPerTurn, 1, maxInt32), anyTime},
 		{"proto-max-bulk-len", "512mb", size(&c.MaxBulk, megabyte), anyTime},
 		{"client-query-buffer-limit", "1gb", size(&c.MaxQuery, megabyte), anyTime},
 		{"client-output-buffer-limit", "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", outputLimits(&c.OutputLimits), anyTime},

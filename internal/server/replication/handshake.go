@@ -112,7 +112,9 @@ func (a *attempt) introduce(psync []string) (reply string, err error) {
 		commands = append(commands, []string{"REPLCONF", "ip-address", a.config.AnnounceIP})
 	}
 	commands = append(commands, psync)
-	err = a.link.Auth(a.config.MasterUser, a.config.MasterPassword)
+	if err := a.link.Auth(a.config.MasterUser, a.config.MasterPassword); err != nil {
+		return "", fmt.Errorf("Unable to AUTH to MASTER: %w", err) //nolint:staticcheck // the text of Redis, which alerts look for
+	}
 	// A master that lacks an option answers with an error, which does no harm.
 	for i := 0; err == nil && i < len(commands); i++ {
 		reply, err = a.link.Call(commands[i]...)
