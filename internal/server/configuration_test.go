@@ -245,3 +245,21 @@ func TestSmallerLimits(t *testing.T) {
 	}
 	expectNoStart(t, serve(t, "--unixsocketgroup", "no such group"), "unixsocketgroup")
 }
+
+func TestOnlyChangesCountUnderTheLRMPolicies(t *testing.T) {
+	p := twins{serve(t).Connect(), redistest.Redis88.Start(t).Connect()}
+	p.agree(t, "SADD", "set", "a")
+	payload := p.theirs.Must("DUMP", "set").Str
+	for _, command := range []string{"SMEMBERS k", "SADD k a", "SUNIONSTORE other k", "SADD k b", "SREM k none", "EXPIRE k 9999"} {
+		var fresh []bool
+		for _, c := range []*redistest.Client{p.ours, p.theirs} {
+			c.Must("CONFIG", "SET", "maxmemory-policy", "allkeys-lru")
+			c.Must("RESTORE", "k", "0", payload, "REPLACE", "IDLETIME", "5000")
+			runLines(c, "CONFIG SET maxmemory-policy allkeys-lrm\n"+command)
+			fresh = append(fresh, c.Must("OBJECT", "IDLETIME", "k").Int < 2500)
+		}
+		if fresh[0] != fresh[1] {
+			t.Errorf("%s counts: %t, but in Redis %t", command, fresh[0], fresh[1])
+		}
+	}
+}

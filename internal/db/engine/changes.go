@@ -52,6 +52,11 @@ func (e *Engine) notify(class EventClass, event string, db int, key []byte) {
 
 // signal tells those who watch or wait for a key that it has changed.
 func (e *Engine) signal(db int, key []byte) {
+	if e.OnlyChangesTouch {
+		if entry := e.ks.DB(db).Find(key); entry.Exists() {
+			entry.Touch()
+		}
+	}
 	if len(e.watchers) > 0 {
 		failTransactions(e.watchers[dbKey{db, string(key)}])
 	}

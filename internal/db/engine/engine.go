@@ -63,6 +63,8 @@ type Engine struct {
 	Events EventClass
 	// Replica hides expired keys but leaves their deletion to the master.
 	Replica bool
+	// OnlyChangesTouch makes a change the only use of a key that is recorded.
+	OnlyChangesTouch bool
 	// Repeatable keeps the clock out of the data, where a log does not say when a
 	// consumer was seen. It is for offline work.
 	Repeatable bool

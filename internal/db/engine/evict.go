@@ -19,16 +19,18 @@ const (
 	AllKeysLRU
 	AllKeysLFU
 	AllKeysRandom
+	AllKeysLRM
 	VolatileLRU
 	VolatileLFU
 	VolatileRandom
 	VolatileTTL
+	VolatileLRM
 )
 
 // EvictionPolicyNames has the name of each policy, by its value.
 var EvictionPolicyNames = []string{
-	"noeviction", "allkeys-lru", "allkeys-lfu", "allkeys-random",
-	"volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl",
+	"noeviction", "allkeys-lru", "allkeys-lfu", "allkeys-random", "allkeys-lrm",
+	"volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "volatile-lrm",
 }
 
 // ParseEvictionPolicy reads a policy's name in any letter case.
@@ -47,6 +49,9 @@ func (p EvictionPolicy) Access() keyspace.AccessPolicy {
 	return keyspace.AccessRecency
 }
 
+// CountsChanges reports whether the policy takes the keys that were changed least recently.
+func (p EvictionPolicy) CountsChanges() bool { return p == AllKeysLRM || p == VolatileLRM }
+
 func (p EvictionPolicy) volatile() bool { return p >= VolatileLRU }
 
 // urgency is higher for a key that should go sooner. It reports false for one
@@ -61,7 +66,7 @@ func (p EvictionPolicy) urgency(entry keyspace.Entry) (int64, bool) {
 	}
 	// A key that has not been used since the policy changed has no record, and goes first.
 	switch p {
-	case AllKeysLRU, VolatileLRU:
+	case AllKeysLRU, VolatileLRU, AllKeysLRM, VolatileLRM:
 		if idle, known := entry.Idle(); known {
 			return int64(idle), true
 		}

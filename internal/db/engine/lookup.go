@@ -11,7 +11,7 @@ func (c *Call) lookup(key []byte) keyspace.Entry {
 	entry := c.Peek(key)
 	switch reading := c.Command.Is(catalogue.ReadOnly); {
 	case entry.Exists():
-		if !c.Session.NoTouch {
+		if !c.Session.NoTouch && !c.engine.OnlyChangesTouch {
 			entry.Touch()
 		}
 		if reading {

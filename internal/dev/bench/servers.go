@@ -38,6 +38,7 @@ func (b *bench) serverContests() []contest {
 		both("save under 1 MB writes", saveUnderWrites(scaled(blobKeys, min(b.scale, 1)), blobBytes, 1), "blobs.rdb"),
 		both("50 clients, `everysec`", throughput("everysec", 1, 500_000)),
 		both("pipeline 16, `everysec`", throughput("everysec", 16, 3_000_000)),
+		both("pipeline 16, a user with key patterns", throughput("everysec", 16, 3_000_000, restrictedUser...)),
 		both("50 clients, `always`", throughput("always", 1, 100_000)),
 	}
 }
@@ -109,13 +110,16 @@ func saveUnderWrites(keys, valueSize, batch int) serverWork {
 	}
 }
 
-func throughput(policy string, pipeline, requests int) serverWork {
+// restrictedUser has every command and key of the benchmark checked.
+var restrictedUser = []string{"--user", "default", "on", "nopass", "~other:*", "~key:*", "+@all", "-flushall"}
+
+func throughput(policy string, pipeline, requests int, settings ...string) serverWork {
 	return func(program, _ []string, scratch string) ([]reading, error) {
 		port, err := freePort()
 		if err != nil {
 			return nil, err
 		}
-		s, err := startServer(program, scratch, "--port", port, "--appendonly", "yes", "--appendfsync", policy)
+		s, err := startServer(program, scratch, append([]string{"--port", port, "--appendonly", "yes", "--appendfsync", policy}, settings...)...)
 		if err != nil {
 			return nil, err
 		}

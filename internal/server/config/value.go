@@ -86,7 +86,8 @@ func choose(s string, choices ...string) (string, error) {
 func shutdownFlags(p *string) value {
 	return checkedText(p, func(s string) (string, error) {
 		for word := range strings.SplitSeq(s, " ") {
-			if _, err := choose(word, "default", "save", "nosave", "now", "force"); err != nil {
+			// The last two are Valkey's, and matter only in a cluster.
+			if _, err := choose(word, "default", "save", "nosave", "now", "force", "safe", "failover"); err != nil {
 				return "", err
 			}
 		}

@@ -86,6 +86,7 @@ func (e *Editor) Apply() {
 	e.Level.Store(int32(slices.Index(config.LogLevels, c.LogLevel)))
 	e.HidesData.Store(c.HideUserData)
 	e.Engine.MaxStringLen, e.Engine.HLLSparseLimit, e.Engine.Idempotence = c.MaxBulk, c.HLLSparseBytes, c.Idempotence()
+	e.Engine.OnlyChangesTouch = c.Eviction().CountsChanges()
 	e.Engine.Events = shared.Either(c.Events.Keyspace || c.Events.Keyevent, c.Events.Classes, 0)
 	e.Engine.Scripting.BusyAfter = time.Duration(c.BusyMillis) * time.Millisecond
 	c.ApplyTo(e.Engine.Keyspace(), e.UnixSeconds())
