@@ -10,18 +10,21 @@ import (
 	"github.com/redisx/redisx/rdb"
 )
 
-// Unbounded is the loss where a whole part is gone, and the limit that allows any.
+// Unbounded is the loss where nothing tells its size, and the limit that allows any.
 const Unbounded = math.MaxInt64
 
 // Loss returns the bytes of the input that the output lacks: those of the gaps, and
 // for a dump that is cut short, an estimate of the rest by the key counts that it states.
 // A byte that has changed in an unknown place counts as 1, as does a guess at the order of
-// parts. Where a part of unknown size is gone, it is math.MaxInt64.
+// parts. Where nothing tells how much is gone, it is math.MaxInt64.
 func (r *RepairReport) Loss() (bytes int64) {
 	if r.incomplete {
 		return Unbounded
 	}
 	for _, part := range r.Parts {
+		if part.unseen == Unbounded {
+			return Unbounded
+		}
 		bytes += part.unseen
 		for _, gap := range part.Gaps {
 			bytes += gap.End - gap.Start
@@ -107,6 +110,9 @@ func unseenLoss(found *rdb.SalvageReport, statedKeys uint64, size int64) int64 {
 	last := found.Gaps[len(found.Gaps)-1]
 	if last.End < size {
 		return 0
+	}
+	if statedKeys == 0 {
+		return Unbounded
 	}
 	kept := size
 	for _, gap := range found.Gaps {
