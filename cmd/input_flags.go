@@ -21,6 +21,8 @@ type reading int
 
 const (
 	readsDumps reading = iota
+	// copiesAny takes the names of commands from a configuration, and not from a flag.
+	copiesAny
 	readsLogs
 	describesAny
 	replaysLogs
@@ -45,7 +47,7 @@ func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 		})
 	}
 	var servers *snapshot.Options
-	if does == replaysLogs || does == describesAny {
+	if does == replaysLogs || does == describesAny || does == copiesAny {
 		servers = new(snapshot.Options)
 		addScanFlags(cmd, servers)
 		if cmd.Flags().Lookup("cacert") == nil {

@@ -47,19 +47,19 @@ stays beside the data. It is safe to kill, and to run again.`,
   redisx prestart --dir /data --appendonly yes --restore-if-empty s3://b/db1`,
 		// Any flag that is not ours is a directive.
 		DisableFlagParsing: true,
+		Args:               cobra.ArbitraryArgs,
 		PreRunE:            func(cmd *cobra.Command, args []string) error { return usageError(cmd, f.parse(cmd, args)) },
 		RunE:               func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	flags := cmd.Flags()
 	flags.BoolVar(&f.Fix, "fix", false, "mend what can be mended")
 	parsedFlag(cmd, &f.MaxLoss, "max-loss", parseLoss, "let --fix drop up to `SIZE`, or any, besides a torn tail (default 0)")
-	flags.StringVar(&f.seed, "restore-if-empty", "", "where there is no data, take that of `INPUT`")
+	inputFlag(cmd, &f.seed, "restore-if-empty", "where there is no data, take that of `INPUT`")
 	parsedFlag(cmd, &f.Target, "target", target.Parse, "the `TARGET` release that is to start, such as redis-6.2")
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "print nothing unless something is wrong or was changed")
 	addJSONFlag(cmd)
 	addHistoryFlags(cmd, &f.History)
 	refuseEmpty(cmd, "max-loss")
-	refuseEmpty(cmd, "restore-if-empty")
 	return cmd
 }
 

@@ -63,6 +63,7 @@ split wrote, a tar file of any directory, or one DUMP payload.
 		withInputFlags(readsLogs, newAOFCheckCommand()),
 		withInputFlags(readsDumps, newRDBCheckCommand()),
 		withInputFlags(readsLogs, newRepairCommand()),
+		withInputFlags(copiesAny, newPrestartCommand()),
 		withInputFlags(replaysLogs, newKeysCommand()),
 		withInputFlags(replaysLogs, newGetCommand()),
 		withInputFlags(replaysLogs, newGrepCommand()),

@@ -34,6 +34,19 @@ func hideURLPasswords(cmd *cobra.Command) {
 	}
 }
 
+// inputFlag defines a flag that names an INPUT, and hides a password as in an argument.
+func inputFlag(cmd *cobra.Command, path *string, name, usage string) {
+	cmd.Flags().StringVar(path, name, "", usage)
+	refuseEmpty(cmd, name)
+	beforeRun(cmd, func() error {
+		typed, _ := cmd.Context().Value(typedURLsKey{}).(map[string]string)
+		if endpoint.IsURL(*path) && withoutPassword(*path) != *path {
+			typed[withoutPassword(*path)], *path = *path, withoutPassword(*path)
+		}
+		return nil
+	})
+}
+
 func typedURL(cmd *cobra.Command, shown string) string {
 	typed, _ := cmd.Context().Value(typedURLsKey{}).(map[string]string)
 	if url, found := typed[shown]; found {
