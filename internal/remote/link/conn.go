@@ -63,6 +63,9 @@ func (c *Conn) Send(words ...string) error {
 	return err
 }
 
+// Receive returns the next reply or message. Another goroutine may Send meanwhile.
+func (c *Conn) Receive() (Reply, error) { return c.readReply(0) }
+
 // Pipeline sends count encoded commands, and returns their replies. The error is
 // that of the connection, and comes with the replies that arrived before it.
 func (c *Conn) Pipeline(request []byte, count int) ([]Reply, error) {
