@@ -277,6 +277,7 @@ func (in *Input) identify(part *Part) error {
 	}
 	in.noteConversion(part, part.sniffed.Change.String())
 	part.considerName(len(head) == 0)
+	in.considerPiece(part, head)
 	part.Shape = part.guessShape()
 	return nil
 }
