@@ -25,6 +25,8 @@ type Pair struct {
 	// Strict also compares what a master does not tell its replicas: how often and when
 	// pending entries were read again, and consumers that have got nothing.
 	Strict bool
+	// Lost, unless nil, hears of what the target cannot hold, which is no difference.
+	Lost func([]fit.Loss) error
 }
 
 // Open connects to both ends. The options are for the source.
@@ -142,7 +144,12 @@ func (p *Pair) Unequal(db int, names [][]byte) (found []Difference, err error) {
 	}
 	from, to := releaseOf(p.Source), releaseOf(p.Target)
 	want, got := p.newSummaries(), p.newSummaries()
-	if _, err := p.Source.Keys(db, names, fit.New(want, fit.Form{Target: to}, time.Now(), true)); err != nil {
+	fitter := fit.New(want, fit.Form{Target: to}, time.Now(), true)
+	_, err = p.Source.Keys(db, names, fitter)
+	if err == nil && p.Lost != nil {
+		err = p.Lost(fitter.Losses())
+	}
+	if err != nil {
 		return nil, err
 	}
 	if _, err := p.Target.Keys(p.Scope.DB(db), p.atTarget(names), got); err != nil {
