@@ -14,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/backup"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/internal/report/screen"
@@ -32,7 +33,8 @@ or encodings, a wrong checksum, repeated keys and members, and commands that
 cannot be replayed. Commands and values of modules are named, and are no damage.
 
 For a directory, also say what a server would load, and report a missing or stale
-manifest, missing and orphan parts, and leftover temporary files.
+manifest, missing and orphan parts, and leftover temporary files. For an archive,
+verify every checksum, and that each chain is unbroken.
 
 ` + exitHelp,
 		Example: `  redisx check dump.rdb
@@ -64,6 +66,15 @@ func parseMaxAge(text string) (time.Duration, error) {
 func checkPath(cmd *cobra.Command, path string, opts verify.CheckOptions) (*verify.Report, error) {
 	open, bar := inputOptions(cmd, path)
 	defer bar.Clear()
+	// With no moment named, all of an archive is checked.
+	if !opts.DumpsOnly && !dataset.GoesBack(opts.History) {
+		a, err := archive.Find(cmd.Context(), path)
+		if err != nil {
+			return nil, err
+		} else if a != nil {
+			return a.Check(cmd.Context(), open, opts)
+		}
+	}
 	return verify.CheckPath(cmd.Context(), path, open, opts)
 }
 

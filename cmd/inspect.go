@@ -13,7 +13,9 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
@@ -38,7 +40,8 @@ func newInspectCommand() *cobra.Command {
 database and type, with expiry and the biggest keys; and the commands of its log
 by name, with their time span and any FLUSHALL, FLUSHDB or mass deletion.
 
-The log is not replayed. Of a damaged input, what comes before the damage is shown.`,
+The log is not replayed. Of a damaged input, what comes before the damage is shown.
+Of an archive, the spans of time that it covers are shown, unless a moment is named.`,
 		Example: `  redisx inspect dump.rdb
   redisx inspect /var/lib/redis
   redisx inspect --json backup.rdb.gz | jq .keys`,
@@ -58,6 +61,14 @@ The log is not replayed. Of a damaged input, what comes before the damage is sho
 }
 
 func runInspect(cmd *cobra.Command, path string, history mixed.History) error {
+	if !dataset.GoesBack(history) {
+		a, err := archive.Find(cmd.Context(), path)
+		if err != nil {
+			return err
+		} else if a != nil {
+			return inspectArchive(cmd, a)
+		}
+	}
 	in, bar, err := openInput(cmd, path)
 	if err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/snapshot"
 	"github.com/redisx/redisx/internal/remote/store"
@@ -18,6 +19,7 @@ func inputOpeners(cmd *cobra.Command, how *snapshot.Options) []source.Opener {
 	return []source.Opener{
 		serverOpener(cmd, how),
 		store.OpenObject,
+		archive.Open,
 		store.OpenShards, // after all others for S3
 	}
 }

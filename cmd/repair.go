@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/repair"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -71,7 +73,7 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	}
 	open, bar := inputOptions(cmd, path)
 	opts.OpenOptions = open
-	report, err := mixed.Repair(cmd.Context(), path, opts.output, opts.RepairOptions)
+	report, err := repairAny(cmd.Context(), path, opts)
 	bar.Clear()
 	// What would be lost is what decides the next step.
 	if refusal, ok := errors.AsType[*repair.LossError](err); ok && !wantsJSON(cmd) {
@@ -82,6 +84,16 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	}
 	warn(cmd, report.Warnings...)
 	return printReport(cmd, repairJSON(path, opts, report), func(w *screen.Printer) { printRepair(w, path, opts, report) })
+}
+
+func repairAny(ctx context.Context, path string, opts repairOptions) (*mixed.RepairReport, error) {
+	a, err := archive.Find(ctx, path)
+	if err != nil {
+		return nil, err
+	} else if a != nil {
+		return a.Repair(ctx, opts.output, opts.RepairOptions)
+	}
+	return mixed.Repair(ctx, path, opts.output, opts.RepairOptions)
 }
 
 func printLosses(w *screen.Printer, r *mixed.RepairReport) {

@@ -5,11 +5,18 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/replay"
+	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/pipeline/source"
 )
 
-// roundSeconds is how long a client may take to send one command to every shard.
-const roundSeconds = 10
+// RoundSeconds returns how long it may take to send a command of some name to every
+// shard. A flush is often typed for one shard after another.
+func RoundSeconds(name string) int64 {
+	if catalogue.Has([]byte(name), catalogue.Flush) {
+		return 3600
+	}
+	return 10
+}
 
 // shard returns the Choice for one of the Shards of its input.
 func (c *Choice) shard(i int) *Choice {
@@ -51,9 +58,10 @@ func (c *Choice) alignShards() error {
 		return nil
 	}
 	var others []*Choice
+	round := RoundSeconds(string(c.in.RealCommand([][]byte{[]byte(c.asked.BeforeCommand)})[0]))
 	began := (latest + 1) * 1000
 	for _, shard := range c.shards {
-		if found := shard.found(); found.Time >= latest-roundSeconds {
+		if found := shard.found(); found.Time >= latest-round {
 			began = min(began, max(found.Time*1000, found.TimeMilli))
 		} else if found.Time != 0 || shard.search.Count == 0 {
 			others = append(others, shard)

@@ -90,13 +90,24 @@ func Find(ctx context.Context, location string) (*Archive, error) {
 	a := New(s, location)
 	a.only = only
 	marked, err := a.ReadMarker(ctx)
-	if err != nil {
+	switch {
+	case err != nil && !marked && store.IsURL(root) && !errors.Is(err, store.ErrUnavailable):
+		return nil, nil // it may be a single object, whose reader need not be allowed any other
+	case err != nil:
 		return nil, err
+	case !marked && !hasParts(ctx, s):
+		return nil, nil
 	}
-	if err := a.Refresh(ctx); err != nil || !marked && len(a.Chains) == 0 {
-		return nil, err
-	}
-	return a, nil
+	return a, a.Refresh(ctx)
+}
+
+// hasParts recognises an archive that has lost its marker. Chains are named by their year.
+func hasParts(ctx context.Context, s store.Store) bool {
+	objects, _ := s.List(ctx, "2") // whoever opens it next reports the error
+	return slices.ContainsFunc(objects, func(o store.Object) bool {
+		_, isPart := ParsePart(o.Name)
+		return isPart
+	})
 }
 
 // looksLikeArchive spares any other directory a listing of all that lies below it.
@@ -202,7 +213,27 @@ func (a *Archive) damage(name, format string, args ...any) *source.DamageError {
 	return &source.DamageError{Input: a.Path, File: file, Err: fmt.Errorf("%s: %w", file, fmt.Errorf(format, args...))}
 }
 
-// rosterDamage returns what keeps us from knowing which chains belong together.
+// Damage returns the first that the names of the objects show, or nil.
+func (a *Archive) Damage() error {
+	damage := a.layoutDamage()
+	for _, c := range a.Kept() {
+		damage = append(damage, a.chainDamage(c)...)
+	}
+	if len(damage) == 0 {
+		return nil
+	}
+	return damage[0]
+}
+
+// layoutDamage returns what keeps us from knowing whether all chains are there, and which
+// belong together.
+func (a *Archive) layoutDamage() []*source.DamageError {
+	if a.Marker.Version == 0 {
+		return append(a.rosterDamage(), a.damage(MarkerName, "it is missing or damaged, as in a copy that was not finished"))
+	}
+	return a.rosterDamage()
+}
+
 func (a *Archive) rosterDamage() (damage []*source.DamageError) {
 	for name, err := range a.badRosters {
 		damage = append(damage, a.damage(name, "the list of shards is damaged: %w", err))

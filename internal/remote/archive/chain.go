@@ -162,6 +162,11 @@ func (c Cut) Last() Part {
 	return c.Log[len(c.Log)-1]
 }
 
+// IsEncrypted reports whether it takes a key to read the cut.
+func (c Cut) IsEncrypted() bool {
+	return c.Base.Encrypted || slices.ContainsFunc(c.Log, func(p Part) bool { return p.Encrypted })
+}
+
 func (c Cut) has(flags Flags) bool {
 	return c.Base.Is(flags) || slices.ContainsFunc(c.Log, func(p Part) bool { return p.Is(flags) })
 }

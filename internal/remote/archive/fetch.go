@@ -212,8 +212,8 @@ type logReader struct {
 	segment     *unpacked
 }
 
-// OpenLog returns the content of segments that follow each other.
-func (a *Archive) OpenLog(ctx context.Context, segments []Part) io.ReadCloser {
+// openLog returns the content of segments that follow each other.
+func (a *Archive) openLog(ctx context.Context, segments []Part) io.ReadCloser {
 	r := &logReader{prefetcher: prefetcher{archive: a}}
 	r.ctx, r.cancel = context.WithCancel(ctx)
 	if len(segments) > 0 {

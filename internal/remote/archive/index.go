@@ -79,6 +79,11 @@ func (ix *Index) End() (end int64) {
 	return end
 }
 
+// IsEncrypted reports whether any part is.
+func (ix *Index) IsEncrypted() bool {
+	return slices.ContainsFunc(ix.Chains, func(c *Chain) bool { return Cut{Log: c.Parts()}.IsEncrypted() })
+}
+
 // RosterAt returns the one in force at a moment.
 func (ix *Index) RosterAt(moment int64) (roster Roster) {
 	for _, r := range ix.Rosters {

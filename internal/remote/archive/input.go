@@ -25,10 +25,10 @@ func Open(in *source.Input) (opened bool, err error) {
 		return false, err
 	}
 	in.Describe("archive")
-	if span, wanted := ctx.Value(commandsKey{}).(Span); wanted {
-		return true, a.addCommands(in, span)
-	}
 	h := dataset.HistoryIn(ctx)
+	if from, onlyCommands := dataset.CommandsFrom(ctx); onlyCommands {
+		return true, a.addCommands(in, from, h)
+	}
 	chosen, err := a.choose(ctx, h, in.RenamedCommands())
 	if err != nil {
 		return true, err
@@ -44,9 +44,7 @@ func Open(in *source.Input) (opened bool, err error) {
 		if cut.Chain.Shard != "" {
 			shard = in.AddShard(a.Store.Locate(cut.Chain.Name), chosen.roster.slotsOf(cut.Chain.Shard))
 		}
-		if slices.Contains(chosen.lacking, cut.Chain.Shard) {
-			shard.EndAt(time.UnixMilli(moment).Add(time.Nanosecond)) // so that it is no whole second
-		} else if h.BeforeCommand != "" {
+		if h.BeforeCommand != "" && !slices.Contains(chosen.lacking, cut.Chain.Shard) {
 			moment = 0
 		}
 		if err := a.addCut(shard, cut, moment); err != nil {
@@ -91,7 +89,7 @@ func (a *Archive) logStream(c *Chain, offset int64, segments []Part, more []byte
 		s.Size, s.Modified = s.Size+p.Size, time.UnixMilli(p.To)
 	}
 	s.Open = func(ctx context.Context) (io.ReadCloser, error) {
-		log := a.OpenLog(ctx, segments)
+		log := a.openLog(ctx, segments)
 		return struct {
 			io.Reader
 			io.Closer
@@ -102,7 +100,9 @@ func (a *Archive) logStream(c *Chain, offset int64, segments []Part, more []byte
 
 // warnings says where the data may not be what the user expects.
 func (a *Archive) warnings(chosen selection, h dataset.History) (warnings []string) {
-	warn := func(format string, args ...any) { warnings = append(warnings, a.Path+": "+fmt.Sprintf(format, args...)) }
+	warn := func(format string, args ...any) {
+		warnings = append(warnings, a.Path+": "+fmt.Sprintf(format, args...))
+	}
 	isLatest := chosen.moment == 0 && h.UntilOffset == nil
 	first, last, moving := int64(math.MaxInt64), int64(0), false
 	for _, cut := range chosen.cuts {
@@ -128,6 +128,11 @@ func (a *Archive) warnings(chosen selection, h dataset.History) (warnings []stri
 		warn("%s had no %s at that time, and so ends at %s, just before the first in another shard",
 			strings.Join(chosen.lacking, ", "), strings.ToUpper(h.BeforeCommand), units.MilliTime(chosen.moment))
 	}
+	const usualRound = 10_000
+	if chosen.lastCommand-chosen.moment > usualRound {
+		warn("its shards got %s between %s and %s, and each ends before its own", strings.ToUpper(h.BeforeCommand),
+			units.MilliTime(chosen.moment+1), units.MilliTime(chosen.lastCommand))
+	}
 	return warnings
 }
 
@@ -143,49 +148,4 @@ func (c *Chain) movesKeysNear(end, moment int64) bool {
 		end = moment
 	}
 	return slices.ContainsFunc(c.Segments, func(p Part) bool { return p.Is(Moving) && Span{p.From - near, p.To + near}.Has(end) })
-}
-
-type commandsKey struct{}
-
-// WithCommands makes Open give only commands, and no base: those of all chains between
-// two times, and some around them. A zero time sets no bound.
-func WithCommands(ctx context.Context, since, until time.Time) context.Context {
-	span := Span{0, math.MaxInt64}
-	if !since.IsZero() {
-		span.From = since.UnixMilli()
-	}
-	if !until.IsZero() {
-		span.To = until.Add(time.Second).UnixMilli() // it may stand for its whole second
-	}
-	return context.WithValue(ctx, commandsKey{}, span)
-}
-
-func (a *Archive) addCommands(in *source.Input, span Span) error {
-	var streams []source.Stream
-	for _, c := range a.Kept() {
-		segments := slices.DeleteFunc(slices.Clone(c.Segments), func(p Part) bool { return p.To < span.From || p.From >= span.To })
-		for _, run := range runsOf(segments) {
-			streams = append(streams, a.logStream(c, run[0].Offset, run, nil))
-		}
-		if late := slices.DeleteFunc(slices.Clone(segments), func(p Part) bool { return !p.Is(Late) }); len(late) > 0 {
-			run := runsOf(late)[len(runsOf(late))-1]
-			in.Warn(fmt.Sprintf("%s: some commands reached the archiver late, and show the time of their arrival; the last of them ran between %s and %s",
-				a.logPath(c), units.MilliTime(run[0].From), units.MilliTime(run[len(run)-1].To)))
-		}
-		for _, hole := range c.holes() {
-			if len(Spans{hole}.intersect(Spans{span})) > 0 {
-				in.Warn(fmt.Sprintf("%s: the commands between %s and %s are missing", a.logPath(c), units.MilliTime(hole.From), units.MilliTime(hole.To)))
-			}
-		}
-	}
-	if len(streams) == 0 {
-		in.Warn(a.Path + " has nothing of that time; 'redisx inspect' shows which spans it has")
-		streams = append(streams, a.logStream(&Chain{}, 0, nil, nil))
-	}
-	for _, s := range streams {
-		if err := in.AddStream(s); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -72,6 +72,8 @@ type selection struct {
 	// lacking has the shards that end at the moment, as they lack the command before
 	// which the others end.
 	lacking []string
+	// lastCommand is when the last shard got that command.
+	lastCommand int64
 }
 
 // cutAt returns what it takes to read a moment, from the latest base that lies at or
@@ -106,7 +108,7 @@ func earliestNeeded(c *Chain, h dataset.History) int64 {
 }
 
 func (a *Archive) choose(ctx context.Context, h dataset.History, renamed map[string]string) (selection, error) {
-	if damage := a.rosterDamage(); len(damage) > 0 {
+	if damage := a.layoutDamage(); len(damage) > 0 {
 		return selection{}, damage[0]
 	}
 	moment := dataset.MomentOf(h)

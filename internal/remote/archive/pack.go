@@ -2,12 +2,16 @@ package archive
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
+	"fmt"
 	"io"
 	"sync"
 
+	"filippo.io/age"
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 )
 
@@ -24,6 +28,32 @@ var frameEncoder = sync.OnceValue(func() *zstd.Encoder {
 
 // AppendFrame compresses a piece of a log.
 func AppendFrame(frames, log []byte) []byte { return frameEncoder().EncodeAll(log, frames) }
+
+// frameLength returns that of the frame at the start of packed by its headers, or 0 if
+// there is none with a checksum.
+func frameLength(packed []byte) int {
+	const blockHeader, repeatedByte, checksum = 3, 1, 4
+	var header zstd.Header
+	if header.Decode(packed) != nil || !header.HasCheckSum {
+		return 0
+	}
+	length := header.HeaderSize
+	for isLast := false; !isLast; {
+		if length+blockHeader > len(packed) {
+			return 0
+		}
+		block := int(packed[length]) | int(packed[length+1])<<8 | int(packed[length+2])<<16
+		size := block >> 3
+		if block>>1&3 == repeatedByte {
+			size = 1
+		}
+		length, isLast = length+blockHeader+size, block&1 != 0
+	}
+	if length+checksum > len(packed) {
+		return 0
+	}
+	return length + checksum
+}
 
 // Seal gives dst the object for the compressed content that write produces, and fills
 // in what the part's name says about that.
@@ -52,6 +82,30 @@ func (p *Part) SealFrames(frames []byte, recipients compression.Recipients) ([]b
 		return err
 	})
 	return object.Bytes(), err
+}
+
+// Decrypt returns the frames in an encrypted segment, or with an error those before it.
+func Decrypt(ctx context.Context, object []byte) ([]byte, error) {
+	frames, err := age.Decrypt(bytes.NewReader(object), compression.IdentitiesFrom(ctx)...)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", compression.ErrEncrypted, err)
+	}
+	return io.ReadAll(frames)
+}
+
+// CopyDump copies a compressed file as it is, and returns the size of its content.
+func CopyDump(dst io.Writer, fsys durable.FS, path string) (int64, error) {
+	file, err := durable.Open(fsys, path)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	content, err := compression.NewReader(io.TeeReader(file, dst))
+	if err != nil {
+		return 0, err
+	}
+	defer content.Close()
+	return io.Copy(io.Discard, content)
 }
 
 // Matches reports whether an object has the checksum in the part's name.

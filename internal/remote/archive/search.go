@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/advice"
@@ -16,10 +15,6 @@ import (
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 )
-
-// sameDeed is how far apart the shards of a cluster may have got a command that
-// somebody sent to all of them.
-const sameDeed = int64(time.Hour / time.Millisecond)
 
 // sighting is where a shard has the command that is looked for.
 type sighting struct {
@@ -87,10 +82,16 @@ func (s *search) run(ctx context.Context) error {
 	return nil
 }
 
+// roundStart returns the earliest time at which a shard's command counts as the same deed
+// as the latest, as the pipeline sees it.
+func (s *search) roundStart() int64 {
+	return (s.latest/1000 - dataset.RoundSeconds(s.history.BeforeCommand)) * 1000
+}
+
 // isDone is told up to when the segments have not been looked at.
 func (s *search) isDone(upper int64) bool {
 	unseen := func(shard string) bool { return s.found[shard].chain == nil }
-	return s.latest != 0 && (upper < s.latest-sameDeed || !slices.ContainsFunc(s.archive.shardsAt(s.latest), unseen))
+	return s.latest != 0 && (upper < s.roundStart() || !slices.ContainsFunc(s.archive.shardsAt(s.latest), unseen))
 }
 
 // scanChain reads the segments that end in a span.
@@ -98,7 +99,7 @@ func (s *search) scanChain(ctx context.Context, c *Chain, span Span) error {
 	segments := slices.DeleteFunc(slices.Clone(c.Segments), func(p Part) bool { return !span.Has(p.To) || p.From >= s.until })
 	for _, run := range runsOf(segments) {
 		finder := dataset.SearchFor(s.history)
-		log := s.archive.OpenLog(ctx, run)
+		log := s.archive.openLog(ctx, run)
 		options := aof.ReaderOptions{File: s.archive.logPath(c), Offset: run[0].Offset, Annotations: true, Renamed: s.renamed}
 		err := finder.Scan(options.File, aof.NewReader(log, options))
 		_ = log.Close() // which cannot fail
@@ -125,9 +126,9 @@ func runsOf(segments []Part) (runs [][]Part) {
 
 func (s *search) selection() (selection, error) {
 	a := s.archive
-	chosen := selection{roster: a.RosterAt(s.latest), moment: s.latest - 1}
+	chosen := selection{roster: a.RosterAt(s.latest), moment: s.latest - 1, lastCommand: s.latest}
 	for _, shard := range a.shardsAt(s.latest) {
-		if at := s.found[shard].TimeMilli; at >= s.latest-sameDeed {
+		if at := s.found[shard].TimeMilli; at >= s.roundStart() {
 			chosen.moment = min(chosen.moment, at-1)
 		} else {
 			chosen.lacking = append(chosen.lacking, shard)

@@ -46,7 +46,7 @@ type Options struct {
 	// These are called from any goroutine, and must not be nil. InSync is called
 	// each time that all shards have caught up.
 	Say, Warn func(text string)
-	InSync    func()
+	InSync    func(Status)
 }
 
 // DefaultSpoolLimit is the SpoolLimit unless one is given.
@@ -101,8 +101,7 @@ func Open(ctx context.Context, from endpoint.Endpoint, location string, opts Opt
 
 func (a *Archiver) prepare(ctx context.Context) (err error) {
 	index := a.vault.index()
-	encrypted := slices.ContainsFunc(index.Kept(), func(c *archive.Chain) bool { return c.Tip().Encrypted })
-	if encrypted && len(a.opts.Recipients) == 0 {
+	if index.IsEncrypted() && len(a.opts.Recipients) == 0 {
 		return advice.Errorf("%s is encrypted, and would now get plain data\nAdd --encrypt-to, or name another store", a.vault.reader.Path)
 	}
 	if a.spool, err = openSpool(ctx, a.opts.SpoolDir, a.vault.identity()); err != nil {
@@ -174,10 +173,11 @@ func (a *Archiver) follow(ctx context.Context, stop <-chan struct{}) error {
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		was := inSync
-		if inSync = a.Status().InSync; inSync && !was {
-			a.opts.InSync()
+		status := a.Status()
+		if status.InSync && !inSync {
+			a.opts.InSync(status)
 		}
+		inSync = status.InSync
 	}
 }
 

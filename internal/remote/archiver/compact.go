@@ -7,10 +7,8 @@ import (
 	"io"
 	"io/fs"
 	"runtime/debug"
-	"slices"
 	"time"
 
-	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/format/compression"
@@ -72,8 +70,7 @@ func compactable(c *archive.Chain) archive.Cut {
 // tryBase returns the errors that may pass. Any other is noted as the reason to ask the server.
 func (u *upkeep) tryBase(ctx context.Context, cut archive.Cut, now time.Time) error {
 	c := cut.Chain
-	isEncrypted := cut.Base.Encrypted || slices.ContainsFunc(cut.Log, func(p archive.Part) bool { return p.Encrypted })
-	if isEncrypted && len(compression.IdentitiesFrom(ctx)) == 0 {
+	if cut.IsEncrypted() && len(compression.IdentitiesFrom(ctx)) == 0 {
 		u.stuck[c.Name] = "the archive cannot be compacted without its secret key"
 		return nil
 	}
@@ -103,7 +100,7 @@ func (u *upkeep) makeBase(ctx context.Context, cut archive.Cut) error {
 		base.Flags = archive.Empty
 	}
 	sealed, err := u.spool.addPart(&base, u.opts.Recipients, func(dst io.Writer) (err error) {
-		base.Size, err = copyDump(dst, u.spool.fsys, u.spool.path(dump))
+		base.Size, err = archive.CopyDump(dst, u.spool.fsys, u.spool.path(dump))
 		return err
 	})
 	if err != nil {
@@ -142,19 +139,4 @@ func (u *upkeep) replay(ctx context.Context, cut archive.Cut, path string) (*pip
 	}
 	defer in.Close()
 	return pipeline.Convert([]*source.Input{in}, path, pipeline.ConvertOptions{Shape: source.ShapeRDB, Force: true})
-}
-
-// copyDump copies a compressed file as it is, and returns the size of its content.
-func copyDump(dst io.Writer, fsys durable.FS, path string) (int64, error) {
-	file, err := durable.Open(fsys, path)
-	if err != nil {
-		return 0, err
-	}
-	defer file.Close()
-	content, err := compression.NewReader(io.TeeReader(file, dst))
-	if err != nil {
-		return 0, err
-	}
-	defer content.Close()
-	return io.Copy(io.Discard, content)
 }

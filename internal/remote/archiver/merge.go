@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"io"
 	"slices"
 	"sync"
 	"time"
@@ -116,19 +115,11 @@ func (u *upkeep) framesOf(ctx context.Context, p archive.Part) ([]byte, error) {
 	if frames := u.recent.get(p); frames != nil || p.IsIdle() {
 		return frames, nil
 	}
-	if !p.Encrypted {
-		return u.vault.reader.Fetch(ctx, p)
+	object, err := u.vault.reader.Fetch(ctx, p)
+	if err != nil || !p.Encrypted {
+		return object, err
 	}
-	log := u.vault.reader.OpenLog(ctx, []archive.Part{p})
-	defer log.Close()
-	var frames bytes.Buffer
-	packed, err := compression.NewWriter(&frames, ".zst")
-	if err != nil {
-		return nil, err
-	}
-	_, err = io.Copy(packed, log)
-	err = errors.Join(err, packed.Close())
-	return frames.Bytes(), err
+	return archive.Decrypt(ctx, object)
 }
 
 // recent keeps the content of the latest small segments that are encrypted, so that an

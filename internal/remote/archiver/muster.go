@@ -130,9 +130,13 @@ func (m *muster) identify(shards []*follow.Shard) []archive.Shard {
 	}
 	free := slices.Clone(m.seen)
 	for _, same := range []func(old, now archive.Shard) bool{
-		func(old, now archive.Shard) bool { return len(now.Slots) > 0 && slices.Contains(old.Nodes, now.Nodes[0]) },
+		func(old, now archive.Shard) bool {
+			return len(now.Slots) > 0 && slices.Contains(old.Nodes, now.Nodes[0])
+		},
 		func(old, now archive.Shard) bool { return slices.Contains(old.Nodes, now.Nodes[0]) },
-		func(old, now archive.Shard) bool { return len(now.Slots) > 0 && slices.Contains(old.Slots, now.Slots[0]) },
+		func(old, now archive.Shard) bool {
+			return len(now.Slots) > 0 && slices.Contains(old.Slots, now.Slots[0])
+		},
 	} {
 		for i := range entries {
 			if at := slices.IndexFunc(free, func(old archive.Shard) bool { return same(old, entries[i]) }); entries[i].Name == "" && at >= 0 {

@@ -70,9 +70,9 @@ func (v *vault) inspect(ctx context.Context) error {
 	switch a := v.reader; {
 	case err != nil:
 		return err
-	case marked && a.Marker.Version == 0:
-		return advice.Errorf("%s is damaged\nRun 'redisx repair %s -o OUT', and go on in OUT", v.store.Locate(archive.MarkerName), terminal.ShellWord(a.Path))
-	case !marked && len(a.Chains) == 0 && len(a.Strangers) > 0:
+	case a.Marker.Version == 0 && (marked || len(a.Chains) > 0):
+		return advice.Errorf("%s is missing or damaged\nRun 'redisx repair %s -o OUT', and go on in OUT", v.store.Locate(archive.MarkerName), terminal.ShellWord(a.Path))
+	case !marked && len(a.Strangers) > 0:
 		return fmt.Errorf("%s is no archive, and holds other files, such as %s; name a new or empty place", a.Path, terminal.Escape([]byte(a.Strangers[0])))
 	}
 	return nil
