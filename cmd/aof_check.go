@@ -118,6 +118,7 @@ func (c *aofCheck) run(cmd *cobra.Command, path string) (err error) {
 		}
 		work = func() error { return c.cutAtTime(until) }
 	}
+	cmd.SetContext(source.OnlyServerFiles(cmd.Context()))
 	c.in, c.bar, err = openInput(cmd, path)
 	if err != nil {
 		return err

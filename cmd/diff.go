@@ -30,7 +30,7 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 		GroupID: groupLook,
 		Args:    inputArguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			opts.Filter, opts.History, opts.DropModules = data.Filter, data.History, data.DropModules
+			opts.Filter, opts.History, opts.DropModules, opts.OnConflict = data.Filter, data.History, data.DropModules, data.OnConflict
 			if opts.MaxChanges < 0 {
 				return usageError(cmd, errors.New("--max-changes cannot be negative"))
 			}
@@ -42,6 +42,7 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 	flags.BoolVar(&opts.Strict, "strict", false, "also compare stream counters, consumer times and idempotent ids")
 	flags.BoolVar(&opts.SummaryOnly, "summary", false, "print only the counts")
 	flags.IntVar(&opts.MaxChanges, "max-changes", 10, "show up to `N` changes for each key")
+	addConflictFlag(cmd, &data.OnConflict)
 	data.add(cmd)
 	addJSONFlag(cmd)
 	return cmd

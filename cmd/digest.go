@@ -61,6 +61,7 @@ expires but not when, and no consumer group, function or module content:
 			return printReport(cmd, report, func(w *screen.Printer) { w.Line("%s  %s", report.Digest, args[0]) })
 		},
 	}
+	addConflictFlag(cmd, &data.OnConflict)
 	data.add(cmd)
 	addJSONFlag(cmd)
 	return cmd

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -12,6 +13,17 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/mixed"
 )
+
+// addConflictFlag is for a command that reads each input by itself, and changes no key.
+func addConflictFlag(cmd *cobra.Command, policy *mixed.ConflictPolicy) {
+	cmd.Flags().StringVar((*string)(policy), "on-conflict", "", "of a key that two shards hold, take by `POLICY` first, last or owner (of its slot)")
+	beforeRun(cmd, func() error {
+		if *policy != "" && strings.Contains(cmd.Use, "INPUT...") && cmd.Flags().NArg() > 1 {
+			return errors.New("--on-conflict works within one input; name the directory of the shards")
+		}
+		return nil
+	})
+}
 
 // addEditFlags defines the flags that change keys, and settle conflicts between them.
 func addEditFlags(cmd *cobra.Command, steps *transform.Steps) {

@@ -67,6 +67,7 @@ Without --format, the name of OUT chooses, as keys.csv does. A name that ends in
 	flags.BoolVar(&e.force, "force", false, "replace OUT if it exists")
 	flags.StringVar(&e.rows, "rows", "keys", "for parquet, `WHAT` has a row: keys or elements")
 	flags.BoolVar(&e.raw, "raw", false, "for csv, write keys as they are, even those that a spreadsheet takes for formulas")
+	addConflictFlag(cmd, &e.data.OnConflict)
 	e.data.add(cmd)
 	e.server.add(cmd)
 	return cmd

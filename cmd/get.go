@@ -35,6 +35,7 @@ it. The exit status is 1 if there is no such key.`,
 	cmd.Flags().BoolVar(&raw, "raw", false, "print only the bytes: a string exactly, anything else one item on a line")
 	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("raw", "json")
+	addConflictFlag(cmd, &data.OnConflict)
 	data.add(cmd)
 	return cmd
 }

@@ -41,6 +41,7 @@ as redis-cli does; 'redisx get' takes it in that form.`,
 	addJSONFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("long", "raw", "null")
 	cmd.MarkFlagsMutuallyExclusive("json", "raw", "null")
+	addConflictFlag(cmd, &opts.data.OnConflict)
 	opts.data.add(cmd)
 	opts.server.add(cmd)
 	return cmd

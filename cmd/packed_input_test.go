@@ -86,6 +86,10 @@ func TestATarFileIsAnInput(t *testing.T) {
 		t.Errorf("%s was extracted", left[0].Name())
 	}
 	path := fileWith(t, "data.tar", whole)
+	// No server loads it, whatever it is called.
+	misnamed := fileWith(t, "dump.rdb", whole)
+	runLive(t, 2, "rdb-check", misnamed)
+	runLive(t, 2, "check", filepath.Dir(misnamed))
 	mustSay(t, runLive(t, 2, "convert", path, "-o", path, "--format", "rdb", "--force"), "is an input")
 	for _, size := range []int{len(whole) - 1024, len(whole) / 2} {
 		mustSay(t, runLive(t, 1, "digest", fileWith(t, "cut.tar", whole[:size])), "cut short")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/report/dumpstats"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
@@ -69,6 +70,7 @@ func runRDBCheck(cmd *cobra.Command, path string, opts rdbCheckOptions) (err err
 	if !slices.Contains(dumpstats.Formats, opts.format) {
 		return usageError(cmd, fmt.Errorf("--format is one of %s, and not %q", strings.Join(dumpstats.Formats, ", "), opts.format))
 	}
+	cmd.SetContext(source.OnlyServerFiles(cmd.Context()))
 	c := &rdbCheck{path: path, tally: &dumpstats.Tally{Detailed: opts.stats, Now: time.Now().UnixMilli()}, valkey: opts.stats || standsInForValkey()}
 	c.Report, err = checkPath(cmd, path, verify.CheckOptions{DumpsOnly: true, Dumps: c.tally})
 	if err != nil {

@@ -71,6 +71,13 @@ func TestAServerIsAnInput(t *testing.T) {
 		t.Errorf("--scan raised the full syncs from %s to %s", syncs, now)
 	}
 
+	client.Must("CONFIG", "RESETSTAT")
+	runLive(t, 0, "get", hosted, "l:27")
+	// One DUMP tries the command, and a key of that name may be in each of two databases.
+	if calls, _, _ := strings.Cut(client.Info("commandstats")["cmdstat_dump"], ","); calls != "calls=2" && calls != "calls=3" {
+		t.Errorf("one key took DUMP %s", calls)
+	}
+
 	copied, backup := redistest.Start(t), filepath.Join(t.TempDir(), "backup.rdb")
 	target := copied.Connect()
 	said += runLive(t, 0, "restore", admin, socketURL(copied)) + runLive(t, 0, "backup", hosted, "-o", backup)
@@ -98,6 +105,13 @@ func TestEachOfTwoServersHasItsOwnPassword(t *testing.T) {
 	}
 	runLive(t, 0, "diff", urls[0], urls[1])
 	mustSay(t, runLive(t, 2, "diff", urls[1], urls[0]), "WRONGPASS")
+}
+
+func TestASentinelStandsForItsMaster(t *testing.T) {
+	t.Parallel()
+	master := redistest.StartWith(t, redistest.Options{TCP: true, Args: []string{"--repl-diskless-sync-delay", "0"}})
+	master.Connect().Must("SET", "only", "1")
+	mustSay(t, runLive(t, 0, "keys", redistest.Redis70.StartSentinel(t, master, 0).URL), "only\n")
 }
 
 func TestAClusterAndItsBackupAreInputs(t *testing.T) {
@@ -135,6 +149,9 @@ func TestNoKeyOfAMigratingSlotIsLost(t *testing.T) {
 	backup := filepath.Join(t.TempDir(), "backup")
 	runLive(t, 0, "backup", cluster.URL, "-o", backup)
 	mustSay(t, runLive(t, 0, "check", backup), "{b}1 of database 0 would be written twice")
+	mustSay(t, runLive(t, 0, "get", backup, "{b}1", "--on-conflict", "owner"), "owner's")
+	runLive(t, 1, "diff", backup, cluster.URL)
+	mustSay(t, runLive(t, 0, "diff", backup, cluster.URL, "--on-conflict", "owner"), "No difference in 4 keys")
 	files, err := filepath.Glob(filepath.Join(backup, "*")) // the index too
 	mustNotFail(t, err)
 	for _, inputs := range [][]string{{backup}, files, {cluster.URL}} {

@@ -71,7 +71,7 @@ func withoutPassword(url string) string {
 	return scheme + "://" + user + "@" + place
 }
 
-var urlWithPassword = regexp.MustCompile(`(://[^\s:@/]*):\S+@`)
+var urlWithPassword = regexp.MustCompile(`(://?[^\s:@/]*):\S+@`)
 
 // hidePasswordsIn is for a message that quotes a URL which was given in a wrong place.
 func hidePasswordsIn(message string) string {

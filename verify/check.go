@@ -92,7 +92,7 @@ func (c *checker) surveyed(ctx context.Context, path string, open mixed.OpenOpti
 	}
 	log := *c.Report
 	c.opts.MaxAge = 0 // a server loads the log, however old the dump is
-	err = c.path(ctx, layout.Dump, open)
+	err = c.path(source.OnlyServerFiles(ctx), layout.Dump, open)
 	c.Location, c.Shape, c.Tail, c.Written = log.Location, log.Shape, log.Tail, log.Written
 	return err
 }
@@ -135,7 +135,11 @@ func (c *checker) path(ctx context.Context, path string, open mixed.OpenOptions)
 		return c.damage(err)
 	}
 	defer in.Close()
-	if inner := (*source.Input)(in); inner.Kind() == source.KindTar && inner.Layout() != nil {
+	inner := (*source.Input)(in)
+	if inner.Kind() == source.KindTar && !c.target.IsZero() {
+		c.add(Finding{Severity: SeverityNote, Code: "compressed", File: path, Offset: NoOffset, Message: "extract it before a server loads it"})
+	}
+	if inner.Kind() == source.KindTar && inner.Layout() != nil {
 		return c.surveyed(inner.Context(), inner.Layout().Dir, open)
 	}
 	return c.input(in)

@@ -11,6 +11,7 @@ import (
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -73,6 +74,8 @@ func (c *checker) targetVerdict(in *mixed.Input) error {
 	switch {
 	case in.Shape == mixed.ShapeJSONL:
 		c.refusal(in.Location, "layout", "does not read JSON Lines")
+	case (*source.Input)(in).Kind() == source.KindPayload:
+		c.refusal(in.Location, "layout", "does not load a DUMP payload as a file")
 	case in.Shape == mixed.ShapeDir && !c.target.Has(target.Directory):
 		c.refusal(in.Location, "layout", "does not read an AOF directory")
 	case in.Shape == mixed.ShapeMixed && !c.target.Has(target.Preamble):

@@ -36,6 +36,8 @@ type DiffOptions struct {
 	History     mixed.History
 	Filter      mixed.Filter
 	DropModules bool
+	// OnConflict settles keys that one side has twice, as in two of its shards.
+	OnConflict mixed.ConflictPolicy
 
 	// SummaryOnly leaves out the Differences, and saves a pass over each side.
 	SummaryOnly bool
@@ -93,7 +95,7 @@ func Diff(a, b *mixed.Input, opts DiffOptions) (_ *DiffReport, err error) {
 	defer memcheck.Recover(&err)
 	run, err := pipeline.Load([]*source.Input{(*source.Input)(a), (*source.Input)(b)}, pipeline.Options{
 		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules},
-		Steps:       transform.Steps{Filter: opts.Filter},
+		Steps:       transform.Steps{Filter: opts.Filter, OnConflict: opts.OnConflict},
 	})
 	if err != nil {
 		return nil, err
@@ -220,6 +222,10 @@ func (d *differ) compare(how comparison) error {
 	})
 	d.report.Same += same
 	if side := slices.Index(repeats[:], true); side >= 0 && err == nil {
+		if data := d.run.Data[side]; len(data.Shards()) > 1 {
+			_, err := transform.Merge(rdb.Discard{}, data.Shards(), transform.Steps{Filter: d.opts.Filter})
+			return cmp.Or(err, errInputChanged)
+		}
 		met := spill.NewTable(d.budget)
 		defer met.Close()
 		return cmp.Or(d.run.Feed(d.run.Data[side], repeatRefuser{met: met}), errInputChanged)

@@ -25,7 +25,7 @@ func (d *differ) storedBytesMayDo() bool {
 			return false
 		}
 	}
-	return steps.KeepAll() && !d.opts.DropModules && d.run.Data[sideA].Header().Format == d.run.Data[sideB].Header().Format
+	return steps.KeepAll() && !d.opts.OnConflict.Settles() && !d.opts.DropModules && d.run.Data[sideA].Header().Format == d.run.Data[sideB].Header().Format
 }
 
 // hasStableBytes leaves out the tables, whose order differs from one server to the next.

@@ -58,6 +58,7 @@ func load(inputs []*source.Input, opts Options, purpose dataset.Purpose) (_ *Run
 	purpose.Inputs = len(inputs)
 	r := &Run{steps: opts.Steps, tallies: new(tallies)}
 	for _, in := range inputs {
+		in.Want(purpose.Wanted)
 		if opts.Reread || len(inputs) > 1 || opts.OnConflict == transform.ConflictLast {
 			err = in.Spool()
 		}
@@ -82,14 +83,18 @@ func (r *Run) Merge(dst rdb.Sink) (conflicts int64, err error) {
 	return transform.Merge(dst, r.Data, steps)
 }
 
-// Feed gives dst the data of one of the inputs, repeated keys included. It returns
-// once dst has taken all, even if that runs on another core.
-func (r *Run) Feed(data *dataset.Data, dst rdb.Sink) error {
+// Feed gives dst the data of one of the inputs, repeated keys included unless a policy
+// settles them. It returns once dst has taken all, even if that runs on another core.
+func (r *Run) Feed(data *dataset.Data, dst rdb.Sink) (err error) {
 	steps := r.steps
 	steps.Tally = r.tallies.start(data)
-	steps.Tally.Restart(data.Input().MemoryLimit())
-	defer steps.Tally.Close()
-	err := data.Feed(steps.Wrap(dst))
+	if steps.OnConflict.Settles() {
+		_, err = transform.Merge(dst, []*dataset.Data{data}, steps)
+	} else {
+		steps.Tally.Restart(data.Input().MemoryLimit())
+		defer steps.Tally.Close()
+		err = data.Feed(steps.Wrap(dst))
+	}
 	if behind, ok := dst.(*offload.Sink); ok {
 		err = cmp.Or(behind.Flush(), err)
 	}

@@ -147,7 +147,7 @@ func (r *repairer) fileInto(out repairedDir, name string) error {
 // besideLog repairs a file that a server with appendonly on passes over. So it
 // is no failure if nothing in it can be kept.
 func (r *repairer) besideLog(out repairedDir, path string) error {
-	other := &repairer{in: source.New(r.in.Context(), path, r.opts.OpenOptions), opts: r.opts}
+	other := &repairer{in: source.New(source.OnlyServerFiles(r.in.Context()), path, r.opts.OpenOptions), opts: r.opts}
 	defer other.in.Close()
 	err := other.in.Locate(nil)
 	if err == nil && (other.in.Shape == source.ShapeDir || other.in.Shape == source.ShapeJSONL) {

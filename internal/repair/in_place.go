@@ -64,7 +64,7 @@ func (r *repairer) inPlace() (err error) {
 func (r *repairer) again(in *source.Input) *repairer { return &repairer{in: in, opts: r.opts} }
 
 func (r *repairer) replaceBeside(path string) error {
-	in := source.New(r.in.Context(), path, r.opts.OpenOptions)
+	in := source.New(source.OnlyServerFiles(r.in.Context()), path, r.opts.OpenOptions)
 	defer in.Close()
 	if err := in.Locate(nil); err != nil {
 		return err

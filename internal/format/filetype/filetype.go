@@ -157,7 +157,7 @@ func startsDamaged(head []byte) bool {
 
 func otherFormat(head []byte) string {
 	if isTar(head) {
-		return "it is a tar archive within another; extract it first"
+		return "it is a tar archive; extract it first"
 	}
 	for _, format := range []struct{ magic, looks string }{
 		{"PK\x03\x04", "it is a zip archive; extract it first"},

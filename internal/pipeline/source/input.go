@@ -68,6 +68,7 @@ type Input struct {
 	whole                      *Input
 	slots                      slot.Ranges
 	slotsGuessed, lookedBeside bool
+	wanted                     func(name []byte) bool
 	// containers are the files that are read and are no parts, such as a tar file.
 	containers []string
 	// end, unless it is zero, takes the place of the end that was asked for.

@@ -34,6 +34,25 @@ func (in *Input) askOpeners() (opened bool, err error) {
 	return false, nil
 }
 
+type serverFilesKey struct{}
+
+// OnlyServerFiles returns a context under which a tar file or a DUMP payload is not
+// recognised, for work that tells what a server would make of a file.
+func OnlyServerFiles(ctx context.Context) context.Context {
+	return context.WithValue(ctx, serverFilesKey{}, true)
+}
+
+// unwraps is false for a file in a data directory too, which is there to be loaded.
+func (in *Input) unwraps() bool {
+	return in.ctx.Value(serverFilesKey{}) == nil && !in.exact && in.layout == nil
+}
+
+// Want says that keys of other names will be left out, so a stream need not have them.
+func (in *Input) Want(wanted func(name []byte) bool) { in.wanted = wanted }
+
+// Wanted returns what Want was told, or nil.
+func (in *Input) Wanted() func(name []byte) bool { return in.wanted }
+
 // Describe says what an input is that no server could load as it stands, in a few
 // words such as "server". Such an input is never changed in place.
 func (in *Input) Describe(kind string) { in.kind = kind }

@@ -48,7 +48,7 @@ func payloadsIn(content []byte) (candidates [][]byte) {
 // that has lost its start, and only the checksum at the end tells them apart.
 func (in *Input) mayBePayload(part *Part) (bool, error) {
 	unknown := part.sniffed.Kind == filetype.Unknown
-	if !unknown && !part.sniffed.HeadLost && part.sniffed.Harm != filetype.HeaderOverwritten && part.sniffed.Kind != filetype.JSONL {
+	if !in.unwraps() || !unknown && !part.sniffed.HeadLost && part.sniffed.Harm != filetype.HeaderOverwritten && part.sniffed.Kind != filetype.JSONL {
 		return false, nil
 	}
 	head, _, err := in.head(part)

@@ -20,6 +20,9 @@ const KindTar = "tar file"
 // locateInTar goes on with the directory that the only part holds. Its files appear
 // under the tar file's name and a colon, and nothing is extracted.
 func (in *Input) locateInTar() error {
+	if !in.unwraps() {
+		return nil
+	}
 	part := in.Parts[0]
 	file, size := part.file, part.Size
 	if !part.plain() {

@@ -44,7 +44,7 @@ func (c *Conflict) Error() string { return c.Input + ": " + c.Cause }
 // Advice is for the command line.
 func (c *Conflict) Advice() string {
 	if c.AmongShards {
-		return "Run 'redisx convert' with --on-conflict owner to keep the key of the slot's owner, or with first or last"
+		return "Add --on-conflict owner to keep the key of the slot's owner, or --on-conflict first or last"
 	}
 	return "Run 'redisx convert' with --on-conflict first or --on-conflict last to keep one of them"
 }
@@ -108,10 +108,13 @@ func Merge(dst rdb.Sink, data []*dataset.Data, opts Steps) (conflicts int64, err
 	return merge.dropped + stray.dropped, nil
 }
 
+// Settles reports whether the policy may let a key give way to another.
+func (p ConflictPolicy) Settles() bool { return p.resolves() || p == ConflictOwner }
+
 func (p ConflictPolicy) resolves() bool { return p == ConflictFirst || p == ConflictLast }
 
 func (p ConflictPolicy) validate() error {
-	if p != "" && p != ConflictError && p != ConflictOwner && !p.resolves() {
+	if p != "" && p != ConflictError && !p.Settles() {
 		return fmt.Errorf("unknown conflict policy %q: use error, first, last or owner", string(p))
 	}
 	return nil

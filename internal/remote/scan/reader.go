@@ -27,6 +27,8 @@ type Options struct {
 	Rate int64
 	// BigKey is the memory on the server from which a key is read in pieces; 4 MB by default.
 	BigKey int64
+	// Wanted, unless it is nil, keeps All from reading keys of other names.
+	Wanted func(name []byte) bool
 	// MemoryLimit is that of the process, or 0 for the default.
 	MemoryLimit int64
 }
@@ -176,7 +178,12 @@ func (r *Reader) All(sink rdb.Sink) (err error) {
 	defer seen.Close()
 	for _, db := range databases {
 		err := r.Names(db, func(names [][]byte) error {
-			names = slices.DeleteFunc(names, func(name []byte) bool { return !seen.Add(xxh3.Hash128Seed(name, uint64(db))) })
+			names = slices.DeleteFunc(names, func(name []byte) bool {
+				return r.opts.Wanted != nil && !r.opts.Wanted(name) || !seen.Add(xxh3.Hash128Seed(name, uint64(db)))
+			})
+			if len(names) == 0 {
+				return r.explain(r.pacer.Wait(r.ctx, 1)) // SCAN has cost the server too
+			}
 			_, err := r.Keys(db, names, sink)
 			return err
 		})

@@ -26,6 +26,7 @@ func AddTo(in *source.Input, server endpoint.Endpoint, opts Options) error {
 	}
 	in.Describe("server")
 	return in.AddStream(source.Stream{Path: in.Path, Shape: source.ShapeRDB, Once: true, Open: func(ctx context.Context) (io.ReadCloser, error) {
+		opts.Wanted = in.Wanted()
 		dump, err := Open(ctx, server, opts)
 		if err != nil {
 			return nil, err
@@ -44,6 +45,7 @@ func addCluster(in *source.Input, cluster *Cluster, opts Options) error {
 	opts.MemoryLimit /= int64(len(cluster.Masters))
 	files, sizes := make([]*os.File, len(cluster.Masters)), make([]int64, len(cluster.Masters))
 	fetch := sync.OnceValue(func() error {
+		opts.Wanted = in.Wanted()
 		warnings := make([][]string, len(files))
 		err := cluster.Each(in.Context(), func(ctx context.Context, i int) error {
 			dump, err := Open(ctx, cluster.Masters[i].Endpoint, opts)
