@@ -134,6 +134,7 @@ func TestBackupToS3(t *testing.T) {
 	redistest.SameState(t, redistest.Load(t, got).State(), redistest.Load(t, want).State())
 	runLive(t, 0, "check", report.Files[1].File)
 	mustSay(t, runLive(t, 2, "rewrite", report.Files[1].File), "cannot be rewritten in place")
+	mustSay(t, runLive(t, 2, "convert", want, "-o", s3.URL("copy.rdb")), "must be a local path")
 	mustSay(t, runLive(t, 2, "backup", url, "-o", "-"), "cannot be piped")
 }
 

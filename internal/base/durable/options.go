@@ -52,7 +52,9 @@ func (o Options) destination(fsys FS, given string) (path string, old fs.FileInf
 	case errors.Is(err, fs.ErrNotExist):
 		// The directory has to be read, to be synced.
 		dir, err := Open(fsys, filepath.Dir(path))
-		if err != nil {
+		if scheme, _, isURL := strings.Cut(given, "://"); err != nil && isURL && !strings.Contains(scheme, "/") {
+			return "", nil, fmt.Errorf("this output must be a local path, and cannot go to %s://; write it here, and then copy it there", scheme)
+		} else if err != nil {
 			return "", nil, cannotWrite(path, err)
 		}
 		return path, nil, errors.Join(dir.Close(), fsys.CheckReplaceable(path))
