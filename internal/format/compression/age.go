@@ -29,7 +29,7 @@ func (e *lockedError) Error() string  { return ErrEncrypted.Error() + e.cause }
 func (e *lockedError) Advice() string { return e.advice }
 
 func (e *lockedError) Is(target error) bool {
-	return target == ErrEncrypted || target == ErrUnsupported //nolint:errorlint // this is the comparison that errors.Is asks for
+	return target == ErrEncrypted || target == ErrUnsupported
 }
 
 // Encrypt returns a writer that encrypts to the recipients; with none, it only

@@ -133,7 +133,7 @@ func (b *Bucket) pin(ctx context.Context, name string) (p pinned, err error) {
 	return p, err
 }
 
-func (p pinned) read(ctx context.Context, offset, end int64) *download {
+func (p pinned) read(ctx context.Context, offset, end int64) io.ReadCloser {
 	return &download{bucket: p.bucket, ctx: ctx, name: p.name, offset: offset, end: end, etag: p.info.ETag}
 }
 

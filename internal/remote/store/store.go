@@ -134,7 +134,7 @@ func (e *kindError) Error() string { return e.cause.Error() }
 
 func (e *kindError) Is(target error) bool {
 	if slices.Contains([]error{ErrNotFound, ErrExists, ErrUnavailable, io.EOF, io.ErrUnexpectedEOF}, target) {
-		return target == e.kind //nolint:errorlint // this is the comparison that errors.Is asks for
+		return target == e.kind
 	}
 	return errors.Is(e.cause, target)
 }
