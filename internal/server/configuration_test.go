@@ -172,7 +172,7 @@ func TestSystemdHearsOfStartAndStop(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(func() { manager.Close() })
+		t.Cleanup(func() { _ = manager.Close() })
 		hear := func(want string) {
 			_ = manager.SetDeadline(time.Now().Add(redistest.Timeout))
 			for message, n := make([]byte, 999), 0; !strings.Contains(string(message[:n]), want); {

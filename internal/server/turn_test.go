@@ -26,7 +26,9 @@ func loggingServer(t testing.TB) (*server, *clients.Client) {
 		"repl-id": shared.RandomID(), "repl-offset": "0", "repl-stream-db": "0",
 	}})
 	s.settings.Apply()
-	return s, &clients.Client{}
+	c := &clients.Client{}
+	s.access.LogOut(c)
+	return s, c
 }
 
 var pipeline = slices.Repeat(redistest.Log("SET key:1 value", "GET key:1", "SET key:2 value", "GET key:3"), 10)
@@ -49,12 +51,22 @@ func TestCommandsAllocateNothing(t *testing.T) {
 	}
 }
 
+func TestPermissionChecksAllocateNothing(t *testing.T) {
+	s, c := loggingServer(t)
+	s.clients.RunCommands(c, redistest.Log("ACL SETUSER default -@all +select|0 (+get +set %R~key:* %W~key:[12])"))
+	c.Reply.Rewind(0)
+	if n := testing.AllocsPerRun(100, func() { turn(s, c) }); n != 0 || c.User.Unrestricted || s.Engine.Stats.Errors != 0 {
+		t.Errorf("%v allocations in each turn, and %d errors", n, s.Engine.Stats.Errors)
+	}
+}
+
 func TestProtectedMode(t *testing.T) {
 	s, remote := loggingServer(t)
 	if !strings.HasPrefix(s.access.Refusal(remote), "DENIED") || s.access.Refusal(&clients.Client{Local: true}) != "" {
 		t.Error("without a password, only this machine is to be admitted")
 	}
 	s.Config.Password = "secret"
+	s.settings.Apply()
 	if s.access.Refusal(remote) != "" {
 		t.Error("a password is to end protected mode")
 	}
