@@ -73,6 +73,7 @@ split wrote, a tar file of any directory, or one DUMP payload.
 		newBackupCommand(),
 		withInputFlags(readsLogs, newArchiveCommand()),
 		withInputFlags(replaysLogs, newRestoreCommand()),
+		newSyncCommand(),
 		newServeCommand(),
 		newVersionCommand(),
 	)

@@ -34,6 +34,7 @@ type Endpoint struct {
 	timeout          time.Duration
 	// service is set if the address is that of Sentinels, separated by commas.
 	service, sentinelPassword string
+	clientName                string
 }
 
 // String returns the address, with no credentials.
@@ -50,6 +51,12 @@ func (e Endpoint) Timeout() time.Duration { return e.timeout }
 // WithTimeout returns the endpoint with another Timeout.
 func (e Endpoint) WithTimeout(timeout time.Duration) Endpoint {
 	e.timeout = timeout
+	return e
+}
+
+// WithClientName returns the endpoint with a name for its connections, and for those of its peers.
+func (e Endpoint) WithClientName(name string) Endpoint {
+	e.clientName = name
 	return e
 }
 
@@ -85,6 +92,13 @@ func (e Endpoint) Connect(ctx context.Context) (*link.Conn, error) {
 	// The password in the environment may be meant for another server.
 	err = conn.Auth(e.user, e.password)
 	if err != nil && !strings.Contains(err.Error(), "without any password configured") {
+		conn.Close()
+		return nil, err
+	}
+	if e.clientName == "" {
+		return conn, nil
+	}
+	if _, err := conn.Call("CLIENT", "SETNAME", e.clientName); err != nil { // a refusal is none
 		conn.Close()
 		return nil, err
 	}

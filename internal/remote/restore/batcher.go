@@ -26,6 +26,8 @@ type batcher struct {
 	most    int
 	open    map[int]*batch
 	waiting int // bytes in open
+	// inOrder keeps the keys of several databases in the order in which they came.
+	inOrder bool
 
 	queue chan *batch
 	// done is closed when the goroutine has stopped, with err if it had to.
@@ -55,6 +57,11 @@ func inBatches(most int, produce func(*batcher) error, send func(*batch) error) 
 
 func (b *batcher) add(j *job) error {
 	open := b.open[j.key.DB]
+	if open == nil && b.inOrder {
+		if err := b.submitAll(); err != nil {
+			return err
+		}
+	}
 	if open == nil {
 		open = &batch{db: j.key.DB}
 		b.open[open.db] = open

@@ -36,9 +36,12 @@ var slotTags = sync.OnceValue(func() *[slot.Count]string {
 	return &tags
 })
 
+// DraftSuffix ends the names of the temporary keys of a run.
+func DraftSuffix(token string) string { return ":redisx-" + token }
+
 // draftName starts with the key where it can, so that the same ACL patterns fit.
 func (p *pipeline) draftName(key []byte) []byte {
-	name := fmt.Appendf(nil, "%s:redisx-%s", key, p.token)
+	name := slices.Concat(key, []byte(DraftSuffix(p.token)))
 	if p.cluster && slot.Of(name) != slot.Of(key) {
 		name = append([]byte(slotTags()[slot.Of(key)]), name...)
 	}
@@ -81,11 +84,12 @@ func (p *pipeline) buildAll(ctx context.Context, jobs []*job) {
 }
 
 func (p *pipeline) build(ctx context.Context, builder *draftBuilder, j *job) {
-	if j.draft != nil {
+	mayExist := j.draft != nil || p.Token != ""
+	j.draft = p.draftName(j.key.Name)
+	if mayExist {
 		// An earlier attempt may have left some of it.
 		p.add(ctx, j, nil, []byte("DEL"), j.draft)
 	}
-	j.draft = p.draftName(j.key.Name)
 	builder.job, builder.started = j, false
 	builder.AssumeDB(0)
 	err := builder.decoder.Decode(builder, &rdb.Key{Name: j.draft, NoEvict: j.key.NoEvict}, j.payload)

@@ -34,6 +34,8 @@ type Options struct {
 	PieceSize int
 	// KeysPerSecond and BytesPerSecond limit the rate, unless they are 0.
 	KeysPerSecond, BytesPerSecond int64
+	// Token, unless empty, names the temporary keys, so that a later run finds them.
+	Token string
 	// Failed hears of each failure, one at a time.
 	Failed func(Failure)
 	// Settled, unless it is nil, hears of the keys that have a Fate, one at a time.
@@ -90,7 +92,7 @@ type Data func(rdb.Sink) error
 // Connect learns what the server is. Close the result.
 func Connect(ctx context.Context, to endpoint.Endpoint, opts Options) (*Restorer, error) {
 	s := &Restorer{
-		Options: opts, seed: &node{Endpoint: to}, token: rand.Text()[:10],
+		Options: opts, seed: &node{Endpoint: to}, token: cmp.Or(opts.Token, rand.Text()[:10]),
 		keys: pace.Pacer{PerSecond: opts.KeysPerSecond}, bytes: pace.Pacer{PerSecond: opts.BytesPerSecond},
 	}
 	err := s.survey(ctx)
@@ -115,14 +117,10 @@ func (s *Restorer) Run(ctx context.Context, data Data) (Result, error) {
 	return s.result, err
 }
 
-func (s *Restorer) run(ctx context.Context, data Data) error {
-	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
-	if err != nil {
-		return err
-	}
-	// Damage may show only at the end of the data, and a server cannot take keys back.
+// CheckRoom reads all the data, and returns a *NoRoomError if it would not fit.
+func (s *Restorer) CheckRoom(ctx context.Context, data Data) error {
 	needs := map[*node]int64{}
-	err = data(s.meter(func(key *rdb.Key, memory int64) error {
+	err := data(s.meter(func(key *rdb.Key, memory int64) error {
 		s.result.Keys++
 		needs[s.ownerOf(key.Name)] += memory
 		return nil
@@ -130,7 +128,16 @@ func (s *Restorer) run(ctx context.Context, data Data) error {
 	if err != nil {
 		return err
 	}
-	if err := s.checkRoom(ctx, data, needs); err != nil {
+	return s.checkRoom(ctx, data, needs)
+}
+
+func (s *Restorer) run(ctx context.Context, data Data) error {
+	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
+	if err != nil {
+		return err
+	}
+	// Damage may show only at the end of the data, and a server cannot take keys back.
+	if err := s.CheckRoom(ctx, data); err != nil {
 		return err
 	}
 	s.result.Began, s.result.Target = true, s.Target
@@ -187,12 +194,17 @@ func (s *Restorer) fallBackToCommands(jobs []*job) bool {
 		return false
 	}
 	for _, j := range jobs {
-		// An ACL may forbid the key instead, or a command that builds a draft.
-		if link.IsDenied(j.err) && namedRestore.MatchString(j.err.Error()) {
+		if IsRestoreDenied(j.err) {
 			s.Commands, j.err = true, nil
 		}
 	}
 	return s.Commands
+}
+
+// IsRestoreDenied reports whether RESTORE is missing or forbidden. An ACL may forbid
+// the key instead, or a command that builds a draft.
+func IsRestoreDenied(err error) bool {
+	return link.IsDenied(err) && namedRestore.MatchString(err.Error())
 }
 
 // count returns an error once going on is pointless.

@@ -1,0 +1,107 @@
+package restore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"sync"
+
+	"github.com/redisx/redisx/rdb"
+)
+
+// ErrFailed ends a Load at the first Failure.
+var ErrFailed = errors.New("the server refuses a key or a library")
+
+// SendError is an error of Load that is the server's or the connection's, and not the data's.
+type SendError struct{ error }
+
+func (e *SendError) Unwrap() error { return e.error }
+
+// Load sends data as it comes, with no check beforehand, and in memory that does not grow
+// with it. It passes over so many keys at the start. It returns how many of the first
+// keys need not be sent again, also after an error.
+func (s *Restorer) Load(ctx context.Context, skip int64, data Data) (settled int64, err error) {
+	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
+	if err != nil {
+		return skip, err
+	}
+	l := &lanes{idle: make(chan *Restorer, 2), handedOut: skip, settled: math.MaxInt64, tell: s.Failed}
+	s.Failed = l.fail
+	l.idle <- s
+	// The server works on one batch while the next is written and the last is answered.
+	if s.KeysPerSecond == 0 && s.BytesPerSecond == 0 {
+		second, err := Connect(ctx, s.seed.Endpoint, s.Options)
+		if err != nil {
+			return skip, &SendError{err}
+		}
+		defer second.Close()
+		l.idle <- second
+	}
+	err = inBatches(s.keys.Step(batchKeys), func(b *batcher) error {
+		b.inOrder = true
+		return data(&skipper{Sink: &encoder{batcher: b, target: s.Target, payload: payload}, left: skip})
+	}, func(b *batch) error { return l.send(ctx, b) })
+	l.running.Wait()
+	return min(l.settled, l.handedOut), cmp.Or(l.err, err)
+}
+
+// lanes sends batches over several connections at once.
+type lanes struct {
+	idle    chan *Restorer
+	running sync.WaitGroup
+	tell    func(Failure)
+	// handedOut counts the keys of all batches so far.
+	handedOut int64
+
+	mutex sync.Mutex
+	// settled counts the keys before the first batch that has failed.
+	settled int64
+	err     error
+}
+
+func (l *lanes) fail(f Failure) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	l.tell(f)
+}
+
+func (l *lanes) send(ctx context.Context, b *batch) error {
+	lane, before := <-l.idle, l.handedOut
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	if l.err != nil {
+		return l.err
+	}
+	l.handedOut += int64(len(b.jobs))
+	l.running.Go(func() {
+		defer func() { l.idle <- lane }()
+		err := lane.send(ctx, b)
+		lane.restored = lane.restored[:0]
+		if err != nil {
+			err = &SendError{err}
+		} else if lane.result.Failed > 0 {
+			err = ErrFailed
+		} else {
+			return
+		}
+		l.mutex.Lock()
+		defer l.mutex.Unlock()
+		l.settled, l.err = min(l.settled, before), cmp.Or(l.err, err)
+	})
+	return nil
+}
+
+// skipper passes over the first keys.
+type skipper struct {
+	rdb.Sink
+	left int64
+}
+
+func (s *skipper) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if s.left > 0 {
+		s.left--
+		return rdb.FormSkip, nil
+	}
+	return s.Sink.BeginKey(key)
+}
