@@ -7,7 +7,9 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/base/durable"
+	"github.com/redisx/redisx/internal/base/durable/crashfs"
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/format/shardindex"
 	"github.com/redisx/redisx/internal/pipeline/output"
 )
 
@@ -60,6 +62,42 @@ func TestSplitThenMergeGivesTheSameData(t *testing.T) {
 		if d.convert("merged", ConvertOptions{}, paths...); d.sum("merged") != d.sum("in") || total.Keys != d.sum("in").Keys || !strings.Contains(fmt.Sprint(total.Warnings), "outside database 0") {
 			t.Errorf("%s: the data differs, or %+v is wrong", shape, total)
 		}
+	}
+}
+
+func TestNoCrashLeavesShardsThatPassForASet(t *testing.T) {
+	split := func(d disk, input string, count int) error {
+		shards, _ := EvenShards(count)
+		_, _, err := Split(d.open(input), "shards", shards, ConvertOptions{Shape: ShapeRDB, Force: true})
+		return err
+	}
+	for _, c := range []struct {
+		before, after     int
+		indexed, withMore bool
+	}{{3, 3, true, false}, {3, 3, true, true}, {2, 3, false, true}} {
+		d := newDisk(t, tree{"old": logText("MSET a 1 b 1 c 1"), "new": logText("MSET a 2 b 2 c 2")})
+		if err := split(d, "old", c.before); err != nil {
+			t.Fatal(err)
+		}
+		if !c.indexed {
+			_ = d.Remove("shards/" + shardindex.Name)
+			_ = d.SyncDir("shards")
+		}
+		if c.withMore {
+			d.Put("shards/notes.txt", nil)
+		}
+		before, after := d.sum("old"), d.sum("new")
+		crashfs.Explore(t, d.FS, func(fsys *crashfs.FS) error { return split(disk{fsys, t}, "new", c.after) }, func(o crashfs.Outcome) {
+			in, err := Open(durable.WithFS(t.Context(), o.FS), "shards", OpenOptions{})
+			if err != nil && o.Err != nil {
+				return
+			} else if err == nil {
+				in.Close()
+			}
+			if got := (disk{o.FS, t}).sum("shards"); got != after && (got != before || o.Err == nil) {
+				t.Errorf("%+v, %s: the set opens, and has neither the old data nor the new", c, o.Name)
+			}
+		})
 	}
 }
 

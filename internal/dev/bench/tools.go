@@ -46,6 +46,9 @@ func (b *bench) toolContests() []contest {
 	limited := row("`rewrite live.aof --memory-limit "+limit+"`", own(unlimited), 4, "live.aof", append(rewrite, "--memory-limit", limit)...)
 	tail.long, limited.long = true, true
 
+	live := contest{name: "`digest URL`, of a server with `shop.rdb`", inputs: []string{"shop.rdb"}, redisx: b.ofServer("digest"), against: own(check)}
+	scanned := contest{name: "`digest URL --scan`", inputs: live.inputs, redisx: b.ofServer("digest", "--scan"), against: own(live), long: true}
+
 	return []contest{
 		check,
 		aofCheck,
@@ -57,6 +60,8 @@ func (b *bench) toolContests() []contest {
 		row("`convert shop.rdb`", own(check), 2, "shop.rdb", "convert", "IN", "-o", "out"),
 		row("`grep -F ada@example.com shop.rdb`", own(check), 2, "shop.rdb", "grep", "-F", "ada@example.com", "IN"),
 		row("`get churn.aof board:7`", own(aofCheck), 2, "churn.aof", "get", "IN", "board:7"),
+		live,
+		scanned,
 		tail,
 		limited,
 		row("`check tiny.rdb`", checkRDB, 0, "tiny.rdb", "check", "IN"),
@@ -82,6 +87,18 @@ func command(program string, pattern ...string) side {
 			return nil, fmt.Errorf("%s: %w\n%s", program, err, &complaints)
 		}
 		return timeAndPeak(start, peakMegabytes(c.ProcessState)), nil
+	}
+}
+
+// ofServer runs a command on the URL of a server that has loaded the input.
+func (b *bench) ofServer(args ...string) side {
+	return func(inputs []string, scratch string) ([]reading, error) {
+		s, err := startOnDump([]string{"redis-server", "--repl-diskless-sync-delay", "0"}, inputs[0], scratch)
+		if err != nil {
+			return nil, err
+		}
+		defer s.stop()
+		return command(b.redisx, slices.Concat(args, []string{"unix://" + s.socket})...)(nil, scratch)
 	}
 }
 

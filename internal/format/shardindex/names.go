@@ -1,6 +1,7 @@
 package shardindex
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -13,6 +14,9 @@ import (
 // shardName fits the files of a split by count or by nodes, and of a cluster's backup.
 var shardName = regexp.MustCompile(`^(shard-(\d+)|slot-(\d+)|[0-9a-f]{40})\.(rdb|aof)(\.gz|\.zst|\.lz4)?(\.age)?$`)
 
+// ErrUnfinished says that a crash has left a directory between an old set and a new one.
+var ErrUnfinished = errors.New("work that did not finish")
+
 // IsShardName reports whether a file is named as split and backup name theirs.
 func IsShardName(name string) bool { return shardName.MatchString(name) }
 
@@ -23,7 +27,7 @@ func ByNames(names []string) (shards []Shard, guessed bool, err error) {
 	var numbers, firstSlots []int
 	for _, name := range slices.Sorted(slices.Values(names)) {
 		if kept, _, isOld := strings.Cut(name, ".bak"); isOld && IsShardName(kept) && !slices.Contains(names, kept) {
-			return nil, false, fmt.Errorf("%s is missing, and was moved to %s by work that did not finish", kept, name)
+			return nil, false, fmt.Errorf("%s is missing, and was moved to %s by %w", kept, name, ErrUnfinished)
 		}
 		match := shardName.FindStringSubmatch(name)
 		if match == nil {

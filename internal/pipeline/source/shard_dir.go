@@ -53,7 +53,7 @@ func (in *Input) findShards(path string, insist bool) (*shardDir, error) {
 	}
 	dir.shards, dir.guessed, err = shardindex.ByNames(dir.names)
 	switch {
-	case layout != nil: // one shard by itself is a dump like any other
+	case layout != nil && !errors.Is(err, shardindex.ErrUnfinished): // one shard by itself is a dump like any other
 		return nil, nil
 	case err != nil:
 		return nil, in.brokenSet(path, path, err.Error())

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
 )
@@ -40,7 +41,7 @@ type nodeState struct {
 	open string
 	// receivers are the nodes to which slots are migrating.
 	receivers []endpoint.Endpoint
-	// hidden says that the node refuses CLUSTER NODES.
+	// hidden says that the node refuses CLUSTER NODES, or is a proxy that is not in it.
 	hidden bool
 }
 
@@ -56,7 +57,7 @@ func FindCluster(ctx context.Context, seed endpoint.Endpoint) (*Cluster, error) 
 		if err != nil {
 			return nil, err
 		}
-		if !slices.Equal(state.slots, c.Masters[i].Slots) || state.open != "" && state.moves == "" {
+		if !sameSlots(state.slots, c.Masters[i].Slots) || state.open != "" && state.moves == "" {
 			return nil, slotsMoved(c.Masters[i])
 		}
 		c.before = append(c.before, state)
@@ -70,6 +71,17 @@ func FindCluster(ctx context.Context, seed endpoint.Endpoint) (*Cluster, error) 
 		c.Warnings = []string{seed.String() + ": the cluster refuses CLUSTER NODES or INFO commandstats, so keys that migrate between its nodes could go unnoticed"}
 	}
 	return c, nil
+}
+
+// sameSlots does not mind how the slots are cut into ranges.
+func sameSlots(a, b []endpoint.SlotRange) bool {
+	first, second := slot.RangesOf(a), slot.RangesOf(b)
+	for number := range slot.Count {
+		if first.Has(number) != second.Has(number) {
+			return false
+		}
+	}
+	return true
 }
 
 func slotsMoved(m endpoint.Master) error {
@@ -118,7 +130,7 @@ func (c *Cluster) Each(ctx context.Context, take func(ctx context.Context, index
 		if err != nil {
 			return err
 		}
-		if !slices.Equal(before.slots, after.slots) || before.moves != after.moves || before.open != after.open {
+		if !sameSlots(before.slots, after.slots) || before.moves != after.moves || before.open != after.open {
 			return slotsMoved(c.Masters[i])
 		}
 	}
@@ -144,7 +156,7 @@ func stateOf(ctx context.Context, node endpoint.Endpoint) (state nodeState, err 
 		}
 	}
 	nodes, err := conn.Do("CLUSTER", "NODES")
-	if state.hidden = link.IsRefusal(err); !state.hidden {
+	if state.hidden = link.IsRefusal(err) || err == nil && !strings.Contains(nodes.Text, "myself"); !state.hidden {
 		state.readNodes(node, nodes.Text)
 		return state, node.Wrap(err)
 	}
