@@ -116,15 +116,14 @@ UTC, as %Y %m %d %H %M %S %F %T or %s. In a crontab, write each % as \%.
 // addSeriesFlags defines the flags for a backup that is taken again and again.
 func addSeriesFlags(cmd *cobra.Command, opts *backup.Options, out *string) {
 	addFlagGroup(cmd, "For cron", func(flags *pflag.FlagSet) {
-		flags.IntVar(&opts.Keep, "keep", 0, "then delete all but the newest `N` backups of OUT's time pattern")
+		parsedFlag(cmd, &opts.Keep, "keep", parseKeepCount, "then delete all but the newest `N` backups of OUT's time pattern")
 		flags.Int64Var(&opts.MinKeys, "min-keys", 0, "refuse a snapshot with fewer than `N` keys")
 		parsedFlag(cmd, &opts.MaxShrink, "max-shrink", optional(parseShrink), "refuse one that is over `PERCENT` smaller than the last backup")
 	})
+	refuseEmpty(cmd, "keep")
 	refuseEmpty(cmd, "max-shrink")
 	beforeRun(cmd, func() error {
 		switch {
-		case cmd.Flags().Changed("keep") && opts.Keep < 1:
-			return errors.New("--keep must be at least 1, as the new backup counts")
 		case opts.MinKeys < 0:
 			return errors.New("--min-keys cannot be negative")
 		case *out == "-" && (opts.Keep > 0 || opts.MaxShrink != nil):
@@ -132,6 +131,14 @@ func addSeriesFlags(cmd *cobra.Command, opts *backup.Options, out *string) {
 		}
 		return nil
 	})
+}
+
+func parseKeepCount(text string) (int, error) {
+	count, err := strconv.Atoi(text)
+	if err != nil || count < 1 {
+		return 0, fmt.Errorf("%q is no number of backups; the new one counts, so the least is 1", text)
+	}
+	return count, nil
 }
 
 func parseShrink(text string) (float64, error) {
