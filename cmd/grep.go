@@ -89,6 +89,9 @@ func (o *grepOptions) run(cmd *cobra.Command, text string, paths []string) error
 		counts, unsearched = &printer.Counts, &printer.Unsearched
 		err = o.data.feedEach(cmd, paths, func(*dataset.Data) rdb.Sink { return printer })
 	}
+	if errors.Is(err, mixed.ErrCannotReplay) && !o.history {
+		err = fmt.Errorf("%w\nAdd --history to search the log's commands, which needs no replay", err)
+	}
 	if err == nil {
 		err = o.summarize(out, counts.Lines, unsearched.List())
 	}

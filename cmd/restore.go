@@ -116,6 +116,7 @@ func (f *restoreFlags) run(cmd *cobra.Command, paths []string, to endpoint.Endpo
 		result, err = restorer.Run(ctx, func(dst rdb.Sink) error {
 			conflicts, err := run.Merge(dst)
 			report.Conflicts = max(report.Conflicts, conflicts)
+			report.Mask = newMaskJSON(run.MaskReport())
 			return err
 		})
 		return err

@@ -40,6 +40,7 @@ type restoreReport struct {
 	ExistingKeys     jsonout.List[restoreKey]     `json:"existing_keys"`
 	WouldReplaceKeys jsonout.List[restoreKey]     `json:"would_replace_keys"`
 	WouldCreateKeys  jsonout.List[restoreKey]     `json:"would_create_keys"`
+	Mask             *maskJSON                    `json:"mask"`
 
 	cmd   *cobra.Command
 	flags *restoreFlags

@@ -32,7 +32,7 @@ type MaskReport = transform.MaskReport
 
 // Unsearched counts the values that could not be searched for one reason.
 //
-//	Reason string  compressed, encrypted, encoded, hashed, opaque or code
+//	Reason string  compressed, encrypted, encoded, hashed, opaque, code or binary
 //	Count  int64
 //	DB     int     of the first that is in a key
 //	Key    []byte

@@ -35,6 +35,8 @@ var (
 	}()
 )
 
+var pickleMemo = regexp.MustCompile(`p[01]\n|q[\x00\x01]`)
+
 // lineLength is beyond any data if the line has no end.
 func (s *scanner) lineLength() uint64 {
 	return min(uint64(bytes.IndexByte(s.data[s.pos:], '\n')), uint64(len(s.data)))
@@ -49,7 +51,7 @@ func (s *scanner) pickle() bool {
 	const protocol, stop = 0x80, '.'
 	// The first two protocols have no signature, but soon note an object in their memo.
 	hasMemo := func() bool {
-		return strings.IndexByte("(cSVX]}", s.data[0]) >= 0 && (bytes.Contains(s.data, []byte("p0\n")) || bytes.Contains(s.data, []byte("q\x00")))
+		return strings.IndexByte("(cSVX]}", s.data[0]) >= 0 && pickleMemo.Match(s.data)
 	}
 	if s.data[len(s.data)-1] != stop || s.data[0] != protocol && !hasMemo() {
 		return false

@@ -23,6 +23,8 @@ const (
 	Opaque
 	// Code is a script or a search index that has a match where it cannot be changed.
 	Code
+	// Binary is a string that may be a bitmap, with matches that may be chance.
+	Binary
 	reasonCount
 )
 
@@ -33,11 +35,12 @@ var reasons = [reasonCount]struct{ name, description string }{
 	Hashed:     {"hashed", "made of hashes"},
 	Opaque:     {"opaque", "in an unknown format"},
 	Code:       {"code", "with a match in code"},
+	Binary:     {"binary", "like a bitmap, with short matches"},
 }
 
 // Unsearched counts the values that could not be searched for one reason.
 type Unsearched struct {
-	// Reason is "compressed", "encrypted", "encoded", "hashed", "opaque" or "code".
+	// Reason is "compressed", "encrypted", "encoded", "hashed", "opaque", "code" or "binary".
 	Reason string
 	Count  int64
 	// DB and Key are those of the first that is in a key. Key is nil if none is.

@@ -4,21 +4,21 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/encoding/listpack"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/pipeline/mask"
 	"github.com/redisx/redisx/internal/pipeline/search"
 	"github.com/redisx/redisx/rdb"
 )
 
-// maskSink takes every value as items, so that no stored byte gets past it: a listpack
-// may hold entries that were deleted.
+// maskSink builds every value anew, so that no stored byte gets past it: a stream's node
+// holds entries that were deleted, and a sorted set's order may change.
 type maskSink struct {
 	dst    rdb.Sink
 	mask   *mask.Mask
@@ -34,6 +34,7 @@ type maskSink struct {
 	element rdb.Element
 	fields  [][]byte
 	held    heldValue
+	node    []byte
 	// These are about the current key.
 	unmasked     bool
 	binaryValues int64
@@ -99,20 +100,36 @@ func (m *maskSink) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	if len(key.Metadata) > 0 {
 		m.noteUnmasked(search.Opaque)
 	}
-	if key.Type == rdb.TypeOpaque {
+	own := rdb.FormItems
+	switch {
+	case key.Type == rdb.TypeOpaque:
 		m.noteUnmasked(search.Opaque)
-	} else {
+	case key.Type == rdb.TypeList && !m.drops:
+		// Only its nodes are counted in advance, and a writer must hold what is not.
+		m.key.Encoding, own = 0, rdb.FormBlocks
+	default:
 		m.key.Encoding, m.key.Packed, m.key.Len, m.key.Items = 0, false, itemCount(key), 0
 	}
 	if m.drops {
 		m.held.reset()
-		return rdb.FormItems, nil
+		return own, nil
 	}
 	form, err := m.dst.BeginKey(&m.key)
-	if form == rdb.FormSkip || key.Type == rdb.TypeOpaque {
+	if form == rdb.FormSkip || form == rdb.FormItems || key.Type == rdb.TypeOpaque {
 		return form, err
 	}
-	return rdb.FormItems, err
+	return own, err
+}
+
+func (m *maskSink) listNode(lp []byte) []byte {
+	var digits listpack.Scratch
+	m.node = listpack.New(m.node)
+	for pos := listpack.First; pos < listpack.End(lp); {
+		var entry listpack.Entry
+		entry, pos = listpack.At(lp, pos)
+		m.node = listpack.Append(m.node, listpack.Of(m.value(entry.Text(&digits))))
+	}
+	return m.node
 }
 
 // noteUnmasked names the key as it is masked, since a report may travel with the data.
@@ -122,14 +139,20 @@ func (m *maskSink) noteUnmasked(reason search.Reason) {
 }
 
 // value masks even what looks compressed, since some text may stand in it as it is.
-func (m *maskSink) value(text []byte) []byte {
+func (m *maskSink) value(text []byte) []byte { return m.valueOrBitmap(text, false) }
+
+func (m *maskSink) valueOrBitmap(text []byte, mayBeBitmap bool) []byte {
 	reason := search.Classify(text)
-	if m.noteUnmasked(reason); reason == search.Hashed {
+	byChance := mayBeBitmap && reason != search.Hashed && m.masker.MatchesByChance(text)
+	if byChance {
+		reason = cmp.Or(reason, search.Binary)
+	}
+	if m.noteUnmasked(reason); byChance || reason == search.Hashed {
 		return text
 	}
 	before := m.masker.Matches
 	masked := m.masker.Text(text)
-	if m.masker.Matches > before && (!utf8.Valid(text) || bytes.IndexByte(text, 0) >= 0) {
+	if m.masker.Matches > before && mask.IsBinary(text) {
 		m.binaryValues++
 	}
 	return masked
@@ -150,8 +173,10 @@ func (m *maskSink) Element(given *rdb.Element) error {
 			e.Name = m.member(e.Name, m.scope)
 		}
 		if t.Has(rdb.ItemValue) {
-			e.Value = m.value(e.Value)
+			e.Value = m.valueOrBitmap(e.Value, t == rdb.TypeString)
 		}
+	case rdb.ElementListpack:
+		e.Value = m.listNode(e.Value)
 	case rdb.ElementStreamEntry:
 		m.fields = m.fields[:0]
 		for _, field := range e.Fields {
