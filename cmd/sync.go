@@ -62,6 +62,7 @@ DST that the sync has not written are never deleted.
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&f.opts.StateDir, "state", "", "keep in `DIR` what a later run needs to go on")
+	flags.BoolVar(&f.opts.Scan, "scan", false, "follow by SCAN and keyspace notifications, not as a replica")
 	flags.BoolVar(&f.opts.Once, "once", false, "end as soon as DST has caught up")
 	flags.BoolVar(&f.cutover, "cutover", false, "once in sync, pause writes at SRC, drain, compare and end")
 	flags.DurationVar(&f.pause, "pause", time.Minute, "leave SRC paused for this `DURATION` after a cutover")

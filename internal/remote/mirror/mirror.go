@@ -23,6 +23,7 @@ import (
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/internal/remote/endpoint"
+	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 	"github.com/redisx/redisx/internal/remote/translate"
@@ -35,6 +36,8 @@ type Options struct {
 	Steps transform.Steps
 	// StateDir, unless empty, lets a later run go on where this one ends.
 	StateDir string
+	// Scan follows the source with the commands of a client, and not as its replica.
+	Scan bool
 	// Once ends the run when the target has all that was written until the snapshot was loaded.
 	Once bool
 	// Pause, unless 0, has the run end with a cutover, and is how long the source then refuses writes.
@@ -48,7 +51,7 @@ type Options struct {
 	IgnoreMaxmemory bool
 	// Target, if set, stands for the release that the target claims.
 	Target target.Target
-	// KeysPerSecond limits the rate of a snapshot, unless it is 0.
+	// KeysPerSecond limits the rate of a snapshot and of a scan, unless it is 0.
 	KeysPerSecond int64
 
 	// Changed hears of each new phase, and Warn of all that the user should know.
@@ -71,6 +74,7 @@ type Mirror struct {
 	state  *state
 	ledger *ledger.Ledger
 	marks  marks
+	hints  hints
 	// seeds are the known addresses of the target.
 	seeds []endpoint.Endpoint
 	// advanced is when a session last brought the target forward.
@@ -116,7 +120,18 @@ func (m *Mirror) Status() Status {
 }
 
 // Run returns no error only if the target holds the source's data. Ending ctx breaks it off.
-func (m *Mirror) Run(ctx context.Context) (_ Result, err error) {
+func (m *Mirror) Run(ctx context.Context) (Result, error) {
+	result, err := m.run(ctx)
+	// Without its state, a new run would take the keys that were written for the target's own.
+	if !errors.Is(err, follow.ErrRefused) || result.Began && m.StateDir == "" {
+		return result, err
+	}
+	m.report.warn("%v; it is scanned instead", err)
+	m.Scan = true
+	return m.run(ctx)
+}
+
+func (m *Mirror) run(ctx context.Context) (_ Result, err error) {
 	m.state, err = openState(m.StateDir, record{Source: m.from.String(), Target: m.to.String(), Steps: spellSteps(&m.Steps)})
 	if err != nil {
 		return Result{}, err
@@ -140,6 +155,7 @@ func (m *Mirror) Run(ctx context.Context) (_ Result, err error) {
 	err = cmp.Or(context.Cause(ctx), err)
 	cancel(nil)
 	s.close()
+	m.stopListening(ctx)
 	if !m.state.temporary {
 		err = cmp.Or(err, m.ledger.Sync())
 	}

@@ -91,6 +91,9 @@ func (s *session) run(ctx context.Context) error {
 	if err := s.probe(ctx); err != nil {
 		return err
 	}
+	if s.Scan {
+		return (&scanner{session: s}).run(ctx)
+	}
 	if err := s.resume(ctx); err != nil {
 		return err
 	}
@@ -252,6 +255,11 @@ func (s *session) openCursor(ctx context.Context, f *feed, now attachment, from 
 	c.loaded, c.reserved = loaded, c.doubted
 	c.file = c.stream.writes.NewReader(start.Offset)
 	c.units = follow.NewReader(c.file, start)
+	c.translator = s.newTranslator(ctx, f, now.link)
+	return c, nil
+}
+
+func (s *session) newTranslator(ctx context.Context, f *feed, master *follow.Link) *translate.Translator {
 	opts := translate.Options{
 		Target: s.release, Scope: s.scope, Sharded: f.shard.InCluster(), Cluster: s.to.cluster,
 		Databases: s.databases, AllowLoss: s.AllowLoss, MaxPayload: pieceSize,
@@ -260,9 +268,8 @@ func (s *session) openCursor(ctx context.Context, f *feed, now attachment, from 
 	if !s.restores {
 		opts.MaxPayload = -1
 	}
-	opts.Source, _ = now.link.Info.Release()
-	c.translator = translate.New(opts)
-	return c, nil
+	opts.Source, _ = master.Info.Release()
+	return translate.New(opts)
 }
 
 // awaitNews returns at the latest after a short time.

@@ -38,6 +38,9 @@ func (m *Mirror) start(ctx context.Context, s *source) error {
 			return err
 		}
 	}
+	if m.Scan {
+		return m.startScan(s)
+	}
 	olds := make([]*stream, len(shards))
 	for i, shard := range shards {
 		olds[i] = s.streamOf(shard)

@@ -54,6 +54,8 @@ type record struct {
 	Untracked bool
 	// Libraries names the function libraries that were loaded.
 	Libraries []string
+	// Notifying has the masters of the source whose keyspace notifications a scan has turned on.
+	Notifying []string
 	// Shards counts the numbers that shards of the source were given, from 1.
 	Shards uint16
 }
