@@ -81,6 +81,7 @@ const (
 //	Commands, Carried          commands replayed, and those kept for a module
 //	Conflicts                  keys and records that gave way to another
 //	ModuleKeys, ModuleRecords, ModuleCommands  left out by DropModules
+//	Mask                       what the Filter's mask has done, or nil
 //	Stop, StopTime             where the History ended the replay
 //	Skipped, SkippedCount      the first hundred commands that it left out, and all
 type Result = pipeline.Result
