@@ -25,7 +25,7 @@ type backupReport struct {
 	Output  string               `json:"output"`
 	Keys    int64                `json:"keys"`
 	Files   []backupFile         `json:"files"`
-	Time    string               `json:"time"`
+	Time    int64                `json:"time"`
 	Seconds float64              `json:"seconds"`
 	Size    int64                `json:"size"`
 	Deleted jsonout.List[string] `json:"deleted"`
@@ -151,7 +151,7 @@ func parseShrink(text string) (float64, error) {
 
 func newBackupReport(cmd *cobra.Command, result *backup.Result) backupReport {
 	report := backupReport{
-		Output: result.Path, Time: units.Time(result.Started.Unix()), Seconds: float64(time.Since(result.Started).Milliseconds()) / 1000, Deleted: result.Deleted,
+		Output: result.Path, Time: result.Started.Unix(), Seconds: float64(time.Since(result.Started).Milliseconds()) / 1000, Deleted: result.Deleted,
 	}
 	for _, s := range result.Snapshots {
 		file := backupFile{

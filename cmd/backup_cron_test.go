@@ -79,8 +79,7 @@ func checkSeries(t *testing.T, location string) {
 	}
 	good, err := store.ReadAll(t.Context(), files, name)
 	mustNotFail(t, err)
-	started, err := time.Parse(time.RFC3339, report.Time)
-	mustNotFail(t, err)
+	started := time.Unix(report.Time, 0).UTC()
 	if f := report.Files[0]; f.File != report.Output || f.Size != int64(len(good)) || f.SHA256 != fmt.Sprintf("%x", sha256.Sum256(good)) || name != started.Format("2006/db-01-02.rdb.gz") {
 		t.Errorf("the report is %+v", report)
 	}

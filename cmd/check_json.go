@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/report/jsonout"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
@@ -20,7 +19,7 @@ type checkReport struct {
 	Loads    *bool                         `json:"target_loads"`
 	Losses   jsonout.List[lossJSON]        `json:"losses"`
 	Next     string                        `json:"next"`
-	Time     *string                       `json:"time"`
+	Time     *int64                        `json:"time"`
 }
 
 type checkedPartJSON struct {
@@ -64,7 +63,7 @@ func checkJSON(path, target string, r *verify.Report) checkReport {
 		out.Findings = append(out.Findings, findingJSON{f.Severity, f.Code, f.File, f.Offset, jsonout.OptionalBytes(f.Key), f.Command, f.Message, f.Count})
 	}
 	if !r.Written.IsZero() {
-		out.Time = new(units.Time(r.Written.Unix()))
+		out.Time = new(r.Written.Unix())
 	}
 	if tail := r.Tail; tail != nil {
 		out.Tail = &tailJSON{tail.Part.Path, tail.Offset, tail.Size, tail.Commands}
