@@ -23,6 +23,9 @@ func Watch(limit int64, exhausted func(error)) {
 		limit = DefaultLimit()
 	}
 	planned.Store(limit)
+	if limit < smallLimit {
+		releaseProgram()
+	}
 	look := func() time.Duration {
 		pause, err := w.look()
 		if err != nil {
@@ -38,6 +41,9 @@ func Watch(limit int64, exhausted func(error)) {
 		}
 	}()
 }
+
+// smallLimit is where the size of the program itself begins to matter.
+const smallLimit = 256 << 20
 
 type watcher struct {
 	// given is the user's limit, or 0.
