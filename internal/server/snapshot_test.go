@@ -128,7 +128,8 @@ func TestForksUnderLoadAndCollections(t *testing.T) {
 func TestIdleSaveCopiesLittle(t *testing.T) {
 	s := serve(t)
 	c := s.Connect()
-	c.Must("DEBUG", "POPULATE", "1000000", "key", "32")
+	// A collection of the Go heap copies 2 MB whatever the data, so the data must be large beside that.
+	c.Must("DEBUG", "POPULATE", "1000000", "key", "160")
 	c.Must("BGSAVE")
 	// A server that is being asked is not idle.
 	redistest.Eventually(t, "the save", func() bool { return strings.Contains(s.Log(), "Saved") })
