@@ -85,7 +85,7 @@ func (m *Masker) mayMatch(text []byte) bool {
 			return true
 		}
 	}
-	return jsonwalk.MayHaveEscapes(text)
+	return bytes.IndexByte(text, '\\') >= 0 // an escape of JSON may hide one
 }
 
 func isEmpty(s span) bool { return s.From == s.To }

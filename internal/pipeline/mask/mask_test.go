@@ -129,7 +129,11 @@ func TestTheKeyDecides(t *testing.T) {
 	if got := masker(t, "key", `\S+`)(text); got != "rso@sdmjciu.dls 3746 4 922442715" {
 		t.Errorf("got %q", got)
 	}
-	if masker(t, "key", email)(text) == masker(t, "other", email)(text) || masker(t, "", email)(text) == masker(t, "", email)(text) {
+	seen := map[string]bool{}
+	for _, key := range []string{"key", "other", "", ""} {
+		seen[masker(t, key, email)(text)] = true
+	}
+	if len(seen) != 4 {
 		t.Error("two keys give one pseudonym")
 	}
 }
