@@ -254,3 +254,19 @@ func TestRetimeHearsOfEachKeyAndField(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestVectorSetsFollowOrAreNamedAsLost(t *testing.T) {
+	m, f, run := pair(t, redistest.Redis88, redistest.Redis88)
+	run(strings.Fields("VADD v VALUES 2 1 2 a CAS")...)
+	run(strings.Fields("VADD v VALUES 2 3 1 b")...)
+	run("VSETATTR", "v", "b", `{"n":1}`)
+	run("VREM", "v", "a")
+	if count, text := f.client.Must("VCARD", "v").Int, f.client.Must("VGETATTR", "v", "b").Str; count != 1 || text != `{"n":1}` {
+		t.Errorf("%d vectors, and the attributes %s", count, text)
+	}
+	translator := New(Options{Source: f.Source, Target: release(t, redistest.Valkey91)})
+	got := describe(translator.Refresh(Key{0, "v"}, []byte(m.writer.Must("DUMP", "v").Str), 0))
+	if want := "0/0 DEL v; loss: a write on key v in database 0: valkey-9.1 cannot hold vector sets"; got != want {
+		t.Errorf("got %s", got)
+	}
+}
