@@ -25,7 +25,7 @@ func NewMask(expressions []string, key string) (*Mask, error) { return mask.New(
 // MaskReport says what a mask has done, and what it could not do.
 //
 //	Matches, Keys int64         matches replaced, and the keys that had any
-//	BinaryValues  int64         changed values that are not text
+//	BinaryValues  int64         changed values of an unknown binary format
 //	Unmasked      []Unsearched  values that may still hold what the mask is for
 //	Dropped       int64         keys and records left out for those
 type MaskReport = transform.MaskReport

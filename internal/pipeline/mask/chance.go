@@ -8,16 +8,19 @@ import (
 	"github.com/redisx/redisx/internal/encoding/framing"
 )
 
-// IsBinary reports whether a value is no text.
-func IsBinary(value []byte) bool { return !utf8.Valid(value) || bytes.IndexByte(value, 0) >= 0 }
+// IsBinary reports whether a value is neither text nor of a format that the mask knows.
+func IsBinary(value []byte) bool {
+	if utf8.Valid(value) && bytes.IndexByte(value, 0) < 0 {
+		return false
+	}
+	_, known := framing.Fields(value)
+	return !known
+}
 
 // MatchesByChance reports whether a binary value has matches, but only in a few stray
 // characters, as any bitmap has. To replace those would only flip its bits.
 func (m *Masker) MatchesByChance(value []byte) bool {
 	if !m.mayMatch(value) || !IsBinary(value) {
-		return false
-	}
-	if _, known := framing.Fields(value); known {
 		return false
 	}
 	matches := m.appendMatches(nil, value)

@@ -12,8 +12,8 @@ import (
 type MaskReport struct {
 	// Matches counts those replaced, and Keys the keys that had any.
 	Matches, Keys int64
-	// BinaryValues counts the changed values that are not text. In a bitmap, say, a
-	// match is chance, and its replacement is damage.
+	// BinaryValues counts the changed values of an unknown binary format. In a bitmap,
+	// a match is chance, and its replacement is damage.
 	BinaryValues int64
 	// Unmasked counts the values that may still hold what the mask is for.
 	Unmasked []search.Unsearched
