@@ -25,6 +25,7 @@ const (
 	copiesAny
 	readsLogs
 	describesAny
+	compactsLogs
 	replaysLogs
 )
 
@@ -39,7 +40,7 @@ func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 	if does >= readsLogs {
 		cmd.Flags().Var(renameFlag(opts.RenamedCommands), "rename-command", "`NAME=ALIAS`, as in the server's rename-command; repeatable")
 	}
-	if does == replaysLogs {
+	if does >= compactsLogs {
 		addFlagGroup(cmd, "The server that wrote a log", func(flags *pflag.FlagSet) {
 			flags.StringVar(&opts.Origin.Release, "written-by", "", "its `RELEASE`, such as redis-6.2 (default: what the input shows)")
 			flags.Uint64Var(&opts.Origin.StreamIdmpDuration, "stream-idmp-duration", 0, "its setting of this name, in `SECONDS` (default 100)")

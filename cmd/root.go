@@ -71,7 +71,7 @@ split wrote, a tar file of any directory, or one DUMP payload.
 		withInputFlags(replaysLogs, newExportCommand()),
 		withInputFlags(replaysLogs, newMemoryCommand()),
 		newBackupCommand(),
-		withInputFlags(readsLogs, newArchiveCommand()),
+		withInputFlags(compactsLogs, newArchiveCommand()),
 		withInputFlags(replaysLogs, newRestoreCommand()),
 		newSyncCommand(),
 		newServeCommand(),

@@ -32,7 +32,9 @@ func (t *Traits) note(command *catalogue.Command, c *aof.Command) {
 	t.HasCommands, t.LastTimestamp = true, max(t.LastTimestamp, c.Time)
 	if c.Time != 0 && !t.Timestamps {
 		t.Timestamps = true
-		t.Needs.Add(target.ForCapability(target.Timestamps))
+		if c.TimeMilli == 0 { // no server writes milliseconds, so they tell nothing of its release
+			t.Needs.Add(target.ForCapability(target.Timestamps))
+		}
 	}
 	t.Needs.Add(Needs(command, c.Args))
 	t.ModuleCommands = t.ModuleCommands || command.Module != ""

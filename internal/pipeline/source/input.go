@@ -71,8 +71,6 @@ type Input struct {
 	wanted                     func(name []byte) bool
 	// containers are the files that are read and are no parts, such as a tar file.
 	containers []string
-	// end, unless it is zero, takes the place of the end that was asked for.
-	end time.Time
 }
 
 // settings are what the shards of an input share.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"time"
 )
 
 // Opener opens a kind of input that this package cannot reach, such as a server.
@@ -66,13 +65,6 @@ func (in *Input) kindWithArticle() string {
 	}
 	return "a " + in.kind
 }
-
-// EndAt makes a replay of the input end at a time, whatever end it was asked for. It is
-// for a shard that lacks the command before which the others end.
-func (in *Input) EndAt(end time.Time) { in.end = end }
-
-// End returns what EndAt was told, or zero.
-func (in *Input) End() time.Time { return in.end }
 
 // OnClose has Close call release.
 func (in *Input) OnClose(release func()) { in.cleanup = append(in.cleanup, release) }

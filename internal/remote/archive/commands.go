@@ -32,7 +32,7 @@ func (a *Archive) addCommands(in *source.Input, from time.Time, h dataset.Histor
 					shards[c.Shard] = in.AddShard(a.Store.Locate(c.Name), nil)
 				}
 			}
-			if err := shards[c.Shard].AddStream(a.logStream(c, run[0].Offset, run, nil)); err != nil {
+			if err := shards[c.Shard].AddStream(a.logStream(c, run[0].Offset, run)); err != nil {
 				return err
 			}
 		}
@@ -41,7 +41,7 @@ func (a *Archive) addCommands(in *source.Input, from time.Time, h dataset.Histor
 		return nil
 	}
 	in.Warn(a.Path + " has nothing of that time; 'redisx inspect' shows which spans it has")
-	return in.AddStream(a.logStream(&Chain{}, 0, nil, nil))
+	return in.AddStream(a.logStream(&Chain{}, 0, nil))
 }
 
 // segmentsAround returns those of a span, and enough before it to show what led up to it.

@@ -19,22 +19,26 @@ import (
 // Open is the source.Opener for archives. It gives the data that the History of the
 // input's context asks for, and by default the latest.
 func Open(in *source.Input) (opened bool, err error) {
-	ctx := in.Context()
-	a, err := Find(ctx, in.Path)
+	a, err := Find(in.Context(), in.Path)
 	if a == nil || err != nil {
 		return false, err
 	}
+	return true, a.addTo(in)
+}
+
+func (a *Archive) addTo(in *source.Input) error {
+	ctx := in.Context()
 	in.Describe("archive")
 	h := dataset.HistoryIn(ctx)
 	if from, onlyCommands := dataset.CommandsFrom(ctx); onlyCommands {
-		return true, a.addCommands(in, from, h)
+		return a.addCommands(in, from, h)
 	}
 	chosen, err := a.choose(ctx, h, in.RenamedCommands())
 	if err != nil {
-		return true, err
+		return err
 	}
 	if len(chosen.cuts) == 0 {
-		return true, a.refuse(never, "the latest moment")
+		return a.refuse(never, "the latest moment")
 	}
 	for _, warning := range a.warnings(chosen, h) {
 		in.Warn(warning)
@@ -48,10 +52,10 @@ func Open(in *source.Input) (opened bool, err error) {
 			moment = 0
 		}
 		if err := a.addCut(shard, cut, moment); err != nil {
-			return true, err
+			return err
 		}
 	}
-	return true, nil
+	return nil
 }
 
 // OpenCut returns the input that a base and its segments make.
@@ -64,36 +68,44 @@ func (a *Archive) OpenCut(ctx context.Context, cut Cut, opts source.OpenOptions)
 
 func (a *Archive) logPath(c *Chain) string { return a.Store.Locate(logName(c.Name)) }
 
-// addCut adds a base and a log. Unless the moment is 0, the log shows the replay that
-// it starts no later than that, and goes beyond it.
+// addCut adds a base and a log. Unless the moment is 0, stamps around the log show the
+// replay that the base is no later than that, and that the log goes beyond it.
 func (a *Archive) addCut(in *source.Input, cut Cut, moment int64) error {
 	err := in.AddStream(source.Stream{
 		Path: a.Store.Locate(cut.Base.Name()), Type: aof.Base, Shape: source.ShapeRDB, Compression: "zstd",
 		Size: cut.Base.Size, Modified: time.UnixMilli(cut.Base.To),
 		Open: func(ctx context.Context) (io.ReadCloser, error) { return a.openBase(ctx, cut.Base) },
 	})
-	var stamps []byte
-	if moment != 0 {
-		stamps = aof.AppendTimestampMilli(aof.AppendTimestampMilli(nil, moment), moment+1)
-	}
 	if err != nil {
 		return err
 	}
-	return in.AddStream(a.logStream(cut.Chain, cut.Base.Offset, cut.Log, stamps))
+	log := a.logStream(cut.Chain, cut.Base.Offset, cut.Log)
+	if moment != 0 {
+		log = between(aof.AppendTimestampMilli(nil, cut.Base.To), log, aof.AppendTimestampMilli(nil, moment+1))
+	}
+	return in.AddStream(log)
 }
 
-// logStream joins segments that start at an offset, and ends with some more bytes.
-func (a *Archive) logStream(c *Chain, offset int64, segments []Part, more []byte) source.Stream {
-	s := source.Stream{Path: a.logPath(c), Type: aof.Incr, Shape: source.ShapeAOF, Compression: "zstd", Offset: offset, Size: int64(len(more))}
+// logStream joins segments that start at an offset.
+func (a *Archive) logStream(c *Chain, offset int64, segments []Part) source.Stream {
+	s := source.Stream{Path: a.logPath(c), Type: aof.Incr, Shape: source.ShapeAOF, Compression: "zstd", Offset: offset}
 	for _, p := range segments {
 		s.Size, s.Modified = s.Size+p.Size, time.UnixMilli(p.To)
 	}
+	s.Open = func(ctx context.Context) (io.ReadCloser, error) { return a.openLog(ctx, segments), nil }
+	return s
+}
+
+// between puts bytes around a log, and leaves the offsets of its commands as they are.
+func between(before []byte, s source.Stream, after []byte) source.Stream {
+	open := s.Open
+	s.Offset, s.Size = s.Offset-int64(len(before)), s.Size+int64(len(before)+len(after))
 	s.Open = func(ctx context.Context) (io.ReadCloser, error) {
-		log := a.openLog(ctx, segments)
-		return struct {
-			io.Reader
-			io.Closer
-		}{io.MultiReader(log, bytes.NewReader(more)), log}, nil
+		log, err := open(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return readCloser{io.MultiReader(bytes.NewReader(before), log, bytes.NewReader(after)), func() { _ = log.Close() }}, nil
 	}
 	return s
 }

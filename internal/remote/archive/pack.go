@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -11,7 +12,6 @@ import (
 	"filippo.io/age"
 	"github.com/klauspost/compress/zstd"
 
-	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/format/compression"
 )
 
@@ -55,9 +55,9 @@ func frameLength(packed []byte) int {
 	return length + checksum
 }
 
-// Seal gives dst the object for the compressed content that write produces, and fills
+// seal gives dst the object for the compressed content that write produces, and fills
 // in what the part's name says about that.
-func (p *Part) Seal(dst io.Writer, recipients compression.Recipients, write func(io.Writer) error) error {
+func (p *Part) seal(dst io.Writer, recipients compression.Recipients, write func(io.Writer) error) error {
 	sum, size := sha256.New(), new(Counter)
 	sealed, err := compression.Encrypt(io.MultiWriter(dst, sum, size), recipients)
 	if err != nil {
@@ -71,13 +71,28 @@ func (p *Part) Seal(dst io.Writer, recipients compression.Recipients, write func
 	return err
 }
 
-// SealFrames is Seal for a segment, whose object it returns.
+// SealDump gives dst the object for the dump that write produces, and fills in what the
+// name of the base says about that.
+func (p *Part) SealDump(dst io.Writer, recipients compression.Recipients, write func(io.Writer) error) error {
+	return p.seal(dst, recipients, func(sealed io.Writer) error {
+		packed, err := compression.NewWriter(sealed, ".zst")
+		if err != nil {
+			return err
+		}
+		size := new(Counter)
+		err = write(io.MultiWriter(packed, size))
+		p.Size = int64(*size)
+		return cmp.Or(err, packed.Close())
+	})
+}
+
+// SealFrames returns the object for a segment's frames, and fills in what its name says about that.
 func (p *Part) SealFrames(frames []byte, recipients compression.Recipients) ([]byte, error) {
 	if len(frames) == 0 { // the zstd tool refuses an empty file
 		frames = AppendFrame(nil, nil)
 	}
 	var object bytes.Buffer
-	err := p.Seal(&object, recipients, func(dst io.Writer) error {
+	err := p.seal(&object, recipients, func(dst io.Writer) error {
 		_, err := dst.Write(frames)
 		return err
 	})
@@ -91,21 +106,6 @@ func Decrypt(ctx context.Context, object []byte) ([]byte, error) {
 		return nil, fmt.Errorf("%w: %w", compression.ErrEncrypted, err)
 	}
 	return io.ReadAll(frames)
-}
-
-// CopyDump copies a compressed file as it is, and returns the size of its content.
-func CopyDump(dst io.Writer, fsys durable.FS, path string) (int64, error) {
-	file, err := durable.Open(fsys, path)
-	if err != nil {
-		return 0, err
-	}
-	defer file.Close()
-	content, err := compression.NewReader(io.TeeReader(file, dst))
-	if err != nil {
-		return 0, err
-	}
-	defer content.Close()
-	return io.Copy(io.Discard, content)
 }
 
 // Matches reports whether an object has the checksum in the part's name.

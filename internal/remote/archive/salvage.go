@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"filippo.io/age"
+	"github.com/klauspost/compress/zstd"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -54,7 +55,7 @@ func (m *mender) salvageSegment(ctx context.Context, p Part, object []byte, caus
 	}
 	if lost > 0 {
 		p.Flags |= Lost
-		frames = slices.Insert(frames, firstLoss, frame{packed: filler(lost, p.From)})
+		frames = slices.Insert(frames, firstLoss, frame{packed: filler(lost)})
 		account.Gaps = []repair.Gap{{Start: at, End: at + lost, Cause: cause, TimeBefore: p.From / 1000, TimeAfter: p.To / 1000}}
 	} else {
 		account.Notes = []string{fmt.Sprintf("at offset %d %s, but no command is lost", p.Offset, cause)}
@@ -115,13 +116,10 @@ func readFrame(packed []byte) (f frame, sound bool) {
 }
 
 // filler returns frames with comments of exactly a size, which is at least 2.
-func filler(size, from int64) (frames []byte) {
+func filler(size int64) (frames []byte) {
 	const line = 512
-	log := aof.AppendTimestampMilli(nil, from)
-	if int64(len(log))+2 > size {
-		log = nil
-	}
-	for size -= int64(len(log)); size > 0; {
+	var log []byte
+	for size > 0 {
 		length := size
 		if size > line+1 {
 			length = line
@@ -141,17 +139,17 @@ func (m *mender) salvageBase(ctx context.Context, base Part) (Part, error) {
 	if !canRead {
 		return base, fmt.Errorf("%s is damaged, and it takes a secret key of age to save some of it; give one with --identity", path)
 	}
-	damaged, err := m.Store.Get(ctx, base.Name(), 0, store.ToEnd)
+	damaged, remove, err := m.unpackLeniently(ctx, base)
 	if err != nil {
 		return base, err
 	}
-	defer damaged.Close()
+	defer remove()
 	scratch, err := os.MkdirTemp("", "redisx-repair")
 	if err != nil {
 		return base, err
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()
-	opts, mended := repair.RepairOptions{OpenOptions: m.opts.OpenOptions, KeepPartial: m.opts.KeepPartial}, filepath.Join(scratch, "base.rdb.zst")
+	opts, mended := repair.RepairOptions{OpenOptions: m.opts.OpenOptions, KeepPartial: m.opts.KeepPartial}, filepath.Join(scratch, "base.rdb")
 	opts.Stdin = damaged
 	report, err := repair.Repair(durable.WithFS(ctx, durable.OS), "-", mended, opts)
 	if errors.Is(err, source.ErrDamaged) || errors.Is(err, fit.ErrRefused) || errors.Is(err, source.ErrNotRecognized) || err == nil && report.Shape != source.ShapeRDB {
@@ -172,14 +170,57 @@ func (m *mender) salvageBase(ctx context.Context, base Part) (Part, error) {
 		return base, err
 	}
 	defer object.Close()
-	err = base.Seal(object, recipients, func(dst io.Writer) (err error) {
-		base.Size, err = CopyDump(dst, durable.OS, mended)
+	dump, err := os.Open(mended)
+	if err != nil {
+		return base, err
+	}
+	defer dump.Close()
+	err = base.SealDump(object, recipients, func(dst io.Writer) error {
+		_, err := io.Copy(dst, dump)
 		return err
 	})
 	if err != nil {
 		return base, err
 	}
 	return base, m.put(ctx, base.Name(), io.NewSectionReader(object, 0, base.Stored))
+}
+
+// unpackLeniently returns the dump as far as it can be decompressed. It passes over the
+// checksum of zstd, which would cost the last block, as a dump has its own.
+func (m *mender) unpackLeniently(ctx context.Context, base Part) (io.Reader, func(), error) {
+	scratch, remove, err := durable.Scratch()
+	if err != nil {
+		return nil, nil, err
+	}
+	object, err := m.Store.Get(ctx, base.Name(), 0, store.ToEnd)
+	if err == nil {
+		_, err = io.Copy(scratch, object)
+		_ = object.Close() // it was only read
+	}
+	if err != nil {
+		remove()
+		return nil, nil, err
+	}
+	var frames io.Reader = io.NewSectionReader(scratch, 0, base.Stored)
+	if base.Encrypted {
+		if frames, err = age.Decrypt(frames, compression.IdentitiesFrom(ctx)...); err != nil {
+			frames = bytes.NewReader(nil)
+		}
+	}
+	// The options are constants, so there is no error.
+	decoder, _ := zstd.NewReader(frames, zstd.IgnoreChecksum(true), zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(8*FrameSize))
+	return upToDamage{decoder}, func() { decoder.Close(); remove() }, nil
+}
+
+// upToDamage ends where its reader fails.
+type upToDamage struct{ io.Reader }
+
+func (r upToDamage) Read(b []byte) (int, error) {
+	n, err := r.Reader.Read(b)
+	if err != nil {
+		err = io.EOF
+	}
+	return n, err
 }
 
 // emptyBase takes the place of one that is lost, so that the log can still be read.

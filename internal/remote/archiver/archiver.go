@@ -47,6 +47,10 @@ type Options struct {
 	// each time that all shards have caught up.
 	Say, Warn func(text string)
 	InSync    func(Status)
+
+	// Tests stand in for other processes by these.
+	holder    archive.Holder
+	leaseTime time.Duration
 }
 
 // DefaultSpoolLimit is the SpoolLimit unless one is given.
@@ -89,7 +93,8 @@ func Open(ctx context.Context, from endpoint.Endpoint, location string, opts Opt
 	if err != nil {
 		return nil, err
 	}
-	if a.vault, err = openVault(ctx, s, location, a.log); err != nil {
+	claimant := &lease{store: s, holder: cmp.Or(opts.holder, archive.Self()), term: cmp.Or(opts.leaseTime, archive.LeaseTime)}
+	if a.vault, err = openVault(ctx, claimant, location, a.log); err != nil {
 		return nil, err
 	}
 	if err := a.prepare(ctx); err != nil {
@@ -133,6 +138,9 @@ func (a *Archiver) Run(ctx context.Context, stop <-chan struct{}) error {
 	}
 	if err == nil {
 		_ = a.upkeep.sweep(ctx, time.Now()) // the next run would do it too
+	}
+	for _, r := range a.recorders() {
+		r.locked(func() {}) // which brings its status up to date
 	}
 	err = cmp.Or(context.Cause(ctx), err)
 	a.fail(nil)

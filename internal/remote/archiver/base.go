@@ -1,7 +1,6 @@
 package archiver
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/rdb"
@@ -28,18 +26,10 @@ func (r *recorder) takeBase(ctx context.Context, link *follow.Link, floor int64)
 	moment := max(link.Answered.UnixMilli(), floor, old.To+1)
 	base := archive.Part{Chain: archive.ChainName(moment, r.name), IsBase: true, From: moment, To: moment, Stream: link.Start}
 	var contents dumpContents
-	sealed, err := r.spool.addPart(&base, r.opts.Recipients, func(dst io.Writer) error {
-		packed, err := compression.NewWriter(dst, ".zst")
-		if err != nil {
-			return err
-		}
+	sealed, err := r.spool.addBase(&base, r.opts.Recipients, func(dst io.Writer) (isEmpty bool, err error) {
 		dump, _ := link.Snapshot()
-		size := new(archive.Counter)
-		err = contents.check(io.TeeReader(dump, io.MultiWriter(packed, size)))
-		if base.Size = int64(*size); contents.keys == 0 && !contents.tooNew {
-			base.Flags = archive.Empty
-		}
-		return cmp.Or(err, packed.Close())
+		err = contents.check(io.TeeReader(dump, dst))
+		return contents.keys == 0 && !contents.tooNew, err
 	})
 	if _, isLocal := errors.AsType[*fs.PathError](err); isLocal {
 		return lastingError{advice.Errorf("cannot spool the server's snapshot: %w\nName a directory with room for it, compressed, with --spool", err)}

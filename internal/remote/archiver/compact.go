@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/memcheck"
@@ -38,7 +39,7 @@ func (u *upkeep) compact(ctx context.Context, now time.Time) error {
 		if size == 0 || !isOld && size < max(longLog, 4*cut.Base.Size) {
 			continue
 		}
-		if u.stuck[c.Name] == "" {
+		if u.stuck[c.Name] == "" && !now.Before(u.resting) {
 			if err := u.tryBase(ctx, cut, now); err != nil {
 				return err
 			}
@@ -55,16 +56,17 @@ func (u *upkeep) compact(ctx context.Context, now time.Time) error {
 func compactable(c *archive.Chain) archive.Cut {
 	base := c.Bases[len(c.Bases)-1]
 	log := c.After(base)
-	if n := len(log); n > 0 && log[n-1].IsIdle() {
-		log = log[:n-1]
-	}
-	for len(log) > 0 && log[len(log)-1].Is(archive.Late) {
-		if whole := c.After(base); len(whole) > len(log) && !whole[len(log)].Is(archive.Late) {
-			break // the segment after it vouches for its end
+	for i, p := range slices.Backward(log) {
+		if p.Is(archive.Late) {
+			continue
 		}
-		log = log[:len(log)-1]
+		// A segment that is not late vouches for both of its ends.
+		if i == len(log)-1 && p.IsIdle() {
+			return archive.Cut{Chain: c, Base: base, Log: log[:i]}
+		}
+		return archive.Cut{Chain: c, Base: base, Log: log[:i+1]}
 	}
-	return archive.Cut{Chain: c, Base: base, Log: log}
+	return archive.Cut{Chain: c, Base: base}
 }
 
 // tryBase returns the errors that may pass. Any other is noted as the reason to ask the server.
@@ -74,8 +76,12 @@ func (u *upkeep) tryBase(ctx context.Context, cut archive.Cut, now time.Time) er
 		u.stuck[c.Name] = "the archive cannot be compacted without its secret key"
 		return nil
 	}
+	began := time.Now()
 	err := u.makeBase(ctx, cut)
 	debug.FreeOSMemory()
+	if err != nil { // work that keeps failing at its end is not to take a core for good
+		u.resting = now.Add(10 * time.Since(began))
+	}
 	if err == nil || ctx.Err() != nil || errors.Is(err, store.ErrUnavailable) || errors.Is(err, ErrLeaseLost) || errors.As(err, new(*fs.PathError)) {
 		return err
 	}
@@ -88,25 +94,16 @@ func (u *upkeep) tryBase(ctx context.Context, cut archive.Cut, now time.Time) er
 }
 
 func (u *upkeep) makeBase(ctx context.Context, cut archive.Cut) error {
-	dump := u.spool.draftName() + ".rdb.zst"
-	defer u.spool.remove(dump)
-	result, err := u.replay(ctx, cut, u.spool.path(dump))
-	if err != nil {
-		return err
-	}
 	end := cut.Last()
 	base := archive.Part{Chain: end.Chain, IsBase: true, From: end.To, To: end.To, Offset: end.End(), Stream: end.Stream}
-	if result.Keys == 0 {
-		base.Flags = archive.Empty
-	}
-	sealed, err := u.spool.addPart(&base, u.opts.Recipients, func(dst io.Writer) (err error) {
-		base.Size, err = archive.CopyDump(dst, u.spool.fsys, u.spool.path(dump))
-		return err
+	var result *pipeline.Result
+	sealed, err := u.spool.addBase(&base, u.opts.Recipients, func(dump io.Writer) (isEmpty bool, err error) {
+		result, err = u.replay(ctx, cut, dump)
+		return err == nil && result.Keys == 0, err
 	})
 	if err != nil {
 		return err
 	}
-	u.spool.remove(dump)
 	defer u.spool.remove(sealed.name())
 	object, err := u.spool.read(sealed.name())
 	if err != nil {
@@ -124,8 +121,8 @@ func (u *upkeep) makeBase(ctx context.Context, cut archive.Cut) error {
 	return nil
 }
 
-// replay writes the data at the end of a cut to a dump, which the pipeline reads back.
-func (u *upkeep) replay(ctx context.Context, cut archive.Cut, path string) (*pipeline.Result, error) {
+// replay writes the data at the end of a cut as a dump, once the pipeline has read that back.
+func (u *upkeep) replay(ctx context.Context, cut archive.Cut, dump io.Writer) (*pipeline.Result, error) {
 	// The recorders go on meanwhile, in the same process.
 	const forRecorders = 48 << 20
 	opts := u.opts.Replay
@@ -138,5 +135,5 @@ func (u *upkeep) replay(ctx context.Context, cut archive.Cut, path string) (*pip
 		return nil, err
 	}
 	defer in.Close()
-	return pipeline.Convert([]*source.Input{in}, path, pipeline.ConvertOptions{Shape: source.ShapeRDB, Force: true})
+	return pipeline.ConvertTo(dump, []*source.Input{in}, pipeline.ConvertOptions{Shape: source.ShapeRDB})
 }

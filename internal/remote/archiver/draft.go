@@ -31,21 +31,21 @@ func (d *draft) isFull() bool { return len(d.frames) >= largestSegment/2 || d.si
 
 var movedKey = catalogue.Named("restore-asking")
 
-// add appends what a unit does to the data. from is the moment at which the segment starts.
-func (d *draft) add(unit *follow.Unit, from, stamp int64) {
+// add appends what a unit does to the data.
+func (d *draft) add(unit *follow.Unit, stamp int64) {
 	before, begun := len(d.log), false
 	for i := range unit.Commands {
 		c := &unit.Commands[i]
 		entry, _ := catalogue.Resolve(c.Args) // a module's command, or an alias, goes in as it is
-		// A master also passes on what is only for its replicas, such as PUBLISH.
-		if entry != nil && entry.Is(catalogue.NeverLogged) && !entry.Is(catalogue.Write) {
+		// A master passes messages on to its replicas, but they are no data.
+		if entry != nil && entry.Is(catalogue.PubSub) {
 			continue
 		}
 		if entry == movedKey {
 			d.flags |= archive.Moving
 		}
 		if !begun {
-			d.begin(from, stamp, c.DB, unit.Transaction)
+			d.begin(stamp, c.DB, unit.Transaction)
 		}
 		begun = true
 		d.selectDB(c.DB)
@@ -64,13 +64,12 @@ func (d *draft) add(unit *follow.Unit, from, stamp int64) {
 }
 
 // begin lets each frame say by itself when and where its commands ran.
-func (d *draft) begin(from, stamp int64, db int, isTransaction bool) {
+func (d *draft) begin(stamp int64, db int, isTransaction bool) {
 	if len(d.log) == 0 {
 		d.stamp, d.db = 0, -1
 	}
 	if d.isEmpty() {
-		// This shows a replay that what comes before the segment is no later than that.
-		d.log, d.opened = aof.AppendTimestampMilli(d.log, from), time.Now()
+		d.opened = time.Now()
 	}
 	if stamp != d.stamp {
 		d.log, d.stamp = aof.AppendTimestampMilli(d.log, stamp), stamp

@@ -140,7 +140,8 @@ func (m *muster) identify(shards []*follow.Shard) []archive.Shard {
 	} {
 		for i := range entries {
 			if at := slices.IndexFunc(free, func(old archive.Shard) bool { return same(old, entries[i]) }); entries[i].Name == "" && at >= 0 {
-				entries[i].Name, free = free[at].Name, slices.Delete(free, at, at+1)
+				entries[i].Name = free[at].Name
+				free = slices.Delete(free, at, at+1)
 			}
 		}
 	}

@@ -177,7 +177,7 @@ func (r *recorder) readStream(ctx context.Context, link *follow.Link) error {
 		if err != nil {
 			return err
 		}
-		r.draft.add(unit, r.tip.To, r.stamp)
+		r.draft.add(unit, r.stamp)
 		r.position = unit.End
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -116,11 +117,9 @@ func (s *spool) remove(name string) { _ = s.fsys.Remove(s.path(name)) }
 
 func (s *spool) read(name string) (durable.File, error) { return durable.Open(s.fsys, s.path(name)) }
 
-func (s *spool) draftName() string { return fmt.Sprint("draft-", s.drafts.Add(1)) }
-
 // write adds the object that produce writes, under the name that it returns.
 func (s *spool) write(produce func(io.Writer) (name string, err error)) error {
-	draft := s.draftName()
+	draft := fmt.Sprint("draft-", s.drafts.Add(1))
 	file, err := s.fsys.OpenFile(s.path(draft), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
@@ -143,13 +142,19 @@ func (s *spool) put(name string, content []byte) error {
 	})
 }
 
-// addPart adds the part whose compressed content write produces. That may still fill in the part.
-func (s *spool) addPart(p *archive.Part, recipients compression.Recipients, write func(io.Writer) error) (parcel, error) {
+// addBase adds the dump that write produces, and completes the description of the base.
+func (s *spool) addBase(base *archive.Part, recipients compression.Recipients, write func(io.Writer) (isEmpty bool, err error)) (parcel, error) {
 	err := s.write(func(dst io.Writer) (string, error) {
-		err := p.Seal(dst, recipients, write)
-		return p.Name(), err
+		err := base.SealDump(dst, recipients, func(dump io.Writer) error {
+			isEmpty, err := write(dump)
+			if isEmpty {
+				base.Flags = archive.Empty
+			}
+			return err
+		})
+		return base.Name(), err
 	})
-	return parcel{part: *p, size: p.Stored}, err
+	return parcel{part: *base, size: base.Stored}, err
 }
 
 func (s *spool) addSegment(p archive.Part, frames []byte, recipients compression.Recipients) (parcel, error) {
@@ -180,23 +185,23 @@ func (s *spool) recover(stored *archive.Index, recipients compression.Recipients
 	if err != nil {
 		return nil, 0, err
 	}
-	var found []parcel
+	// A witness may stand for a segment that is there too.
+	found := map[string]parcel{}
 	for _, entry := range entries {
 		name := strings.ReplaceAll(entry.Name(), "~", "/")
 		p, sound := s.examine(name, recipients)
 		if sound {
-			found = append(found, p)
+			found[p.name()] = p
 		}
 		if !sound || p.name() != name {
 			s.remove(name)
 		}
 	}
-	slices.SortStableFunc(found, func(a, b parcel) int { return cmp.Compare(a.part.To, b.part.To) })
 	tips := map[string]archive.Part{}
 	for _, c := range stored.Chains {
 		tips[c.Name] = c.Tip()
 	}
-	for _, p := range found {
+	for _, p := range slices.SortedFunc(maps.Values(found), func(a, b parcel) int { return cmp.Compare(a.part.To, b.part.To) }) {
 		tip, known := tips[p.part.Chain]
 		isFirstBase := p.part.IsBase && !known && strings.HasPrefix(p.part.Chain, archive.ChainName(p.part.To, ""))
 		switch {

@@ -28,6 +28,8 @@ type upkeep struct {
 	// damaged has the parts that have failed their checksum.
 	damaged     map[string]bool
 	compactions atomic.Int64
+	// resting is until when no base is made, after one has failed.
+	resting time.Time
 }
 
 func newUpkeep(v *vault, s *spool, log *journal, opts Options) *upkeep {

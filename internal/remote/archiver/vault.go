@@ -31,8 +31,9 @@ type vault struct {
 	bytes   int64
 }
 
-func openVault(ctx context.Context, s store.Store, location string, log *journal) (*vault, error) {
-	v := &vault{store: s, reader: archive.New(s, location), lease: &lease{store: s, holder: archive.Self(), term: archive.LeaseTime}}
+func openVault(ctx context.Context, l *lease, location string, log *journal) (*vault, error) {
+	s := l.store
+	v := &vault{store: s, reader: archive.New(s, location), lease: l}
 	if err := v.inspect(ctx); err != nil {
 		return nil, err
 	}
