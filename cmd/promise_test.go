@@ -65,19 +65,21 @@ func TestJSONFields(t *testing.T) {
 	manual := manual(t)
 	types := map[string]string{}
 	for command, report := range map[string]reflect.Type{
-		"aof-check": reflect.TypeFor[aofCheckReport](),
-		"backup":    reflect.TypeFor[backupReport](),
-		"check":     reflect.TypeFor[checkReport](),
-		"convert":   reflect.TypeFor[outputReport](),
-		"diff":      reflect.TypeFor[diffReport](),
-		"digest":    reflect.TypeFor[digestReport](),
-		"failure":   reflect.TypeFor[failureReport](),
-		"inspect":   reflect.TypeFor[inspectReport](),
-		"memory":    reflect.TypeFor[memreport.Report](),
-		"repair":    reflect.TypeFor[repairReport](),
-		"restore":   reflect.TypeFor[restoreReport](),
-		"split":     reflect.TypeFor[splitReport](),
-		"version":   reflect.TypeFor[versionReport](),
+		"aof-check":       reflect.TypeFor[aofCheckReport](),
+		"archive":         reflect.TypeFor[archiveLine](),
+		"inspect-archive": reflect.TypeFor[archiveOverview](),
+		"backup":          reflect.TypeFor[backupReport](),
+		"check":           reflect.TypeFor[checkReport](),
+		"convert":         reflect.TypeFor[outputReport](),
+		"diff":            reflect.TypeFor[diffReport](),
+		"digest":          reflect.TypeFor[digestReport](),
+		"failure":         reflect.TypeFor[failureReport](),
+		"inspect":         reflect.TypeFor[inspectReport](),
+		"memory":          reflect.TypeFor[memreport.Report](),
+		"repair":          reflect.TypeFor[repairReport](),
+		"restore":         reflect.TypeFor[restoreReport](),
+		"split":           reflect.TypeFor[splitReport](),
+		"version":         reflect.TypeFor[versionReport](),
 	} {
 		eachField(report, "", func(path, name, typ string) {
 			lines = append(lines, command+" "+path+" "+typ)

@@ -67,7 +67,7 @@ func (b *bench) choose(only, skip string, all bool) ([]contest, error) {
 	if err := errors.Join(errs[:]...); err != nil {
 		return nil, err
 	}
-	return slices.DeleteFunc(slices.Concat(b.toolContests(), b.serverContests(), b.syncContests()), func(c contest) bool {
+	return slices.DeleteFunc(slices.Concat(b.toolContests(), b.serverContests(), b.syncContests(), b.archiveContests()), func(c contest) bool {
 		return !wanted.MatchString(c.name) || unwanted.MatchString(c.name) || (c.reach == nil && !all)
 	}), nil
 }

@@ -37,6 +37,9 @@ func (r *release) writeArchive(system, arch string, binary []byte, manuals tree)
 		return os.WriteFile(r.result(top+".zip"), archive.Bytes(), 0o644)
 	}
 	add(top+"/redisx", binary, 0o755)
+	if system == "linux" {
+		add(top+"/systemd/"+archiveUnitName, archiveUnit, 0o644)
+	}
 	w := tar.NewWriter(&archive)
 	if err := errors.Join(w.AddFS(files), w.Close()); err != nil {
 		return err

@@ -15,9 +15,13 @@ import (
 var (
 	//go:embed redisx.service
 	serviceUnit []byte
+	//go:embed redisx-archive@.service
+	archiveUnit []byte
 	//go:embed redisx.conf
 	serverConfig []byte
 )
+
+const archiveUnitName = "redisx-archive@.service"
 
 const control = `Package: redisx
 Version: %s
@@ -39,9 +43,10 @@ var completionPaths = map[string]string{
 
 func debContents(binary []byte, manuals tree) tree {
 	files := tree{
-		"usr/bin/redisx":                    binary,
-		"lib/systemd/system/redisx.service": serviceUnit,
-		"etc/redisx/redisx.conf":            serverConfig,
+		"usr/bin/redisx":                        binary,
+		"lib/systemd/system/redisx.service":     serviceUnit,
+		"lib/systemd/system/" + archiveUnitName: archiveUnit,
+		"etc/redisx/redisx.conf":                serverConfig,
 		// Debian's name for the licence, and the one file that slim images keep.
 		"usr/share/doc/redisx/copyright": slices.Concat(manuals["LICENSE"], []byte("\n"), manuals[noticesName]),
 		"DEBIAN/conffiles":               []byte("/etc/redisx/redisx.conf\n"),

@@ -3,10 +3,13 @@ package promise
 import (
 	"cmp"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
@@ -40,9 +43,27 @@ func TestWrittenFilesStillOpen(t *testing.T) {
 	}
 }
 
+// The latest moment of an archive takes only some of its parts.
+func TestWrittenArchivesAreSoundThroughout(t *testing.T) {
+	for name, want := range map[string][]archive.Cause{"archive": {"", archive.CauseGap, "", archive.CauseLate, ""}, "archive-cluster": {""}} {
+		a, err := archive.Find(t.Context(), redistest.Testdata(t, "written/"+name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		var causes []archive.Cause
+		for _, period := range a.Timeline() {
+			causes = append(causes, period.Cause)
+		}
+		report, err := a.Check(t.Context(), mixed.OpenOptions{}, verify.CheckOptions{})
+		if err != nil || !report.Sound() || len(a.Strangers) > 0 || !slices.Equal(causes, want) {
+			t.Errorf("%s has the periods %q: %+v, %v", name, causes, report, err)
+		}
+	}
+}
+
 func openWritten(t *testing.T, name string) *mixed.Input {
 	t.Helper()
-	in, err := mixed.Open(t.Context(), redistest.Testdata(t, "written/"+name), mixed.OpenOptions{})
+	in, err := mixed.Open(source.WithOpeners(t.Context(), archive.Open), redistest.Testdata(t, "written/"+name), mixed.OpenOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}

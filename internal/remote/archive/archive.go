@@ -240,8 +240,7 @@ func (a *Archive) rosterDamage() (damage []*source.DamageError) {
 	}
 	slices.SortFunc(damage, func(a, b *source.DamageError) int { return strings.Compare(a.File, b.File) })
 	for _, c := range a.Kept() {
-		listed := slices.ContainsFunc(a.Rosters, func(r Roster) bool { return r.Has(c.Shard) })
-		if c.Shard != "" && !listed && len(damage) == 0 {
+		if c.Shard != "" && !a.isListed(c.Shard) && len(damage) == 0 {
 			damage = append(damage, a.damage(c.Name, "the list of shards that names this chain is missing"))
 		}
 	}

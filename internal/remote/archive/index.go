@@ -94,6 +94,10 @@ func (ix *Index) RosterAt(moment int64) (roster Roster) {
 	return roster
 }
 
+func (ix *Index) isListed(shard string) bool {
+	return slices.ContainsFunc(ix.Rosters, func(r Roster) bool { return r.Has(shard) })
+}
+
 // never is later than any moment.
 const never = math.MaxInt64 - 1
 

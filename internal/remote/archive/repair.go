@@ -7,12 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
-	"strings"
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/remote/store"
@@ -148,35 +149,28 @@ func (m *mender) run(ctx context.Context) error {
 	return nil
 }
 
-// mendedRosters puts in the place of a lost roster one with every shard that has a chain then.
+// mendedRosters leaves out those that are damaged, and lists each shard that no other
+// names from the start of its chain on.
 func (m *mender) mendedRosters() []Roster {
-	ix := &Index{Chains: m.Chains, Rosters: slices.Clone(m.Rosters)}
-	var lost []int64
-	for name := range m.badRosters {
-		since, _ := parseRosterName(name)
-		lost = append(lost, since)
+	for _, name := range slices.Sorted(maps.Keys(m.badRosters)) {
+		m.note("%s is damaged and left out", name)
 	}
+	ix := &Index{Rosters: slices.Clone(m.Rosters)}
 	for _, c := range m.Kept() {
-		lost = append(lost, c.Start)
-	}
-	slices.Sort(lost)
-	for _, since := range slices.Compact(lost) {
-		roster := Roster{since, slices.Clone(ix.RosterAt(since).Shards)}
-		known, isNeeded := len(roster.Shards), false
-		for _, c := range ix.Kept() {
-			isListed := slices.ContainsFunc(ix.Rosters, func(r Roster) bool { return r.Has(c.Shard) })
-			if c.Shard != "" && c.Tip().To >= since && !roster.Has(c.Shard) && !isListed {
-				roster.Shards = append(roster.Shards, Shard{Name: c.Shard, Nodes: []string{}, Slots: [][2]int{}})
-				isNeeded = isNeeded || c.Start <= since
+		if c.Shard == "" || ix.isListed(c.Shard) {
+			continue
+		}
+		m.note("no list of shards names %s, which now counts from the start of its chain, with its slots unknown", c.Shard)
+		if roster := ix.RosterAt(c.Start); roster.Since != c.Start {
+			ix.Rosters = append(ix.Rosters, Roster{c.Start, roster.Shards})
+		}
+		slices.SortFunc(ix.Rosters, func(a, b Roster) int { return cmp.Compare(a.Since, b.Since) })
+		for i, roster := range ix.Rosters {
+			// Before the first sound list, one that lacks a shard would pass for the whole cluster.
+			isEarly := len(m.Rosters) == 0 || roster.Since < m.Rosters[0].Since
+			if isEarly || (Span{c.Start, c.Tip().To}).Has(roster.Since) {
+				ix.Rosters[i].Shards = append(slices.Clip(roster.Shards), Shard{Name: c.Shard, Nodes: []string{}, Slots: [][2]int{{0, slot.Count - 1}}})
 			}
-		}
-		_, isDamaged := m.badRosters[roster.Name()]
-		if isDamaged && len(roster.Shards) > 0 || isNeeded && len(roster.Shards) > known {
-			ix.Rosters = append(slices.DeleteFunc(ix.Rosters, func(r Roster) bool { return r.Since == since }), roster)
-			slices.SortFunc(ix.Rosters, func(a, b Roster) int { return cmp.Compare(a.Since, b.Since) })
-		}
-		if isDamaged || isNeeded {
-			m.note("the list of shards from %s on is a guess from the chains: %s", units.MilliTime(since), strings.Join(roster.names(), ", "))
 		}
 	}
 	return ix.Rosters

@@ -142,8 +142,8 @@ func TestRepairOfAListOfShards(t *testing.T) {
 	b.roster(0, Shard{Name: "shard1", Slots: [][2]int{{0, 9}}}, Shard{Name: "shard2", Slots: [][2]int{{10, 16383}}})
 	b.chain(100, "shard1", "a")
 	b.chain(110, "shard2", "b")
-	name := Roster{Since: epoch}.Name()
-	for _, harm := range []func(){func() { b.flip(name, 3) }, func() { must(t, b.store.Delete(b.ctx, name)) }} {
+	name := b.open().Rosters[0].Name()
+	for _, harm := range []func(){func() { b.flip(name, -9) }, func() { must(t, b.store.Delete(b.ctx, name)) }} {
 		if harm(); !errors.Is(b.fails(dataset.History{}), source.ErrDamaged) || b.codes(verify.SeverityDamage) == "" {
 			t.Error("the damage goes unseen")
 		}

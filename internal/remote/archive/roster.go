@@ -1,6 +1,7 @@
 package archive
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"slices"
@@ -34,12 +35,17 @@ const (
 // ShardName returns the name of the nth shard that an archive has seen.
 func ShardName(n int) string { return shardPrefix + strconv.Itoa(n) }
 
-// Name returns that of the roster's object.
-func (r Roster) Name() string { return rosterFolder + spellTime(r.Since) + ".json" }
+// Name returns that of the roster's object, which has a checksum as a part's does.
+func (r Roster) Name() string {
+	sum := sha256.New()
+	sum.Write(r.Content())
+	return rosterFolder + spellTime(r.Since) + "_" + sumOf(sum) + ".json"
+}
 
 func parseRosterName(name string) (since int64, ok bool) {
-	since, _ = parseTime(strings.TrimSuffix(strings.TrimPrefix(name, rosterFolder), ".json"))
-	return since, Roster{Since: since}.Name() == name
+	start, _, _ := strings.Cut(strings.TrimPrefix(name, rosterFolder), "_")
+	since, ok = parseTime(start)
+	return since, ok && strings.HasPrefix(name, rosterFolder) && strings.HasSuffix(name, ".json")
 }
 
 // Content returns that of the roster's object.
@@ -58,8 +64,8 @@ func ParseRoster(name string, content []byte) (r Roster, err error) {
 		return r, err
 	}
 	r.Since = since
-	if string(r.Content()) != string(content) {
-		return r, errors.New("it is not as the archiver wrote it")
+	if r.Name() != name || string(r.Content()) != string(content) {
+		return r, errChecksum
 	}
 	return r, nil
 }

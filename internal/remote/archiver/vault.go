@@ -130,7 +130,9 @@ func (v *vault) forget(name string) {
 	defer v.mutex.Unlock()
 	v.bytes -= v.objects[name].Size
 	delete(v.objects, name)
-	v.rosters = slices.DeleteFunc(v.rosters, func(r archive.Roster) bool { return r.Name() == name })
+	if strings.HasSuffix(name, ".json") {
+		v.rosters = slices.DeleteFunc(v.rosters, func(r archive.Roster) bool { return r.Name() == name })
+	}
 }
 
 func (v *vault) size() (objects, bytes int64) {
