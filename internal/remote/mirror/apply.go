@@ -62,7 +62,7 @@ func (s *session) apply(ctx context.Context, c *cursor, command *follow.Command)
 func (s *session) applyToEachKey(c *cursor, entry *catalogue.Command, command *follow.Command) error {
 	sound := s.touched[:0]
 	for i := range s.touched {
-		if k := &s.touched[i]; s.isTroubled(c, k, true) {
+		if k := &s.touched[i]; !s.waryFrom.IsZero() && entry.Deletes() || s.isTroubled(c, k, true) {
 			s.spoil(c, k)
 		} else {
 			sound = append(sound, *k)
@@ -117,7 +117,7 @@ func (s *session) applyToKeys(c *cursor, entry *catalogue.Command, command *foll
 // isTroubled reports whether a command on a key cannot be sent. One that is blind to
 // the old value makes a stale key good again.
 func (s *session) isTroubled(c *cursor, k *touchedKey, blind bool) bool {
-	if k.contested || k.isTaken() || c.isInDoubt() || !s.waryFrom.IsZero() {
+	if k.contested || k.isTaken() || c.isInDoubt() {
 		return true
 	}
 	entry, isStale := s.stale.has(k.db, k.name)

@@ -170,12 +170,12 @@ func (s *session) queue(n *node, commands []stagedCommand) {
 			n.db = command.db
 		}
 		if whole && i == 0 {
-			sh.add(multi, expectation{write: toMulti})
+			sh.add(multiCommand, expectation{write: toMulti})
 		}
 		sh.add(s.stagedBytes[command.from:command.to], command.expectation)
 	}
 	if whole {
-		sh.add(exec, expectation{write: toExec})
+		sh.add(execCommand, expectation{write: toExec})
 	}
 	if whole && slices.ContainsFunc(commands, func(c stagedCommand) bool { return c.db != n.db }) {
 		n.db = unknownDB // an aborted transaction selects nothing

@@ -70,19 +70,25 @@ func (s *session) mayLose(ctx context.Context, c *cursor) bool {
 	if err != nil {
 		return true
 	}
-	// An error leaves the list empty, which errs towards checking.
-	loaded, _ := s.to.nodes[0].do(ctx, "INFO", "modules")
-	return slices.ContainsFunc(moduleNames(needed.Text), func(name string) bool { return !slices.Contains(moduleNames(loaded.Text), name) })
-}
-
-func moduleNames(info string) (names []string) {
-	for line := range strings.Lines(info) {
-		name, _, _ := strings.Cut(endpoint.ParseInfo(line)["module"], ",")
-		if name != "" {
-			names = append(names, name)
+	// Valkey's Lua has no data, and vector sets have no aux data.
+	for line := range strings.Lines(needed.Text) {
+		switch name, _, _ := strings.Cut(endpoint.ParseInfo(line)["module"], ","); name {
+		case "", "name=lua":
+		case "name=" + target.VectorSets:
+			if !strings.Contains(s.moduleList(ctx), name) {
+				return true
+			}
+		default:
+			return true
 		}
 	}
-	return names
+	return false
+}
+
+// moduleList is empty after an error, which errs towards checking.
+func (s *session) moduleList(ctx context.Context) string {
+	reply, _ := s.to.nodes[0].do(ctx, "INFO", "modules")
+	return reply.Text
 }
 
 func (s *session) readThrough(ctx context.Context, fresh []*cursor, libraries map[string]string) error {

@@ -11,7 +11,6 @@ import (
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 	"github.com/redisx/redisx/internal/remote/recopy"
-	"github.com/redisx/redisx/internal/remote/translate"
 )
 
 // requestCopies reads stale keys from the source, unless earlier copies still wait.
@@ -24,12 +23,7 @@ func (s *session) requestCopies(ctx context.Context) error {
 	if len(s.stale.keys) == 0 || slices.ContainsFunc(s.cursors, waits) {
 		return nil
 	}
-	keys := make([]translate.Key, 0, min(len(s.stale.keys), most))
-	for key := range s.stale.keys {
-		if keys = append(keys, key); len(keys) == most {
-			break
-		}
-	}
+	keys := s.stale.oldest(most)
 	masters := make([]endpoint.Master, len(s.cursors))
 	for i, c := range s.cursors {
 		masters[i] = c.feed.shard.Master()

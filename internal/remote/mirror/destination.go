@@ -178,6 +178,9 @@ func (d *destination) fence(ctx context.Context, name string) error {
 		if err != nil {
 			return err
 		}
+		if !strings.Contains(clients.Text, " name="+name+" ") {
+			return n.Wrap(errors.New("CLIENT SETNAME is refused"))
+		}
 		for line := range strings.Lines(clients.Text) {
 			id, _, _ := strings.Cut(strings.TrimPrefix(line, "id="), " ")
 			if id == own.Text || !strings.Contains(line, " name="+name+" ") {

@@ -105,7 +105,7 @@ func (n *node) carry(ctx context.Context, errands []*errand, together bool) erro
 	var senders []*errand
 	add := func(e *errand, command []byte) { request, senders = append(request, command...), append(senders, e) }
 	if together {
-		add(errands[0], multi)
+		add(errands[0], multiCommand)
 	}
 	for _, e := range errands {
 		e.reply = link.Reply{}
@@ -115,13 +115,13 @@ func (n *node) carry(ctx context.Context, errands []*errand, together bool) erro
 		}
 		for _, command := range e.commands {
 			if e.importer != nil {
-				add(e, asking)
+				add(e, askingCommand)
 			}
 			add(e, command)
 		}
 	}
 	if together {
-		add(errands[0], exec)
+		add(errands[0], execCommand)
 	}
 	replies, err := n.exchange(request, len(senders))
 	if err != nil {
@@ -144,7 +144,7 @@ func (n *node) carry(ctx context.Context, errands []*errand, together bool) erro
 }
 
 var (
-	multi  = aof.AppendCommand(nil, "MULTI")
-	exec   = aof.AppendCommand(nil, "EXEC")
-	asking = aof.AppendCommand(nil, "ASKING")
+	multiCommand  = aof.AppendCommand(nil, "MULTI")
+	execCommand   = aof.AppendCommand(nil, "EXEC")
+	askingCommand = aof.AppendCommand(nil, "ASKING")
 )

@@ -1,6 +1,7 @@
 package mirror
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,6 +37,15 @@ type attachment struct {
 	// link is the latest, and nil before the first. It is no longer read unless up is set.
 	link *follow.Link
 	up   bool
+	// failed is when an attempt to attach last failed.
+	failed time.Time
+}
+
+func (f *feed) failed(err error) {
+	f.source.report.trouble("waiting for the source: %v", err)
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	f.now.failed = time.Now()
 }
 
 func (f *feed) attachment() attachment {
@@ -64,13 +74,13 @@ func (f *feed) run(ctx context.Context) error {
 		if old != nil {
 			from = old.arrived()
 		}
-		link, err := f.shard.Reattach(ctx, from, func(err error) { f.source.report.trouble("waiting for the source: %v", err) })
+		link, err := f.shard.Reattach(ctx, from, f.failed)
 		if errors.Is(err, follow.ErrRefused) {
 			return advice.Errorf("%w\nLet the user run PSYNC and REPLCONF, or add --scan", err)
 		} else if err != nil {
 			return err
 		}
-		err = f.follow(link, old)
+		err = f.follow(ctx, link, old)
 		link.Close()
 		if _, onDisk := errors.AsType[*fs.PathError](err); onDisk || ctx.Err() != nil {
 			return err
@@ -86,7 +96,12 @@ func (f *feed) run(ctx context.Context) error {
 	}
 }
 
-func (f *feed) follow(link *follow.Link, old *stream) (err error) {
+func (f *feed) follow(ctx context.Context, link *follow.Link, old *stream) (err error) {
+	// The others have not yet heard that this node now copies another shard.
+	if link.Full && f.shard.InCluster() && link.Info["role"] == "slave" {
+		link.Close()
+		return cmp.Or(sleep(ctx, time.Second), context.Canceled)
+	}
 	s := old
 	if link.Full {
 		s, err = f.source.newStream(f, link)
@@ -107,7 +122,7 @@ func (f *feed) follow(link *follow.Link, old *stream) (err error) {
 	if link.Full {
 		if err := f.takeSnapshot(link, s); err != nil {
 			f.renew()
-			s.snapshot.End(setback{err})
+			s.snapshot.End(errNews)
 			return err
 		}
 	}

@@ -27,7 +27,7 @@ type pacing struct {
 	// censuses has the result of one that is under way, and counted is when the last began.
 	censuses chan census
 	counted  time.Time
-	// waryFrom, unless zero, is since when commands only make their keys stale. See mayEnd.
+	// waryFrom, unless zero, is since when a DEL only makes its keys stale. See mayEnd.
 	waryFrom time.Time
 	// pausedAt, unless zero, is when the source was paused for a cutover.
 	pausedAt, pauseEnds time.Time
@@ -278,7 +278,7 @@ func (s *session) publish(until time.Time) {
 //
 // A key that moves between two shards is deleted by the one's stream, and comes back
 // by the other's. So that a run does not end in between, it ends with a stretch in
-// which nothing but copies is applied.
+// which a key is deleted only if no shard has it.
 func (s *session) mayEnd(until time.Time) bool {
 	goal := s.pausedAt
 	if stop := s.stopAt.Load(); stop != nil && goal.IsZero() {

@@ -212,7 +212,14 @@ func sameData(t *testing.T, from, to *side) {
 	if len(want) == 0 {
 		t.Fatal("the source is empty")
 	}
-	redistest.SameState(t, to.state(), want)
+	got := to.state()
+	// Redis 6.2 does not count the entries of a stream.
+	if !slices.ContainsFunc(got, func(line string) bool { return strings.Contains(line, " added ") }) {
+		for i := range want {
+			want[i], _, _ = strings.Cut(want[i], " added ")
+		}
+	}
+	redistest.SameState(t, got, want)
 }
 
 // writerTags is how many slots a writer uses. Tag n is "{n}".

@@ -446,3 +446,79 @@ func TestAStateServesOneSync(t *testing.T) {
 	rewrite(`"Version": 1`, `"Version": 2`)
 	startSync(t, from, to, opts).failsWith("version 2")
 }
+
+func TestSourceLinkBreaksDuringTheSnapshot(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis74, "--rdb-key-save-delay", "200"), startServer(t, redistest.Redis74)
+	proxy := from.behindProxy()
+	from.do("DEBUG POPULATE 10000")
+	r := startSync(t, from, to, Options{})
+	redistest.Eventually(t, "keys arrive", func() bool { return to.do("DBSIZE").Int > 0 })
+	from.do("CONFIG SET rdb-key-save-delay 0", "DEL "+to.do("RANDOMKEY").Str)
+	proxy.Cut()
+	if r.finish(); from.client.Digest() != to.client.Digest() {
+		t.Error("the digests differ")
+	}
+}
+
+func TestValuesThatHaveExpiredOnTheWayReplaceOldOnes(t *testing.T) {
+	for _, judge := range []redistest.Judge{redistest.Redis74, redistest.Redis88, redistest.Valkey91} {
+		t.Run(string(judge), func(t *testing.T) {
+			t.Parallel()
+			from, to := startServer(t, redistest.Redis74), startServer(t, judge)
+			to.do("SET key old", "SET hash old")
+			from.do("DEBUG SET-ACTIVE-EXPIRE 0", "SET key v PX 1", "HSET hash f v", "HPEXPIRE hash 20 FIELDS 1 f")
+			time.Sleep(30 * time.Millisecond)
+			startSync(t, from, to, Options{Replace: true}).finish()
+			if to.do("EXISTS key").Int != 0 || len(to.do("HGETALL hash").Elems) != 0 {
+				t.Errorf("the target has %q", to.state())
+			}
+		})
+	}
+}
+
+// fillLongKeys writes one of each kind of key that is sent while it is read.
+func fillLongKeys(s *side, tag int) {
+	s.client.Must("EVAL", `for i = 1, 21000 do
+		redis.call('SADD', KEYS[1], 'm' .. i) redis.call('ZADD', KEYS[2], i / 7, i) redis.call('HSET', KEYS[3], i, i)
+	end
+	for i = 1, 1100 do redis.call('RPUSH', KEYS[4], string.rep('x', 5000) .. i) end
+	redis.call('EXPIRE', KEYS[1], 1000) redis.call('HEXPIRE', KEYS[3], 1000, 'FIELDS', 1, 7)`,
+		"4", fmt.Sprintf("{%d}s", tag), fmt.Sprintf("{%d}z", tag), fmt.Sprintf("{%d}h", tag), fmt.Sprintf("{%d}l", tag))
+}
+
+func TestLongKeysArriveAlsoInAMovingSlot(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis74), startCluster(t, redistest.Valkey91, 2)
+	from.do("DEBUG POPULATE 100")
+	fillLongKeys(from, 0)
+	fillLongKeys(from, 1)
+	holder, taker := to.cluster.Nodes[0], to.cluster.Nodes[1]
+	if ownerOfTag(to, 0) == taker {
+		holder, taker = taker, holder
+	}
+	at := fmt.Sprint(slotOfTag(0))
+	taker.Client.Must("CLUSTER", "SETSLOT", at, "IMPORTING", holder.ID)
+	holder.Client.Must("CLUSTER", "SETSLOT", at, "MIGRATING", taker.ID)
+	r := startSync(t, from, to, Options{})
+	r.catchUp()
+	from.do("MULTI", "INCR {0}a", "INCR {0}b", "EXEC", "RPUSH {0}l more")
+	r.finish()
+	for _, node := range []*redistest.Node{taker, holder} {
+		node.Client.Must("CLUSTER", "SETSLOT", at, "NODE", taker.ID)
+	}
+	sameData(t, from, to)
+}
+
+func TestLinkOfAHostedSourceHasCommandsOfItsOwn(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis70), startServer(t, redistest.Redis70)
+	r := startSync(t, from, to, Options{})
+	r.catchUp()
+	from.do("INCR n", "DEBUG REPLICATE REPLCONF hosted-heartbeat 1", "INCR n", "WAIT 1 0")
+	if got := to.do("GET n").Str; got != "2" {
+		t.Errorf("after WAIT the target has %q", got)
+	}
+	from.do("DEBUG REPLICATE NEWCOMMAND n")
+	r.failsWith("NEWCOMMAND", "does not have this command")
+}

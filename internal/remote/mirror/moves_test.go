@@ -204,3 +204,28 @@ func TestTargetThatRestartsEmptyIsFilledAgain(t *testing.T) {
 		t.Error("nothing was said")
 	}
 }
+
+func TestAShardOfEachEndIsEmptied(t *testing.T) {
+	t.Parallel()
+	from, to := startCluster(t, redistest.Redis70, 2), startCluster(t, redistest.Redis74, 2)
+	var leaving []*redistest.Node
+	for _, s := range []*side{from, to} {
+		leaving = append(leaving, s.cluster.AddMaster())
+		moveTags(s, leaving[len(leaving)-1], 0, 1)
+	}
+	stop := startWriter(from, 7)
+	r := startSync(t, from, to, Options{})
+	r.awaitCommands(1000)
+	for i, s := range []*side{from, to} {
+		moveTags(s, s.cluster.Nodes[0], 0, 1)
+		leaving[i].Client.Must("CLUSTER", "REPLICATE", s.cluster.Nodes[1].ID)
+		r.awaitCommands(300)
+	}
+	redistest.Eventually(t, "the shard is dropped", func() bool { return r.hasWarned("no longer a master") })
+	stop()
+	r.finish()
+	sameData(t, from, to)
+	if got := r.Status().FullSyncs; got != 3 {
+		t.Errorf("%d full syncs, want one for each shard", got)
+	}
+}

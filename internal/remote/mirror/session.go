@@ -220,8 +220,9 @@ func (s *session) openCursors(ctx context.Context, from *mark) error {
 	for _, f := range s.source.list() {
 		now := f.attachment()
 		for ; now.stream == nil || now.link == nil; now = f.attachment() {
-			if s.isOverdue() {
-				return fmt.Errorf("%v has sent no snapshot for %v", f, s.from.Timeout())
+			// A master that is writing its snapshot may take any time.
+			if s.isOverdue() && time.Since(now.failed) < time.Second {
+				return fmt.Errorf("%v has not answered for %v", f, s.from.Timeout())
 			} else if !slices.Contains(s.source.list(), f) {
 				return errNews
 			}

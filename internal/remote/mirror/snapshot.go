@@ -16,7 +16,7 @@ import (
 )
 
 // pieceSize is that of the largest value which goes in one command.
-const pieceSize = 4 << 20
+const pieceSize = 16 << 20
 
 // loadSnapshots loads those that are new. Then it deletes what their shards had before
 // and no longer have, and what came from shards that have left.

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 	"github.com/redisx/redisx/rdb"
@@ -70,8 +72,7 @@ func (p *snapshotPass) Record(rec *rdb.Record) error {
 	case rec.Kind == rdb.RecordAux && string(rec.Name) == "lua":
 		p.cursor.translator.NoteScript(rec.Value)
 	case rec.Kind == rdb.RecordModuleAux:
-		p.session.report.warnOnce("aux"+rdb.ModuleOf(rec.Value).Name(), fmt.Sprintf(
-			"no command can load the aux data of module type %s, such as the definitions of search indexes; create those at the target", rdb.ModuleOf(rec.Value).Name()))
+		p.leaveOutAux(rec.Value)
 		return nil
 	case rec.Kind == rdb.RecordServerData:
 		p.lose(string(rec.Name), "left out", &rdb.Key{})
@@ -87,6 +88,22 @@ func (p *snapshotPass) Record(rec *rdb.Record) error {
 		p.libraries = append(p.libraries, name)
 	}
 	return p.Sink.Record(rec)
+}
+
+// leaveOutAux needs no consent for the few bytes that a module writes when it has nothing to say.
+func (p *snapshotPass) leaveOutAux(aux []byte) {
+	const nothing = 32
+	what := "aux data of module type " + rdb.ModuleOf(aux).Name()
+	indexes, understood := moduledata.IndexNames(aux)
+	switch {
+	case len(indexes) > 0:
+		p.lose("search indexes, which only a dump can carry", "create them at the target: "+terminal.EscapeSome(indexes, int64(len(indexes))), &rdb.Key{})
+	case understood:
+	case len(aux) > nothing:
+		p.lose(what+", which only a dump can carry", "left out", &rdb.Key{})
+	default:
+		p.session.report.warnOnce(what, fmt.Sprintf("%d bytes of %s are left out, as only a dump can carry them", len(aux), what))
+	}
 }
 
 func (p *snapshotPass) BeginKey(key *rdb.Key) (rdb.Form, error) {

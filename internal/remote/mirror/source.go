@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/remote/follow"
 )
 
@@ -82,16 +83,43 @@ func (s *source) reopen(latest *mark) error {
 	return nil
 }
 
-// streamOf returns the newest stream that an earlier run has left of a shard, or nil.
-func (s *source) streamOf(shard *follow.Shard) *stream {
-	for _, old := range slices.Backward(s.streams) {
-		members := old.facts().Members
-		shared := slices.ContainsFunc(shard.Members(), func(id string) bool { return slices.Contains(members, id) })
-		if shared || !shard.InCluster() && len(members) == 0 {
-			return old
+// match gives each shard the index of the one list of members that stands for it, or
+// -1. A list with the same master goes first, as a node may have joined another shard.
+func match(shards []*follow.Shard, known [][]string) []int {
+	sameMaster := func(a, b []string) bool { return len(a)+len(b) == 0 || len(a) > 0 && len(b) > 0 && a[0] == b[0] }
+	shareNode := func(a, b []string) bool {
+		return slices.ContainsFunc(a, func(id string) bool { return slices.Contains(b, id) })
+	}
+	matches := slices.Repeat([]int{-1}, len(shards))
+	for _, fits := range []func(a, b []string) bool{sameMaster, shareNode} {
+		for i, shard := range shards {
+			members := shard.Members()
+			for at := range known {
+				if matches[i] < 0 && fits(members, known[at]) && !slices.Contains(matches, at) {
+					matches[i] = at
+				}
+			}
 		}
 	}
-	return nil
+	return matches
+}
+
+// streamsOf returns for each shard the newest stream that an earlier run has left of it, or nil.
+func (s *source) streamsOf(shards []*follow.Shard) []*stream {
+	var newest []*stream
+	var known [][]string
+	for _, old := range slices.Backward(s.streams) {
+		if !slices.ContainsFunc(newest, func(later *stream) bool { return later.facts().Shard == old.facts().Shard }) {
+			newest, known = append(newest, old), append(known, old.facts().Members)
+		}
+	}
+	olds := make([]*stream, len(shards))
+	for i, at := range match(shards, known) {
+		if at >= 0 {
+			olds[i] = newest[at]
+		}
+	}
+	return olds
 }
 
 // add starts the feed of a shard, with an old stream to continue or with nil.
@@ -126,7 +154,11 @@ func (s *source) drop(f *feed) {
 	f.retire()
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if at := slices.Index(s.feeds, f); at >= 0 && len(s.feeds) > 1 {
+	switch at := slices.Index(s.feeds, f); {
+	case at < 0:
+	case len(s.feeds) == 1:
+		s.fail(advice.Errorf("%v is no longer a master of the source\nName one that is", f))
+	default:
 		s.feeds = slices.Delete(s.feeds, at, at+1)
 		s.report.warn("%v is no longer a master of the source", f)
 	}
@@ -147,8 +179,14 @@ func (s *source) takeCensus(ctx context.Context) census {
 
 // regroup adds the shards that are new, and drops those that have left.
 func (s *source) regroup(ctx context.Context, c census) error {
-	for _, shard := range c.shards {
-		if slices.ContainsFunc(s.list(), func(f *feed) bool { return f.shard.Same(shard) }) {
+	feeds := s.list()
+	known := make([][]string, len(feeds))
+	for at, f := range feeds {
+		known[at] = f.shard.Members()
+	}
+	matches := match(c.shards, known)
+	for i, shard := range c.shards {
+		if matches[i] >= 0 {
 			continue
 		}
 		s.report.warn("%v has joined the source, and is followed too", shard.Master().Endpoint)
@@ -156,8 +194,8 @@ func (s *source) regroup(ctx context.Context, c census) error {
 			return err
 		}
 	}
-	for _, f := range s.list() {
-		if !slices.ContainsFunc(c.shards, f.shard.Same) {
+	for at, f := range feeds {
+		if !slices.Contains(matches, at) {
 			s.drop(f)
 		}
 	}

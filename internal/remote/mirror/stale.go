@@ -1,6 +1,8 @@
 package mirror
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/remote/translate"
@@ -79,4 +81,21 @@ func (s *staleSet) stored() []storedKey {
 		keys = append(keys, storedKey{key.DB, []byte(key.Name)})
 	}
 	return keys
+}
+
+// oldest returns at most so many keys, those first that hold the target back the most.
+func (s *staleSet) oldest(most int) []translate.Key {
+	keys := slices.Collect(maps.Keys(s.keys))
+	if len(keys) <= most {
+		return keys
+	}
+	first := s.rightUntil(time.Now()).Add(sightingInterval).UnixMilli()
+	old := 0
+	for i, key := range keys {
+		if s.keys[key].since <= first {
+			keys[old], keys[i] = key, keys[old]
+			old++
+		}
+	}
+	return keys[:most]
 }

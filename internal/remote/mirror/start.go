@@ -41,10 +41,7 @@ func (m *Mirror) start(ctx context.Context, s *source) error {
 	if m.Scan {
 		return m.startScan(s)
 	}
-	olds := make([]*stream, len(shards))
-	for i, shard := range shards {
-		olds[i] = s.streamOf(shard)
-	}
+	olds := s.streamsOf(shards)
 	for i, shard := range shards {
 		if err := s.add(ctx, shard, olds[i]); err != nil {
 			return err
@@ -58,7 +55,8 @@ func (m *Mirror) start(ctx context.Context, s *source) error {
 func (m *Mirror) checkEnds(ctx context.Context, s *source, shards []*follow.Shard, to *destination) error {
 	present := to.witnesses()
 	knowsSource := m.state.Source == m.from.String()
-	for _, shard := range shards {
+	olds := s.streamsOf(shards)
+	for i, shard := range shards {
 		asked := time.Now()
 		reply, err := shard.Do(ctx, "INFO")
 		shard.Close()
@@ -70,7 +68,7 @@ func (m *Mirror) checkEnds(ctx context.Context, s *source, shards []*follow.Shar
 		if slices.ContainsFunc(present, own.isSameAs) {
 			return advice.Errorf("%v is the source, or its master\nName another server as the target", m.to)
 		}
-		if old := s.streamOf(shard); old != nil {
+		if old := olds[i]; old != nil {
 			id := old.facts().ID
 			knowsSource = knowsSource || shard.InCluster() || id == own.History || id == own.Previous
 		}

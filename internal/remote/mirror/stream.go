@@ -102,7 +102,7 @@ func (s *stream) hasSnapshot() bool {
 }
 
 func (s *stream) dropSnapshot() error {
-	if !s.hasSnapshot() {
+	if !s.hasSnapshot() || !s.facts().Whole {
 		return nil
 	}
 	if err := os.WriteFile(filepath.Join(s.dir, "used"), nil, 0o600); err != nil {

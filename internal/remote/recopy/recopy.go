@@ -40,6 +40,8 @@ func (e *DeniedError) Unwrap() error { return e.Refusal }
 // Reader keeps a connection to each master. It serves one goroutine.
 type Reader struct {
 	nodes map[string]*node
+	// weight is the average size of the copies of the last Read, or 0.
+	weight int
 }
 
 // New returns a reader that has not connected yet.
@@ -59,7 +61,12 @@ func (r *Reader) Close() {
 func (r *Reader) Read(ctx context.Context, masters []endpoint.Master, keys []translate.Key) (copies []Copy, err error) {
 	const budget, firstRound, largestRound = 16 << 20, 16, 4096
 	// Sizes show only in the replies, so each round is cut to what the earlier ones weighed.
-	for round, asked, size := firstRound, 0, 0; asked < len(keys) && size < budget && err == nil; {
+	round, asked, size := firstRound, 0, 0
+	// Keys that are written together become good again only if they are read together.
+	if r.weight > 0 {
+		round = min(largestRound, max(firstRound, budget/16/r.weight))
+	}
+	for asked < len(keys) && size < budget && err == nil {
 		round = min(round, len(keys)-asked)
 		var got []Copy
 		got, err = r.readRound(ctx, masters, keys[asked:asked+round])
@@ -69,6 +76,7 @@ func (r *Reader) Read(ctx context.Context, masters []endpoint.Master, keys []tra
 		copies, asked = append(copies, got...), asked+round
 		round = min(8*round, largestRound, 1+(budget-size)/(1+size/asked))
 	}
+	r.weight = 1 + size/max(asked, 1)
 	return copies, err
 }
 

@@ -92,7 +92,12 @@ func (p *pipeline) build(ctx context.Context, builder *draftBuilder, j *job) {
 	}
 	builder.job, builder.started = j, false
 	builder.AssumeDB(0)
-	err := builder.decoder.Decode(builder, &rdb.Key{Name: j.draft, NoEvict: j.key.NoEvict}, j.payload)
+	var err error
+	if j.loan != nil {
+		err = j.loan.feed(builder)
+	} else {
+		err = builder.decoder.Decode(builder, &rdb.Key{Name: j.draft, NoEvict: j.key.NoEvict}, j.payload)
+	}
 	if refusal, ok := errors.AsType[*rdb.CannotHoldError](err); ok {
 		err = cannotHold(p.Target, refusal.Feature)
 	}
@@ -167,13 +172,16 @@ func (s *Restorer) discardDrafts(ctx context.Context, b *batch) {
 		}
 	}
 	// Each draft that is left has the error.
-	_ = s.deliver(context.WithoutCancel(ctx), b.db, drafts, func(p *pipeline, ctx context.Context, share []*job) {
-		for _, j := range share {
-			p.add(ctx, j, nil, []byte("DEL"), j.key.Name)
-		}
-	})
+	_ = s.deliver(context.WithoutCancel(ctx), b.db, drafts, (*pipeline).delete)
 	if slices.ContainsFunc(drafts, (*job).isSettled) {
 		s.warn(fmt.Sprintf("temporary keys that fit *:redisx-%s may be left in database %d", s.token, b.db))
+	}
+}
+
+// delete is the step that deletes keys.
+func (p *pipeline) delete(ctx context.Context, jobs []*job) {
+	for _, j := range jobs {
+		p.add(ctx, j, nil, []byte("DEL"), j.key.Name)
 	}
 }
 

@@ -17,6 +17,8 @@ var errUnsent = errors.New("not sent")
 type job struct {
 	key     rdb.Key
 	payload []byte
+	// loan takes the place of the payload for a long key.
+	loan *loan
 	// hasMetadata says that the payload starts with the key metadata of modules.
 	hasMetadata bool
 	// memory is what the key takes on the server, and freed what its old value gives

@@ -45,7 +45,7 @@ func (p *pipeline) restoreWhole(ctx context.Context, jobs []*job) (others []*job
 func (p *pipeline) needsCommands(ctx context.Context, j *job) bool {
 	// Before Redis 5.0, RESTORE takes only a relative time, which would drift.
 	drifts := j.key.HasExpiry && !p.Target.Has(target.RestoreOptions)
-	if p.Commands || drifts || j.key.NoEvict {
+	if p.Commands || drifts || j.key.NoEvict || j.loan != nil {
 		return true
 	}
 	return j.key.Type != rdb.TypeModule && (len(j.payload) > p.PieceSize || !p.node.takes(ctx, len(j.payload)))

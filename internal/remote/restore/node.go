@@ -17,6 +17,8 @@ type node struct {
 	// db is the selected database, and used the time of the last exchange.
 	db   int
 	used time.Time
+	// spare is the buffer of an earlier request.
+	spare []byte
 
 	limit     sizeLimit
 	memory    memoryState

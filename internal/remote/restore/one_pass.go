@@ -40,7 +40,10 @@ func (s *Restorer) Load(ctx context.Context, skip int64, data Data) (settled int
 	}
 	err = inBatches(s.keys.Step(batchKeys), func(b *batcher) error {
 		b.inOrder = true
-		return data(&skipper{Sink: &encoder{batcher: b, target: s.Target, payload: payload}, left: skip})
+		// The key at which an earlier load has ended may be a long one in a moving slot.
+		keys := &longKeys{encoder: &encoder{batcher: b, target: s.Target, payload: payload}, holdsNext: s.cluster && skip > 0}
+		defer keys.giveBack(errUnsent)
+		return data(&skipper{Sink: keys, left: skip})
 	}, func(b *batch) error { return l.send(ctx, b) })
 	l.running.Wait()
 	return min(l.settled, l.handedOut), cmp.Or(l.err, err)
@@ -76,13 +79,8 @@ func (l *lanes) send(ctx context.Context, b *batch) error {
 	l.handedOut += int64(len(b.jobs))
 	l.running.Go(func() {
 		defer func() { l.idle <- lane }()
-		err := lane.send(ctx, b)
-		lane.restored = lane.restored[:0]
-		if err != nil {
-			err = &SendError{err}
-		} else if lane.result.Failed > 0 {
-			err = ErrFailed
-		} else {
+		err := lane.sendAlone(ctx, b)
+		if err == nil {
 			return
 		}
 		l.mutex.Lock()
@@ -90,6 +88,41 @@ func (l *lanes) send(ctx context.Context, b *batch) error {
 		l.settled, l.err = min(l.settled, before), cmp.Or(l.err, err)
 	})
 	return nil
+}
+
+// sendAlone is send for a lane, which remembers nothing of a batch.
+func (s *Restorer) sendAlone(ctx context.Context, b *batch) error {
+	var long *job
+	if len(b.jobs) > 0 && b.jobs[0].loan != nil {
+		long = b.jobs[0]
+		defer close(long.loan.over)
+	}
+	err := s.send(ctx, b)
+	if err == nil && s.Replace && s.result.Failed == 0 {
+		err = s.deleteExpired(ctx, b)
+	}
+	s.restored = s.restored[:0]
+	switch {
+	case err != nil:
+		return &SendError{err}
+	case long != nil && errors.Is(long.err, errPassed):
+		return &SendError{errPassed}
+	case s.result.Failed > 0:
+		return ErrFailed
+	}
+	return nil
+}
+
+// deleteExpired has a key that is past its time replace an old one, too.
+func (s *Restorer) deleteExpired(ctx context.Context, b *batch) error {
+	var expired []*job
+	for _, j := range b.jobs {
+		if j.expired {
+			expired = append(expired, &job{key: rdb.Key{DB: b.db, Name: j.key.Name}})
+		}
+	}
+	err := s.deliver(ctx, b.db, expired, (*pipeline).delete)
+	return cmp.Or(err, s.count(expired))
 }
 
 // skipper passes over the first keys.

@@ -64,6 +64,9 @@ func (p *pipeline) add(ctx context.Context, j *job, heed heedFunc, args ...[]byt
 	if len(p.queued) >= pipelineCommands || len(p.request)+size > p.bytes.Step(pipelineBytes) {
 		p.flush(ctx)
 	}
+	if p.request == nil {
+		p.request, p.node.spare = p.node.spare, nil
+	}
 	if p.source != nil {
 		p.request, p.queued = aof.AppendCommand(p.request, "ASKING"), append(p.queued, queued{job: j})
 	}
@@ -87,7 +90,10 @@ func (p *pipeline) flush(ctx context.Context) {
 			q.job.fail(replies[i].Err())
 		}
 	}
-	p.queued, p.request = slices.Delete(p.queued, 0, len(p.queued)), p.request[:0]
+	if cap(p.request) <= 2*pipelineBytes {
+		p.node.spare = p.request[:0]
+	}
+	p.queued, p.request = slices.Delete(p.queued, 0, len(p.queued)), nil
 }
 
 // exchange returns the replies, and the error of the commands that have none.

@@ -145,6 +145,7 @@ func (l *Ledger) Put(e Entry) {
 
 // Update lets change see each entry, and change all but its Hash.
 func (l *Ledger) Update(change func(*Entry)) {
+	defer l.table.inBulk()()
 	var e Entry
 	for place := range l.table.capacity {
 		stored := l.table.at(place)
@@ -188,11 +189,13 @@ func (l *Ledger) rebuild(capacity int64) {
 		l.table.fail(err)
 		return
 	}
+	end := next.table.inBulk()
 	l.Update(func(e *Entry) {
 		if l.isKept(e) {
 			next.Put(*e)
 		}
 	})
+	end()
 	// Some systems rename no open file.
 	err = errors.Join(l.Err(), next.Err())
 	next.Close()

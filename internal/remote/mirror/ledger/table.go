@@ -10,7 +10,7 @@ import (
 var mostMapped int64 = 4 << 20
 
 // blockEntries is how many of those others are read at once.
-const blockEntries = 64
+const blockEntries = 32
 
 // table is an array of entries in a file.
 type table struct {
@@ -20,7 +20,9 @@ type table struct {
 	// block has the entries from place blockStart on, if that is not negative.
 	block      [blockEntries * entrySize]byte
 	blockStart int64
-	err        error
+	// lazy puts off writing the block until another is needed, and dirty says that it is owed.
+	lazy, dirty bool
+	err         error
 }
 
 // createTable writes its zeros, as a hole in a mapped file ends the process when the disk is full.
@@ -60,6 +62,7 @@ func (t *table) at(place int64) []byte {
 		return t.mapped[from : from+entrySize]
 	}
 	if start := place - place%blockEntries; start != t.blockStart {
+		t.flush()
 		t.blockStart = start
 		if _, err := t.file.ReadAt(t.block[:], start*entrySize); err != nil {
 			t.fail(err)
@@ -71,9 +74,30 @@ func (t *table) at(place int64) []byte {
 
 // changed stores what was written into the result of at.
 func (t *table) changed(place int64) {
-	if from := place * entrySize; from >= int64(len(t.mapped)) {
+	switch from := place * entrySize; {
+	case from < int64(len(t.mapped)):
+	case t.lazy:
+		t.dirty = true
+	default:
 		_, err := t.file.WriteAt(t.at(place), from)
 		t.fail(err)
+	}
+}
+
+func (t *table) flush() {
+	if t.dirty {
+		_, err := t.file.WriteAt(t.block[:], t.blockStart*entrySize)
+		t.fail(err)
+		t.dirty = false
+	}
+}
+
+// inBulk is for changes in the order of places, which then cost one write for each block.
+func (t *table) inBulk() (end func()) {
+	t.lazy = true
+	return func() {
+		t.flush()
+		t.lazy = false
 	}
 }
 

@@ -166,6 +166,8 @@ func (s *Spool) Trim(offset int64) error {
 // Close is for after the last write.
 func (s *Spool) Close() {
 	s.End(os.ErrClosed)
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
 	_ = s.file.Close() // an error in writing has shown already
 }
 
