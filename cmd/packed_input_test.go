@@ -141,6 +141,7 @@ func TestAWrongSetOfShardsIsNoticed(t *testing.T) {
 	logs := split("--format", "aof")
 	mustSay(t, runLive(t, 0, "digest", filepath.Join(logs, shardindex.Name)), want)
 	mustSay(t, runLive(t, 0, "log", logs), "shard-0.aof:", "shard-2.aof:")
+	mustSay(t, runLive(t, 2, "log", logs, "--follow"), "not this set of shards")
 }
 
 func TestAPayloadIsAnInput(t *testing.T) {

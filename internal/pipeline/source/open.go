@@ -155,7 +155,11 @@ func (in *Input) locatePath(path string, stdin io.Reader) error {
 		}
 		in.layout = layout
 		if in.Location = layout.Source(); layout.Dump != "" && in.Location != layout.Dump {
-			in.Warnings = append(in.Warnings, fmt.Sprintf("reading %s, as a server with appendonly on does; to read %s instead, name it", in.Location, layout.Dump))
+			how := "name it"
+			if in.kind == KindTar {
+				how = "extract it"
+			}
+			in.Warn(fmt.Sprintf("reading %s, as a server with appendonly on does; to read %s instead, %s", in.Location, layout.Dump, how))
 		}
 		if layout.AOFDir != "" {
 			in.Shape, in.ManifestPath = ShapeDir, layout.Manifest

@@ -20,6 +20,8 @@ import (
 func (p *Printer) Follow(ctx context.Context, in *mixed.Input, onlyNew bool) error {
 	last := in.Parts[len(in.Parts)-1]
 	switch {
+	case (*source.Input)(in).Kind() != "":
+		return fmt.Errorf("%s: --follow needs the files that one server is writing, and not this %s", in.Path, (*source.Input)(in).Kind())
 	case in.Piped() || last.Compression != "":
 		return fmt.Errorf("%s: --follow needs the files that a server is writing, not a pipe or a compressed copy", in.Path)
 	case last.Conversion != "":
