@@ -23,7 +23,7 @@ func newArchiveCommand() *cobra.Command {
 	var f archiveFlags
 	cmd := &cobra.Command{
 		Use:   "archive SRC STORE",
-		Short: "Back up a running server all the time, so that any moment can be read",
+		Short: "Back up a server all the time, to get any moment back",
 		Long: `Follow a Redis, a Valkey or a cluster as a replica does, into a STORE: a directory
 or s3://BUCKET/PREFIX. Every command that reads data takes the STORE as its
 INPUT, at the latest moment or the one that --until, --before or

@@ -16,7 +16,7 @@ import (
 
 // archiveLine is one line of archive --json.
 type archiveLine struct {
-	Time  string `json:"time"`
+	Now   string `json:"now"`
 	Phase string `json:"phase"`
 	archiveLagJSON
 	Objects        int64                          `json:"objects"`
@@ -114,7 +114,7 @@ func (r *archiveReport) print(s archiver.Status, phase string) {
 		return
 	}
 	line := archiveLine{
-		Time: units.MilliTime(time.Now().UnixMilli()), Phase: phase, archiveLagJSON: newArchiveLagJSON(s.ShardStatus),
+		Now: units.MilliTime(time.Now().UnixMilli()), Phase: phase, archiveLagJSON: newArchiveLagJSON(s.ShardStatus),
 		Objects: s.Objects, Bytes: s.Bytes, SpooledBytes: s.Spooled, StoreReachable: s.StoreReachable,
 		FullSyncs: s.FullSyncs, Compactions: s.Compactions, Errors: s.Errors, LastError: s.LastError,
 	}

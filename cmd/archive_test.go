@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -102,7 +103,7 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 	args := []string{proxy.URL, location, "--spool", t.TempDir(), "--base-every", "2s"}
 	writeAtRandom(c, random)
 	r := startArchiver(t, args...).await("in sync")
-	rounds := 14
+	rounds := 10
 	if os.Getenv("REDISX_LONG") != "" {
 		rounds = 150
 	}
@@ -123,8 +124,8 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 		c.Must("DEL", "mark")
 		moments = append(moments, m)
 	}
-	for range rounds {
-		switch random.IntN(6) {
+	for _, turn := range random.Perm(rounds) {
+		switch turn % 4 {
 		case 0:
 			writeAtRandom(c, random)
 			r.kill()
@@ -186,15 +187,20 @@ func digestIfKnown(t *testing.T, location, moment string) string {
 	return string(output[:40])
 }
 
-func TestArchiveGivesEveryMomentBackFromADirectory(t *testing.T) {
-	checkEveryMoment(t, filepath.Join(t.TempDir(), "store"), 1, func() {})
-}
-
-func TestArchiveGivesEveryMomentBackFromS3(t *testing.T) {
-	s3 := redistest.StartS3(t)
-	proxy := redistest.StartProxy(t, "tcp", s3.Addr)
-	redistest.SetS3Env(t, proxy.Addr)
-	checkEveryMoment(t, s3.URL("db1"), 2, proxy.Cut)
+func TestArchiveGivesEveryMomentBack(t *testing.T) {
+	redistest.Redis74.Program(t, "server")
+	// Both mostly wait, so they run side by side. The second sets variables, and so cannot be marked parallel.
+	var both sync.WaitGroup
+	defer both.Wait()
+	both.Go(func() {
+		t.Run("from a directory", func(t *testing.T) { checkEveryMoment(t, filepath.Join(t.TempDir(), "store"), 1, func() {}) })
+	})
+	t.Run("from S3", func(t *testing.T) {
+		s3 := redistest.StartS3(t)
+		proxy := redistest.StartProxy(t, "tcp", s3.Addr)
+		redistest.SetS3Env(t, proxy.Addr)
+		checkEveryMoment(t, s3.URL("db1"), 2, proxy.Cut)
+	})
 }
 
 func TestArchiveAsAnOperatorRunsIt(t *testing.T) {

@@ -18,27 +18,31 @@ import (
 type archiveOverview struct {
 	Input     string      `json:"input"`
 	Format    mixed.Shape `json:"format"`
-	Version   int         `json:"version"`
+	Layout    int         `json:"layout"`
 	Bytes     int64       `json:"bytes"`
 	Objects   int64       `json:"objects"`
 	Whole     bool        `json:"whole"`
 	Encrypted bool        `json:"encrypted"`
 	Attended  bool        `json:"archiver_at_work"`
 	// Spans can be read, Gaps cannot, and the data of Repaired lacks some writes.
-	Spans    jsonout.List[spanJSON]  `json:"spans"`
-	Gaps     jsonout.List[spanJSON]  `json:"gaps"`
-	Repaired jsonout.List[spanJSON]  `json:"repaired"`
-	Chains   jsonout.List[chainJSON] `json:"chains"`
+	Spans    jsonout.List[spanJSON]    `json:"spans"`
+	Gaps     jsonout.List[timeGapJSON] `json:"gaps"`
+	Repaired jsonout.List[spanJSON]    `json:"repaired_spans"`
+	Chains   jsonout.List[chainJSON]   `json:"chains"`
 }
 
 type spanJSON struct {
-	From  string        `json:"from"`
-	To    string        `json:"to"`
-	Cause archive.Cause `json:"cause,omitempty"`
+	From string `json:"from"`
+	To   string `json:"to"`
 }
 
-func newSpanJSON(span archive.Span, cause archive.Cause) spanJSON {
-	return spanJSON{units.MilliTime(span.From), units.MilliTime(span.To), cause}
+func newSpanJSON(span archive.Span) spanJSON {
+	return spanJSON{units.MilliTime(span.From), units.MilliTime(span.To)}
+}
+
+type timeGapJSON struct {
+	spanJSON
+	Cause archive.Cause `json:"cause"`
 }
 
 type chainJSON struct {
@@ -54,19 +58,19 @@ type chainJSON struct {
 func inspectArchive(cmd *cobra.Command, a *archive.Archive) error {
 	damage := a.Damage()
 	overview := archiveOverview{
-		Input: a.Path, Format: archive.Shape, Version: a.Marker.Version, Bytes: a.Bytes, Objects: a.Objects,
+		Input: a.Path, Format: archive.Shape, Layout: a.Marker.Version, Bytes: a.Bytes, Objects: a.Objects,
 		Whole: damage == nil, Encrypted: a.IsEncrypted(), Attended: a.IsAttended(),
 	}
 	timeline := a.Timeline()
 	for _, period := range timeline {
 		if period.Cause == "" {
-			overview.Spans = append(overview.Spans, newSpanJSON(period.Span, ""))
+			overview.Spans = append(overview.Spans, newSpanJSON(period.Span))
 		} else {
-			overview.Gaps = append(overview.Gaps, newSpanJSON(period.Span, period.Cause))
+			overview.Gaps = append(overview.Gaps, timeGapJSON{newSpanJSON(period.Span), period.Cause})
 		}
 	}
 	for _, span := range a.Repaired() {
-		overview.Repaired = append(overview.Repaired, newSpanJSON(span, ""))
+		overview.Repaired = append(overview.Repaired, newSpanJSON(span))
 	}
 	for _, c := range a.Kept() {
 		chain := chainJSON{Name: c.Name, Shard: c.Shard, From: units.MilliTime(c.Start), To: units.MilliTime(c.Tip().To), Segments: len(c.Segments)}
@@ -88,7 +92,7 @@ func (o archiveOverview) print(w *screen.Printer, timeline []archive.Period) {
 	const shownRows = 15
 	field := func(name, value string) { w.Line("%-10s%s", name, value) }
 	field("Input", o.Input)
-	kind := fmt.Sprintf("archive, layout %d, %s in %s", o.Version, units.Size(o.Bytes), units.Plural(o.Objects, "object"))
+	kind := fmt.Sprintf("archive, layout %d, %s in %s", o.Layout, units.Size(o.Bytes), units.Plural(o.Objects, "object"))
 	if o.Encrypted {
 		kind += ", encrypted"
 	}

@@ -3,6 +3,7 @@ package archiver
 import (
 	"context"
 	"errors"
+	"flag"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -23,6 +24,12 @@ import (
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/verify"
 )
+
+// The tests mostly wait, so more of them can run at once than there are cores.
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // the command line may still say otherwise
+	os.Exit(m.Run())
+}
 
 func must(t *testing.T, err error) {
 	t.Helper()
