@@ -79,6 +79,7 @@ func TestJSONFields(t *testing.T) {
 		"repair":          reflect.TypeFor[repairReport](),
 		"restore":         reflect.TypeFor[restoreReport](),
 		"split":           reflect.TypeFor[splitReport](),
+		"sync":            reflect.TypeFor[syncLine](),
 		"version":         reflect.TypeFor[versionReport](),
 	} {
 		eachField(report, "", func(path, name, typ string) {

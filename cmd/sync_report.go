@@ -17,8 +17,8 @@ import (
 
 // syncLine is one line of sync --json.
 type syncLine struct {
-	Time  string `json:"time"`
-	Phase string `json:"phase"`
+	Time  jsonout.Time `json:"time"`
+	Phase string       `json:"phase"`
 	// Rate counts keys and commands in a second. Lag is null until a snapshot is loaded.
 	Rate         int64        `json:"rate"`
 	Lag          *float64     `json:"lag_seconds"`
@@ -31,14 +31,14 @@ type syncLine struct {
 	FullSyncs    int64        `json:"full_syncs"`
 	Reconnects   int64        `json:"reconnects"`
 	SpooledBytes int64        `json:"spooled_bytes"`
-	Cutover      *cutoverJSON `json:"cutover,omitempty"`
+	Cutover      *cutoverJSON `json:"cutover"`
 }
 
 type cutoverJSON struct {
-	SourceKeys  int64  `json:"source_keys"`
-	TargetKeys  int64  `json:"target_keys"`
-	Sampled     int64  `json:"sampled"`
-	PausedUntil string `json:"paused_until"`
+	SourceKeys  int64        `json:"source_keys"`
+	TargetKeys  int64        `json:"target_keys"`
+	Sampled     int64        `json:"sampled"`
+	PausedUntil jsonout.Time `json:"paused_until"`
 }
 
 // syncReport prints for several goroutines. A failure to print does not end a sync.
@@ -88,7 +88,7 @@ func (r *syncReport) print(status mirror.Status, cutover *cutoverJSON) error {
 		return err
 	}
 	line := syncLine{
-		Time: units.MilliTime(time.Now().UnixMilli()), Phase: string(status.Phase), Rate: r.rate,
+		Time: jsonout.Time(time.Now().Unix()), Phase: string(status.Phase), Rate: r.rate,
 		Keys: status.Keys, Commands: status.Commands, Filtered: status.Filtered, Lost: status.Lost,
 		StaleKeys: status.StaleKeys, Copies: status.Copies, FullSyncs: status.FullSyncs,
 		Reconnects: status.Reconnects, SpooledBytes: status.SpooledBytes, Cutover: cutover,
@@ -160,7 +160,7 @@ func (r *syncReport) finish(status mirror.Status, result mirror.Result) error {
 	if found == nil {
 		return r.print(status, nil)
 	}
-	err := r.print(status, &cutoverJSON{found.SourceKeys, found.TargetKeys, found.Sampled, units.MilliTime(found.PausedUntil.UnixMilli())})
+	err := r.print(status, &cutoverJSON{found.SourceKeys, found.TargetKeys, found.Sampled, jsonout.Time(found.PausedUntil.Unix())})
 	text := fmt.Sprintf("The source has %s and the target %s, and a sample of %s is equal.\n"+
 		"Now switch the clients to the target. The source holds writes back until %s, or until CLIENT UNPAUSE.\n"+
 		"Shut it down before then, as a write that it takes afterwards is not copied.",
