@@ -89,6 +89,11 @@ func TestATarFileIsAnInput(t *testing.T) {
 	// No server loads it, whatever it is called.
 	misnamed := fileWith(t, "dump.rdb", whole)
 	runLive(t, 2, "rdb-check", misnamed)
+	configFor := func(dir string) string { return fileWith(t, "redis.conf", []byte("dir "+dir+"\n")) }
+	mustSay(t, runLive(t, 1, "prestart", configFor(filepath.Dir(misnamed))), "tar archive")
+	seeded := t.TempDir()
+	runLive(t, 0, "prestart", configFor(seeded), "--restore-if-empty", misnamed)
+	runLive(t, 0, "diff", seeded, liveSample(t))
 	runLive(t, 2, "check", filepath.Dir(misnamed))
 	mustSay(t, runLive(t, 2, "convert", path, "-o", path, "--format", "rdb", "--force"), "is an input")
 	for _, size := range []int{len(whole) - 1024, len(whole) / 2} {

@@ -96,7 +96,7 @@ func (e *examination) seed() (Change, error) {
 	if err != nil {
 		return Change{}, err
 	}
-	in, err := e.opts.Seed(durable.WithFS(e.ctx, fsys))
+	in, err := e.opts.Seed(durable.WithFS(e.seedCtx, fsys))
 	if err != nil {
 		return Change{}, err
 	}

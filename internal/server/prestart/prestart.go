@@ -81,7 +81,7 @@ func Run(ctx context.Context, settings Settings, opts Options) (*Report, error) 
 	opts.Open.RenamedCommands = settings.aliases
 	var changes []Change
 	for round := 0; ; round++ {
-		e := &examination{Settings: settings, opts: opts, ctx: ctx, fsys: durable.From(ctx), Report: Report{Changes: changes}}
+		e := &examination{Settings: settings, opts: opts, ctx: source.OnlyServerFiles(ctx), seedCtx: ctx, fsys: durable.From(ctx), Report: Report{Changes: changes}}
 		for _, change := range changes {
 			e.Warnings = append(e.Warnings, change.warnings...)
 		}
@@ -114,6 +114,8 @@ type examination struct {
 	opts Options
 	ctx  context.Context
 	fsys durable.FS
+	// seedCtx opens the seed, which need not be a file that a server loads.
+	seedCtx context.Context
 
 	// loaded is what the server would load, or nil. Others are the files of this
 	// configuration that it would pass over.
