@@ -170,7 +170,7 @@ func (f *prestartFlags) print(w *screen.Printer, settings prestart.Settings, r *
 }
 
 type prestartReport struct {
-	Start    bool                           `json:"start"`
+	Start    bool                           `json:"may_start"`
 	Dir      string                         `json:"dir"`
 	Loads    string                         `json:"loads"`
 	Keys     int64                          `json:"keys"`

@@ -76,6 +76,7 @@ func TestJSONFields(t *testing.T) {
 		"failure":         reflect.TypeFor[failureReport](),
 		"inspect":         reflect.TypeFor[inspectReport](),
 		"memory":          reflect.TypeFor[memreport.Report](),
+		"prestart":        reflect.TypeFor[prestartReport](),
 		"repair":          reflect.TypeFor[repairReport](),
 		"restore":         reflect.TypeFor[restoreReport](),
 		"split":           reflect.TypeFor[splitReport](),
