@@ -78,11 +78,8 @@ DST that the sync has not written are never deleted.
 	addFilterFlags(cmd, &f.opts.Steps.Filter)
 	addEditFlags(cmd, &f.opts.Steps)
 	// These are refused, with the reason.
-	for _, name := range []string{
-		"type", "min-size", "max-size", "persistent", "expiring", "expires-before", "expires-after", "drop-expired",
-		"strip-ttl", "shift-ttl", "on-conflict", "sample", "max-items", "mask",
-	} {
-		_ = flags.MarkHidden(name) // one that is missing needs no hiding
+	for _, name := range []string{"value-match", "drop-expired", "max-items", "mask", "mask-key", "drop-unmasked", "strip-ttl", "shift-ttl", "on-conflict"} {
+		flags.Lookup(name).Hidden = true
 	}
 	f.access.add(cmd)
 	return cmd

@@ -100,7 +100,8 @@ func TestSyncRefusals(t *testing.T) {
 			t.Errorf("%s: exit status %d, want %d\n%s", flags, process.ProcessState.ExitCode(), status, output)
 		}
 	}
-	refused(2, "--type hash", "not by its type")
+	refused(2, "--strip-ttl", "cannot be followed")
+	refused(2, "--type hash --cutover", "cannot follow a filter by type")
 	refused(2, "--pause 5s", "needs --cutover")
 	to.Must("SET", "k", "own")
 	refused(1, "--once", "already has 1 key", "Add --replace", "Nothing was written")

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/redisx/redisx/internal/encoding/numtext"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/translate"
@@ -17,6 +16,7 @@ var (
 )
 
 func (s *session) applyUnit(ctx context.Context, c *cursor, unit *follow.Unit) error {
+	c.inTransaction = unit.Transaction
 	for i := range unit.Commands {
 		if err := s.apply(ctx, c, &unit.Commands[i]); err != nil {
 			return err
@@ -52,10 +52,28 @@ func (s *session) apply(ctx context.Context, c *cursor, command *follow.Command)
 	case len(s.touched) == 0 && !entry.Is(catalogue.Script):
 		s.counts.Filtered++
 		return nil
+	case s.values != nil && !entry.Deletes() && s.filterByValue(c, entry, command.Args):
+		return nil
 	case entry.Is(catalogue.KeyByKey):
 		return s.applyToEachKey(c, entry, command)
 	}
 	return s.applyToKeys(c, entry, command)
+}
+
+// filterByValue reports whether it has dealt with a command, which must not be sent then.
+func (s *session) filterByValue(c *cursor, entry *catalogue.Command, args [][]byte) bool {
+	shows, passes := s.values.judge(entry, args)
+	if passes || entry.Keys.Open && entry.Reach(args) == catalogue.AnyKey {
+		return false
+	}
+	if shows && !s.touched[0].exists() && !s.isTroubled(c, &s.touched[0], false) {
+		s.counts.Filtered++
+		return true
+	}
+	for i := range s.touched {
+		s.spoil(c, &s.touched[i])
+	}
+	return true
 }
 
 // applyToEachKey leaves out those keys of a DEL or MSET that must be copied.
@@ -185,16 +203,18 @@ func (s *session) heedResult(c *cursor, result *translate.Result) error {
 
 // loseTrack is for a script or a command of a module that may write any key.
 func (s *session) loseTrack(c *cursor, entry *catalogue.Command) error {
-	if !s.state.Untracked {
-		s.state.Untracked = true
-		if err := s.state.save(); err != nil {
-			return err
-		}
+	if err := s.setUntracked(true); err != nil || !c.isInDoubt() {
+		return err
 	}
-	if c.isInDoubt() {
-		return s.renewForDoubt(c, entry)
+	return s.renewForDoubt(c, entry)
+}
+
+func (s *session) setUntracked(untracked bool) error {
+	if s.state.Untracked == untracked {
+		return nil
 	}
-	return nil
+	s.state.Untracked = untracked
+	return s.state.save()
 }
 
 func (s *session) renewForDoubt(c *cursor, entry *catalogue.Command) error {
@@ -225,25 +245,4 @@ func (s *session) applyKeyless(ctx context.Context, c *cursor, entry *catalogue.
 		s.stage(write{entry: entry}, result, command.Raw)
 	}
 	return err
-}
-
-func (s *session) swapDatabases(ctx context.Context, c *cursor, entry *catalogue.Command, args [][]byte, result *translate.Result) error {
-	if s.state.Shared {
-		return s.renew(c, "the source ran SWAPDB, and the target has keys of its own")
-	}
-	// Until both are swapped, the ledger may have the keys in the wrong databases.
-	wasUntracked := s.state.Untracked
-	if err := s.loseTrack(c, entry); err != nil {
-		return err
-	}
-	s.stage(write{entry: entry}, result, nil)
-	if err := s.drain(ctx); err != nil {
-		return err
-	}
-	a, _ := numtext.ParseInt(args[1])
-	b, _ := numtext.ParseInt(args[2])
-	s.swapKnownKeys(int(a), int(b))
-	c.copies = nil
-	s.state.Untracked, s.nextMark = wasUntracked, time.Time{}
-	return s.state.save()
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 	"github.com/redisx/redisx/internal/remote/recopy"
+	"github.com/redisx/redisx/rdb"
 )
 
 // requestCopies reads stale keys from the source, unless earlier copies still wait.
@@ -95,7 +96,13 @@ func (s *session) applyCopies(ctx context.Context, c *cursor, offset int64) erro
 func (s *session) prepareCopy(ctx context.Context, c *cursor, fresh recopy.Copy) (*errand, error) {
 	k := s.lookUp(c, fresh.Key.DB, []byte(fresh.Key.Name))
 	e := &errand{db: s.scope.DB(k.db), name: s.scope.Name(k.name)}
-	if k.isTaken() && fresh.Payload == nil {
+	if s.values != nil && fresh.Payload != nil {
+		key := rdb.Key{DB: k.db, Name: k.name, ExpireAt: fresh.ExpireAt, HasExpiry: fresh.ExpireAt != 0}
+		if !s.values.passes(&s.decoder, &key, fresh.Payload) {
+			fresh.Payload = nil
+		}
+	}
+	if fresh.Payload == nil && (k.isTaken() || s.values != nil && k.known.Hash == 0) {
 		s.stale.remove(fresh.Key)
 		return nil, nil
 	}

@@ -9,7 +9,6 @@ import (
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
-	"github.com/redisx/redisx/internal/remote/translate"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -205,20 +204,4 @@ func (f *fieldNoter) Element(e *rdb.Element) error {
 		f.session.noteField(f.key, e.Name, e.ExpireAt)
 	}
 	return nil
-}
-
-// swapKnownKeys does to the ledger and the stale keys what SWAPDB does.
-func (s *session) swapKnownKeys(a, b int) {
-	swapped := func(db int) int {
-		if db == a || db == b {
-			return a + b - db
-		}
-		return db
-	}
-	s.ledger.Update(func(e *ledger.Entry) { e.DB = uint16(swapped(int(e.DB))) })
-	before := s.stale.keys
-	s.stale.keys = make(map[translate.Key]staleness, len(before))
-	for key, entry := range before {
-		s.stale.keys[translate.Key{DB: swapped(key.DB), Name: key.Name}] = entry
-	}
 }

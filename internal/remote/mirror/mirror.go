@@ -32,7 +32,7 @@ import (
 
 // Options adjust a sync.
 type Options struct {
-	// Steps may choose and change keys by their names and databases.
+	// Steps may choose keys, and change their names and databases.
 	Steps transform.Steps
 	// StateDir, unless empty, lets a later run go on where this one ends.
 	StateDir string
@@ -65,7 +65,9 @@ type Mirror struct {
 	Options
 	from, to endpoint.Endpoint
 	scope    *translate.Scope
-	report   *report
+	// values is nil unless keys are also chosen by their values.
+	values *valueFilter
+	report *report
 	// stopAt is when Stop was called.
 	stopAt atomic.Pointer[time.Time]
 	// source is set once the feeds have started.
@@ -98,9 +100,13 @@ type Result struct {
 
 // New refuses options that cannot be followed.
 func New(from, to endpoint.Endpoint, opts Options) (*Mirror, error) {
-	scope, err := translate.NewScope(&opts.Steps)
+	steps, values := splitSteps(opts.Steps)
+	scope, err := translate.NewScope(&steps)
+	if values != nil && (opts.Scan || opts.Pause > 0) {
+		err = errValueFilter
+	}
 	r := &report{changed: opts.Changed, tell: opts.Warn, told: map[string]bool{}, status: Status{Phase: Connecting}}
-	return &Mirror{Options: opts, from: from, to: to, scope: scope, report: r, lacksModule: map[rdb.ModuleID]bool{}}, err
+	return &Mirror{Options: opts, from: from, to: to, scope: scope, values: values, report: r, lacksModule: map[rdb.ModuleID]bool{}}, err
 }
 
 // Stop has Run return once the target has all that the source has written until now.
@@ -125,6 +131,9 @@ func (m *Mirror) Run(ctx context.Context) (Result, error) {
 	// Without its state, a new run would take the keys that were written for the target's own.
 	if !errors.Is(err, follow.ErrRefused) || result.Began && m.StateDir == "" {
 		return result, err
+	}
+	if m.values != nil {
+		return result, errValueFilter
 	}
 	m.report.warn("%v; it is scanned instead", err)
 	m.Scan = true

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/pipeline/transform"
+	"github.com/redisx/redisx/rdb"
 )
 
 const library = "#!lua name=%s\nredis.register_function('%[1]s', function() return %d end)"
@@ -521,4 +523,59 @@ func TestLinkOfAHostedSourceHasCommandsOfItsOwn(t *testing.T) {
 	}
 	from.do("DEBUG REPLICATE NEWCOMMAND n")
 	r.failsWith("NEWCOMMAND", "does not have this command")
+}
+
+func TestKeysPassIntoAndOutOfFiltersOnValues(t *testing.T) {
+	for name, c := range map[string]struct {
+		filter        transform.Filter
+		before, after string
+	}{
+		"type":   {transform.Filter{Types: []rdb.Type{rdb.TypeHash, rdb.TypeZSet}}, "h overwritten renamed", "h moved z"},
+		"size":   {transform.Filter{MinSize: new(int64(5))}, "long", "h z"},
+		"expiry": {transform.Filter{Expiring: true}, "long", "h"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			from, to := startServer(t, redistest.Redis74), startServer(t, redistest.Redis70)
+			from.do("HSET h f 1", "HSET overwritten f 1", "HSET renamed f 1", "SET long 123456 EX 1000")
+			r := startSync(t, from, to, Options{Steps: transform.Steps{Filter: c.filter}})
+			expect := func(names string) {
+				r.catchUp()
+				want := slices.DeleteFunc(from.client.Keys(), func(k redistest.Key) bool { return !slices.Contains(strings.Fields(names), k.Name) })
+				redistest.SameState(t, to.state(), redistest.Lines(want))
+			}
+			expect(c.before)
+			from.do("HSET h field 2", "EXPIRE h 1000", "SET overwritten 1", "RENAME renamed moved", "SET long 1", "ZADD z 1 m", "INCR n")
+			expect(c.after)
+		})
+	}
+}
+
+func TestSwapsAfterTheLastMarkAreNotRepeated(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis74), startServer(t, redistest.Redis74)
+	opts, earlier := Options{StateDir: t.TempDir()}, t.TempDir()
+	from.do("SET a 1", "SELECT 1", "SET b 1")
+	startSync(t, from, to, opts).finish()
+	copyMarks := func(from, to string) {
+		marks, _ := filepath.Glob(filepath.Join(from, markPrefix+"*"))
+		for _, path := range marks {
+			text, err := os.ReadFile(path)
+			if err != nil || os.WriteFile(filepath.Join(to, filepath.Base(path)), text, 0o600) != nil {
+				t.Fatal("cannot copy", path)
+			}
+		}
+	}
+	copyMarks(opts.StateDir, earlier)
+	from.do("INCR b", "SWAPDB 0 1", "INCR a")
+	startSync(t, from, to, opts).finish()
+	if err := (&state{dir: opts.StateDir}).removeAll(markPrefix); err != nil {
+		t.Fatal(err)
+	}
+	copyMarks(earlier, opts.StateDir)
+	r := startSync(t, from, to, opts)
+	r.finish()
+	if sameData(t, from, to); r.Status().FullSyncs != 0 || r.Status().Copies != 2 {
+		t.Errorf("%+v", r.Status())
+	}
 }

@@ -63,6 +63,8 @@ type cursor struct {
 	translator *translate.Translator
 	// loaded says that the target has the snapshot.
 	loaded bool
+	// inTransaction is about the unit at hand.
+	inTransaction bool
 	// An earlier session may have sent the units up to doubted. The stream's file says
 	// that this one may have sent those up to reserved.
 	doubted, reserved int64
@@ -252,6 +254,12 @@ func (s *session) openCursor(ctx context.Context, f *feed, now attachment, from 
 	}
 	if !loaded {
 		start, c.reached = c.stream.facts().Start, c.stream.facts().Taken
+	}
+	if c.stream.facts().Swapped > start.Offset && !allGoOn(from.Witnesses, s.to.witnesses()) {
+		// The target's new master may lack it, and the next mark will not tell.
+		if err := cmp.Or(s.setUntracked(true), c.stream.amend(func(r *streamRecord) { r.SwapsDone = false })); err != nil {
+			return nil, err
+		}
 	}
 	c.loaded, c.reserved = loaded, c.doubted
 	c.file = c.stream.writes.NewReader(start.Offset)

@@ -72,7 +72,9 @@ type state struct {
 
 func spellSteps(steps *transform.Steps) string {
 	f := &steps.Filter
-	return fmt.Sprintf("%v %q %q %v %v %q", f.DBs, f.Match, f.Exclude, f.Regex, steps.Edits.MapDB, steps.Edits.Renames)
+	sizes, _ := json.Marshal([]*int64{f.MinSize, f.MaxSize}) // numbers always can be
+	return fmt.Sprintf("%v %q %q %v %v %v %s %v %v %d %d %v %q", f.DBs, f.Match, f.Exclude, f.Regex, f.Sample, f.Types, sizes,
+		f.Persistent, f.Expiring, f.ExpiresBefore.UnixMilli(), f.ExpiresAfter.UnixMilli(), steps.Edits.MapDB, steps.Edits.Renames)
 }
 
 // openState makes a temporary directory if dir is empty.

@@ -28,6 +28,10 @@ type streamRecord struct {
 	ID string
 	// Whole says that all of the snapshot has arrived.
 	Whole bool
+	// Swapped is the end of the last SWAPDB that may have been sent. SwapsDone says that
+	// the target and the ledger are known to have had it, and all before it.
+	Swapped   int64
+	SwapsDone bool
 }
 
 // stream is one snapshot of a shard and all its writes since, on disk. A feed

@@ -29,6 +29,9 @@ func (s *session) flush(ctx context.Context, c *cursor, entry *catalogue.Command
 		s.counts.Filtered++
 		return nil
 	}
+	if c.stream.facts().Swapped > c.units.Position().Offset {
+		return s.renew(c, "a flush must be repeated, and the databases have been swapped since")
+	}
 	s.counts.Commands++
 	var slots *[slot.Count]bool
 	if !entry.Is(catalogue.Flush) {
@@ -129,6 +132,9 @@ func (s *session) sweepSome(ctx context.Context, db int, names []link.Reply, cho
 // mustGo leaves a key that another shard may have, and makes it stale.
 func (s *session) mustGo(db int, name []byte, chosen func(db int) bool) bool {
 	e := s.ledger.Find(ledger.Hash(name), db)
+	if e.Is(ledger.Gone) && !e.Is(ledger.Doomed) {
+		e = ledger.Entry{}
+	}
 	switch {
 	case e.Hash == 0 && strings.HasSuffix(string(name), restore.DraftSuffix(s.state.Token)):
 		return true

@@ -24,11 +24,10 @@ type Scope struct {
 func NewScope(steps *transform.Steps) (*Scope, error) {
 	rest := *steps
 	rest.Filter.DBs, rest.Filter.Match, rest.Filter.Exclude, rest.Filter.Regex = nil, nil, nil, nil
-	rest.Edits.MapDB, rest.Edits.Renames = nil, nil
+	rest.Filter.Sample, rest.Edits.MapDB, rest.Edits.Renames = 0, nil, nil
 	if !rest.KeepAll() {
-		return nil, advice.Errorf("a server's writes can be followed by the name and database of a key, " +
-			"but not by its type, size, expiry or content, which any write may change\n" +
-			"Keep to --db, --match, --exclude, --regex, --map-db and --rename-prefix, or copy once with 'redisx restore SRC DST'")
+		return nil, advice.Errorf("a server's writes cannot be followed by the content of a key, or into a value or an expiry that has been changed\n" +
+			"Leave out the flag that does so, or copy once with 'redisx restore SRC DST'")
 	}
 	return &Scope{dbs: steps.Filter.DBs, wanted: steps.Wanted(), mapDB: steps.Edits.MapDB, renames: steps.Edits.Renames}, steps.Validate()
 }

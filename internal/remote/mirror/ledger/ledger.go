@@ -191,7 +191,8 @@ func (l *Ledger) rebuild(capacity int64) {
 	}
 	end := next.table.inBulk()
 	l.Update(func(e *Entry) {
-		if l.isKept(e) {
+		// An Update that was cut off can leave two entries for a key.
+		if l.isKept(e) && (!e.Is(Gone) || next.Find(e.Hash, l.targetDB(int(e.DB))).Hash == 0) {
 			next.Put(*e)
 		}
 	})
