@@ -9,6 +9,8 @@ func advise(r Ref, size int, advice uintptr) {
 
 func adviseHugePages(r Ref, size int) { advise(r, size, unix.MADV_HUGEPAGE) }
 
+func adviseSmallPages(r Ref, size int) { advise(r, size, unix.MADV_NOHUGEPAGE) }
+
 func discard(r Ref, size int) { advise(r, size, unix.MADV_DONTNEED) }
 
 // Rejoin makes a huge page whole again after a write has split it during a fork.

@@ -6,6 +6,8 @@ package slab
 
 func adviseHugePages(Ref, int) {}
 
+func adviseSmallPages(Ref, int) {}
+
 func discard(Ref, int) {}
 
 func populate(Ref, int) {}

@@ -7,8 +7,9 @@ import "math/bits"
 const (
 	minSlot     = 16
 	finestLimit = 256
-	maxSlot     = 4 << 20
-	classCount  = finestLimit/8 + 14*8
+	maxSlot     = pageSize
+	maxExtent   = 4 << 20
+	classCount  = finestLimit/8 + 8*8
 )
 
 // classOf returns the class for n bytes and the size of its slots. Above
@@ -17,6 +18,9 @@ func classOf(n int) (class, size int) {
 	if n <= finestLimit {
 		size = (max(n, minSlot) + 7) &^ 7
 		return size/8 - 1, size
+	}
+	if n > maxSlot && n <= maxExtent {
+		return 0, (n + extentUnit - 1) &^ (extentUnit - 1)
 	}
 	shift := bits.Len(uint(n-1)) - 4
 	steps := (n-1)>>shift + 1
@@ -30,4 +34,13 @@ func pagesFor(size int) int {
 		pages++
 	}
 	return pages
+}
+
+// Headroom returns the spare bytes to ask for when an allocation of old bytes grows
+// to n. An extent has none of its own, and would be copied at every growth.
+func Headroom(old, n int) int {
+	if n <= maxSlot || n > maxExtent || n <= old {
+		return 0
+	}
+	return old / 8
 }

@@ -5,9 +5,13 @@ package slab
 type Heap struct {
 	// open heads, for each class, the list of spans that have a slot to give.
 	open [classCount]Ref
-	// roomy lists the regions that have a free page.
-	regions, roomy  []Ref
-	used, untrimmed int
+	// roomy lists the regions of spans that have a free page.
+	regions, roomy []Ref
+	wide           []wideRegion
+	// active counts the bytes of the pages that hold an allocation, and idle those of free pages that take memory.
+	used, active, idle int
+	// trimAt is the index of the region at which GiveBack goes on.
+	trimAt int
 	// vacant counts the bytes in freed slots of spans that are still in use.
 	vacant     int
 	quarantine quarantine
@@ -26,13 +30,34 @@ func (h *Heap) Used() int { return h.used }
 // Vacant returns the bytes in freed slots that only an allocation of their size can take.
 func (h *Heap) Vacant() int { return h.vacant }
 
+// Active returns the bytes of the pages that hold live allocations.
+func (h *Heap) Active() int { return h.active }
+
+// Idle returns the bytes of free pages that the system has not been given back.
+func (h *Heap) Idle() int { return h.idle }
+
 // Alloc returns at least n bytes with any content.
 func (h *Heap) Alloc(n int) Ref {
 	class, size := classOf(n)
 	h.used += size
-	if size > maxSlot {
-		return h.mapRegion(pageSize+size) + pageSize
+	var r Ref
+	switch {
+	case size <= maxSlot:
+		r = h.allocSlot(class, size)
+	case size <= maxExtent:
+		r = h.allocExtent(size)
+	default:
+		r = h.mapRegion(pageSize+size, ofOne) + pageSize
+		h.active += size
+		return r
 	}
+	if checking {
+		r.fill(junkWord)
+	}
+	return r
+}
+
+func (h *Heap) allocSlot(class, size int) Ref {
 	if h.open[class] == 0 {
 		h.link(h.newSpan(class, size))
 	}
@@ -48,16 +73,13 @@ func (h *Heap) Alloc(n int) Ref {
 	if s.live++; s.live == s.slots {
 		h.unlink(s)
 	}
-	if checking {
-		r.fill(junkWord)
-	}
 	return r
 }
 
 // AllocZero returns n zero bytes.
 func (h *Heap) AllocZero(n int) Ref {
 	r := h.Alloc(n)
-	if n <= maxSlot {
+	if n <= maxExtent {
 		clear(r.Bytes(n))
 	}
 	return r
@@ -80,7 +102,8 @@ func (h *Heap) Free(r Ref) {
 	}
 	size := r.Cap()
 	h.used -= size
-	if size > maxSlot {
+	if size > maxExtent {
+		h.active -= size
 		h.unmapRegion(r - pageSize)
 		return
 	}
@@ -89,6 +112,10 @@ func (h *Heap) Free(r Ref) {
 			return
 		}
 		size = r.Cap()
+	}
+	if size > maxSlot {
+		h.freeExtent(r)
+		return
 	}
 	s := spanAt(r)
 	*At[freeSlot](r) = freeSlot{freeMark, s.free}
@@ -120,8 +147,25 @@ func (h *Heap) Resize(r Ref, keep, n int) Ref {
 	if r.Fits(n) {
 		return r
 	}
-	moved := h.Alloc(n)
+	moved := h.Alloc(n + Headroom(keep, n))
 	copy(moved.Bytes(keep), r.Bytes(keep))
+	h.Free(r)
+	return moved
+}
+
+// Relocate moves an allocation if that helps to empty its span, and returns where it is now.
+//
+// It always moves into the span that Alloc is filling. So once it has seen every
+// allocation, each span is nearly full or has ended.
+func (h *Heap) Relocate(r Ref) Ref {
+	if r == 0 || r.Cap() > maxSlot {
+		return r
+	}
+	s := spanAt(r)
+	if !checking && (s.start == h.open[s.class] || s.live > s.slots-max(s.slots/32, 1)) {
+		return r
+	}
+	moved := h.Clone(r.Bytes(r.Cap()))
 	h.Free(r)
 	return moved
 }

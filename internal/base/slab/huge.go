@@ -11,11 +11,11 @@ type HugePage Ref
 // more memory than they have.
 func (h *Heap) AppendHugePages(pages []HugePage) []HugePage {
 	const step = hugePageSize / pageSize
+	isFree := func(state pageState) bool { return state != pageTaken }
 	for _, base := range h.regions {
 		r := At[region](base)
-		single := r.slotSize[1] == 0 && r.freePages == 0
 		for first := 0; (first+step)*pageSize <= r.mapped; first += step {
-			if single || !slices.Contains(r.slotSize[max(first, 1):first+step], 0) {
+			if r.kind == ofOne || !slices.ContainsFunc(r.state[max(first, 1):first+step], isFree) {
 				pages = append(pages, HugePage(base+Ref(first*pageSize)))
 			}
 		}

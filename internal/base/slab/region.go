@@ -11,7 +11,8 @@ import (
 
 // A region is one mapping, aligned so that any address in it leads to its
 // header, which fills the first page. Runs of the other pages form spans of
-// equal slots. An allocation above maxSlot has a region to itself.
+// equal slots. Allocations above maxSlot lie in [wideRegion]s, and one above
+// maxExtent has a region to itself.
 const (
 	pageSize    = 64 << 10
 	regionSize  = 32 << 20
@@ -23,16 +24,28 @@ const (
 // and a limit on memory counts what is mapped, whether it is used or not.
 var firstRegions = [...]int{smallHeap / 4, smallHeap}
 
+type regionKind uint8
+
+const (
+	ofSpans regionKind = iota
+	ofExtents
+	ofOne
+)
+
 type region struct {
-	mapped    int
-	freePages int
-	// slotSize is 0 for a free page.
+	kind regionKind
+	// sparse says that it has stopped asking for huge pages.
+	sparse bool
+	mapped int
+	// Of the free pages, idlePages take memory, and holes have been given back.
+	freePages, idlePages, holes int
+	// slotSize is 0 for a free page. In a wide region it is the size of the extent that starts there.
 	slotSize [regionPages]uint32
-	// firstPage leads from any page of a span to its entry in spans.
+	// firstPage leads from any page of a span to its entry in spans. In a wide
+	// region it is where in the page the extent starts.
 	firstPage [regionPages]uint16
-	// resident marks free pages that the system has not been given back.
-	resident [regionPages]bool
-	spans    [regionPages]span
+	state     [regionPages]pageState
+	spans     [regionPages]span
 }
 
 type span struct {
@@ -72,7 +85,7 @@ var smallPagesOnly atomic.Bool
 // do by default. They make page faults rare and a fork short.
 func UseHugePages(use bool) { smallPagesOnly.Store(!use) }
 
-func (h *Heap) mapRegion(size int) Ref {
+func (h *Heap) mapRegion(size int, kind regionKind) Ref {
 	if !memcheck.Spares(size) {
 		panic(&OutOfMemory{size, syscall.ENOMEM})
 	}
@@ -80,11 +93,10 @@ func (h *Heap) mapRegion(size int) Ref {
 	if err != nil {
 		panic(&OutOfMemory{size, err})
 	}
-	// A heap that stays small would waste most of a huge page.
-	if !smallPagesOnly.Load() && size > smallHeap {
-		adviseHugePages(base, size)
-	}
-	At[region](base).mapped = size
+	// The advice must come before the first write.
+	adviseHugePages(base, hugeSize(size, kind))
+	r := At[region](base)
+	r.kind, r.mapped, r.freePages = kind, size, size/pageSize-1
 	h.regions = append(h.regions, base)
 	return base
 }
@@ -92,6 +104,7 @@ func (h *Heap) mapRegion(size int) Ref {
 func (h *Heap) unmapRegion(base Ref) {
 	is := func(r Ref) bool { return r == base }
 	h.regions, h.roomy = slices.DeleteFunc(h.regions, is), slices.DeleteFunc(h.roomy, is)
+	h.wide = slices.DeleteFunc(h.wide, func(w wideRegion) bool { return w.base == base })
 	if sameRegion(base+1, h.prefaulter.frontier) {
 		h.prefaulter.frontier, h.prefaulter.reached = 0, 0
 	}
@@ -122,11 +135,10 @@ func (h *Heap) findPages(n int) Ref {
 		}
 	}
 	size := regionSize
-	if count := len(h.regions); count < len(firstRegions) && n*pageSize < firstRegions[count] {
+	if count := len(h.regions) - len(h.wide); count < len(firstRegions) && n*pageSize < firstRegions[count] {
 		size = firstRegions[count]
 	}
-	base := h.mapRegion(size)
-	At[region](base).freePages = size/pageSize - 1
+	base := h.mapRegion(size, ofSpans)
 	h.roomy = append(h.roomy, base)
 	return base + pageSize
 }
@@ -137,9 +149,10 @@ func (h *Heap) newSpan(class, size int) *span {
 	region, first := locate(start)
 	h.prefaulter.advance(start+Ref(pages*pageSize), region.isEmpty())
 	for page := first; page < first+pages; page++ {
-		region.slotSize[page], region.firstPage[page], region.resident[page] = uint32(size), uint16(first), false
+		region.slotSize[page], region.firstPage[page] = uint32(size), uint16(first)
 	}
-	if region.freePages -= pages; region.freePages == 0 {
+	h.takePages(start&^(regionSize-1), first, first+pages)
+	if region.freePages == 0 {
 		h.roomy = slices.DeleteFunc(h.roomy, func(base Ref) bool { return base == start&^(regionSize-1) })
 	}
 	s := &region.spans[first]
@@ -152,33 +165,6 @@ func (h *Heap) freeSpan(s *span) {
 	if region.freePages == 0 {
 		h.roomy = append(h.roomy, s.start&^(regionSize-1))
 	}
-	for page := first; page < first+int(s.pages); page++ {
-		region.slotSize[page], region.resident[page] = 0, true
-	}
-	region.freePages += int(s.pages)
-	h.untrimmed += int(s.pages) * pageSize
-}
-
-// Trim gives free pages back to the system, once enough have gathered.
-func (h *Heap) Trim() {
-	if h.untrimmed < max(regionSize/4, h.used/16) {
-		return
-	}
-	h.untrimmed = 0
-	for _, base := range slices.Clone(h.roomy) {
-		r := At[region](base)
-		if r.isEmpty() {
-			h.unmapRegion(base)
-			continue
-		}
-		for page := 1; page < regionPages; page++ {
-			first := page
-			for ; page < regionPages && r.resident[page]; page++ {
-				r.resident[page] = false
-			}
-			if page > first {
-				discard(base+Ref(first*pageSize), (page-first)*pageSize)
-			}
-		}
-	}
+	clear(region.slotSize[first:][:s.pages])
+	h.freePages(region, first, first+int(s.pages))
 }

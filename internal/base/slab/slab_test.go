@@ -88,7 +88,7 @@ func TestASmallHeapMapsLittle(t *testing.T) {
 		t.Errorf("%d bytes are mapped", region.mapped)
 	}
 	// What follows a small region belongs to others.
-	h.Alloc(2 * maxSlot)
+	h.Alloc(2 * maxExtent)
 	h.Prefault()
 	if h.prefaulter.reached > small+1<<20 {
 		t.Errorf("prefaulting reaches %d bytes past the first allocation", h.prefaulter.reached-small)

@@ -30,8 +30,12 @@ func (h *Heap) WalkShare(share Share, consume bool, visit func(Ref) bool) bool {
 }
 
 func (r *region) walk(base Ref, share Share, visit func(Ref) bool) bool {
-	if r.slotSize[1] == 0 && r.freePages == 0 {
+	switch r.kind {
+	case ofOne:
 		return share != nil && !share.Wants(r.mapped) || visit(base+pageSize)
+	case ofExtents:
+		return r.walkExtents(base, share, visit)
+	default:
 	}
 	for page := 1; page < regionPages; page++ {
 		size := Ref(r.slotSize[page])

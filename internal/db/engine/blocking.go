@@ -14,6 +14,7 @@ type wait struct {
 	command  *Command
 	args     [][]byte
 	keys     []dbKey
+	size     int
 	needs    rdb.Type
 	deadline int64
 	// onLoss also runs it again when one of its keys is deleted or changes type.
@@ -66,11 +67,12 @@ func (c *Call) block(request blockRequest) bool {
 		request.args = c.Args
 	}
 	s.wait = &wait{command: c.Command, needs: request.needs, deadline: request.deadline, onLoss: request.onLoss}
-	s.wait.args, _ = cloneArgs(request.args)
+	s.wait.args, s.wait.size = cloneArgs(request.args)
 	for _, key := range request.keys {
 		k := dbKey{s.DB, string(key)}
 		if queue := c.engine.waiters[k]; len(queue) == 0 || queue[len(queue)-1] != s {
 			s.wait.keys = append(s.wait.keys, k)
+			s.wait.size += perKey + len(key)
 			c.engine.waiters.add(k, s)
 		}
 	}

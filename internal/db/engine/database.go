@@ -70,10 +70,14 @@ func randomKey(c *Call) {
 	c.Null()
 }
 
-// endsWithFlushMode reports whether the arguments from i on are none, SYNC or
-// ASYNC. Both modes free memory at once.
+// endsWithFlushMode reports whether the arguments from i on are none, SYNC or ASYNC.
 func (c *Call) endsWithFlushMode(i int) bool {
 	return len(c.Args) == i || len(c.Args) == i+1 && (c.ArgIs(i, "sync") || c.ArgIs(i, "async"))
+}
+
+func (c *Call) flushesLazily() bool {
+	lazy := &c.engine.ks.Lazy
+	return len(c.Args) == 1 && lazy.UserFlush || c.ArgIs(1, "async") && lazy.Asked
 }
 
 func flushDatabase(c *Call) {
@@ -82,7 +86,11 @@ func flushDatabase(c *Call) {
 	}
 	c.engine.replacing(c.db.Index())
 	c.MarkDirty(c.db.Len())
-	c.db.Flush()
+	if c.flushesLazily() {
+		c.db.FlushLazily()
+	} else {
+		c.db.Flush()
+	}
 	c.engine.flushModuleAux(false)
 	c.OK()
 }
@@ -94,7 +102,11 @@ func flushAll(c *Call) {
 	e := c.engine
 	e.replacingAll()
 	c.MarkDirty(e.ks.Len())
-	e.ks.Flush()
+	if c.flushesLazily() {
+		e.ks.FlushLazily()
+	} else {
+		e.ks.Flush()
+	}
 	e.flushModuleAux(true)
 	e.host.Flushed()
 	c.OK()

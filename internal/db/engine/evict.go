@@ -124,32 +124,50 @@ const (
 )
 
 // Evict deletes up to maxKeys keys while the keyspace takes more than limit bytes,
-// and logs each as a DEL. Inside a transaction or a script it deletes nothing,
-// and only says whether the data fits.
+// and logs each deletion. Inside a transaction or a script it deletes nothing,
+// and only says whether the data fits. Values that wait to be freed go first, a
+// step in place of a key, so that no key is lost for their sake.
 func (v *Evictor) Evict(e *Engine, limit, maxKeys int) EvictionResult {
 	if e.ks.Memory() <= limit {
 		return MemoryFits
 	}
-	if v.Policy == NoEviction || e.depth > 0 {
+	if e.depth > 0 {
 		return MemoryFull
 	}
 	if v.poolPolicy != v.Policy {
 		v.pool, v.poolPolicy = v.pool[:0], v.Policy
 	}
 	defer e.ServeBlocked()
-	for range maxKeys {
-		victim := v.victim(e.ks)
-		if !victim.Exists() {
+	const keysPerStep = 32
+	for done := 0; done < maxKeys; done++ {
+		if e.ks.WillShrink() {
+			e.ks.FreeSome()
+			done += keysPerStep - 1
+		} else if !v.evictOne(e) {
 			return MemoryFull
 		}
-		e.evict(victim, EventEvicted, "evicted")
-		e.flushEffects(false)
-		v.Evicted++
 		if e.ks.Memory() <= limit {
 			return MemoryFits
 		}
 	}
+	if v.Policy == NoEviction {
+		return MemoryFull
+	}
 	return MemoryShrinking
+}
+
+// evictOne reports whether it has found a key that may go.
+func (v *Evictor) evictOne(e *Engine) bool {
+	if v.Policy == NoEviction {
+		return false
+	}
+	victim := v.victim(e.ks)
+	if victim.Exists() {
+		e.evict(victim, EventEvicted, "evicted", e.ks.Lazy.Eviction)
+		e.flushEffects(false)
+		v.Evicted++
+	}
+	return victim.Exists()
 }
 
 func (v *Evictor) victim(ks *keyspace.Keyspace) keyspace.Entry {

@@ -36,7 +36,7 @@ func (e *Engine) expire(entry keyspace.Entry, writing bool) bool {
 	if e.keyIsDue(entry) {
 		if mayDelete {
 			e.Stats.ExpiredKeys++
-			e.evict(entry, EventExpired, "expired")
+			e.evict(entry, EventExpired, "expired", e.ks.Lazy.Expire)
 		}
 		return true
 	}
@@ -44,12 +44,12 @@ func (e *Engine) expire(entry keyspace.Entry, writing bool) bool {
 }
 
 // evict deletes a key that no command asked to delete, and logs that.
-func (e *Engine) evict(entry keyspace.Entry, class EventClass, event string) {
+func (e *Engine) evict(entry keyspace.Entry, class EventClass, event string, lazily bool) {
 	db := entry.DB().Index()
-	e.queue(db).word("DEL").arg(entry.Key())
+	e.queue(db).word(deletion(lazily)).arg(entry.Key())
 	e.signal(db, entry.Key())
 	e.notify(class, event, db, entry.Key())
-	entry.Delete()
+	entry.Drop(lazily)
 }
 
 // expireMembers removes the fields or members that are due, and reports whether

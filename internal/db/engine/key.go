@@ -7,7 +7,7 @@ import (
 )
 
 var keyCommands = Handlers{
-	"del": deleteKeys, "unlink": deleteKeys, "exists": countKeys(false), "touch": countKeys(true), "type": tellType,
+	"del": deleteKeys, "unlink": unlinkKeys, "exists": countKeys(false), "touch": countKeys(true), "type": tellType,
 	"rename": renameKey, "renamenx": renameIfAbsent, "move": moveKey, "copy": copyKey, "dump": dumpKey,
 	"restore": restoreKey, "restore-asking": restoreKey, "sort": sortKey, "sort_ro": sortKey,
 }
@@ -25,16 +25,35 @@ func (c *Call) inspect(key []byte) keyspace.Entry {
 
 // deleteAndLog deletes a key for a command that is logged as DEL.
 func (c *Call) deleteAndLog(entry keyspace.Entry, key []byte) {
-	entry.Delete()
+	entry.Drop(c.engine.ks.Lazy.ServerDel)
 	c.changed(EventGeneric, "del", key)
 	c.logAs("DEL").arg(key)
 }
 
-func deleteKeys(c *Call) {
+// expireAndLog deletes a key that a command has given a time in the past.
+func (c *Call) expireAndLog(entry keyspace.Entry, key []byte) {
+	lazily := c.engine.ks.Lazy.Expire
+	entry.Drop(lazily)
+	c.changed(EventGeneric, "del", key)
+	c.logAs(deletion(lazily)).arg(key)
+}
+
+// deletion returns the command that has a replica free a value in the same manner.
+func deletion(lazily bool) string {
+	if lazily {
+		return "UNLINK"
+	}
+	return "DEL"
+}
+
+func deleteKeys(c *Call) { c.dropKeys(c.engine.ks.Lazy.UserDel) }
+func unlinkKeys(c *Call) { c.dropKeys(c.engine.ks.Lazy.Asked) }
+
+func (c *Call) dropKeys(lazily bool) {
 	deleted := 0
 	for _, key := range c.Args[1:] {
 		if entry := c.Peek(key); entry.Exists() {
-			entry.Delete()
+			entry.Drop(lazily)
 			c.changed(EventGeneric, "del", key)
 			deleted++
 		}

@@ -130,7 +130,7 @@ func expireKey(unit timeUnit) func(*Call) {
 // expireAt gives a key an expiry time, or deletes it if that has passed.
 func (c *Call) expireAt(entry keyspace.Entry, key []byte, at int64) {
 	if c.isPast(at) {
-		c.deleteAndLog(entry, key)
+		c.expireAndLog(entry, key)
 		return
 	}
 	entry.SetExpiry(at)

@@ -77,7 +77,7 @@ func (c *Call) deleteSlots(slots *slotSet) {
 			}
 		}
 		for _, key := range keys {
-			c.engine.evict(db.Find(key), EventGeneric, "del")
+			c.engine.evict(db.Find(key), EventGeneric, "del", c.engine.ks.Lazy.ServerDel)
 		}
 		c.engine.Stats.Changes += int64(len(keys))
 	}

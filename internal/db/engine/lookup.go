@@ -98,7 +98,7 @@ func (c *Call) store(key []byte, draft keyspace.Entry, class EventClass, event s
 	}
 	draft.Discard()
 	if old.Exists() {
-		old.Delete()
+		old.Drop(c.engine.ks.Lazy.ServerDel)
 		c.changed(EventGeneric, "del", key)
 	}
 }

@@ -24,6 +24,8 @@ type Session struct {
 
 	transaction transaction
 	watched     []watchedKey
+	// watchedSize estimates the memory that watched takes, here and in the engine.
+	watchedSize int
 	wait        *wait
 	// fromLog marks the session of Replay, but not that of a script in it.
 	fromLog bool
@@ -32,6 +34,24 @@ type Session struct {
 	// refusal is why the last command could not be replayed.
 	refusal error
 }
+
+// These estimate what a queued command and a key that is watched or waited for take, beside their bytes.
+const perCommand, perArgument, perKey = 32, 24, 128
+
+// Memory estimates the bytes that the session's transaction, watches and wait take.
+func (s *Session) Memory() int {
+	n := s.transaction.size + s.transaction.overhead + s.watchedSize
+	if s.wait != nil {
+		n += s.wait.size
+	}
+	return n
+}
+
+// Watching reports whether the session has keys under WATCH.
+func (s *Session) Watching() bool { return len(s.watched) > 0 }
+
+// WatchedKeys returns the number of keys that any session watches.
+func (e *Engine) WatchedKeys() int { return len(e.watchers) }
 
 // Reset ends a session's transaction, watches and wait. Call it when a client
 // goes away.

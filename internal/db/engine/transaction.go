@@ -15,7 +15,7 @@ type transaction struct {
 	doomed, spoiled bool
 	queued          []queuedCommand
 	flags           catalogue.Flags
-	size            int
+	size, overhead  int
 }
 
 // watchedKey notes whether a key existed at WATCH. If it did, and has expired by the time of
@@ -56,6 +56,7 @@ func (e *Engine) enqueue(s *Session, command *Command, args [][]byte) {
 	t := &s.transaction
 	clones, size := cloneArgs(args)
 	t.queued, t.flags, t.size = append(t.queued, queuedCommand{command, clones}), t.flags|command.Flags, t.size+size
+	t.overhead += perCommand + perArgument*len(args)
 	s.Reply.Status("QUEUED")
 }
 
@@ -68,7 +69,7 @@ func (e *Engine) unwatch(s *Session) {
 	for _, k := range s.watched {
 		e.watchers.remove(k.dbKey, s)
 	}
-	s.watched, s.transaction.spoiled = nil, false
+	s.watched, s.watchedSize, s.transaction.spoiled = nil, 0, false
 }
 
 func failTransactions(watchers []*Session) {
@@ -126,6 +127,7 @@ func watch(c *Call) {
 		live := c.Peek(key).Exists()
 		if k := (dbKey{s.DB, string(key)}); !slices.Contains(c.engine.watchers[k], s) {
 			s.watched = append(s.watched, watchedKey{k, live})
+			s.watchedSize += perKey + len(key)
 			c.engine.watchers.add(k, s)
 		}
 	}

@@ -93,8 +93,13 @@ func (a *Array) Unroll(newest, limit uint64) {
 func (a *Array) valueType() rdb.Type   { return rdb.TypeArray }
 func (a *Array) length() int           { return a.items.count }
 func (a *Array) memory() int           { return a.items.memory() }
-func (a *Array) free()                 { a.items.freeAll(a.heap) }
+func (a *Array) effort() int           { return a.items.count }
+func (a *Array) dismantle(w *wreck)    { w.addTree(a.items, w.free) }
 func (a *Array) describe(key *rdb.Key) { key.Len = int64(a.items.count) }
+
+func (a *Array) compact(c *Compactor) bool {
+	return c.stepInTree(a.heap, &a.items, func(r record) record { return c.moveRecord(a.heap, r) })
+}
 
 func (a *Array) load(_ *rdb.Key, e *rdb.Element) error {
 	switch {

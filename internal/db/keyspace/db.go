@@ -28,6 +28,15 @@ func (db *DB) Len() int { return db.keys.count }
 // Expiring returns the number of keys that have an expiry.
 func (db *DB) Expiring() int { return db.expiring }
 
+// TableMemory returns the bytes of the table that finds the keys.
+func (db *DB) TableMemory() (n int) {
+	segments := db.keys.segments()
+	for i := 0; i < len(segments); i += db.keys.span(&segments[i]) {
+		n += slab.SizeOf[slot]() << segments[i].bits
+	}
+	return n + len(segments)*slab.SizeOf[segment]()
+}
+
 // Find returns the entry of a key, which may not exist.
 func (db *DB) Find(key []byte) Entry { return Entry{db, db.keys.find(hashOf(key), key)} }
 
@@ -51,7 +60,7 @@ func (db *DB) Draft(key []byte, t rdb.Type) Entry {
 func (e Entry) Commit() {
 	hash := hashOf(e.Key())
 	if old := e.db.keys.find(hash, e.Key()); old != 0 {
-		Entry{e.db, old}.Delete()
+		Entry{e.db, old}.Drop(e.db.ks.Lazy.ServerDel)
 	}
 	e.link(hash)
 }

@@ -126,7 +126,7 @@ func (e Entry) freeBody() {
 	case encodingString:
 		return
 	case encodingObject:
-		e.object().free()
+		demolish(h, e.object().dismantle)
 		e.db.ks.objects.remove(e.body())
 		return
 	case encodingList:

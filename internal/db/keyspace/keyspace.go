@@ -49,6 +49,7 @@ type Keyspace struct {
 	Access AccessTracking
 	// Forked says that a child shares the memory, so needless writes are avoided.
 	Forked bool
+	Lazy   LazyFree
 
 	// Libraries holds the code of the function libraries.
 	Libraries [][]byte
@@ -60,6 +61,7 @@ type Keyspace struct {
 	values  slab.Heap
 	objects objectTable
 	saver   saver
+	garbage garbage
 
 	readScratch  [16]listpack.Scratch
 	reads        uint
@@ -76,12 +78,22 @@ func (ks *Keyspace) Close() { ks.Flush() }
 // Flush deletes all keys of all databases, at a cost that does not depend on
 // their number. Libraries and module aux data stay.
 func (ks *Keyspace) Flush() {
-	for db := range ks.DBs {
-		db.entries.Release()
-		*db = DB{ks: ks, index: db.index}
+	own := ks.Len()
+	ks.FlushLazily()
+	ks.garbage.releaseRemains()
+	ks.garbage.freed -= own
+}
+
+// heaps visits all that the keyspace has.
+func (ks *Keyspace) heaps(visit func(*slab.Heap) bool) {
+	for _, dbs := range [...][]*DB{ks.dbs, ks.garbage.flushed} {
+		for _, db := range dbs {
+			if db != nil && !visit(&db.entries) {
+				return
+			}
+		}
 	}
-	ks.values.Release()
-	ks.objects = objectTable{}
+	visit(&ks.values)
 }
 
 // DB returns the database with a number below MaxDatabases.
@@ -125,27 +137,43 @@ func (ks *Keyspace) Len() (n int) {
 }
 
 // Memory returns the bytes of slab memory in use.
-func (ks *Keyspace) Memory() int {
-	n := ks.values.Used()
-	for db := range ks.DBs {
-		n += db.entries.Used()
+func (ks *Keyspace) Memory() (n int) {
+	for h := range ks.heaps {
+		n += h.Used()
 	}
 	return n
 }
 
+// Pages returns the bytes of the pages that hold data, and of free ones that still take memory.
+func (ks *Keyspace) Pages() (active, idle int) {
+	for h := range ks.heaps {
+		active, idle = active+h.Active(), idle+h.Idle()
+	}
+	return active, idle
+}
+
 // Trim gives freed pages back to the system. It is cheap when there are few.
 func (ks *Keyspace) Trim() {
-	ks.values.Trim()
-	for db := range ks.DBs {
-		db.entries.Trim()
+	for h := range ks.heaps {
+		h.Trim()
 	}
 }
 
+// GiveBack returns a few free pages to the system, and reports whether there were any.
+func (ks *Keyspace) GiveBack() bool {
+	for h := range ks.heaps {
+		if h.Idle() > 0 {
+			h.GiveBack()
+			return true
+		}
+	}
+	return false
+}
+
 // HugePages returns the memory that is best mapped by huge pages.
-func (ks *Keyspace) HugePages() []slab.HugePage {
-	pages := ks.values.AppendHugePages(nil)
-	for db := range ks.DBs {
-		pages = db.entries.AppendHugePages(pages)
+func (ks *Keyspace) HugePages() (pages []slab.HugePage) {
+	for h := range ks.heaps {
+		pages = h.AppendHugePages(pages)
 	}
 	return pages
 }

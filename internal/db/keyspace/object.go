@@ -13,7 +13,12 @@ type object interface {
 	valueType() rdb.Type
 	length() int
 	memory() int
-	free()
+	// effort estimates the number of its allocations.
+	effort() int
+	// dismantle hands all its memory to a wreck.
+	dismantle(w *wreck)
+	// compact takes a step of a Compactor, and reports whether there is more.
+	compact(c *Compactor) bool
 
 	// load takes the next element of a value in rdb.FormBlocks.
 	load(key *rdb.Key, element *rdb.Element) error

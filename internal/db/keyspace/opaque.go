@@ -17,11 +17,17 @@ type opaque struct {
 func (o *opaque) valueType() rdb.Type { return o.kind }
 func (o *opaque) length() int         { return o.size }
 func (o *opaque) memory() int         { return o.size }
-func (o *opaque) free()               { o.heap.Free(o.data) }
+func (o *opaque) effort() int         { return 1 }
+func (o *opaque) dismantle(*wreck)    { o.heap.Free(o.data) }
 func (o *opaque) loaded() error       { return nil }
 
+func (o *opaque) compact(c *Compactor) bool {
+	o.data = c.move(o.heap, o.data)
+	return false
+}
+
 func (o *opaque) load(key *rdb.Key, element *rdb.Element) error {
-	o.free()
+	o.heap.Free(o.data)
 	o.encoding, o.data, o.size = key.Encoding, o.heap.Clone(element.Value), len(element.Value)
 	return nil
 }

@@ -72,8 +72,28 @@ func (p *PathHash) dropPath(r record) {
 
 func (p *PathHash) valueType() rdb.Type   { return rdb.TypePathHash }
 func (p *PathHash) length() int           { return p.paths.count }
-func (p *PathHash) free()                 { p.RemovePaths(nil, true) }
 func (p *PathHash) describe(key *rdb.Key) { key.Len = int64(p.paths.count) }
+
+func (p *PathHash) effort() (n int) {
+	for r := range p.paths.records {
+		if n += 1 + stateOf[dict](r).names.count; n > lazyEffort {
+			break
+		}
+	}
+	return n
+}
+
+func (p *PathHash) dismantle(w *wreck) {
+	w.addTree(p.paths, func(r record) {
+		w.addDict(*stateOf[dict](r))
+		w.free(r)
+	})
+}
+
+// compact leaves the fields where they are.
+func (p *PathHash) compact(c *Compactor) bool {
+	return c.stepInTree(&p.ks.values, &p.paths, func(r record) record { return c.moveRecord(&p.ks.values, r) })
+}
 
 func (p *PathHash) memory() int {
 	size := p.paths.memory()

@@ -80,7 +80,7 @@ func (r record) reshaped(h *slab.Heap, keep, valueLen, spare int) record {
 		*r.header() = recordHeader{r.header().nameAndFlags &^ expiryFlag, uint32(valueLen)}
 		return r
 	}
-	moved := newRecord(h, r.name(), valueLen, spare)
+	moved := newRecord(h, r.name(), valueLen, spare+slab.Headroom(keep, valueLen))
 	copy(moved.value(), r.value()[:keep])
 	return moved
 }

@@ -86,7 +86,7 @@ func (s *Stream) AddGroup(name []byte, lastID rdb.StreamID, entriesRead int64) G
 
 // RemoveGroup deletes a group.
 func (s *Stream) RemoveGroup(g Group) {
-	g.free()
+	demolish(g.heap, g.dismantle)
 	s.groups.discard(s.heap(), item{record: g.record})
 	s.Groups--
 }
@@ -96,13 +96,13 @@ func (s *Stream) AllGroups(visit func(Group) bool) {
 	s.groups.records(func(r record) bool { return visit(s.groupOf(r)) })
 }
 
-func (g Group) free() {
-	for c := range g.Consumers {
-		c.owned.free(g.heap)
-	}
-	g.consumers.freeAll(g.heap)
-	g.released.free(g.heap)
-	g.pending.freeAll(g.heap)
+func (g Group) dismantle(w *wreck) {
+	w.addTree(g.consumers, func(r record) {
+		w.addTree(consumerOf(r).owned, nil)
+		w.free(r)
+	})
+	w.addTree(g.released, nil)
+	w.addTree(g.pending, w.free)
 }
 
 // Exists reports whether the group was found.

@@ -89,13 +89,17 @@ func (s *Stream) ForgetOutlived(now uint64) {
 
 // ForgetProducers drops all producers with their ids.
 func (s *Stream) ForgetProducers() {
-	for r := range s.producers.records {
+	demolish(s.heap(), s.dismantleProducers)
+	s.producers, s.Idempotence.Producers = tree{}, 0
+}
+
+func (s *Stream) dismantleProducers(w *wreck) {
+	w.addTree(s.producers, func(r record) {
 		p := stateOf[producerState](r)
-		p.byAge.free(s.heap())
-		p.byName.freeAll(s.heap())
-	}
-	s.producers.freeAll(s.heap())
-	s.Idempotence.Producers = 0
+		w.addTree(p.byAge, nil)
+		w.addTree(p.byName, w.free)
+		w.free(r)
+	})
 }
 
 // IdempotentIDs visits each producer's ids from the oldest on.

@@ -19,16 +19,35 @@ func (s *Stream) memory() int {
 	return size
 }
 
-func (s *Stream) free() {
-	for r := range s.nodes.records {
-		s.heap().Free(*streamNode{r}.body())
-	}
-	s.nodes.freeAll(s.heap())
+func (s *Stream) effort() int {
+	n := s.nodes.count + s.producers.count
 	for g := range s.AllGroups {
-		g.free()
+		if n += 1 + g.pending.count + g.consumers.count; n > lazyEffort {
+			break
+		}
 	}
-	s.groups.freeAll(s.heap())
-	s.ForgetProducers()
+	return n
+}
+
+func (s *Stream) dismantle(w *wreck) {
+	w.addTree(s.nodes, func(r record) {
+		w.heap.Free(*streamNode{r}.body())
+		w.free(r)
+	})
+	w.addTree(s.groups, func(r record) {
+		s.groupOf(r).dismantle(w)
+		w.free(r)
+	})
+	s.dismantleProducers(w)
+}
+
+// compact leaves groups and producers where they are, as their records lie in several trees.
+func (s *Stream) compact(c *Compactor) bool {
+	return c.stepInTree(s.heap(), &s.nodes, func(r record) record {
+		body := streamNode{r}.body()
+		*body = c.move(s.heap(), *body)
+		return c.moveRecord(s.heap(), r)
+	})
 }
 
 func (s *Stream) describe(key *rdb.Key) { key.Packed, key.Len = true, int64(s.nodes.count) }

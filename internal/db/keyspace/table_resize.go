@@ -55,6 +55,14 @@ func (t *table) rebuild(h *slab.Heap, i int, depth, bits uint8, old ...segment) 
 	t.install(i, s)
 }
 
+func (s *segment) prefetchRecords() {
+	for _, entry := range s.slots() {
+		if entry != 0 {
+			slab.Prefetch(entry.record().ref())
+		}
+	}
+}
+
 func (t *table) grow(ks *Keyspace, i int) {
 	h, old := &ks.values, t.segments()[i]
 	if old.bits < maxSegmentBits {
@@ -67,11 +75,7 @@ func (t *table) grow(ks *Keyspace, i int) {
 		i *= 2
 	}
 	halves := [2]segment{newSegment(h, old.depth+1, old.bits), newSegment(h, old.depth+1, old.bits)}
-	for _, entry := range old.slots() {
-		if entry != 0 {
-			slab.Prefetch(entry.record().ref())
-		}
-	}
+	old.prefetchRecords()
 	for _, entry := range old.slots() {
 		if entry != 0 {
 			halves[hashOf(entry.record().name())>>(63-old.depth)&1].add(entry)

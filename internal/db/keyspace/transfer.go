@@ -23,10 +23,9 @@ func (ks *Keyspace) HeapMemory() int {
 }
 
 // Vacant returns the bytes of slab memory that are neither in use nor free to give back.
-func (ks *Keyspace) Vacant() int {
-	n := ks.values.Vacant()
-	for db := range ks.DBs {
-		n += db.entries.Vacant()
+func (ks *Keyspace) Vacant() (n int) {
+	for h := range ks.heaps {
+		n += h.Vacant()
 	}
 	return n
 }
