@@ -173,6 +173,9 @@ func TestCompactionFreesPages(t *testing.T) {
 	for more := true; more; {
 		more = c.Step(ks)
 	}
+	for range 1000 { // under slabcheck, this lets go of the slots that were freed last
+		db.Create(nil, rdb.TypeSet).Delete()
+	}
 	for more := true; more; {
 		more = ks.GiveBack()
 	}
