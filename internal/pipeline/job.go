@@ -143,6 +143,11 @@ func (j *job) write(compression string, open func() (*output.Destination, error)
 	if err != nil {
 		return nil, err
 	}
+	// An input with a log may give a dump by default, and a server ignores what follows a dump.
+	if j.layout.Shape == source.ShapeRDB && len(tail) > 0 {
+		return nil, fit.Refusef("%s has commands on module data, which only the module can run, and a dump has no place for them\n"+
+			"Add --format mixed to keep them after the data, or --drop-modules to leave out module data", j.inputs[0].Path)
+	}
 	if j.layout.Shape == source.ShapeDir {
 		result.Size, err = int64(len(tail)), e.Finish(nil)
 	} else {

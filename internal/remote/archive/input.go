@@ -134,7 +134,7 @@ func (a *Archive) warnings(chosen selection, h dataset.History) (warnings []stri
 		warn("its shards end at different moments, from %s to %s, and each is read to its own end", units.MilliTime(first), units.MilliTime(last))
 	}
 	if moving && len(chosen.cuts) > 1 {
-		warn("keys were moving between shards at this moment, so one may be in two shards or in none")
+		warn("keys were moving between shards at this moment, so one may be in none, or in two, of which --on-conflict owner takes one")
 	}
 	if len(chosen.lacking) > 0 {
 		warn("%s had no %s at that time, and so ends at %s, just before the first in another shard",

@@ -101,3 +101,26 @@ func TestAShardThatLeavesIsNoLongerNeeded(t *testing.T) {
 	g.holds(usual, last, clusterState(cluster))
 	g.holds(usual, time.Time{}, clusterState(cluster))
 }
+
+func TestAnAtomicMigrationOfSlotsCanBeReplayed(t *testing.T) {
+	for _, judge := range []redistest.Judge{redistest.Redis88, redistest.Valkey91} {
+		t.Run(string(judge), func(t *testing.T) {
+			t.Parallel()
+			cluster := judge.StartCluster(t, 2, atOnce...)
+			from, to := cluster.Nodes[0], cluster.Nodes[1]
+			g := newRig(t, cluster.URL)
+			writeAll(cluster, "first")
+			r := g.start()
+			if judge == redistest.Valkey91 {
+				from.Client.Must("CLUSTER", "MIGRATESLOTS", "SLOTSRANGE", "0", "8000", "NODE", to.ID)
+			} else {
+				to.Client.Must("CLUSTER", "MIGRATION", "IMPORT", "0", "8000")
+			}
+			redistest.Eventually(t, "the migration", func() bool { return from.Client.KeyCount() == 0 })
+			writeAll(cluster, "moved")
+			must(t, r.finish())
+			g.mustBeSound()
+			g.holds(judge, time.Time{}, clusterState(cluster))
+		})
+	}
+}

@@ -29,7 +29,11 @@ func (d *draft) isEmpty() bool { return d.size == 0 }
 // isFull keeps a segment small enough to be held in memory, here and by its readers.
 func (d *draft) isFull() bool { return len(d.frames) >= largestSegment/2 || d.size >= 64<<20 }
 
-var movedKey = catalogue.Named("restore-asking")
+// A key that has migrated arrives by the first. The second only tracks an atomic migration of slots.
+var (
+	restoreAsking = catalogue.Named("restore-asking")
+	syncSlots     = catalogue.Named("cluster|syncslots")
+)
 
 // add appends what a unit does to the data.
 func (d *draft) add(unit *follow.Unit, stamp int64) {
@@ -37,12 +41,12 @@ func (d *draft) add(unit *follow.Unit, stamp int64) {
 	for i := range unit.Commands {
 		c := &unit.Commands[i]
 		entry, _ := catalogue.Resolve(c.Args) // a module's command, or an alias, goes in as it is
-		// A master passes messages on to its replicas, but they are no data.
-		if entry != nil && entry.Is(catalogue.PubSub) {
-			continue
-		}
-		if entry == movedKey {
+		if entry == restoreAsking || entry == syncSlots {
 			d.flags |= archive.Moving
+		}
+		// A master passes messages on to its replicas, but they are no data.
+		if entry == syncSlots || entry != nil && entry.Is(catalogue.PubSub) {
+			continue
 		}
 		if !begun {
 			d.begin(stamp, c.DB, unit.Transaction)

@@ -15,6 +15,7 @@ import (
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/remote/archive"
+	"github.com/redisx/redisx/mixed"
 )
 
 const usual = redistest.Redis70
@@ -366,5 +367,24 @@ func TestWhatCannotBeArchivedIsRefusedAtOnce(t *testing.T) {
 	g.dir += "2"
 	if _, err := g.open(); err == nil || !errors.Is(os.Remove(g.dir), os.ErrNotExist) {
 		t.Errorf("a server that is away gives %v, or leaves an archive", err)
+	}
+}
+
+func TestCommandsOfModulesNeverEndUpBehindADump(t *testing.T) {
+	g := newServerRig(t, redistest.Redis88)
+	g.opts.BaseEvery = time.Second
+	r := g.start()
+	first := r.Status().Shards[0].Chain
+	g.do("VADD vectors VALUES 2 1 2 a")
+	r.await("a base from the server", func(s Status) bool { return s.Shards[0].Chain != first })
+	must(t, r.finish())
+	path, _, err := g.convert(dataset.History{})
+	must(t, err)
+	if got := redistest.Redis88.Load(t, path).Must("VCARD", "vectors").Int; got != 1 {
+		t.Errorf("the set has %d vectors", got)
+	}
+	g.dir += "/" + first
+	if _, _, err := g.convert(dataset.History{}); !errors.Is(err, mixed.ErrRefused) {
+		t.Errorf("a dump of the first chain gives %v", err)
 	}
 }

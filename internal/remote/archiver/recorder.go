@@ -258,7 +258,8 @@ func (r *recorder) cut() {
 	}
 	p := r.next()
 	var frames []byte
-	if frames, p.Size, p.Flags = r.draft.take(); p.Size > 0 {
+	if !r.draft.isEmpty() {
+		frames, p.Size, p.Flags = r.draft.take()
 		if r.lastWrite = time.Now(); r.late {
 			p.Flags |= archive.Late
 		}
