@@ -174,12 +174,12 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 	redistest.SameState(t, restored.State(), c.State())
 }
 
-// digestIfKnown returns "" for a moment that is refused with the nearest ones.
+// digestIfKnown returns "" where it is told of the nearest moment, by a refusal or a warning.
 func digestIfKnown(t *testing.T, location, moment string) string {
 	t.Helper()
 	digest := exec.Command("redisx", "digest", location, "--until", moment)
 	output, err := digest.CombinedOutput()
-	if digest.ProcessState.ExitCode() == exitFound && strings.Contains(string(output), "the nearest moment") {
+	if digest.ProcessState.ExitCode() <= exitFound && strings.Contains(string(output), "the nearest moment") {
 		return ""
 	} else if err != nil {
 		t.Fatalf("%v: %s", err, output)

@@ -130,6 +130,10 @@ func (a *Archive) warnings(chosen selection, h dataset.History) (warnings []stri
 		first, last = min(first, cut.Last().To), max(last, cut.Last().To)
 		moving = moving || c.movesKeysNear(cut.Last().To, chosen.moment)
 	}
+	if chosen.unsure > 0 {
+		warn("this is the data of %s, the nearest moment that it has; any writes of the %d ms after that are left out",
+			units.MilliTime(chosen.moment-chosen.unsure), chosen.unsure)
+	}
 	if isLatest && last-first > 3*MaxIdle.Milliseconds() {
 		warn("its shards end at different moments, from %s to %s, and each is read to its own end", units.MilliTime(first), units.MilliTime(last))
 	}

@@ -19,6 +19,11 @@ import (
 // MaxIdle is the longest that an archiver lets the archive's end lag behind an idle server.
 const MaxIdle = 10 * time.Second
 
+// Margin is about how long an archiver may have lived on after the last moment that it
+// vouched for. A moment within it is read with a warning, as it may well be from before
+// the crash, and is off by no more than a slow network would make it.
+const Margin = 40 * time.Millisecond
+
 // MomentError says that the data of a moment is not known.
 type MomentError struct {
 	Input string
@@ -69,6 +74,8 @@ type selection struct {
 	cuts []Cut
 	// moment is the last millisecond that is wanted, or 0 if something else sets the end.
 	moment int64
+	// unsure counts the milliseconds before that whose writes the archive may lack.
+	unsure int64
 	// lacking has the shards that end at the moment, as they lack the command before
 	// which the others end.
 	lacking []string
@@ -123,9 +130,13 @@ func (a *Archive) choose(ctx context.Context, h dataset.History, renamed map[str
 	if err := a.await(ctx, moment.Last); err != nil {
 		return selection{}, err
 	}
-	s := selection{roster: a.RosterAt(moment.Last), moment: moment.Last}
-	for _, shard := range a.shardsAt(moment.Last) {
-		cut, found := a.shardAt(shard, moment.Last, h)
+	at, covered := moment.Last, a.Covered()
+	if before, _ := covered.around(at); !covered.Has(at) && at-before <= Margin.Milliseconds() && a.WhyNot(at) != CauseMissing {
+		at = before
+	}
+	s := selection{roster: a.RosterAt(at), moment: moment.Last, unsure: moment.Last - at}
+	for _, shard := range a.shardsAt(at) {
+		cut, found := a.shardAt(shard, at, h)
 		if !found {
 			return s, a.refuse(moment.Last, moment.String())
 		}

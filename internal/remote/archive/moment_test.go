@@ -63,12 +63,15 @@ func TestEveryMomentIsExactOrRefusedWithTheNearest(t *testing.T) {
 			b.holds(dataset.History{Before: moment(at + 1)}, keys, "")
 		}
 		b.holds(dataset.History{}, "x y", "")
+		for at, keys := range map[int64]string{340: "a b c", 740: "e f", 1040: "x y"} {
+			b.holds(until(at), keys, "any writes of the 40 ms after that are left out")
+		}
 		for at, want := range map[int64]MomentError{
 			99:   {Cause: CauseGap, After: epoch + 100},
-			301:  {Cause: CauseLate, Before: epoch + 300, After: epoch + 400},
+			341:  {Cause: CauseLate, Before: epoch + 300, After: epoch + 400},
 			399:  {Cause: CauseLate, Before: epoch + 300, After: epoch + 400},
-			701:  {Cause: CauseGap, Before: epoch + 700, After: epoch + 900},
-			1001: {Cause: CauseGap, Before: epoch + 1000},
+			741:  {Cause: CauseGap, Before: epoch + 700, After: epoch + 900},
+			1041: {Cause: CauseGap, Before: epoch + 1000},
 		} {
 			err := b.fails(until(at))
 			got, _ := errors.AsType[*MomentError](err)
@@ -156,7 +159,7 @@ func TestAClusterIsReadAsOne(t *testing.T) {
 	b.holds(until(260_000), "c z", "keys were moving")
 	b.holds(dataset.History{BeforeCommand: "FLUSHALL"}, "a b x y", "each ends before its own")
 	b.holds(dataset.History{BeforeCommand: "DEL", Until: moment(290_000)}, "c c z", "shard2, shard3 had no DEL")
-	for at, nearest := range map[int64]int64{120: 150, 300_001: 300_000} {
+	for at, nearest := range map[int64]int64{120: 150, 300_041: 300_000} {
 		got, _ := errors.AsType[*MomentError](b.fails(until(at)))
 		if got == nil || got.Before+got.After != epoch+nearest {
 			t.Errorf("at %d, which only some shards have: %v", at, got)

@@ -101,7 +101,7 @@ func TestASilentLinkIsNotTakenForAnIdleServer(t *testing.T) {
 	before, state := r.settle(), g.client.State()
 	resume := g.proxy.Stall()
 	g.do("SET a 1")
-	unknown := between()
+	unknown := wellAfter()
 	g.do("SET b 1")
 	r.await("a lag", func(s Status) bool { return s.Lag > 2*tolerance && !s.InSync })
 	resume()
@@ -214,7 +214,7 @@ func TestAnotherServerAtTheAddressStartsANewChainLoudly(t *testing.T) {
 	old, state := r.settle(), g.client.State()
 	g.proxy.SetDown(true)
 	r.await("a broken link", func(s Status) bool { return !s.InSync })
-	gap := between()
+	gap := wellAfter()
 	empty := usual.Start(t, atOnce...)
 	g.client = empty.Connect()
 	g.proxy.Redirect("unix", empty.Socket)
@@ -233,7 +233,7 @@ func TestAnotherServerAtTheAddressStartsANewChainLoudly(t *testing.T) {
 func TestAnOverrunBacklogIsAGap(t *testing.T) {
 	g := newServerRig(t, usual, "--repl-backlog-size", "16kb")
 	must(t, g.start().finish())
-	gap := between()
+	gap := wellAfter()
 	for i := range 200 {
 		g.client.Must("SET", fmt.Sprint(i), strings.Repeat("x", 1000))
 	}

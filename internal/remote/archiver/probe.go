@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/link"
 )
@@ -19,7 +20,7 @@ const (
 	// promptly is how soon the stream must reach a probe's offset to count as caught up.
 	promptly = 100 * time.Millisecond
 
-	probeBusyEvery, probeIdleEvery = 50 * time.Millisecond, 400 * time.Millisecond
+	probeBusyEvery, probeIdleEvery = archive.Margin * 5 / 8, 400 * time.Millisecond
 	busyFor                        = 10 * time.Second
 	// stalledAfter is how long a link may give nothing while the server has more.
 	stalledAfter = 10 * time.Second

@@ -145,6 +145,10 @@ func (r *recorder) record(ctx context.Context, link *follow.Link, floor int64) e
 	if link.Info.IsCluster() != r.shard.InCluster() {
 		return lastingError{link.Master.Endpoint.Wrap(errors.New("the server has joined or left a cluster; start the archiver again"))}
 	}
+	// The cluster may not know yet that a master has joined another shard, whose keys it now has.
+	if link.Full && r.shard.InCluster() && link.Info["role"] == "slave" {
+		return link.Master.Endpoint.Wrap(errors.New("it is no longer a master"))
+	}
 	if link.Full {
 		if err := r.takeBase(ctx, link, floor); err != nil {
 			return err

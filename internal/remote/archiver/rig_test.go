@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -144,6 +145,10 @@ func (r *run) awaitSaying(text string) {
 // settle returns a moment after all writes so far, once the archive covers it.
 func (r *run) settle() time.Time {
 	r.t.Helper()
+	asked := time.Now()
+	r.await("the writes", func(Status) bool {
+		return !slices.ContainsFunc(r.recorders(), func(r *recorder) bool { return !r.published().vouched.After(asked) })
+	})
 	var moment int64
 	r.await("a covered moment", func(Status) bool {
 		if covered := r.vault.index().Covered(); moment == 0 {
@@ -193,8 +198,10 @@ func (g *rig) convert(h dataset.History) (path, warnings string, err error) {
 // holds has a real server load a moment, or with the zero time the latest.
 func (g *rig) holds(judge redistest.Judge, moment time.Time, want []string) {
 	g.t.Helper()
-	path, _, err := g.convert(dataset.History{Until: moment})
-	must(g.t, err)
+	path, warnings, err := g.convert(dataset.History{Until: moment})
+	if err != nil || strings.Contains(warnings, "nearest moment") {
+		g.t.Fatal(warnings, err)
+	}
 	redistest.SameState(g.t, judge.Load(g.t, path).State(), want)
 }
 
@@ -219,6 +226,12 @@ func between() time.Time {
 	time.Sleep(2 * time.Millisecond)
 	defer time.Sleep(2 * time.Millisecond)
 	return time.Now().Truncate(time.Millisecond).Add(time.Nanosecond)
+}
+
+// wellAfter is between for a moment beyond the margin of all that the archive has so far.
+func wellAfter() time.Time {
+	time.Sleep(archive.Margin)
+	return between()
 }
 
 // flakyFS is the real file system, on which writing below a directory can be made to fail or hang.
