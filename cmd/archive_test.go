@@ -91,9 +91,9 @@ func writeAtRandom(c *redistest.Client, random *rand.Rand) {
 // recordedMoment is the server's data after a round of writes, and before a mark.
 type recordedMoment struct {
 	digest string
-	// time is one that lies between the two, and sure says that the archiver had vouched for it.
-	time string
-	sure bool
+	// time lies between the two. inOutage says that the archiver was away when the writes were made.
+	time     string
+	inOutage bool
 }
 
 // checkEveryMoment kills the archiver and cuts its links at random, while a server is written.
@@ -103,33 +103,29 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 	args := []string{proxy.URL, location, "--spool", t.TempDir(), "--base-every", "2s"}
 	writeAtRandom(c, random)
 	r := startArchiver(t, args...).await("in sync")
-	rounds := 10
+	rounds := 8
 	if os.Getenv("REDISX_LONG") != "" {
 		rounds = 150
 	}
 	var moments []recordedMoment
-	record := func(sure bool) {
+	record := func(inOutage bool, upset func()) {
 		writeAtRandom(c, random)
-		if sure {
+		if !inOutage {
 			c.Must("WAIT", "1", "0")
 		}
 		time.Sleep(2 * time.Millisecond) // so that the moment has a millisecond to itself
-		m := recordedMoment{c.Digest(), units.MilliTime(time.Now().UnixMilli()), sure}
-		if sure {
-			// The reader waits for the archiver, which on a busy machine may have been late.
-			m.sure = digestIfKnown(t, location, m.time) != ""
-		}
+		moments = append(moments, recordedMoment{c.Digest(), units.MilliTime(time.Now().UnixMilli()), inOutage})
+		upset()
 		time.Sleep(2 * time.Millisecond)
 		c.Must("PFADD", "mark", fmt.Sprint(len(moments)))
 		c.Must("DEL", "mark")
-		moments = append(moments, m)
 	}
+	calm := func() {}
 	for _, turn := range random.Perm(rounds) {
 		switch turn % 4 {
 		case 0:
-			writeAtRandom(c, random)
-			r.kill()
-			record(false)
+			record(false, r.kill)
+			record(true, calm)
 			r = startArchiver(t, args...)
 			if random.IntN(2) == 0 { // again, at any point of its start
 				time.Sleep(time.Duration(random.IntN(100)) * time.Millisecond)
@@ -138,15 +134,20 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 			}
 			r.await("in sync")
 		case 1:
-			proxy.SetDown(true)
-			record(false)
+			record(false, func() { proxy.SetDown(true) })
+			record(true, calm)
 			proxy.SetDown(false)
 		case 2:
 			writeAtRandom(c, random)
 			proxy.Cut()
 			upsetStore()
+		default:
+			record(false, calm)
+			writeAtRandom(c, random)
+			r.kill() // with writes that are not yet stored
+			r = startArchiver(t, args...).await("in sync")
 		}
-		record(true)
+		record(false, calm)
 	}
 	r.stop(syscall.SIGTERM)
 
@@ -155,36 +156,17 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 	if len(marks) != len(moments) || c.Info("stats")["sync_full"] != "1" {
 		t.Fatalf("%d marks for %d moments, after %s forks", len(marks), len(moments), c.Info("stats")["sync_full"])
 	}
-	byTime := 0
 	for i, m := range moments {
 		mustSay(t, runLive(t, 0, "digest", location, "--until-offset", marks[i]), m.digest)
-		// One that fell in an outage may be refused, but is never wrong.
-		if got := digestIfKnown(t, location, m.time); got == m.digest {
-			byTime++
-		} else if got != "" || m.sure {
-			t.Errorf("moment %d, at %s, has the digest %q, want %s", i, m.time, got, m.digest)
+		// What was written in an outage counts from its arrival, and a warning says so.
+		if got := runLive(t, 0, "digest", location, "--until", m.time); !m.inOutage || !strings.Contains(got, "may be missing") {
+			mustSay(t, got, m.digest)
 		}
-	}
-	if byTime < rounds/2 {
-		t.Errorf("only %d of %d moments came back by time", byTime, len(moments))
 	}
 	fresh := redistest.Redis74.Start(t)
 	restored := fresh.Connect()
 	runLive(t, 0, "restore", location, socketURL(fresh))
 	redistest.SameState(t, restored.State(), c.State())
-}
-
-// digestIfKnown returns "" where it is told of the nearest moment, by a refusal or a warning.
-func digestIfKnown(t *testing.T, location, moment string) string {
-	t.Helper()
-	digest := exec.Command("redisx", "digest", location, "--until", moment)
-	output, err := digest.CombinedOutput()
-	if digest.ProcessState.ExitCode() <= exitFound && strings.Contains(string(output), "the nearest moment") {
-		return ""
-	} else if err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
-	return string(output[:40])
 }
 
 func TestArchiveGivesEveryMomentBack(t *testing.T) {

@@ -24,11 +24,12 @@ type archiveOverview struct {
 	Whole     bool        `json:"whole"`
 	Encrypted bool        `json:"encrypted"`
 	Attended  bool        `json:"archiver_at_work"`
-	// Spans can be read, Gaps cannot, and the data of Repaired lacks some writes.
-	Spans    jsonout.List[spanJSON]    `json:"spans"`
-	Gaps     jsonout.List[timeGapJSON] `json:"gaps"`
-	Repaired jsonout.List[spanJSON]    `json:"repaired_spans"`
-	Chains   jsonout.List[chainJSON]   `json:"chains"`
+	// Spans can be read, and Gaps cannot. Approximate and Repaired lie within Spans.
+	Spans       jsonout.List[spanJSON]    `json:"spans"`
+	Gaps        jsonout.List[timeGapJSON] `json:"gaps"`
+	Approximate jsonout.List[spanJSON]    `json:"approximate_spans"`
+	Repaired    jsonout.List[spanJSON]    `json:"repaired_spans"`
+	Chains      jsonout.List[chainJSON]   `json:"chains"`
 }
 
 type spanJSON struct {
@@ -61,11 +62,14 @@ func inspectArchive(cmd *cobra.Command, a *archive.Archive) error {
 		Input: a.Path, Format: archive.Shape, Layout: a.Marker.Version, Bytes: a.Bytes, Objects: a.Objects,
 		Whole: damage == nil, Encrypted: a.IsEncrypted(), Attended: a.IsAttended(),
 	}
+	for _, span := range a.Covered() {
+		overview.Spans = append(overview.Spans, newSpanJSON(span))
+	}
 	timeline := a.Timeline()
 	for _, period := range timeline {
-		if period.Cause == "" {
-			overview.Spans = append(overview.Spans, newSpanJSON(period.Span))
-		} else {
+		if period.Cause == archive.CauseLate {
+			overview.Approximate = append(overview.Approximate, newSpanJSON(period.Span))
+		} else if period.Cause != "" {
 			overview.Gaps = append(overview.Gaps, timeGapJSON{newSpanJSON(period.Span), period.Cause})
 		}
 	}
@@ -85,7 +89,7 @@ func inspectArchive(cmd *cobra.Command, a *archive.Archive) error {
 }
 
 var periodNames = map[archive.Cause]string{
-	"": "every moment", archive.CauseLate: "only by offset or command", archive.CauseGap: "nothing: a gap", archive.CauseMissing: "nothing: damaged",
+	"": "exactly", archive.CauseLate: "approximately", archive.CauseGap: "not at all: a gap", archive.CauseMissing: "not at all: damaged",
 }
 
 func (o archiveOverview) print(w *screen.Printer, timeline []archive.Period) {

@@ -134,12 +134,12 @@ func (c *Chain) IsWhole() bool {
 	return len(cuts) > 0 && cuts[len(cuts)-1].Last().To == c.Tip().To && !cuts[len(cuts)-1].has(Lost)
 }
 
-// covered returns the moments whose data the chain has exactly.
-func (c *Chain) covered() (spans Spans) {
+// covered returns the moments that the chain has, but for those inside segments with some flags.
+func (c *Chain) covered(except Flags) (spans Spans) {
 	for _, cut := range c.stretches() {
 		spans = spans.with(Span{cut.Base.To, cut.Base.To})
 		for _, p := range cut.Log {
-			if !p.Is(Late) {
+			if !p.Is(except) {
 				spans = spans.with(Span{p.From, p.To})
 			}
 		}

@@ -120,11 +120,16 @@ func (ix *Index) shardsAt(moment int64) []string {
 	return slices.DeleteFunc(roster.names(), func(shard string) bool { return ix.vacancy(roster, shard).Has(moment) })
 }
 
-// Covered returns the moments that can be read: those that every shard has exactly.
-func (ix *Index) Covered() (covered Spans) {
+// Covered returns the moments that can be read: those that every shard has.
+func (ix *Index) Covered() Spans { return ix.covered(0) }
+
+// Exact is Covered without the moments at which commands may have run that arrived later.
+func (ix *Index) Exact() Spans { return ix.covered(Late) }
+
+func (ix *Index) covered(except Flags) (covered Spans) {
 	byShard := map[string]Spans{}
 	for _, c := range ix.Kept() {
-		byShard[c.Shard] = byShard[c.Shard].union(c.covered())
+		byShard[c.Shard] = byShard[c.Shard].union(c.covered(except))
 	}
 	rosters := append([]Roster{{}}, ix.Rosters...)
 	for i, roster := range rosters {
@@ -142,32 +147,25 @@ func (ix *Index) Covered() (covered Spans) {
 	return covered
 }
 
-// Cause says why a moment cannot be read.
+// Cause says why a moment is not exact.
 type Cause string
 
 // The causes, from the mildest.
 const (
-	CauseLate    Cause = "late"    // the commands are there, but not their times
+	CauseLate    Cause = "late"    // it can be read, but may lack commands that arrived after it
 	CauseGap     Cause = "gap"     // no chain has the moment
 	CauseMissing Cause = "missing" // a chain has lost a part
 )
 
 // WhyNot gives the cause for a moment that is not Covered.
 func (ix *Index) WhyNot(moment int64) Cause {
-	cause := CauseLate
 	for _, shard := range ix.shardsAt(moment) {
 		spanning := slices.DeleteFunc(ix.ChainsOf(shard), func(c *Chain) bool { return !Span{c.Start, c.Tip().To}.Has(moment) })
-		reaches := func(c *Chain) bool {
-			_, found := c.cutAt(moment, math.MaxInt64)
-			return found
-		}
-		if len(spanning) == 0 {
-			cause = CauseGap
-		} else if !slices.ContainsFunc(spanning, reaches) {
+		if len(spanning) > 0 && !slices.ContainsFunc(spanning, func(c *Chain) bool { return c.covered(0).Has(moment) }) {
 			return CauseMissing
 		}
 	}
-	return cause
+	return CauseGap
 }
 
 func (ix *Index) isBroken() bool {

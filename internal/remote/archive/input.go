@@ -51,6 +51,11 @@ func (a *Archive) addTo(in *source.Input) error {
 		if h.BeforeCommand != "" && !slices.Contains(chosen.lacking, cut.Chain.Shard) {
 			moment = 0
 		}
+		if warning, err := a.lateWarning(ctx, cut.Chain, moment); err != nil {
+			return err
+		} else if warning != "" {
+			in.Warn(warning)
+		}
 		if err := a.addCut(shard, cut, moment); err != nil {
 			return err
 		}

@@ -29,7 +29,6 @@ type MomentError struct {
 	Input string
 	// Moment is the one that was asked for, as the user would spell it.
 	Moment string
-	Cause  Cause
 	// Before and After are the nearest moments that can be read, or 0.
 	Before, After int64
 }
@@ -42,26 +41,15 @@ func (e *MomentError) Error() string {
 		return text + "the archive has no moment yet"
 	case e.Before == 0:
 		return text + "that is before the start of the archive; the nearest moment is " + after
-	case e.After == 0 && e.Cause != CauseLate:
+	case e.After == 0:
 		return text + "that is after the end of the archive; the nearest moment is " + before
-	case e.Cause == CauseLate:
-		text += "the commands of that time reached the archiver late, so it is not known which had run by then"
-	default:
-		text += "it lies in a gap, for which the archive has nothing"
 	}
-	if e.After == 0 {
-		return text + "; the nearest moment is " + before
-	}
-	return text + "; the nearest moments are " + before + " and " + after
+	return text + "it lies in a gap, for which the archive has nothing; the nearest moments are " + before + " and " + after
 }
 
 // Advice is for the command line.
 func (e *MomentError) Advice() string {
-	input := terminal.ShellWord(e.Input)
-	if e.Cause == CauseLate && e.Before != 0 {
-		return fmt.Sprintf("Give --until a moment that it has, or --before-command. For --until-offset, see the commands with 'redisx log %s --since %s'", input, units.MilliTime(e.Before))
-	}
-	return fmt.Sprintf("Give --until a moment that it has, or no time for the latest. 'redisx inspect %s' lists them", input)
+	return fmt.Sprintf("Give --until a moment that it has, or no time for the latest. 'redisx inspect %s' lists them", terminal.ShellWord(e.Input))
 }
 
 // Is makes the error a refusal to replay.
@@ -166,11 +154,14 @@ func (a *Archive) await(ctx context.Context, moment int64) error {
 	}
 }
 
+// shardAt prefers a chain that has the moment exactly.
 func (a *Archive) shardAt(shard string, moment int64, h dataset.History) (Cut, bool) {
-	for _, c := range slices.Backward(a.ChainsOf(shard)) {
-		cut, reaches := c.cutAt(moment, earliestNeeded(c, h))
-		if reaches && c.covered().Has(moment) {
-			return cut, true
+	for _, except := range []Flags{Late, 0} {
+		for _, c := range slices.Backward(a.ChainsOf(shard)) {
+			cut, reaches := c.cutAt(moment, earliestNeeded(c, h))
+			if reaches && c.covered(except).Has(moment) {
+				return cut, true
+			}
 		}
 	}
 	return Cut{}, false
@@ -179,9 +170,9 @@ func (a *Archive) shardAt(shard string, moment int64, h dataset.History) (Cut, b
 // refuse returns the error for a moment that cannot be read.
 func (a *Archive) refuse(moment int64, spelled string) error {
 	covered := a.Covered()
-	refusal := &MomentError{Input: a.Path, Moment: spelled, Cause: a.WhyNot(moment)}
+	refusal := &MomentError{Input: a.Path, Moment: spelled}
 	refusal.Before, refusal.After = covered.around(moment)
-	if refusal.Cause != CauseMissing && !covered.Has(moment) {
+	if a.WhyNot(moment) != CauseMissing && !covered.Has(moment) {
 		return refusal
 	}
 	for _, c := range slices.Backward(a.Kept()) {

@@ -52,7 +52,7 @@ func story(t *testing.T) (b *builder, parts []Part) {
 	}
 }
 
-func TestEveryMomentIsExactOrRefusedWithTheNearest(t *testing.T) {
+func TestEveryMomentIsExactOrSaysWhyNot(t *testing.T) {
 	b, parts := story(t)
 	check := func() {
 		for at, keys := range map[int64]string{
@@ -63,19 +63,19 @@ func TestEveryMomentIsExactOrRefusedWithTheNearest(t *testing.T) {
 			b.holds(dataset.History{Before: moment(at + 1)}, keys, "")
 		}
 		b.holds(dataset.History{}, "x y", "")
-		for at, keys := range map[int64]string{340: "a b c", 740: "e f", 1040: "x y"} {
+		b.holds(until(301), "a b c", "up to 2 commands may be missing, written between 2026-05-28T20:26:40.300Z and 2026-05-28T20:26:40.400Z")
+		b.holds(until(399), "a b c d", "up to 1 command may be missing")
+		for at, keys := range map[int64]string{740: "e f", 1040: "x y"} {
 			b.holds(until(at), keys, "any writes of the 40 ms after that are left out")
 		}
 		for at, want := range map[int64]MomentError{
-			99:   {Cause: CauseGap, After: epoch + 100},
-			341:  {Cause: CauseLate, Before: epoch + 300, After: epoch + 400},
-			399:  {Cause: CauseLate, Before: epoch + 300, After: epoch + 400},
-			741:  {Cause: CauseGap, Before: epoch + 700, After: epoch + 900},
-			1041: {Cause: CauseGap, Before: epoch + 1000},
+			99:   {After: epoch + 100},
+			741:  {Before: epoch + 700, After: epoch + 900},
+			1041: {Before: epoch + 1000},
 		} {
 			err := b.fails(until(at))
 			got, _ := errors.AsType[*MomentError](err)
-			if got == nil || got.Cause != want.Cause || got.Before != want.Before || got.After != want.After || !errors.Is(err, replay.ErrRefused) {
+			if got == nil || got.Before != want.Before || got.After != want.After || !errors.Is(err, replay.ErrRefused) {
 				t.Errorf("at %d: %#v, want %+v", at, err, want)
 			}
 		}
@@ -136,6 +136,7 @@ func TestANewChainCountsOnlyOnceItHasCaughtUp(t *testing.T) {
 	b.segment(400, Late, "400 SET b v")
 	b.holds(dataset.History{}, "a b c", "")
 	b.holds(until(260), "a b", "")
+	b.holds(until(350), "a", "had not caught up")
 }
 
 func TestAClusterIsReadAsOne(t *testing.T) {

@@ -46,6 +46,17 @@ func (spans Spans) intersect(other Spans) (common Spans) {
 	return common
 }
 
+// complement returns the rest of a span that has them all.
+func (spans Spans) complement(whole Span) (rest Spans) {
+	for _, s := range append(slices.Clip(spans), Span{From: whole.To + 1}) {
+		if whole.From < s.From {
+			rest = append(rest, Span{whole.From, s.From - 1})
+		}
+		whole.From = s.To + 1
+	}
+	return rest
+}
+
 // Has reports whether a moment lies in one of the spans.
 func (spans Spans) Has(moment int64) bool {
 	return slices.ContainsFunc(spans, func(s Span) bool { return s.Has(moment) })

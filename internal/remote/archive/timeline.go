@@ -1,50 +1,44 @@
 package archive
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Period is a span of an archive's time, and what can be read of it.
 type Period struct {
 	Span
-	// Cause is empty where every moment can be read.
+	// Cause is empty where every moment is exact.
 	Cause Cause
 }
 
 // Timeline divides the time from the start of the archive to its end.
 func (ix *Index) Timeline() (periods []Period) {
-	next := int64(never)
-	for _, c := range ix.Kept() {
-		next = min(next, c.Start)
-	}
-	addUncovered := func(to int64) {
-		if next <= to {
-			periods = append(periods, Period{Span{next, to}, ix.worstCause(Span{next, to})})
-		}
-	}
 	covered := ix.Covered()
-	for i, span := range covered {
-		// The shards of a cluster never start, or end, in the same millisecond.
-		if i > 0 || ix.isBroken() {
-			addUncovered(span.From - 1)
-		}
-		periods, next = append(periods, Period{Span: span}), span.To+1
-	}
-	if ix.isBroken() || len(ix.Rosters) == 0 || len(covered) == 0 {
-		addUncovered(ix.End())
-	}
-	return periods
-}
-
-// worstCause looks at the places where the cause may change.
-func (ix *Index) worstCause(span Span) Cause {
-	worst := ix.WhyNot(span.From)
+	whole := Span{never, ix.End()}
 	for _, c := range ix.Kept() {
-		for _, moment := range []int64{c.Tip().To + 1, span.To} {
-			if span.Has(moment) && worst != CauseMissing {
-				if cause := ix.WhyNot(moment); cause != CauseLate {
-					worst = cause
-				}
-			}
-		}
+		whole.From = min(whole.From, c.Start)
 	}
-	return worst
+	// The shards of a cluster never start, or end, in the same millisecond.
+	if len(covered) > 0 && !ix.isBroken() {
+		whole = Span{covered[0].From, covered[len(covered)-1].To}
+	}
+	exact := ix.Exact()
+	for _, span := range exact {
+		periods = append(periods, Period{Span: span})
+	}
+	for _, span := range covered.intersect(exact.complement(whole)) {
+		periods = append(periods, Period{span, CauseLate})
+	}
+	for _, span := range covered.complement(whole) {
+		period := Period{span, ix.WhyNot(span.From)}
+		if ix.WhyNot(span.To) == CauseMissing {
+			period.Cause = CauseMissing
+		}
+		periods = append(periods, period)
+	}
+	slices.SortFunc(periods, func(a, b Period) int { return cmp.Compare(a.From, b.From) })
+	return periods
 }
 
 // Repaired returns the spans whose data rests on a part that a repair could not keep whole.

@@ -101,7 +101,7 @@ func TestASilentLinkIsNotTakenForAnIdleServer(t *testing.T) {
 	before, state := r.settle(), g.client.State()
 	resume := g.proxy.Stall()
 	g.do("SET a 1")
-	unknown := wellAfter()
+	unknown := between()
 	g.do("SET b 1")
 	r.await("a lag", func(s Status) bool { return s.Lag > 2*tolerance && !s.InSync })
 	resume()
@@ -114,7 +114,10 @@ func TestASilentLinkIsNotTakenForAnIdleServer(t *testing.T) {
 	g.proxy.SetDown(false)
 	r.settle()
 	must(t, r.finish())
-	g.refuses(unknown, archive.CauseLate)
+	path, warnings, err := g.convert(dataset.History{Until: unknown})
+	if err != nil || !strings.Contains(warnings, "up to 2 commands may be missing") || usual.Load(t, path).KeyCount() != 0 {
+		t.Errorf("a moment in the silence gives %q, %v", warnings, err)
+	}
 	g.holds(usual, before, state)
 	g.holds(usual, after, g.client.State())
 	g.holds(usual, idle, g.client.State())
@@ -224,7 +227,7 @@ func TestAnotherServerAtTheAddressStartsANewChainLoudly(t *testing.T) {
 	must(t, r.finish())
 	g.holds(usual, old, state)
 	g.holds(usual, time.Time{}, g.client.State())
-	g.refuses(gap, archive.CauseGap)
+	g.hasGapAt(gap)
 	if _, warnings, _ := g.convert(dataset.History{}); !strings.Contains(warnings, "had no keys") {
 		t.Errorf("the latest moment warns %q", warnings)
 	}
@@ -240,7 +243,7 @@ func TestAnOverrunBacklogIsAGap(t *testing.T) {
 	r := g.start()
 	r.awaitSaying("no longer has the writes")
 	must(t, r.finish())
-	g.refuses(gap, archive.CauseGap)
+	g.hasGapAt(gap)
 	g.holds(usual, time.Time{}, g.client.State())
 }
 

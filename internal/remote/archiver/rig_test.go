@@ -151,7 +151,7 @@ func (r *run) settle() time.Time {
 	})
 	var moment int64
 	r.await("a covered moment", func(Status) bool {
-		if covered := r.vault.index().Covered(); moment == 0 {
+		if covered := r.vault.index().Exact(); moment == 0 {
 			moment = time.Now().UnixMilli()
 		} else if n := len(covered); n > 0 && covered[n-1].To > moment {
 			moment = covered[n-1].To
@@ -199,17 +199,17 @@ func (g *rig) convert(h dataset.History) (path, warnings string, err error) {
 func (g *rig) holds(judge redistest.Judge, moment time.Time, want []string) {
 	g.t.Helper()
 	path, warnings, err := g.convert(dataset.History{Until: moment})
-	if err != nil || strings.Contains(warnings, "nearest moment") {
+	if err != nil || strings.Contains(warnings, "nearest moment") || strings.Contains(warnings, "approximate") {
 		g.t.Fatal(warnings, err)
 	}
 	redistest.SameState(g.t, judge.Load(g.t, path).State(), want)
 }
 
-func (g *rig) refuses(moment time.Time, cause archive.Cause) {
+func (g *rig) hasGapAt(moment time.Time) {
 	g.t.Helper()
 	_, _, err := g.convert(dataset.History{Until: moment})
-	if refusal, _ := errors.AsType[*archive.MomentError](err); refusal == nil || refusal.Cause != cause {
-		g.t.Errorf("got %v, want a refusal for the cause %q", err, cause)
+	if refusal, _ := errors.AsType[*archive.MomentError](err); refusal == nil || refusal.Before == 0 || refusal.After == 0 {
+		g.t.Errorf("got %v, want a refusal with the moments on both sides", err)
 	}
 }
 

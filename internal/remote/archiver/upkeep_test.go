@@ -198,7 +198,7 @@ func explore(t *testing.T, start *crashfs.FS, opts Options, work func(*bench) er
 		state := []string{fmt.Sprint(o.Err == nil)}
 		for name, content := range o.FS.Files() {
 			if !strings.Contains(name, "lease/") && !strings.Contains(name, ".tmp/") && !strings.Contains(name, "draft-") {
-				state = append(state, fmt.Sprint(name, content))
+				state = append(state, name+string(content))
 			}
 		}
 		slices.Sort(state)
