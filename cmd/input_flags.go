@@ -48,7 +48,7 @@ func withInputFlags(does reading, cmd *cobra.Command) *cobra.Command {
 		})
 	}
 	var servers *snapshot.Options
-	if does == replaysLogs || does == describesAny || does == copiesAny {
+	if does == replaysLogs || does == describesAny || does == copiesAny || cmd.Flags().Lookup("fill-from") != nil {
 		servers = new(snapshot.Options)
 		addScanFlags(cmd, servers)
 		if cmd.Flags().Lookup("cacert") == nil {

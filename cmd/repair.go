@@ -10,8 +10,11 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/repair"
+	"github.com/redisx/redisx/internal/repair/fill"
+	"github.com/redisx/redisx/internal/report/logview"
 	"github.com/redisx/redisx/internal/report/screen"
 	"github.com/redisx/redisx/mixed"
 )
@@ -38,12 +41,17 @@ directory, the manifest is rebuilt; if a server has started empty beside older
 parts, both histories are kept, the older first. For a data directory, OUT is a
 data directory too. The report ends with the commands that put OUT in place.
 
+--fill-from takes from an older backup the keys that a hole in a dump or base has
+swallowed, with the values that they had then. Keys that may have been deleted
+since are listed as uncertain, and taken if they were more probably lost.
+
 The exit status is 0 whenever OUT is written, whatever was lost. Beyond --max-loss
 it is 1, and nothing is written.`,
 		Example: `  redisx repair appendonlydir --dry-run
   redisx repair /var/lib/redis -o /var/lib/redis.new
   redisx repair /var/lib/redis --in-place --max-loss 64kb
-  redisx repair dump.rdb -o mended.rdb --keep-partial`,
+  redisx repair dump.rdb -o mended.rdb --keep-partial
+  redisx repair dump.rdb -o mended.rdb --fill-from yesterday.rdb`,
 		Args: arguments(1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error { return runRepair(cmd, args[0], opts) },
 	}
@@ -54,6 +62,9 @@ it is 1, and nothing is written.`,
 	flags.BoolVar(&opts.KeepPartial, "keep-partial", false, "keep the items of a damaged collection that come before the damage")
 	flags.BoolVar(&opts.InPlace, "in-place", false, "replace the damaged files, and keep them beside the new ones")
 	parsedFlag(cmd, &opts.MaxLoss, "max-loss", optional(parseLoss), "write nothing if more than `SIZE` of the input is lost")
+	inputFlag(cmd, &opts.FillFrom, "fill-from", "take the keys that the damage swallowed from this older `BACKUP`")
+	parsedFlag(cmd, &opts.Uncertain, "uncertain", fill.ParsePolicy, "for keys that may have been deleted since the backup, `DO` likely (default), take or leave")
+	refuseEmpty(cmd, "uncertain")
 	refuseEmpty(cmd, "max-loss")
 	cmd.MarkFlagsMutuallyExclusive("in-place", "output")
 	addJSONFlag(cmd)
@@ -71,7 +82,14 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 	if (opts.output == "" || opts.output == "-") && !opts.DryRun && !opts.InPlace {
 		return usageError(cmd, errors.New("repair: name a new file or directory with -o, or add --in-place"))
 	}
+	if opts.Uncertain != "" && opts.FillFrom == "" {
+		return usageError(cmd, errors.New("repair: --uncertain is for the keys of a backup; name one with --fill-from"))
+	}
 	open, bar := inputOptions(cmd, path)
+	// Only the backup may be a server.
+	if isServer, err := serverOpener(cmd, nil)(source.New(cmd.Context(), path, open)); isServer {
+		return err
+	}
 	opts.OpenOptions = open
 	report, err := repairAny(cmd.Context(), path, opts)
 	bar.Clear()
@@ -83,7 +101,12 @@ func runRepair(cmd *cobra.Command, path string, opts repairOptions) error {
 		return err
 	}
 	warn(cmd, report.Warnings...)
-	return printReport(cmd, repairJSON(path, opts, report), func(w *screen.Printer) { printRepair(w, path, opts, report) })
+	if wantsJSON(cmd) {
+		return writeRepairJSON(cmd.OutOrStdout(), repairJSON(path, opts, report), report)
+	}
+	w := screen.NewPrinter(cmd.OutOrStdout())
+	printRepair(w, path, opts, report)
+	return w.Err
 }
 
 func repairAny(ctx context.Context, path string, opts repairOptions) (*mixed.RepairReport, error) {
@@ -115,6 +138,10 @@ func printLosses(w *screen.Printer, r *mixed.RepairReport) {
 				}
 			}
 		}
+	}
+	printSuspects(w, r)
+	if r.Fill != nil {
+		printFill(w, r.Fill)
 	}
 }
 
@@ -166,8 +193,21 @@ func describeGap(gap mixed.Gap) (details []string) {
 	add(gap.TimeBefore != 0 && gap.TimeAfter != 0, "written from %s to %s", units.Time(gap.TimeBefore), units.Time(gap.TimeAfter))
 	add(gap.TimeBefore != 0 && gap.TimeAfter == 0, "written from %s on", units.Time(gap.TimeBefore))
 	add(gap.TimeBefore == 0 && gap.TimeAfter != 0, "written by %s", units.Time(gap.TimeAfter))
+	noun, about := "command", "about "
+	if gap.InDump {
+		noun = "key"
+	}
+	if gap.Exact {
+		about = ""
+	}
+	add(gap.Estimate > gap.Commands, "held %s%s", about, units.Plural(gap.Estimate, noun))
 	add(gap.Commands > 0, "includes %s", units.Plural(gap.Commands, "whole command"))
 	add(gap.Lookalikes > 0, "includes text in a value that reads as %s", units.Plural(gap.Lookalikes, "command"))
+	add(len(gap.FirstHalf) > 0, "the damage starts in: %s …", logview.Brief(gap.FirstHalf))
+	add(len(gap.LastHalf) > 0, "the damage ends in: … %s", logview.Brief(gap.LastHalf))
+	for _, key := range gap.LostExpiries {
+		add(true, "uncertain: a lost command probably set the expiry of %s, in database %d", terminal.Escape(key.Name), key.DB)
+	}
 	add(gap.Doubtful, "uncertain: if the length is right and the log is torn, the commands after this are text in a value")
 
 	until := "the end of the file"
@@ -177,8 +217,8 @@ func describeGap(gap mixed.Gap) (details []string) {
 	add(gap.DBUncertain && gap.InDump, "uncertain: a change of database may be lost; the keys that follow are in database %d", gap.DB)
 	add(gap.DBUncertain && !gap.InDump, "uncertain: a SELECT may be lost; commands up to %s run in database %d", until, gap.DB)
 
-	names := terminal.EscapeSome(gap.SuspectKeys, gap.Suspects)
+	names := terminal.EscapeSome(gap.SuspectKeys[:min(len(gap.SuspectKeys), namesAtAGap)], gap.Suspects)
 	add(gap.Suspects > 0 && gap.InDump, "uncertain: kept keys that touch the damage: %s", names)
-	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s changed on both sides: %s", units.Plural(gap.Suspects, "key"), names)
+	add(gap.Suspects > 0 && !gap.InDump, "uncertain: %s may lack a change: %s", units.Plural(gap.Suspects, "key"), names)
 	return details
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair"
+	"github.com/redisx/redisx/internal/repair/fill"
 )
 
 // Repair writes to output all that can be read of a damaged dump, log, preamble
@@ -21,10 +22,14 @@ func Repair(ctx context.Context, path, output string, opts RepairOptions) (*Repa
 // only reports, and KeepPartial keeps the items of a collection before its damage.
 // InPlace, with an empty output, replaces the input and keeps what it replaces.
 // MaxLoss, unless it is nil, refuses a greater Loss with an error that wraps [ErrRefused].
+// FillFrom names an older backup, from which the keys that a hole in a dump has swallowed
+// are taken. Uncertain says what becomes of those that may have been deleted instead:
+// "take", "leave", or by default "likely", which takes those that were probably lost.
 type RepairOptions = repair.RepairOptions
 
 // RepairReport is the account of a repair. Its method Changed says whether the
-// input needed any, and Loss how many of its bytes the output lacks.
+// input needed any, Loss how many of its bytes the output lacks, and Suspects which
+// keys may be wrong.
 //
 //	Shape    Shape
 //	Manifest []string         changes to a directory's manifest, and what is unsure
@@ -32,7 +37,21 @@ type RepairOptions = repair.RepairOptions
 //	Install  []string         shell commands that put the output in place
 //	Warnings []string
 //	Kept     []string         files that hold what a repair in place has replaced
+//	Fill     *FillReport      nil without FillFrom
 type RepairReport = repair.RepairReport
+
+// Suspect is a key that was kept and may be wrong: its DB and Name, and the FirstGap and
+// LastGap that put it in doubt, counted through all parts.
+type Suspect = repair.Suspect
+
+// FillReport counts the keys that the Backup of a Time has and the input lacks: those that
+// were surely Lost, the uncertain ones that were Taken and Left, and those that were Deleted,
+// Expired, Replaced by the log, or Unfit for the format. Its method Keys names them.
+type FillReport = fill.Report
+
+// FillKey is one of those: its DB and Name, whether it is a Library, the Verdict
+// with its Reason, and whether it was Filled.
+type FillKey = fill.Key
 
 // RepairedPart is the account of one file: its Path, the Keys and Commands that
 // were kept, the Gaps, and Notes on changes that dropped nothing.
@@ -47,6 +66,9 @@ type RepairedPart = repair.RepairedPart
 //	TimeBefore, TimeAfter        the nearest timestamps of a log
 //	Doubtful                     what follows could be the text of a torn value
 //	Suspects, SuspectKeys        keys that were kept and may be wrong
+//	Estimate, Exact              the commands or keys that it held
+//	FirstHalf, LastHalf          what can be read at its edges
+//	LostExpiries                 keys (DB, Name) whose expiry was probably set in it
 type Gap = repair.Gap
 
 // Tail is the end of a log from its first damage on: Size bytes at Offset of Part.

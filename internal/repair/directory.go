@@ -45,6 +45,9 @@ func (r *repairer) directory(layout *datadir.Layout, output string) (err error) 
 		}
 		options.Inputs = append(options.Inputs, durable.JoinAll(r.in.Location, plan.Files)...)
 	}
+	if err := r.chooseFill(); err != nil {
+		return err
+	}
 	out := repairedDir{path: output}
 	if !r.opts.DryRun {
 		if out.Dir, err = durable.CreateDir(r.in.FS(), output, options); err != nil {
@@ -94,6 +97,14 @@ func (r *repairer) plan(oneLog bool) (*history.Plan, error) {
 func (r *repairer) logInto(out repairedDir, dir string, plan *history.Plan) error {
 	var manifest aof.Manifest
 	swap := install.Swap{Original: r.in.Location, Copy: durable.Join(out.path, dir), Old: plan.Files}
+	if base, isMade := r.newBase(); isMade {
+		dst := &lateFile{dir: out.Dir, name: filepath.Join(dir, base.Name)}
+		if err := cmp.Or(r.writeNewBase(dst), dst.Close()); err != nil {
+			return err
+		}
+		r.report.Manifest = append(r.report.Manifest, base.Name+" was made from the backup")
+		manifest.Parts, swap.New = append(manifest.Parts, base), append(swap.New, base.Name)
+	}
 	for i, step := range plan.Steps {
 		part, dst := r.in.Parts[i], &lateFile{dir: out.Dir, name: filepath.Join(dir, step.To.Name)}
 		if err := r.takeStep(step, part, dst); err != nil {
@@ -147,7 +158,7 @@ func (r *repairer) fileInto(out repairedDir, name string) error {
 // besideLog repairs a file that a server with appendonly on passes over. So it
 // is no failure if nothing in it can be kept.
 func (r *repairer) besideLog(out repairedDir, path string) error {
-	other := &repairer{in: source.New(source.OnlyServerFiles(r.in.Context()), path, r.opts.OpenOptions), opts: r.opts}
+	other := &repairer{in: source.New(source.OnlyServerFiles(r.in.Context()), path, r.opts.OpenOptions), opts: r.opts, gaps: r.gaps}
 	defer other.in.Close()
 	err := other.in.Locate(nil)
 	if err == nil && (other.in.Shape == source.ShapeDir || other.in.Shape == source.ShapeJSONL) {
@@ -155,8 +166,14 @@ func (r *repairer) besideLog(out repairedDir, path string) error {
 	} else if err == nil {
 		err = other.fileInto(out, filepath.Base(path))
 	}
+	other.closeLedger()
 	if errors.Is(err, source.ErrDamaged) || errors.Is(err, source.ErrNotRecognized) {
 		other.report.Parts, err = []*RepairedPart{{Path: path, Notes: []string{"it is not in the output: " + err.Error()}, hopeless: true}}, nil
+	} else if other.gaps > r.gaps {
+		r.gaps, r.report.suspects = other.gaps, append(r.report.suspects, other.report.suspects...)
+		if r.filler != nil {
+			r.report.Warnings = append(r.report.Warnings, path+" lies beside the log, and was not filled; name it as the input for that")
+		}
 	}
 	r.report.incomplete = r.report.incomplete || other.report.incomplete
 	r.report.Parts, r.swaps = append(r.report.Parts, other.report.Parts...), append(r.swaps, other.swaps...)

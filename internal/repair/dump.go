@@ -6,9 +6,12 @@ import (
 	"io"
 
 	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/repeatedkeys"
+	"github.com/redisx/redisx/internal/repair/account"
+	"github.com/redisx/redisx/internal/repair/fill"
 	"github.com/redisx/redisx/internal/repair/logscan"
 	"github.com/redisx/redisx/rdb"
 )
@@ -19,14 +22,23 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	if has, err := p.hasDump(data, src); !has || err != nil {
 		return 0, err
 	}
+	p.hadDump = true
+	if p.watch != nil {
+		found, err := p.salvage(p.watch.dump, data)
+		if err != nil {
+			return 0, err
+		}
+		if p.watch.salvaged != nil {
+			p.watch.salvaged(found, data)
+		}
+		return int(found.End), nil
+	}
 	if end, keys := p.soundDump(io.NewSectionReader(src, 0, int64(len(data)))); end > 0 {
 		p.Keys = keys
 		_, err := io.Copy(p.out, io.NewSectionReader(src, 0, end))
 		return int(end), err
 	}
-	salvage := func(dst rdb.Sink) (*rdb.SalvageReport, error) {
-		return rdb.Salvage(dst, src, int64(len(data)), rdb.SalvageOptions{KeepPartial: p.opts.KeepPartial})
-	}
+	salvage := func(dst rdb.Sink) (*rdb.SalvageReport, error) { return p.salvage(dst, data) }
 	header, err := salvagedHeader(data, salvage)
 	if err != nil {
 		return 0, err
@@ -35,17 +47,36 @@ func (p *partRepairer) dump(data []byte) (end int, err error) {
 	if err != nil {
 		return 0, err
 	}
+	job := p.filling()
+	if job != nil {
+		format = job.Format(format)
+	}
 	w, err := rdb.NewWriter(p.out, rdb.WriterOptions{Format: format, Trusted: true})
 	if err != nil {
 		return 0, err
 	}
-	stated := &statedCounts{Sink: keepable{w, format, p.note}}
-	found, err := salvage(stated)
+	var dst rdb.Sink = keepable{w, format, p.note}
+	var filled *fill.Dump
+	if job != nil {
+		filled = job.Into(dst)
+		dst = filled
+	}
+	census := account.NewCensus(dst, spill.Share(p.in.MemoryLimit())/4)
+	defer census.Close()
+	found, err := salvage(census)
 	if err != nil {
 		return 0, err
 	}
-	p.account(found, format)
-	p.unseen = unseenLoss(found, stated.keys, int64(len(data)))
+	p.describe(found, format)
+	p.addGaps(census.Gaps(found, data))
+	p.unseen = unseenLoss(found, census.Stated(), int64(len(data)))
+	if filled != nil {
+		keys, err := filled.Finish()
+		if err != nil {
+			return 0, err
+		}
+		p.keys += keys
+	}
 	return int(found.End), w.Close()
 }
 
@@ -145,9 +176,11 @@ func (k keepable) Record(rec *rdb.Record) error {
 	return k.Sink.Record(rec)
 }
 
-func (p *partRepairer) account(found *rdb.SalvageReport, format rdb.Format) {
+func (p *partRepairer) describe(found *rdb.SalvageReport, format rdb.Format) {
 	p.Keys = found.Keys
 	switch {
+	case found.HeaderLost && format != found.Header.Format && p.filling() != nil:
+		p.note("the header is lost; the dump is written as %v, like the backup", format)
 	case found.HeaderLost:
 		p.note("the header is lost; the dump is written as %v, the oldest format that holds its keys", format)
 	case format != found.Header.Format:
@@ -156,15 +189,18 @@ func (p *partRepairer) account(found *rdb.SalvageReport, format rdb.Format) {
 	if found.BadChecksum {
 		p.note("the checksum is wrong with no other sign of damage: some byte has changed, and nothing shows which; every key is kept, under a new checksum")
 	}
-	for _, g := range found.Gaps {
-		gap := Gap{Start: g.Start, End: g.End, Cause: g.Cause, InDump: true, DB: g.DB, DBUncertain: g.DBUncertain, Key: g.Key, KeptItems: g.KeptItems}
-		for _, neighbour := range [][]byte{g.Before, g.After} {
-			if neighbour != nil {
-				gap.Suspects, gap.SuspectKeys = gap.Suspects+1, append(gap.SuspectKeys, neighbour)
-			}
+}
+
+func (p *partRepairer) addGaps(gaps []Gap, edges []account.Edges) {
+	for i := range gaps {
+		if job := p.filling(); job != nil {
+			job.Correct(&gaps[i], &edges[i])
 		}
-		p.Gaps = append(p.Gaps, gap)
+		if !p.isRepeat {
+			p.openLedger().Edges(&gaps[i], p.nextGap(), edges[i])
+		}
 	}
+	p.Gaps = gaps
 }
 
 type tickingReader struct {

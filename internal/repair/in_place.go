@@ -61,7 +61,13 @@ func (r *repairer) inPlace() (err error) {
 }
 
 // again returns a repairer that does the work once more, and whose report nobody reads.
-func (r *repairer) again(in *source.Input) *repairer { return &repairer{in: in, opts: r.opts} }
+func (r *repairer) again(in *source.Input) *repairer {
+	repeat := &repairer{in: in, opts: r.opts, isRepeat: true}
+	if in == r.in {
+		repeat.filler = r.filler
+	}
+	return repeat
+}
 
 func (r *repairer) replaceBeside(path string) error {
 	in := source.New(source.OnlyServerFiles(r.in.Context()), path, r.opts.OpenOptions)
@@ -103,6 +109,11 @@ func (r *repairer) replaceLog(accounts []*RepairedPart) error {
 	in := r.in
 	dir := install.Switch{FS: in.FS(), Dir: in.Location, Log: r.planned.Log, Old: r.planned.Files, Like: in.Parts[len(in.Parts)-1].Path}
 	defer dir.Abort()
+	if base, isMade := r.newBase(); isMade {
+		if err := dir.Stage(base, func(path string) error { return writeLike(in.FS(), path, dir.Like, r.again(in).writeNewBase) }); err != nil {
+			return err
+		}
+	}
 	for i, step := range r.planned.Steps {
 		part := in.Parts[i]
 		switch {

@@ -1,15 +1,9 @@
 package repair
 
 import (
-	"bytes"
-
-	"github.com/zeebo/xxh3"
-
 	"github.com/redisx/redisx/aof"
-	"github.com/redisx/redisx/internal/base/spill"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/replay"
-	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/repair/logscan"
 )
 
@@ -27,6 +21,9 @@ func (p *partRepairer) log(data []byte, start int) error {
 	if err != nil {
 		return err
 	}
+	if p.watch != nil {
+		return p.watch.log(plan, data)
+	}
 	if plan.Restored > 0 {
 		p.note("the line ends of %s were restored by their declared lengths", units.Plural(plan.Restored, "command"))
 	}
@@ -37,91 +34,47 @@ func (p *partRepairer) log(data []byte, start int) error {
 	if plan.Marked {
 		p.note("a byte order mark was taken out")
 	}
-	suspects := newSuspects(plan, len(data), spill.Share(p.in.MemoryLimit()))
-	err = plan.Each(func(c *aof.Command, holesBefore int) error {
-		if len(c.Args) > 0 {
-			suspects.see(c, holesBefore)
-			p.Commands++
-		}
-		_, err := p.out.Write(c.Raw)
+	if err := p.catchUp(plan, data); err != nil {
 		return err
-	})
-	p.Gaps = append(p.Gaps, suspects.finish()...)
-	return err
+	}
+	return p.fillAround(func() error { return p.commandsOf(plan, len(data)) })
 }
 
-const (
-	namedSuspects  = 5
-	shortestSelect = len("*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n")
-)
-
-// suspects finds the keys that are changed on both sides of each gap. A lost
-// command may have changed them too, so that later commands build on a wrong value.
-type suspects struct {
-	gaps []Gap
-	// lastSeen has, by a key's hash, 1 more than the gaps before its last command.
-	// It is nil if no gap has anything after it.
-	lastSeen *spill.Table
-	// change is how much the count of each gap exceeds that of the one before.
-	change  []int64
-	indexes []int
-}
-
-func newSuspects(plan *logscan.Plan, size int, budget int64) *suspects {
-	s := &suspects{change: make([]int64, len(plan.Holes)+1)}
+// commandsOf writes the commands that a scan keeps, and accounts for its holes.
+func (p *partRepairer) commandsOf(plan *logscan.Plan, size int) error {
+	const shortestSelect = len("*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n")
+	first := len(p.Gaps)
 	for _, h := range plan.Holes {
 		gap := Gap{
 			Start: int64(h.Start), End: int64(h.End), Cause: h.Cause, DB: h.DB, Doubtful: h.Doubtful,
 			Commands: int64(h.Commands), Lookalikes: int64(h.Lookalikes), TimeBefore: h.TimeBefore, TimeAfter: h.TimeAfter,
 		}
-		if h.End < size && s.lastSeen == nil {
-			s.lastSeen = spill.NewTable(budget)
-		}
 		if h.Unreadable && h.End-h.Start >= shortestSelect && h.End < size && h.NextSelect != h.End {
 			gap.DBUncertain, gap.NextSelect = true, int64(h.NextSelect)
 		}
-		s.gaps = append(s.gaps, gap)
+		p.Gaps = append(p.Gaps, gap)
 	}
-	return s
-}
-
-func (s *suspects) see(c *aof.Command, gapsBefore int) {
-	if s.lastSeen == nil {
-		return
+	accounts := !p.isRepeat && (p.following || len(plan.Holes) > 0)
+	if accounts {
+		p.openLedger().BeginLog()
 	}
-	command, err := catalogue.ResolveLogged(c.Args)
-	if err != nil {
-		return
-	}
-	s.indexes = command.Keys.Append(s.indexes[:0], c.Args)
-	for _, i := range s.indexes {
-		hash := xxh3.Hash128Seed(c.Args[i], uint64(c.DB))
-		last := int(s.lastSeen.Get(hash)) - 1
-		if last == gapsBefore {
-			continue
+	passed := 0
+	pass := func(holes int) {
+		for ; accounts && passed < holes; passed++ {
+			p.ledger.Hole(&p.Gaps[first+passed], p.nextGap(), plan, plan.Holes[passed])
 		}
-		if s.lastSeen.Set(hash, int64(gapsBefore)+1); last < 0 {
-			continue
-		}
-		s.change[last]++
-		s.change[gapsBefore]--
-		// Only the nearest gaps name the key, so that the time stays linear.
-		for at := gapsBefore - 1; at >= max(last, gapsBefore-namedSuspects); at-- {
-			if gap := &s.gaps[at]; len(gap.SuspectKeys) < namedSuspects {
-				gap.SuspectKeys = append(gap.SuspectKeys, bytes.Clone(c.Args[i]))
+	}
+	err := plan.Each(func(c *aof.Command, holesBefore int) error {
+		if pass(holesBefore); len(c.Args) > 0 {
+			if p.Commands++; accounts {
+				p.ledger.Command(c, p.following)
 			}
 		}
+		_, err := p.out.Write(c.Raw)
+		return err
+	})
+	if err == nil {
+		pass(len(plan.Holes))
 	}
-}
-
-func (s *suspects) finish() []Gap {
-	if s.lastSeen != nil {
-		s.lastSeen.Close()
-	}
-	var count int64
-	for i := range s.gaps {
-		count += s.change[i]
-		s.gaps[i].Suspects = count
-	}
-	return s.gaps
+	return err
 }

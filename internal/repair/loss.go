@@ -67,7 +67,9 @@ type LossError struct {
 
 func (e *LossError) Unwrap() error { return e.error }
 
+// checkLoss is called once all parts have been read.
 func (r *repairer) checkLoss() error {
+	r.closeLedger()
 	loss := r.report.Loss()
 	if r.opts.MaxLoss == nil || loss <= *r.opts.MaxLoss {
 		return nil
@@ -85,19 +87,6 @@ func (p *partRepairer) noteTornEnd() {
 	if last := p.Gaps[len(p.Gaps)-1]; !last.InDump && last.End == p.part.Size && last.Lookalikes == 0 {
 		p.torn = last.End - last.Start
 	}
-}
-
-// statedCounts adds up how many keys a dump says that its databases have.
-type statedCounts struct {
-	rdb.Sink
-	keys uint64
-}
-
-func (s *statedCounts) Record(rec *rdb.Record) error {
-	if rec.Kind == rdb.RecordResizeDB {
-		s.keys += min(rec.Keys, math.MaxUint32)
-	}
-	return s.Sink.Record(rec)
 }
 
 func unseenLoss(found *rdb.SalvageReport, statedKeys uint64, size int64) int64 {

@@ -21,6 +21,8 @@ import (
 	"github.com/redisx/redisx/internal/format/filename"
 	"github.com/redisx/redisx/internal/format/filetype"
 	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/repair/account"
+	"github.com/redisx/redisx/internal/repair/fill"
 	"github.com/redisx/redisx/internal/repair/history"
 	"github.com/redisx/redisx/internal/repair/install"
 	"github.com/redisx/redisx/rdb"
@@ -41,6 +43,11 @@ type RepairOptions struct {
 	InPlace bool
 	// MaxLoss, unless it is nil, refuses a repair whose Loss is greater, and writes nothing.
 	MaxLoss *int64
+	// FillFrom, unless it is empty, names an older backup, which may be any input. It gives
+	// the keys that a hole in a dump, preamble or base has swallowed. Uncertain says what
+	// becomes of those that may have been deleted instead.
+	FillFrom  string
+	Uncertain fill.Policy
 }
 
 // Repair writes to output all that can be read of a damaged dump, log, preamble
@@ -75,6 +82,12 @@ func Log(ctx context.Context, dir, name string, opts RepairOptions) (_ *RepairRe
 }
 
 func (r *repairer) run(output string) (_ *RepairReport, err error) {
+	if r.opts.FillFrom != "" {
+		if err := r.openBackup(); err != nil {
+			return nil, err
+		}
+		defer r.filler.Close()
+	}
 	switch {
 	case r.in.Shape == source.ShapeJSONL:
 		err = fmt.Errorf("%s is JSON, which is mended in an editor; 'redisx check' names the line at fault", r.in.Path)
@@ -123,13 +136,28 @@ type repairer struct {
 	// planned is how the parts of a directory were put together, but for those left out.
 	planned *history.Plan
 	leftOut []*source.Part
+	// filler is nil without a backup.
+	filler *fill.Job
+
+	// ledger is nil until there is a gap, and gaps counts those. following says that the
+	// ledger has seen all so far. A repeat of the work keeps no ledger.
+	ledger              *account.Ledger
+	gaps                int
+	following, isRepeat bool
 }
 
 func (r *repairer) outputOptions() durable.Options {
-	return durable.Options{Force: r.opts.Force, Inputs: r.in.Files(), Listed: datadir.Listed}
+	inputs := r.in.Files()
+	if r.filler != nil {
+		inputs = append(inputs, r.filler.Files()...)
+	}
+	return durable.Options{Force: r.opts.Force, Inputs: inputs, Listed: datadir.Listed}
 }
 
 func (r *repairer) file(output string) error {
+	if err := r.chooseFill(); err != nil {
+		return err
+	}
 	if r.opts.DryRun {
 		return r.part(r.in.Parts[0], io.Discard)
 	}
@@ -183,7 +211,7 @@ func (r *repairer) part(part *source.Part, dst io.Writer) error {
 		return err
 	}
 	switch {
-	case p.Keys+p.Commands > 0 || part.Type != 0:
+	case p.Keys+p.Commands > 0 || part.Type != 0 || p.hadDump && p.filling() != nil && p.filler.Fills():
 	case r.in.Sniffed(part).Kind == filetype.Unknown:
 		return source.NotRecognized(part)
 	case len(p.Gaps) > 0:
@@ -208,6 +236,9 @@ type partRepairer struct {
 	*RepairedPart
 	part *source.Part
 	out  *bufio.Writer
+	// watch is nil, but in a pass that only looks.
+	watch   *watch
+	hadDump bool
 }
 
 func (p *partRepairer) note(format string, args ...any) {

@@ -1,6 +1,12 @@
 package repair
 
-import "github.com/redisx/redisx/internal/pipeline/source"
+import (
+	"iter"
+
+	"github.com/redisx/redisx/internal/pipeline/source"
+	"github.com/redisx/redisx/internal/repair/account"
+	"github.com/redisx/redisx/internal/repair/fill"
+)
 
 // RepairReport is the account of a repair.
 type RepairReport struct {
@@ -15,9 +21,14 @@ type RepairReport struct {
 	Warnings []string
 	// Kept has the files that hold what a repair in place has replaced.
 	Kept []string
+	// Fill is nil unless the options name a backup.
+	Fill *fill.Report
 
 	// incomplete says that a whole part is gone, and doubtful that the order of parts is a guess.
 	incomplete, doubtful bool
+	// filled says that the output has something from a backup.
+	filled   bool
+	suspects []iter.Seq[Suspect]
 }
 
 // RepairedPart is the account of one file.
@@ -36,38 +47,10 @@ type RepairedPart struct {
 }
 
 // Gap is a range of bytes that a repair dropped, and what is uncertain after it.
-type Gap struct {
-	Start, End int64
-	Cause      string
-	// InDump says that the gap lies in a dump, and not among commands.
-	InDump bool
-	// DB is the database given to what follows. DBUncertain says that the gap
-	// may have held a change of database.
-	DB          int
-	DBUncertain bool
+type Gap = account.Gap
 
-	// Key is the key of a dump in which the gap starts, if its name could be
-	// read, and KeptItems what KeepPartial kept of it.
-	Key       []byte
-	KeptItems int64
-
-	// Commands counts whole commands dropped: those of a transaction that lost
-	// a piece, and those that a server refuses. Lookalikes counts what reads as
-	// commands but was taken for the text of a value.
-	Commands, Lookalikes int64
-	// TimeBefore and TimeAfter are the nearest #TS annotations, or 0.
-	TimeBefore, TimeAfter int64
-	// NextSelect is where the database is certain again, or 0 for nowhere.
-	NextSelect int64
-	// Doubtful says that the commands which follow could be the text of a torn value.
-	Doubtful bool
-
-	// Suspects counts keys that were kept and may be wrong, and SuspectKeys
-	// names the first few. In a log they are the keys that the same file changes
-	// on both sides of the gap, and in a dump the keys that touch it.
-	Suspects    int64
-	SuspectKeys [][]byte
-}
+// Suspect is a key that was kept and may be wrong.
+type Suspect = account.Suspect
 
 func (p *RepairedPart) changed() bool { return len(p.Gaps)+len(p.Notes) > 0 }
 
@@ -78,5 +61,5 @@ func (r *RepairReport) Changed() bool {
 			return true
 		}
 	}
-	return len(r.Manifest) > 0
+	return len(r.Manifest) > 0 || r.filled
 }

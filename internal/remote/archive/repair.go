@@ -28,6 +28,8 @@ func (a *Archive) Repair(ctx context.Context, output string, opts repair.RepairO
 	switch {
 	case opts.InPlace:
 		return nil, advice.Errorf("%s is an archive, whose objects are never changed\nName a new place with -o", a.Path)
+	case opts.FillFrom != "":
+		return nil, advice.Errorf("%s is an archive, which is not filled from a backup\nRepair it without --fill-from, or name the file of a base as the input", a.Path)
 	case a.only != "":
 		return nil, fmt.Errorf("%s is one chain; name the whole archive", a.Path)
 	case len(a.Kept()) == 0:

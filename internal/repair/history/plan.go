@@ -37,10 +37,12 @@ type Plan struct {
 	// Incomplete says that a whole part is gone, and Doubtful that the parts may not
 	// belong together as planned.
 	Incomplete, Doubtful bool
+	// LacksBase and LacksCommands say which kinds of part are gone.
+	LacksBase, LacksCommands bool
 }
 
-func (p *Plan) noteMissing(format string, args ...any) {
-	p.Incomplete = true
+func (p *Plan) noteMissing(kind aof.PartType, format string, args ...any) {
+	p.Incomplete, p.LacksBase, p.LacksCommands = true, p.LacksBase || kind == aof.Base, p.LacksCommands || kind != aof.Base
 	p.note(format, args...)
 }
 
@@ -128,7 +130,7 @@ func (e *examination) accountForLog(p *Plan, log *datadir.Log) {
 		case replaced:
 			p.note("%s is missing; the newer base %s takes its place", part.Name, newest.base.Name)
 		default:
-			p.noteMissing("%s is missing, and its data is lost", part.Name)
+			p.noteMissing(part.Type, "%s is missing, and its data is lost", part.Name)
 		}
 	}
 }
@@ -141,13 +143,13 @@ func (e *examination) accountForChain(p *Plan, c *chain) {
 	}
 	switch {
 	case c.base == nil && c.incrs[0].Seq > 1 && !c.incrs[0].Listed:
-		p.noteMissing("there is no base for %s, so any data from before it is lost", c.incrs[0].Name)
+		p.noteMissing(aof.Base, "there is no base for %s, so any data from before it is lost", c.incrs[0].Name)
 	case c.base != nil && !c.listed && len(c.incrs) > 1:
 		e.doubt("nothing shows whether %s already holds the commands of %s; if it does, they are applied twice", c.base.Name, c.incrs[0].Name)
 	}
 	for i := 1; i < len(c.incrs); i++ {
 		if c.incrs[i].Seq != c.incrs[i-1].Seq+1 {
-			p.noteMissing("the numbers jump from %s to %s, so commands between them may be lost", c.incrs[i-1].Name, c.incrs[i].Name)
+			p.noteMissing(aof.Incr, "the numbers jump from %s to %s, so commands between them may be lost", c.incrs[i-1].Name, c.incrs[i].Name)
 		}
 	}
 }

@@ -88,25 +88,53 @@ func Document[T any](w io.Writer, report T) error {
 // DocumentWithList is Document for a report whose last field is an empty List. It
 // writes the items in that place, and holds only one at a time.
 func DocumentWithList[T, Item any](w io.Writer, report T, items iter.Seq[Item]) error {
-	const end, itemIndent = "]\n}", "    "
+	return DocumentWithLists(w, report, Items(items))
+}
+
+// Source writes the items of one list.
+type Source func(out io.Writer) error
+
+// Items returns a source that holds only one item at a time.
+func Items[Item any](items iter.Seq[Item]) Source {
+	return func(out io.Writer) error {
+		const indent = "    "
+		separator, closing := "\n", ""
+		for item := range items {
+			text, err := indented(item, indent)
+			if err == nil {
+				_, err = fmt.Fprintf(out, "%s%s%s", separator, indent, text)
+			}
+			if err != nil {
+				return err
+			}
+			separator, closing = ",\n", "\n  "
+		}
+		_, err := io.WriteString(out, closing)
+		return err
+	}
+}
+
+// DocumentWithLists is DocumentWithList for a report that ends in an empty List for each source.
+func DocumentWithLists[T any](w io.Writer, report T, lists ...Source) error {
 	text, err := indented(report, "")
 	if err != nil {
 		return err
 	}
+	ends := make([]int, len(lists))
+	for i, at := len(lists)-1, len(text); i >= 0; i-- {
+		at = bytes.LastIndexByte(text[:at], ']')
+		ends[i] = at
+	}
 	noteReport(w)
-	out := bufio.NewWriter(w)
-	_, _ = out.Write(bytes.TrimSuffix(text, []byte(end))) // an error comes again
-	separator, closing := "\n", ""
-	for item := range items {
-		if text, err = indented(item, itemIndent); err == nil {
-			_, err = fmt.Fprintf(out, "%s%s%s", separator, itemIndent, text)
-		}
-		if err != nil {
+	out, written := bufio.NewWriter(w), 0
+	for i, list := range lists {
+		_, _ = out.Write(text[written:ends[i]]) // an error comes again
+		if err := list(out); err != nil {
 			return err
 		}
-		separator, closing = ",\n", "\n  "
+		written = ends[i]
 	}
-	_, _ = out.WriteString(closing + end + "\n")
+	_, _ = out.Write(append(text[written:], '\n'))
 	return out.Flush()
 }
 
