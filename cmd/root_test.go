@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"errors"
 	"regexp"
 	"strings"
@@ -39,6 +40,7 @@ func parseExample(call string) error {
 	if err != nil || cmd.DisableFlagParsing {
 		return err
 	}
+	cmd.SetContext(context.Background())
 	if err := cmd.ParseFlags(args); err != nil {
 		return err
 	}

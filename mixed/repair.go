@@ -5,6 +5,7 @@ import (
 
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair"
+	"github.com/redisx/redisx/internal/repair/account"
 	"github.com/redisx/redisx/internal/repair/fill"
 )
 
@@ -42,7 +43,10 @@ type RepairReport = repair.RepairReport
 
 // Suspect is a key that was kept and may be wrong: its DB and Name, and the FirstGap and
 // LastGap that put it in doubt, counted through all parts.
-type Suspect = repair.Suspect
+type Suspect = account.Suspect
+
+// FillPolicy is "likely", "take" or "leave".
+type FillPolicy = fill.Policy
 
 // FillReport counts the keys that the Backup of a Time has and the input lacks: those that
 // were surely Lost, the uncertain ones that were Taken and Left, and those that were Deleted,
@@ -69,7 +73,10 @@ type RepairedPart = repair.RepairedPart
 //	Estimate, Exact              the commands or keys that it held
 //	FirstHalf, LastHalf          what can be read at its edges
 //	LostExpiries                 keys (DB, Name) whose expiry was probably set in it
-type Gap = repair.Gap
+type Gap = account.Gap
+
+// KeyInDB is a Name in a DB.
+type KeyInDB = account.Key
 
 // Tail is the end of a log from its first damage on: Size bytes at Offset of Part.
 // Commands counts the sound ones in it. Its method Torn says that there are none,

@@ -12,7 +12,10 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/pipeline"
 	"github.com/redisx/redisx/internal/pipeline/fit"
+	"github.com/redisx/redisx/internal/pipeline/output"
+	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/repair/fill"
 )
 
@@ -285,5 +288,45 @@ func TestANewerBackupIsNotEditedTwice(t *testing.T) {
 		if got := verdicts(report); got["hits"] != tc.hits || got["idle"] != "uncertain true" || strings.Contains(warnings, "newer") != (tc.warnings != "") {
 			t.Errorf("%s: %v\n%s", name, got, warnings)
 		}
+	}
+}
+
+func TestExpiriesAndFormatsLimitAFill(t *testing.T) {
+	older, newer := openShop(t, redistest.Redis74), openShop(t, redistest.Redis62)
+	older.add("user:", 400)
+	older.Must("HSET", "fields", "a", "1", "b", "2")
+	older.Must("HEXPIREAT", "fields", "4000000000", "FIELDS", "1", "a")
+	older.Must("FUNCTION", "LOAD", "#!lua name=tools\nredis.register_function('f', function() end)")
+	older.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
+	older.Must("SET", "brief", "1", "PX", "1")
+	backup := older.save()
+	newer.add("user:", 400)
+	dump := newer.save()
+	// The dump is made to say that it is from long after the backup.
+	at := bytes.Index(dump, []byte("ctime\xc2")) + len("ctime\xc2")
+	copy(dump[at:], "\x00\x00\x00\x7f")
+	out, report, err := fillFrom(t, dump[:at+4], backup, fill.Take)
+	must(t, err)
+	got, c := verdicts(report), redistest.Redis62.Load(t, out)
+	if got["brief"] != "expired false" || got["tools"] != "unfit false" || c.KeyCount() != 401 || !strings.Contains(strings.Join(report.Fill.Notes, "\n"), "filled keys lose") {
+		t.Errorf("%s, %s, %d keys, %q", got["brief"], got["tools"], c.KeyCount(), report.Fill.Notes)
+	}
+}
+
+func TestOnlyTheDamagedShardIsFilled(t *testing.T) {
+	s, dir := openShop(t, redistest.Redis70), t.TempDir()
+	s.add("user:", 600)
+	in, err := source.Open(t.Context(), write(t, filepath.Join(dir, "all"), s.save()), source.OpenOptions{})
+	must(t, err)
+	defer in.Close()
+	halves, err := output.EvenShards(2)
+	must(t, err)
+	_, _, err = pipeline.Split(in, filepath.Join(dir, "shards"), halves, pipeline.ConvertOptions{})
+	must(t, err)
+	shard, out := filepath.Join(dir, "shards", halves[1].Name+".rdb"), filepath.Join(dir, "out.rdb")
+	_, err = Repair(t.Context(), write(t, filepath.Join(dir, "cut"), read(t, shard)[:3000]), out, RepairOptions{FillFrom: filepath.Dir(shard)})
+	must(t, err)
+	if redistest.Redis70.Load(t, out).Digest() != redistest.Redis70.Load(t, shard).Digest() {
+		t.Error("the shard is not as it was")
 	}
 }

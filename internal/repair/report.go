@@ -28,7 +28,7 @@ type RepairReport struct {
 	incomplete, doubtful bool
 	// filled says that the output has something from a backup.
 	filled   bool
-	suspects []iter.Seq[Suspect]
+	suspects []iter.Seq[account.Suspect]
 }
 
 // RepairedPart is the account of one file.
@@ -36,7 +36,7 @@ type RepairedPart struct {
 	Path string
 	// Keys and Commands count what was kept.
 	Keys, Commands int64
-	Gaps           []Gap
+	Gaps           []account.Gap
 	// Notes tell of changes that dropped nothing, and of doubts about the whole file.
 	Notes []string
 
@@ -48,9 +48,6 @@ type RepairedPart struct {
 
 // Gap is a range of bytes that a repair dropped, and what is uncertain after it.
 type Gap = account.Gap
-
-// Suspect is a key that was kept and may be wrong.
-type Suspect = account.Suspect
 
 func (p *RepairedPart) changed() bool { return len(p.Gaps)+len(p.Notes) > 0 }
 

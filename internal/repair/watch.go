@@ -109,8 +109,8 @@ func (r *repairer) closeLedger() {
 
 // Suspects gives every key that was kept and may be wrong once, by database and name.
 // Those of a file beside the log come last.
-func (r *RepairReport) Suspects() iter.Seq[Suspect] {
-	return func(yield func(Suspect) bool) {
+func (r *RepairReport) Suspects() iter.Seq[account.Suspect] {
+	return func(yield func(account.Suspect) bool) {
 		for _, list := range r.suspects {
 			for suspect := range list {
 				if !yield(suspect) {
