@@ -306,7 +306,7 @@ func (r *recorder) publish() {
 		r.confirmed, s.safe = max(r.confirmed, r.position.Offset), latest(s.safe, r.vouched)
 	}
 	if r.link != nil {
-		r.link.Confirm(r.confirmed)
+		r.shard.Confirm(r.link, r.confirmed)
 	}
 	s.chain, s.durable, s.behind = r.tip.Chain, max(s.durable, durable.To), max(r.serverOffset, r.position.Offset)-r.confirmed
 	s.vouched, s.exact = latest(s.vouched, r.vouched), !r.late && r.vouched.After(r.caughtUp)

@@ -2,6 +2,7 @@ package follow
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
@@ -38,6 +39,10 @@ type Link struct {
 	heard              atomic.Bool
 	confirmed          atomic.Int64
 	acks               chan struct{}
+	// staysBehind says that a real replica is there. asked is when the master last
+	// waited for its replicas, in Unix milliseconds.
+	staysBehind atomic.Bool
+	asked       atomic.Int64
 }
 
 var errFailedOver = errors.New("another server has become the master")
@@ -70,6 +75,9 @@ func (l *Link) Read(p []byte) (n int, err error) {
 		n, err = l.conn.Read(p)
 		l.heard.Store(true)
 		l.flowing.Store(true)
+		if bytes.HasSuffix(p[:n], getAck) {
+			l.asked.Store(time.Now().UnixMilli())
+		}
 	}
 	switch {
 	case err != nil && l.ctx.Err() != nil:
@@ -88,6 +96,26 @@ func (l *Link) Confirm(offset int64) {
 	}
 }
 
+// Confirm is Link.Confirm for a master that End is asked about. FAILOVER promotes the
+// first replica that has confirmed the last byte, and would leave the server without a
+// master if that were us. So beside a real replica we stay one byte behind, which does
+// not hold WAIT up.
+func (s *Shard) Confirm(l *Link, offset int64) {
+	l.staysBehind.Store(s.hasReplicas.Load() && !s.cluster)
+	l.Confirm(offset)
+}
+
+var getAck = []byte("GETACK\r\n$1\r\n*\r\n")
+
+// acknowledged is exact just after a GETACK, as SHUTDOWN waits for the last byte too.
+func (l *Link) acknowledged() int64 {
+	const patience = 2 * time.Second
+	if l.staysBehind.Load() && time.Since(time.UnixMilli(l.asked.Load())) > patience {
+		return max(l.confirmed.Load()-1, 0)
+	}
+	return l.confirmed.Load()
+}
+
 func (l *Link) wake() {
 	select {
 	case l.acks <- struct{}{}:
@@ -103,7 +131,7 @@ func (l *Link) acknowledge() {
 	for eager := 50; ; {
 		pause := time.Second
 		if l.streaming.Load() {
-			_ = l.conn.Send("REPLCONF", "ACK", strconv.FormatInt(l.confirmed.Load(), 10))
+			_ = l.conn.Send("REPLCONF", "ACK", strconv.FormatInt(l.acknowledged(), 10))
 			// A master starts its stream at the first word that it gets after its child has gone.
 			if eager--; eager > 0 && l.Full && !l.flowing.Load() {
 				pause = 20 * time.Millisecond

@@ -8,8 +8,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redisx/redisx/internal/remote/endpoint"
@@ -35,6 +37,9 @@ type Shard struct {
 	// cluster, both as last seen.
 	members []string
 	nodes   []endpoint.Node
+
+	// hasReplicas says that End has seen a replica that listens on a port.
+	hasReplicas atomic.Bool
 
 	controlMutex sync.Mutex
 	control      *link.Conn
@@ -208,6 +213,8 @@ func (s *Shard) Do(ctx context.Context, words ...string) (reply link.Reply, err 
 	return reply, server.Wrap(err)
 }
 
+var listeningReplica = regexp.MustCompile(`,port=[1-9]`)
+
 // End asks the master how far its stream has come.
 func (s *Shard) End(ctx context.Context) (Position, error) {
 	reply, err := s.Do(ctx, "INFO", "replication")
@@ -218,6 +225,7 @@ func (s *Shard) End(ctx context.Context) (Position, error) {
 		return Position{}, err
 	}
 	info := endpoint.ParseInfo(reply.Text)
+	s.hasReplicas.Store(listeningReplica.MatchString(reply.Text))
 	offset, found := info.Int("master_repl_offset")
 	if !found {
 		return Position{}, fmt.Errorf("%s: INFO does not tell the offset of its stream", s.Master().Endpoint)

@@ -114,6 +114,7 @@ func (s *session) stage(w write, result *translate.Result, raw []byte) {
 		b.names = append(b.names, k.name...)
 	}
 	w.last = int32(len(b.keys))
+	s.mayHaveDeleted += int64(len(s.touched))
 	for _, command := range result.Commands {
 		from := len(s.stagedBytes)
 		if result.Unchanged && raw != nil {

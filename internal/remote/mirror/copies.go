@@ -83,6 +83,7 @@ func (s *session) applyCopies(ctx context.Context, c *cursor, offset int64) erro
 			errands, size = append(errands, e), size+len(fresh.Payload)
 		}
 	}
+	s.mayHaveDeleted += int64(len(due))
 	clear(due)
 	// What one transaction of the source has written should show at once.
 	together := len(errands) > 1 && size < pieceSize && s.transacts && !s.to.cluster

@@ -237,10 +237,17 @@ func (n *node) identify() error {
 	return nil
 }
 
+// replicaError is about a server that was to be a master.
+type replicaError struct{ master endpoint.Endpoint }
+
+func (e replicaError) Error() string {
+	return fmt.Sprintf("the server is a replica of %v; sync into its master", e.master)
+}
+
 func (n *node) checkRole() error {
 	switch {
 	case n.info["role"] == "slave":
-		return n.Wrap(errors.New("the server is a replica; sync into its master"))
+		return n.Wrap(replicaError{n.Peer(n.info["master_host"], n.info["master_port"])})
 	case n.info["loading"] == "1":
 		return n.Wrap(errors.New("the server is loading its data"))
 	}

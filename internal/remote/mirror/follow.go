@@ -31,6 +31,8 @@ type pacing struct {
 	waryFrom time.Time
 	// pausedAt, unless zero, is when the source was paused for a cutover.
 	pausedAt, pauseEnds time.Time
+	// mayHaveDeleted counts the keys that were written since the last mark.
+	mayHaveDeleted int64
 	// evicted is the count of each master of the target at the last mark.
 	evicted []int64
 }
@@ -246,7 +248,7 @@ func (s *session) passTime() (linked bool) {
 		if c.reached.Before(s.reached) {
 			s.reached = c.reached
 		}
-		c.link.Confirm(offset)
+		c.feed.shard.Confirm(c.link, offset)
 		linked = linked && now.up
 	}
 	return linked
@@ -307,6 +309,10 @@ func (s *session) mark(ctx context.Context) error {
 	if err := s.checkEvictions(); err != nil {
 		return err
 	}
+	if s.isEmptied() {
+		return cmp.Or(s.marks.clear(), refusef("%s\nSee that nothing else writes to it", emptiedTarget))
+	}
+	s.mayHaveDeleted = 0
 	m := &mark{
 		Made: start, Until: s.stale.rightUntil(s.reached), Positions: map[int]follow.Position{},
 		Witnesses: s.to.witnesses(), LastingKeys: s.to.lastingKeys(), Stale: s.stale.stored(), Slots: s.slots.stored(),

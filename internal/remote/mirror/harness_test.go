@@ -319,3 +319,14 @@ func (w *writer) send(address, commands string) (refusal string) {
 func sorted(lines []string) []string { return slices.Sorted(slices.Values(lines)) }
 
 func orPing(command string) string { return cmp.Or(command, "PING") }
+
+func startReplica(master *side, judge redistest.Judge) *side {
+	replica := startServer(master.t, judge)
+	replica.replicate(master.server.Addr)
+	return replica
+}
+
+func (s *side) replicate(master string) {
+	s.do("REPLICAOF " + strings.Replace(master, ":", " ", 1))
+	redistest.Eventually(s.t, "the replica is linked", func() bool { return s.client.Info("replication")["master_link_status"] == "up" })
+}

@@ -97,6 +97,13 @@ func allLiveOn(earlier, present []witness) bool {
 	return !hasStranger || !slices.ContainsFunc(earlier, func(w witness) bool { return !slices.ContainsFunc(present, w.livesOnIn) })
 }
 
+// isSucceededBy reports whether any of the present masters is one of the mark's, or has taken over from one.
+func (m *mark) isSucceededBy(present []witness) bool {
+	return slices.ContainsFunc(m.Witnesses, func(w witness) bool {
+		return slices.ContainsFunc(present, w.goesOnIn) || slices.ContainsFunc(present, w.precedes)
+	})
+}
+
 // isReplicated reports whether no failover can take back what a mark stands for.
 func (m *mark) isReplicated(present []witness) bool {
 	for _, w := range m.Witnesses {

@@ -85,6 +85,8 @@ type Mirror struct {
 	unfenced bool
 	// triedWithoutCopies says that a snapshot has had to stand in for copies, and the target is not yet in sync.
 	triedWithoutCopies bool
+	// packRefused says that strings must be sent one by one.
+	packRefused bool
 	// lacksModule has the types whose values the target cannot load.
 	lacksModule map[rdb.ModuleID]bool
 	result      Result

@@ -210,8 +210,7 @@ func TestATargetThatIsTheSourceIsRefused(t *testing.T) {
 	t.Parallel()
 	master, replica := startServer(t, redistest.Redis70), startServer(t, redistest.Redis70)
 	startSync(t, master, &side{t: t, url: "unix://" + master.server.Socket}, Options{}).failsWith("is the source")
-	replica.do(fmt.Sprint("REPLICAOF 127.0.0.1 ", master.server.Port))
-	redistest.Eventually(t, "the replica is linked", func() bool { return replica.client.Info("replication")["master_link_status"] == "up" })
+	replica.replicate(master.server.Addr)
 	startSync(t, replica, master, Options{}).failsWith("is the source, or its master")
 	startSync(t, master, replica, Options{}).failsWith("is a replica")
 }
@@ -300,7 +299,7 @@ func TestAWriteHeldUpInAnOldConnectionNeverArrives(t *testing.T) {
 
 func TestSmallBuffersAndIdleTimeoutsDropNoLink(t *testing.T) {
 	t.Parallel()
-	from := startServer(t, redistest.Redis70, "--repl-backlog-size", "16kb", "--client-output-buffer-limit", "replica 2mb 0 0", "--timeout", "1")
+	from := startServer(t, redistest.Redis70, "--repl-backlog-size", "16kb", "--client-output-buffer-limit", "replica 2mb 0 0")
 	to := startServer(t, redistest.Redis70, "--timeout", "1")
 	from.do("DEBUG POPULATE 500")
 	r := startSync(t, from, to, Options{KeysPerSecond: 200})
@@ -313,7 +312,7 @@ func TestSmallBuffersAndIdleTimeoutsDropNoLink(t *testing.T) {
 		})
 	}
 	r.finish()
-	from.client, to.client = from.server.Connect(), to.server.Connect()
+	to.client = to.server.Connect()
 	if sameData(t, from, to); r.Status().FullSyncs != 1 || r.Status().Reconnects != 0 {
 		t.Errorf("%+v", r.Status())
 	}
@@ -339,14 +338,15 @@ func TestSnapshotGoesOnAfterCutLinks(t *testing.T) {
 func TestServersThatForbidCommands(t *testing.T) {
 	t.Parallel()
 	from, to := startServer(t, redistest.Redis74), startServer(t, redistest.Redis70)
-	from.do("ACL SETUSER sync on >pw +psync +replconf +info", "RPUSH l a", "SET k v EX 1000")
-	to.do("ACL SETUSER sync on >pw ~* +@all -@dangerous +info -multi")
+	from.do("ACL SETUSER sync on >pw +psync +replconf +info", "RPUSH l a", "SET k v EX 1000", "SET plain v")
+	to.do("ACL SETUSER sync on >pw ~* +@all -@dangerous +info -multi -mset")
 	proxy := to.behindProxy()
 	for _, s := range []*side{from, to} {
 		s.url = strings.Replace(s.url, "//", "//sync:pw@", 1)
 	}
 	r := startSync(t, from, to, Options{})
 	r.catchUp()
+	sameData(t, from, to)
 	resume := proxy.Stall()
 	from.do("MULTI", "RPUSH l b", "INCR n", "EXEC")
 	proxy.Cut()

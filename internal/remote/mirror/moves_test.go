@@ -140,8 +140,7 @@ func TestTargetFailsOverToAReplicaThatLags(t *testing.T) {
 	t.Parallel()
 	from, to, spare := startServer(t, redistest.Redis74), startServer(t, redistest.Redis74), startServer(t, redistest.Redis74)
 	replication := redistest.StartProxy(t, "tcp", to.server.Addr)
-	spare.do("REPLICAOF 127.0.0.1 " + replication.Addr[len("127.0.0.1:"):])
-	redistest.Eventually(t, "the replica is linked", func() bool { return spare.client.Info("replication")["master_link_status"] == "up" })
+	spare.replicate(replication.Addr)
 	address := to.behindProxy()
 	from.do("SET deleted 1", "SELECT 3", "SET flushed 1", "SELECT 0")
 	stop := startWriter(from, 4)
@@ -170,8 +169,7 @@ func TestSentinelsFailBothEndsOver(t *testing.T) {
 	t.Parallel()
 	watched := func() (master, replica *side, sentinel *redistest.Sentinel) {
 		master, replica = startServer(t, redistest.Redis74), startServer(t, redistest.Redis74)
-		replica.do(fmt.Sprint("REPLICAOF 127.0.0.1 ", master.server.Port))
-		redistest.Eventually(t, "the replica is linked", func() bool { return replica.client.Info("replication")["master_link_status"] == "up" })
+		replica.replicate(master.server.Addr)
 		sentinel = redistest.Redis74.StartSentinel(t, master.server, 1)
 		master.url = fmt.Sprintf("redis+sentinel://%s/%s", sentinel.Addr, redistest.SentinelService)
 		return master, replica, sentinel
@@ -228,4 +226,39 @@ func TestAShardOfEachEndIsEmptied(t *testing.T) {
 	if got := r.Status().FullSyncs; got != 3 {
 		t.Errorf("%d full syncs, want one for each shard", got)
 	}
+}
+
+func TestPlannedFailoverOfBothEnds(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis70), startServer(t, redistest.Valkey91)
+	nextFrom, nextTo := startReplica(from, redistest.Redis70), startReplica(to, redistest.Valkey91)
+	stop := startWriter(from, 8)
+	r := startSync(t, from, to, Options{})
+	r.awaitCommands(500)
+	to.do("FAILOVER")
+	redistest.Eventually(t, "the target has handed over", func() bool { return nextTo.client.Info("replication")["role"] == "master" })
+	r.awaitCommands(500)
+	from.do("FAILOVER")
+	redistest.Eventually(t, "the source has handed over", func() bool { return nextFrom.client.Info("replication")["role"] == "master" })
+	stop()
+	nextFrom.do("INCR after")
+	nextTo.await("GET after", "1")
+	r.finish()
+	if sameData(t, nextFrom, nextTo); r.Status().FullSyncs != 1 {
+		t.Errorf("%+v", r.Status())
+	}
+}
+
+func TestATargetThatOthersFlushIsNotInSync(t *testing.T) {
+	t.Parallel()
+	from, to := startServer(t, redistest.Redis70), startServer(t, redistest.Redis70)
+	opts := Options{StateDir: t.TempDir()}
+	from.do("DEBUG POPULATE 10")
+	r := startSync(t, from, to, opts)
+	r.catchUp()
+	to.do("FLUSHALL")
+	r.Stop()
+	r.failsWith(emptiedTarget)
+	startSync(t, from, to, opts).finish()
+	sameData(t, from, to)
 }

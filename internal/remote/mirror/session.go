@@ -3,12 +3,14 @@ package mirror
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
@@ -75,7 +77,7 @@ type cursor struct {
 }
 
 func (s *session) run(ctx context.Context) error {
-	to, err := connect(ctx, s.seeds)
+	to, err := s.findTarget(ctx)
 	if link.IsRefusal(err, "WRONGPASS", "NOAUTH", "NOPERM") {
 		return err
 	} else if err != nil {
@@ -103,6 +105,23 @@ func (s *session) run(ctx context.Context) error {
 		return err
 	}
 	return s.follow(ctx)
+}
+
+// findTarget follows a server that has handed over to its replica, as with FAILOVER,
+// but not one that has been made the replica of a stranger.
+func (s *session) findTarget(ctx context.Context) (*destination, error) {
+	to, err := connect(ctx, s.seeds)
+	demoted, isReplica := errors.AsType[replicaError](err)
+	if !isReplica {
+		return to, err
+	}
+	to, _ = connect(ctx, []endpoint.Endpoint{demoted.master}) // the first error says more
+	if to != nil && s.marks.latest().isSucceededBy(to.witnesses()) {
+		return to, nil
+	} else if to != nil {
+		to.close()
+	}
+	return nil, err
 }
 
 func (s *session) close() {
@@ -192,9 +211,12 @@ func (s *session) resume(ctx context.Context) error {
 	if err := s.openCursors(ctx, from); err != nil {
 		return err
 	}
-	inDoubt := slices.ContainsFunc(s.cursors, func(c *cursor) bool { return !c.loaded || c.doubted > c.units.Position().Offset })
-	if !inDoubt && s.to.lastingKeys() < from.LastingKeys/2 {
-		return s.startOver("most keys of the target have been deleted")
+	for _, c := range s.cursors {
+		const shortestKey = 7
+		s.mayHaveDeleted += max(c.doubted-c.units.Position().Offset, 0) / shortestKey
+	}
+	if !slices.ContainsFunc(s.cursors, func(c *cursor) bool { return !c.loaded }) && s.isEmptied() {
+		return s.startOver(emptiedTarget)
 	}
 	s.ledger.Obsolete = s.isObsolete
 	return s.source.tidy()
@@ -207,6 +229,17 @@ func (s *session) isObsolete(e ledger.Entry) bool {
 		return e.Is(ledger.Gone) || e.Deadline < s.reached.Add(-time.Minute).UnixMilli()
 	}
 	return e.Is(ledger.Gone) && !e.Is(ledger.Doomed) && len(s.marks.list) > 0 && e.Deadline < s.marks.list[0].Made.UnixMilli()
+}
+
+const emptiedTarget = "most keys of the target have been deleted"
+
+// isEmptied reports whether somebody else has flushed the target since the last mark.
+func (s *session) isEmptied() bool {
+	least := s.marks.latest().LastingKeys - s.mayHaveDeleted
+	if s.to.cluster {
+		least -= 1000 // keys that move are missed in counting
+	}
+	return 2*s.to.lastingKeys() < least && !s.state.Untracked
 }
 
 func (d *destination) lastingKeys() (total int64) {

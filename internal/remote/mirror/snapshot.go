@@ -57,6 +57,7 @@ func (s *session) loadSnapshots(ctx context.Context) error {
 			return err
 		}
 	}
+	s.mayHaveDeleted = s.marks.latest().LastingKeys
 	return s.mark(ctx)
 }
 
@@ -113,7 +114,8 @@ func allGoOn(earlier, present []witness) bool {
 func (s *session) newRestorer(ctx context.Context, failed func(restore.Failure)) (*restore.Restorer, error) {
 	restorer, err := restore.Connect(ctx, s.to.nodes[0].Endpoint, restore.Options{
 		Replace: true, IgnoreMaxmemory: s.IgnoreMaxmemory, Commands: !s.restores, Target: s.release,
-		PieceSize: pieceSize, KeysPerSecond: s.KeysPerSecond, Token: s.state.Token, Failed: failed,
+		PieceSize: pieceSize, KeysPerSecond: s.KeysPerSecond, Token: s.state.Token,
+		PackStrings: !s.packRefused && s.KeysPerSecond == 0, Failed: failed,
 	})
 	if err != nil {
 		return nil, setback{err}
@@ -142,6 +144,9 @@ func (s *session) load(ctx context.Context, c *cursor) (libraries []string, err 
 	}
 	c.stream.loaded, c.stream.loadedOn = loaded, s.to.witnesses()
 	switch {
+	case errors.Is(err, restore.ErrPackRefused):
+		s.packRefused = true
+		return nil, errNews
 	case errors.Is(err, restore.ErrEvicted):
 		return nil, refusef("%w\nRaise maxmemory, or add --ignore-maxmemory", err)
 	case errors.Is(err, restore.ErrFailed) && first.Key == nil:

@@ -77,9 +77,7 @@ func (m *Mirror) checkEnds(ctx context.Context, s *source, shards []*follow.Shar
 			m.report.warnOnce("clock", fmt.Sprintf("the target's clock is %v ahead of the source's, so keys expire there that much earlier", lead.Round(time.Second)))
 		}
 	}
-	knowsTarget := m.state.Target == m.to.String() || slices.ContainsFunc(m.marks.latest().Witnesses, func(w witness) bool {
-		return slices.ContainsFunc(present, w.goesOnIn) || slices.ContainsFunc(present, w.precedes)
-	})
+	knowsTarget := m.state.Target == m.to.String() || m.marks.latest().isSucceededBy(present)
 	if !knowsSource || !knowsTarget {
 		return advice.Errorf("%s belongs to a sync from %s to %s\nGive those addresses, or --state a new directory", m.state.dir, m.state.Source, m.state.Target)
 	}

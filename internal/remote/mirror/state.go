@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/durable"
@@ -33,6 +34,8 @@ const (
 	ledgerName   = "ledger"
 	markPrefix   = "mark-"
 	streamPrefix = "stream-"
+
+	temporaryPrefix = "temp-redisx-sync-"
 )
 
 // record is what seldom changes.
@@ -81,7 +84,8 @@ func spellSteps(steps *transform.Steps) string {
 func openState(dir string, wanted record) (s *state, err error) {
 	s = &state{dir: dir, temporary: dir == ""}
 	if s.temporary {
-		s.dir, err = os.MkdirTemp("", "redisx-sync-")
+		removeLeftovers()
+		s.dir, err = os.MkdirTemp("", temporaryPrefix)
 	} else {
 		err = os.MkdirAll(dir, 0o700)
 	}
@@ -97,6 +101,26 @@ func openState(dir string, wanted record) (s *state, err error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// removeLeftovers removes the temporary directories of runs that were killed. One that
+// is new may not be locked yet.
+func removeLeftovers() {
+	entries, _ := os.ReadDir(os.TempDir()) // making the new one will fail too
+	for _, entry := range entries {
+		if !entry.IsDir() || !strings.HasPrefix(entry.Name(), temporaryPrefix) {
+			continue
+		}
+		dir := filepath.Join(os.TempDir(), entry.Name())
+		info, err := os.Lstat(filepath.Join(dir, ledgerName))
+		if err != nil || time.Since(info.ModTime()) < time.Minute {
+			continue
+		}
+		if lock, err := durable.OS.Lock(dir); err == nil {
+			_ = os.RemoveAll(dir) // the next run tries again
+			lock.Close()
+		}
+	}
 }
 
 func (s *state) path(name string) string { return filepath.Join(s.dir, name) }

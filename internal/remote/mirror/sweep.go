@@ -126,6 +126,7 @@ func (s *session) sweepSome(ctx context.Context, db int, names []link.Reply, cho
 	if err := s.ledger.Err(); err != nil {
 		return false, err
 	}
+	s.mayHaveDeleted += int64(len(errands))
 	return len(errands) > 0, s.to.run(ctx, errands, false)
 }
 

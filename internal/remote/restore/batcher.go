@@ -19,6 +19,9 @@ type batch struct {
 	db     int
 	jobs   []*job
 	record *rdb.Record
+	// packed has the names and values of more keys, as arguments.
+	packed     []byte
+	packedKeys int
 }
 
 // batcher gathers keys while a goroutine sends the earlier ones.
@@ -55,16 +58,24 @@ func inBatches(most int, produce func(*batcher) error, send func(*batch) error) 
 	return cmp.Or(b.err, err)
 }
 
-func (b *batcher) add(j *job) error {
-	open := b.open[j.key.DB]
+func (b *batcher) openFor(db int) (*batch, error) {
+	open := b.open[db]
 	if open == nil && b.inOrder {
 		if err := b.submitAll(); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if open == nil {
-		open = &batch{db: j.key.DB}
-		b.open[open.db] = open
+		open = &batch{db: db}
+		b.open[db] = open
+	}
+	return open, nil
+}
+
+func (b *batcher) add(j *job) error {
+	open, err := b.openFor(j.key.DB)
+	if err != nil {
+		return err
 	}
 	open.jobs = append(open.jobs, j)
 	b.waiting += len(j.key.Name) + len(j.payload)

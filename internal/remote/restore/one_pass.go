@@ -22,7 +22,7 @@ func (e *SendError) Unwrap() error { return e.error }
 // with it. It passes over so many keys at the start. It returns how many of the first
 // keys need not be sent again, also after an error.
 func (s *Restorer) Load(ctx context.Context, skip int64, data Data) (settled int64, err error) {
-	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true})
+	payload, err := rdb.NewPayloadEncoder(rdb.WriterOptions{Format: s.Target.Format(), Trusted: true, NoCompression: true})
 	if err != nil {
 		return skip, err
 	}
@@ -43,6 +43,9 @@ func (s *Restorer) Load(ctx context.Context, skip int64, data Data) (settled int
 		// The key at which an earlier load has ended may be a long one in a moving slot.
 		keys := &longKeys{encoder: &encoder{batcher: b, target: s.Target, payload: payload}, holdsNext: s.cluster && skip > 0}
 		defer keys.giveBack(errUnsent)
+		if s.PackStrings && !s.cluster {
+			return data(&skipper{Sink: &stringPacker{Sink: keys, batcher: b}, left: skip})
+		}
 		return data(&skipper{Sink: keys, left: skip})
 	}, func(b *batch) error { return l.send(ctx, b) })
 	l.running.Wait()
@@ -76,7 +79,7 @@ func (l *lanes) send(ctx context.Context, b *batch) error {
 	if l.err != nil {
 		return l.err
 	}
-	l.handedOut += int64(len(b.jobs))
+	l.handedOut += int64(len(b.jobs) + b.packedKeys)
 	l.running.Go(func() {
 		defer func() { l.idle <- lane }()
 		err := lane.sendAlone(ctx, b)
@@ -96,6 +99,11 @@ func (s *Restorer) sendAlone(ctx context.Context, b *batch) error {
 	if len(b.jobs) > 0 && b.jobs[0].loan != nil {
 		long = b.jobs[0]
 		defer close(long.loan.over)
+	}
+	if b.packedKeys > 0 {
+		if err := s.sendPacked(ctx, b); err != nil {
+			return &SendError{err}
+		}
 	}
 	err := s.send(ctx, b)
 	if err == nil && s.Replace && s.result.Failed == 0 {

@@ -34,6 +34,8 @@ type Options struct {
 	PieceSize int
 	// KeysPerSecond and BytesPerSecond limit the rate, unless they are 0.
 	KeysPerSecond, BytesPerSecond int64
+	// PackStrings lets Load send plain strings by MSET. It needs Replace, and no limit on the rate.
+	PackStrings bool
 	// Token, unless empty, names the temporary keys, so that a later run finds them.
 	Token string
 	// Failed hears of each failure, one at a time.
