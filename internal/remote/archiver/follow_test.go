@@ -144,6 +144,40 @@ func TestIdleTimeCostsOneSegmentAndOutlivesAKill(t *testing.T) {
 	}
 }
 
+func TestWritesThatAKillLostGetTheirStampsBack(t *testing.T) {
+	g := newServerRig(t, usual)
+	r := g.start()
+	recorder := r.recorders()[0]
+	var moments []time.Time
+	var states [][]string
+	for range 3 {
+		g.do("INCR n")
+		written := time.Now()
+		r.await("the write", func(Status) bool { return recorder.published().vouched.After(written) })
+		moments, states = append(moments, between()), append(states, g.client.State())
+	}
+	r.await("a probe", func(Status) bool { return recorder.published().vouched.After(moments[2].Add(time.Millisecond)) })
+	// Even a cancelled run cuts its last segment, so the copy stands for what a kill leaves.
+	stored, spooled := t.TempDir()+"/archive", t.TempDir()+"/spool"
+	recorder.locked(func() {
+		r.await("the store", func(Status) bool { return r.outbox.isEmpty() })
+		for os.CopyFS(stored, os.DirFS(g.dir)) != nil { // upkeep may delete meanwhile
+			must(t, os.RemoveAll(stored))
+		}
+		must(t, os.CopyFS(spooled, os.DirFS(r.spool.dir)))
+	})
+	r.crash()
+	must(t, os.RemoveAll(g.dir))
+	must(t, os.RemoveAll(r.spool.dir))
+	must(t, os.Rename(stored, g.dir))
+	must(t, os.Rename(spooled, r.spool.dir))
+	g.do("INCR n")
+	must(t, g.start().finish())
+	for i, moment := range moments {
+		g.holds(usual, moment, states[i])
+	}
+}
+
 func TestOnlyWhatIsDurableIsConfirmedAndTheSpoolOutlivesAKill(t *testing.T) {
 	g := newServerRig(t, usual)
 	flaky := g.makeFlaky()

@@ -45,6 +45,8 @@ type timing struct {
 	// caughtUp is when that last ended, and caughtUpStamp where the chain stood then.
 	caughtUp      time.Time
 	caughtUpStamp int64
+	// recalled has the stamps that an earlier run gave to what comes next.
+	recalled []entry
 	// heard is when bytes last arrived.
 	heard time.Time
 }
@@ -129,7 +131,7 @@ func (r *recorder) settle() {
 		r.hurry()
 		nudge(r.wake)
 	}
-	if r.draft.isEmpty() && r.unmarked {
+	if r.noteInDiary(r.vouchedStamp); r.draft.isEmpty() && r.unmarked {
 		r.spool.witness(r.next())
 	}
 }

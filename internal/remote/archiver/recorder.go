@@ -40,6 +40,7 @@ type recorder struct {
 	stamp     int64
 	lastWrite time.Time
 	scripts   scripts
+	diary     diary
 	timing
 	// unstored has, for each part on its way, how far the archive is safe once it arrives.
 	unstored  []promise
@@ -71,6 +72,7 @@ type recorderState struct {
 // newRecorder goes on after a part, or with the zero Part starts a chain.
 func newRecorder(a *Archiver, shard *follow.Shard, name string, tip archive.Part) *recorder {
 	r := &recorder{Archiver: a, shard: shard, name: name, tip: tip, position: tip.Stream, wake: make(chan struct{}, 1), urge: make(chan struct{}, 1)}
+	r.diary.spool = a.spool
 	r.late, r.state.safe, r.lastWrite = true, time.Now(), time.Now()
 	if tip.Chain != "" {
 		r.state.safe = time.UnixMilli(tip.To)
@@ -93,7 +95,7 @@ func (r *recorder) run(ctx context.Context) error {
 		r.locked(func() { r.state.failure = err })
 	}
 	for pause := time.Duration(0); ; {
-		began, floor := time.Now(), r.clock.now()
+		floor, chain := r.clock.now(), r.published().chain
 		link, err := r.shard.Reattach(ctx, r.position, failed)
 		if err != nil {
 			return explainRefusal(err)
@@ -109,11 +111,14 @@ func (r *recorder) run(ctx context.Context) error {
 			return err
 		}
 		failed(err)
-		// A link that breaks at once must not make the server fork without pause.
-		if pause = min(2*pause+10*time.Millisecond, time.Second); link.Full && r.position.ID != link.Start.ID {
-			pause = max(pause, min(time.Since(began), time.Minute))
-		} else if time.Since(began) > time.Second {
+		// A snapshot that keeps failing must not make the server fork without pause.
+		switch lasted := time.Since(link.Answered); {
+		case link.Full && r.published().chain == chain:
+			pause = min(max(2*pause, lasted, time.Second/4), time.Minute)
+		case lasted > time.Second:
 			pause = 0
+		default:
+			pause = min(2*pause+10*time.Millisecond, time.Second)
 		}
 		if err := sleep(ctx, pause); err != nil {
 			return err
@@ -156,7 +161,10 @@ func (r *recorder) record(ctx context.Context, link *follow.Link, floor int64) e
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer context.AfterFunc(ctx, link.Close)()
-	r.locked(func() { r.link, r.position, r.draft.legacy = link, link.Start, legacyOf(link.Info, &r.scripts) })
+	r.locked(func() {
+		r.link, r.position, r.draft.legacy = link, link.Start, legacyOf(link.Info, &r.scripts)
+		r.recalled = r.diary.recall(r.tip, link.Start)
+	})
 	var probing sync.WaitGroup
 	probing.Go(func() { cancel(r.probe(ctx)) })
 	err := r.readStream(ctx, link)
@@ -181,6 +189,10 @@ func (r *recorder) readStream(ctx context.Context, link *follow.Link) error {
 		if err != nil {
 			return err
 		}
+		if len(r.recalled) > 0 {
+			r.addRecalled(unit)
+			continue
+		}
 		r.draft.add(unit, r.stamp)
 		r.position = unit.End
 	}
@@ -194,7 +206,7 @@ type arrivals struct {
 }
 
 func (r arrivals) Read(p []byte) (n int, err error) {
-	if r.draft.isFull() {
+	if r.noteInDiary(r.stamp); r.draft.isFull() {
 		r.cut()
 	}
 	r.settle()
@@ -271,6 +283,7 @@ func (r *recorder) cut() {
 	for {
 		sealed, err := r.spool.addSegment(p, frames, r.opts.Recipients)
 		if err == nil {
+			r.diary.end(p.Chain)
 			r.upkeep.recent.add(sealed.part, frames)
 			r.send(sealed)
 			return

@@ -179,7 +179,7 @@ func (s *spool) witness(idle archive.Part) {
 }
 
 // recover returns, in order, what is in the spool and continues an archive. It removes
-// all else, and counts the parts among that which the archive lacks.
+// all else but diaries, and counts the parts among that which the archive lacks.
 func (s *spool) recover(stored *archive.Index, recipients compression.Recipients) (parcels []parcel, dropped int, err error) {
 	entries, err := s.fsys.ReadDir(s.dir)
 	if err != nil {
@@ -189,6 +189,9 @@ func (s *spool) recover(stored *archive.Index, recipients compression.Recipients
 	found := map[string]parcel{}
 	for _, entry := range entries {
 		name := strings.ReplaceAll(entry.Name(), "~", "/")
+		if strings.HasSuffix(name, diarySuffix) { // it is for the recorder
+			continue
+		}
 		p, sound := s.examine(name, recipients)
 		if sound {
 			found[p.name()] = p
