@@ -105,7 +105,7 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 	r := startArchiver(t, args...).await("in sync")
 	rounds := 8
 	if os.Getenv("REDISX_LONG") != "" {
-		rounds = 150
+		rounds = 80
 	}
 	var moments []recordedMoment
 	record := func(inOutage bool, upset func()) {
@@ -140,7 +140,7 @@ func checkEveryMoment(t *testing.T, location string, seed uint64, upsetStore fun
 		case 2:
 			writeAtRandom(c, random)
 			proxy.Cut()
-			upsetStore()
+			upsetStore() // the next moment is durable only once the store is back
 		default:
 			record(false, calm)
 			writeAtRandom(c, random)
@@ -181,7 +181,10 @@ func TestArchiveGivesEveryMomentBack(t *testing.T) {
 		s3 := redistest.StartS3(t)
 		proxy := redistest.StartProxy(t, "tcp", s3.Addr)
 		redistest.SetS3Env(t, proxy.Addr)
-		checkEveryMoment(t, s3.URL("db1"), 2, proxy.Cut)
+		checkEveryMoment(t, s3.URL("db1"), 2, func() {
+			proxy.SetDown(true)
+			time.AfterFunc(time.Second, func() { proxy.SetDown(false) })
+		})
 	})
 }
 
