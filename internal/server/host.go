@@ -37,6 +37,8 @@ func (s *server) Admit(session *engine.Session, command *engine.Command, args []
 	return text
 }
 
+var ping = catalogue.Named("ping")
+
 // objection asks the parts in the order in which Redis makes its checks.
 func (s *server) objection(c *clients.Client, command *engine.Command, args [][]byte, flags catalogue.Flags, inScript bool) string {
 	// The engine asks the guard itself about the commands of a script.
@@ -58,6 +60,11 @@ func (s *server) objection(c *clients.Client, command *engine.Command, args [][]
 		} else if text := s.replication.WriteObjection(); text != "" {
 			return text
 		}
+	} else if command == ping && !inScript {
+		// Sentinel and health checks learn from this that the server takes no writes.
+		if text := s.disk.Objection(false); text != "" {
+			return text
+		}
 	}
 	switch {
 	case c.OnlyListens() && flags&catalogue.WhileSubscribed == 0:
@@ -68,6 +75,8 @@ func (s *server) objection(c *clients.Client, command *engine.Command, args [][]
 		return "LOADING Redis is loading the dataset in memory"
 	case flags&catalogue.AllowBusy == 0 && s.clients.Busy():
 		return s.Engine.Scripting.BusyError()
+	case flags&catalogue.Write != 0:
+		return s.disk.Reserve(&c.Session, args)
 	}
 	return ""
 }
@@ -92,15 +101,15 @@ func (s *server) Ran(session *engine.Session, command *engine.Command, args [][]
 }
 
 func (s *server) Log(db int, args [][]byte) {
+	kept := s.Engine.Kept()
 	// Published messages go to replicas, but not to the log. The test of the length
 	// spares the most frequent writes a lookup.
 	isMessage := len(args[0]) >= len("publish") && cmp.Or(catalogue.Find(args[0]), &engine.Command{}).Is(catalogue.PubSub)
-	if log := s.disk.Log(); log != nil && !isMessage {
+	if log := s.disk.Log(); log != nil && !isMessage && !kept.Log {
 		log.Append(db, s.Engine.WithAlias(args), s.Engine.Now/1000)
 		s.clients.Wrote.Log = log.Position()
 	}
-	// A replica passes on its master's stream, and adds nothing of its own.
-	if s.replication.Streaming() && !s.Config.IsReplica() {
+	if s.replication.TakesWrites() && !kept.Replicas {
 		s.replication.Append(db, s.Engine.WithAlias(args))
 		s.clients.Wrote.Stream = s.replication.Offset()
 	}

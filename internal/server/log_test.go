@@ -162,11 +162,15 @@ func TestFullDiskGivesNoFalseOK(t *testing.T) {
 			t.Fatalf("got %v", reply)
 		}
 		expect(t, redistest.Load(t, logOf(s)), "LLEN list", strconv.Itoa(acked))
+		expect(t, c, "LLEN list", strconv.Itoa(acked))
+		expect(t, c, "PING", "MISCONF Errors writing to the AOF file")
+		limitFileSize(t, s, 50_000)
 		expect(t, c, "SAVE", "ERR")
 		c.Must("BGSAVE")
 		await(t, c, "aof_last_write_status:err", "rdb_bgsave_in_progress:0", "rdb_last_bgsave_status:err")
 		limitFileSize(t, s, unix.RLIM_INFINITY)
 		await(t, c, "aof_last_write_status:ok")
+		expect(t, c, "PING", "PONG")
 		expect(t, c, "SET a 1", "OK")
 		digest := c.Digest()
 		if got := restart(t, s, args...).Connect().Digest(); got != digest {
@@ -175,7 +179,7 @@ func TestFullDiskGivesNoFalseOK(t *testing.T) {
 	})
 }
 
-func TestOnlyTheWritesOfAPipelineAreTakenBack(t *testing.T) {
+func TestOnlyTheWritesOfAPipelineAreRefused(t *testing.T) {
 	s := serve(t, "--appendonly", "yes")
 	c := s.Connect()
 	c.Must("SET", "old", strings.Repeat("x", 50_000))
@@ -266,4 +270,27 @@ func TestTurningTheLogOnKeepsTheData(t *testing.T) {
 			digest = s.Connect().Digest()
 		}
 	})
+}
+
+func TestBaseOfCommandsStartsWithItsTime(t *testing.T) {
+	s := serve(t, "--appendonly", "yes", "--aof-layout", "single", "--aof-use-rdb-preamble", "no", "--aof-timestamp-enabled", "yes")
+	c := s.Connect()
+	c.Must("SET", "a", "1")
+	c.Must("BGREWRITEAOF")
+	awaitIdle(t, c)
+	if text, _ := os.ReadFile(logOf(s)); !strings.HasPrefix(string(text), "#TS:") {
+		t.Fatalf("the log is %q", text)
+	}
+	expect(t, redistest.Load(t, logOf(s)), "GET a", "1")
+}
+
+func TestKeysThatExpiredInTheDumpAreGoneAtTheStart(t *testing.T) {
+	s := serve(t)
+	c := s.Connect()
+	c.Must("DEBUG", "SET-ACTIVE-EXPIRE", "0")
+	c.Must("SET", "stays", "1")
+	c.Must("SET", "goes", "1", "PX", "1")
+	c.Must("DEBUG", "SLEEP", "0.002")
+	c.Must("SAVE")
+	await(t, restart(t, s).Connect(), "rdb_last_load_keys_loaded:1", "rdb_last_load_keys_expired:1")
 }

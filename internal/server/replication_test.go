@@ -147,7 +147,7 @@ func TestReplicaKeepsItsDataUntilTheSnapshotIsWhole(t *testing.T) {
 	}
 	defer listener.Close()
 	_, port, _ := net.SplitHostPort(listener.Addr().String())
-	const greeting = "+OK\r\n+OK\r\n+FULLRESYNC 0123456789012345678901234567890123456789 0\r\n"
+	const greeting = "+OK\r\n+OK\r\n+OK\r\n+FULLRESYNC 0123456789012345678901234567890123456789 0\r\n"
 	for load, snapshot := range map[string]string{
 		"disabled": "$23\r\nREDIS0010\x00\x01a\x01b\xff-bad-crc",
 		"swapdb":   "$EOF:0123456789012345678901234567890123456789\r\nREDIS0010\x00\x01a\x01b",

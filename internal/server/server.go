@@ -103,10 +103,7 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 // unsupported commands say plainly what this server lacks.
 var unsupported = engine.Handlers{
 	"asking": noCluster, "readonly": noCluster, "readwrite": noCluster,
-	"sentinel": func(call *engine.Call) { call.Error("ERR redisx does not support Sentinel") },
-	"failover": func(call *engine.Call) {
-		call.Error("ERR redisx does not support FAILOVER; use CLIENT PAUSE WRITE, WAIT and REPLICAOF")
-	},
+	"sentinel": func(call *engine.Call) { call.Error("ERR redisx does not support running as a Sentinel") },
 	"module": func(call *engine.Call) {
 		if call.ArgIs(1, "list") {
 			call.Array(0)
@@ -170,6 +167,9 @@ func (s *server) loaded(l *persistence.Load, err error) {
 	}
 	s.replication.ResumeHistory(l)
 	s.settings.Apply()
+	if !s.Config.AppendOnly {
+		s.disk.DropExpired()
+	}
 	s.Notice("Ready to accept connections")
 	s.tellSystemd("STATUS=Ready to accept connections\nREADY=1")
 	s.replication.Tend()
@@ -187,6 +187,7 @@ func (s *server) loop() {
 			s.memory.MakeRoom(false)
 		}
 		s.clients.ResumeRunnable()
+		s.replication.AdvanceFailover()
 		s.replication.RequestAcks()
 		s.disk.SaveIfFlushed()
 		s.endTurn()

@@ -16,11 +16,14 @@ import (
 // recordingHost notes what reaches beyond the data.
 type recordingHost struct {
 	noHost
-	heard []string
+	engine *Engine
+	heard  []string
 }
 
 func (h *recordingHost) Log(db int, args [][]byte) {
-	h.heard = append(h.heard, fmt.Sprintf("%d %s", db, bytes.Join(args, []byte(" "))))
+	if h.engine == nil || !h.engine.Kept().Log {
+		h.heard = append(h.heard, fmt.Sprintf("%d %s", db, bytes.Join(args, []byte(" "))))
+	}
 }
 
 func (h *recordingHost) Unblocked(s *Session) {
@@ -38,7 +41,7 @@ func newCoreRig(t *testing.T) coreRig {
 	ks, host := keyspace.New(), new(recordingHost)
 	t.Cleanup(ks.Close)
 	e := New(ks, Options{Host: host, Databases: 16})
-	e.Logging, e.Now = true, 100
+	e.Logging, e.Now, host.engine = true, 100, e
 	return coreRig{e, t, host}
 }
 

@@ -10,9 +10,17 @@ type effectQueue struct {
 	ends     []int
 	commands []effect
 	args     [][]byte
+	// kept is that of the effect which the host is being given.
+	kept KeptFrom
 }
 
-type effect struct{ db, argCount int }
+type effect struct {
+	db, argCount int
+	kept         KeptFrom
+}
+
+// KeptFrom says where an effect is not to go, after a script's redis.set_repl.
+type KeptFrom struct{ Log, Replicas bool }
 
 // effectArgs adds arguments to the last effect. It does nothing if nil.
 type effectArgs effectQueue
@@ -24,6 +32,16 @@ func (e *Engine) queue(db int) *effectArgs {
 	}
 	e.effects.commands = append(e.effects.commands, effect{db: db})
 	return (*effectArgs)(&e.effects)
+}
+
+// queue starts an effect of the command itself. Unlike an expiry that the command
+// comes across, a script can keep that from the log or the replicas.
+func (c *Call) queue() *effectArgs {
+	q, scripting := c.engine.queue(c.dbIndex), &c.engine.Scripting
+	if q != nil && scripting.Owns(c.Session) {
+		q.commands[len(q.commands)-1].kept = scripting.run.kept
+	}
+	return q
 }
 
 func (q *effectArgs) endArg(data []byte) *effectArgs {
@@ -59,13 +77,13 @@ func (q *effectArgs) number(n int64) *effectArgs {
 // must be complete before any key is looked up.
 func (c *Call) logAs(name string) *effectArgs {
 	c.logged = true
-	return c.engine.queue(c.dbIndex).word(name)
+	return c.queue().word(name)
 }
 
 // logAsSent logs the command itself now, so that logAs can add to it.
 func (c *Call) logAsSent() {
 	c.logged = true
-	c.engine.queue(c.dbIndex).arg(c.Args...)
+	c.queue().arg(c.Args...)
 }
 
 // finishLog logs a command that changed data and gave no log of its own. After
@@ -86,6 +104,29 @@ func (c *Call) finishLog() {
 
 var multiArgs, execArgs = [][]byte{[]byte("MULTI")}, [][]byte{[]byte("EXEC")}
 
+// Kept is for Host.Log, which hears of every effect, and has to leave this one out where it says.
+func (e *Engine) Kept() KeptFrom { return e.effects.kept }
+
+func (e *Engine) logKept(db int, args [][]byte, kept KeptFrom) {
+	e.effects.kept = kept
+	e.host.Log(db, args)
+	e.effects.kept = KeptFrom{}
+}
+
+// framing keeps MULTI and EXEC from a place that gets fewer than two of the effects.
+func (q *effectQueue) framing() KeptFrom {
+	logged, replicated := 0, 0
+	for _, command := range q.commands {
+		if !command.kept.Log {
+			logged++
+		}
+		if !command.kept.Replicas {
+			replicated++
+		}
+	}
+	return KeptFrom{Log: logged < 2, Replicas: replicated < 2}
+}
+
 // flushEffects hands the queue to the host, as one transaction if atomic.
 func (e *Engine) flushEffects(atomic bool) {
 	q := &e.effects
@@ -93,8 +134,9 @@ func (e *Engine) flushEffects(atomic bool) {
 		return
 	}
 	atomic = atomic && len(q.commands) > 1
+	framing := q.framing()
 	if atomic {
-		e.host.Log(NoDB, multiArgs)
+		e.logKept(NoDB, multiArgs, framing)
 	}
 	start, ends := 0, q.ends
 	for _, command := range q.commands {
@@ -103,10 +145,10 @@ func (e *Engine) flushEffects(atomic bool) {
 			q.args, start = append(q.args, q.data[start:end]), end
 		}
 		ends = ends[command.argCount:]
-		e.host.Log(command.db, q.args)
+		e.logKept(command.db, q.args, command.kept)
 	}
 	if atomic {
-		e.host.Log(NoDB, execArgs)
+		e.logKept(NoDB, execArgs, framing)
 	}
 	q.data, q.ends, q.commands = q.data[:0], q.ends[:0], q.commands[:0]
 	if cap(q.data) > 1<<20 {

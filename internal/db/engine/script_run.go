@@ -89,8 +89,8 @@ type scriptRun struct {
 	stepLimit int64
 	timeLimit time.Duration
 
-	readOnly, unlogged bool
-	wrote, killed      bool
+	readOnly, wrote, killed bool
+	kept                    KeptFrom
 }
 
 // runScript runs a script or function whose keys are counted by argument 2.
@@ -181,27 +181,11 @@ func (r *scriptRun) Call(args [][]byte, resp3 bool) ([]byte, error) {
 		e.Scripting.Calls(command, args)
 	}
 	r.wrote = r.wrote || command.Is(catalogue.Write)
-	logging := e.Logging
-	if r.unlogged && logging {
-		r.expireKeys(command, args)
-		e.Logging = false
-	}
 	e.execute(s, command, args)
-	e.Logging = logging
 	if s.Replaying {
 		return s.Reply.Buf, s.refusal
 	}
 	return s.Reply.Buf, nil
-}
-
-// expireKeys lets the log have the expiries that an unlogged command would cause.
-func (r *scriptRun) expireKeys(command *Command, args [][]byte) {
-	db := r.engine.ks.DB(r.session.DB)
-	for _, i := range command.Keys.Append(nil, args) {
-		if entry := db.Find(args[i]); entry.Exists() && !r.session.Replaying {
-			r.engine.expire(entry, false)
-		}
-	}
 }
 
 // isBlockingPop tells BLPOP and its kin from the stream reads. The releases that
@@ -256,9 +240,8 @@ func (r *scriptRun) Permits(args [][]byte) (permitted, known bool) {
 	return !e.guards(&r.session) || e.Guard.Permits(&r.session, command, args), true
 }
 
-// Propagate implements script.Host. The log and the replicas share one stream,
-// which gets what either is to get.
-func (r *scriptRun) Propagate(log, replicas bool) { r.unlogged = !log && !replicas }
+// Propagate implements script.Host.
+func (r *scriptRun) Propagate(log, replicas bool) { r.kept = KeptFrom{Log: !log, Replicas: !replicas} }
 
 // Log implements script.Host.
 func (r *scriptRun) Log(level int, message string) {

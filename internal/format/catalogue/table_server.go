@@ -67,7 +67,8 @@ var serverCommands = []Command{
 	{Name: "debug|digest debug|loadaof debug|change-repl-id", Arity: 2, Flags: Admin | NoScript | Stale},
 	{Name: "debug|digest-value debug|reload", Arity: -2, Flags: Admin | NoScript | Stale},
 	{Name: "debug|populate", Arity: -3, Flags: Admin | NoScript | Stale},
-	{Name: "debug|object debug|sleep debug|protocol debug|set-active-expire debug|set-disable-deny-scripts debug|log debug|quicklist-packed-threshold", Arity: 3, Flags: Admin | NoScript | Stale},
+	{Name: "debug|object debug|aof-flush-sleep debug|protocol debug|set-active-expire debug|set-disable-deny-scripts debug|quicklist-packed-threshold", Arity: 3, Flags: Admin | NoScript | Stale},
+	{Name: "debug|sleep debug|log", Arity: 3, Flags: admin},
 	{Name: "monitor", Arity: 1, Flags: admin},
 	{Name: "slowlog|get", Arity: -2, Flags: anyState | Admin},
 	{Name: "slowlog|len slowlog|reset", Arity: 2, Flags: anyState | Admin},
@@ -104,5 +105,5 @@ var serverCommands = []Command{
 	{Name: "ssubscribe", Arity: -2, Flags: anyState | PubSub | NoScript | WhileSubscribed, Since: redis(700), Channels: allChannels},
 	{Name: "sunsubscribe", Arity: -1, Flags: anyState | PubSub | NoScript | WhileSubscribed, Since: redis(700)},
 	{Name: "asking readonly readwrite", Arity: 1, Flags: anyState | Fast, Since: redis(300), group: ofConnection},
-	{Name: "failover", Arity: -1, Flags: anyState, Since: redis(602), group: ofAdmin | dangerous},
+	{Name: "failover", Arity: -1, Flags: Admin | NoScript | Stale, Since: redis(602)},
 }

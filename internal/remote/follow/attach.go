@@ -132,13 +132,16 @@ func isPassing(err error) bool {
 	return strings.Contains(text, "bgsave") || strings.Contains(text, "failing over") || strings.Contains(text, "pending output")
 }
 
+// AnyFormat is the capability of a replica that reads the formats and commands of every release.
+const AnyFormat = "redisx"
+
 // Introduce tells a master what kind of snapshot can be read here, and more options
 // of REPLCONF. A server that lacks an option refuses it, which does no harm.
 func Introduce(conn *link.Conn, more ...string) error {
-	// Valkey writes the format of its replica's release.
+	// Valkey writes the format of its replica's release, and redisx whichever holds its data.
 	releases := target.All()
 	_, err := conn.Exchange([][]string{
-		{"REPLCONF", "capa", "eof"},
+		{"REPLCONF", "capa", "eof", "capa", AnyFormat},
 		{"REPLCONF", "version", releases[len(releases)-1].Release() + ".0"},
 		append([]string{"REPLCONF"}, more...),
 	})

@@ -42,7 +42,7 @@ func (t *Table) unblock(c *Client) {
 // Wake lets a client go on that was blocked or suspended, and now has its reply.
 // unlogged says that the reply rests on a write that is not in the log file yet.
 func (t *Table) Wake(c *Client, unlogged bool) {
-	c.paused, c.servedUnlogged = false, c.servedUnlogged || unlogged
+	c.paused, c.unlogged = false, c.unlogged || unlogged
 	t.unblock(c)
 	t.settleOutput(c)
 	t.SendLater(c)
@@ -80,7 +80,7 @@ func (t *Table) EndDueWaits() {
 	for len(t.timed) > 0 && t.timed[0].deadline < t.UnixMillis() {
 		t.Interrupt(t.timed[0], "")
 	}
-	if t.pause.active && t.UnixMillis() >= t.pause.until {
+	if t.pause.asked && t.UnixMillis() >= t.pause.until {
 		t.endPause()
 	}
 }
@@ -95,21 +95,24 @@ func DeadlineArg(call *engine.Call, i int) (int64, bool) {
 	return call.DeadlineIn(millis)
 }
 
-// pause is the state of CLIENT PAUSE.
+// pause holds back writes, or all commands.
 type pause struct {
-	active, all bool
+	// A pause is active while CLIENT PAUSE has asked for it, or during a failover.
+	active, asked, forFailover bool
+	all                        bool
 	// until is in Unix milliseconds.
 	until int64
 }
 
-// Paused reports whether CLIENT PAUSE is in force.
+// Paused reports whether writes are held back.
 func (t *Table) Paused() bool { return t.pause.active }
 
 func (t *Table) pauseClients(call *engine.Call) {
 	if len(call.Args) > 4 || len(call.Args) == 4 && !call.ArgIs(3, "write") && !call.ArgIs(3, "all") {
 		call.Error("ERR CLIENT PAUSE mode must be WRITE or ALL")
 	} else if until, ok := DeadlineArg(call, 2); ok {
-		t.pause = pause{active: true, all: t.pause.all || !call.ArgIs(3, "write"), until: max(t.pause.until, until)}
+		p := &t.pause
+		p.active, p.asked, p.all, p.until = true, true, p.all || !call.ArgIs(3, "write"), max(p.until, until)
 		t.ModeChanged()
 		call.OK()
 	}
@@ -124,8 +127,20 @@ func (t *Table) holdBack(c *Client, args [][]byte) bool {
 	return c.paused
 }
 
+// PauseForFailover begins or ends a pause of writes that CLIENT UNPAUSE cannot end.
+func (t *Table) PauseForFailover(on bool) {
+	t.pause.forFailover = on
+	t.pauseChanged()
+}
+
 func (t *Table) endPause() {
-	t.pause = pause{}
+	t.pause = pause{forFailover: t.pause.forFailover}
+	t.pauseChanged()
+}
+
+// pauseChanged has each paused client try again.
+func (t *Table) pauseChanged() {
+	t.pause.active = t.pause.asked || t.pause.forFailover
 	t.ModeChanged()
 	for _, c := range t.all() {
 		if c.paused {

@@ -63,13 +63,9 @@ type Client struct {
 	listed, awaitsSocket  bool
 	overSoftLimitSince    time.Duration
 	repliesOff, skipReply bool
-	// unlogged has the places in Reply.Buf of the replies to writes that are not
-	// in the log file yet. servedUnlogged says that such a write has unblocked the client.
-	unlogged       []span
-	servedUnlogged bool
+	// unlogged says that an unsent reply rests on a write that is not in the log file yet.
+	unlogged bool
 }
-
-type span struct{ start, end int }
 
 // Position is a place in the log, and in the stream that goes to replicas.
 type Position struct{ Log, Stream int64 }
@@ -114,7 +110,7 @@ func (c *Client) Redirection() int64 { return shared.Either(c.Tracking, int64(c.
 
 // MayBecomeReplica reports whether nothing would get in the way of a snapshot.
 func (c *Client) MayBecomeReplica() bool {
-	return c.Master == nil && !c.Monitor && c.Subscribed() == 0 && !c.repliesOff && len(c.unlogged) == 0
+	return c.Master == nil && !c.Monitor && c.Subscribed() == 0 && !c.repliesOff && !c.unlogged
 }
 
 // Unsent returns the bytes of output that wait for the client.

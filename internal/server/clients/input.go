@@ -214,9 +214,7 @@ func (t *Table) run(c *Client, args [][]byte) {
 	// A read logs only the expiry of a key, and its reply is right without that.
 	if t.Wrote.Log != 0 && !c.LastCommand.Is(catalogue.ReadOnly) {
 		c.Written.Log = t.Wrote.Log
-		if len(c.Reply.Buf) > int(mark) {
-			c.unlogged = append(c.unlogged, span{int(mark), len(c.Reply.Buf)})
-		}
+		c.unlogged = c.unlogged || len(c.Reply.Buf) > int(mark)
 	}
 	if deadline, blocked := c.Blocked(); blocked {
 		t.Block(c, deadline, nil)

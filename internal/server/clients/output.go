@@ -5,6 +5,7 @@ package clients
 import (
 	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/fork"
@@ -95,13 +96,13 @@ func (t *Table) SendReplies() {
 	for _, c := range t.unsent {
 		c.listed = false
 		if c != t.busy && !c.Closed {
-			c.unlogged, c.servedUnlogged = c.unlogged[:0], false
+			c.unlogged = false
 			t.send(c)
 		}
 	}
 	t.unsent = emptied(t.unsent)
 	if t.busy != nil {
-		// It stays listed, because its earlier replies may yet have to be taken back.
+		// It stays listed, because its earlier replies have yet to be sent.
 		t.SendLater(t.busy)
 	}
 	t.closeDropped()
@@ -152,31 +153,11 @@ func (t *Table) Exchange(c *Client) {
 	t.readFrom(c)
 }
 
-// RetractUnlogged puts an error in place of each reply that would acknowledge a
-// write which the log has failed to take.
-func (t *Table) RetractUnlogged(text string) {
-	for _, c := range t.unsent {
-		if c.servedUnlogged || c == t.busy && len(c.unlogged) > 0 {
-			t.Drop(c)
-		}
-		if c.Closed || len(c.unlogged) == 0 {
-			continue
-		}
-		old, kept := c.Reply.Buf, 0
-		c.Reply.Buf = nil
-		for _, reply := range c.unlogged {
-			c.Reply.Buf, kept = append(c.Reply.Buf, old[kept:reply.start]...), reply.end
-			c.Reply.Error(text)
-		}
-		c.Reply.Buf, c.unlogged = append(c.Reply.Buf, old[kept:]...), c.unlogged[:0]
-	}
-}
-
-// DropUnlogged disconnects the clients that have such a reply. It takes the place
-// of RetractUnlogged in the middle of a command, when reply buffers must not move.
+// DropUnlogged disconnects the clients whose replies would acknowledge a write that
+// the log has failed to take. An error would be as false as OK, since the data has changed.
 func (t *Table) DropUnlogged() {
-	for _, c := range t.byID {
-		if len(c.unlogged) > 0 || c.servedUnlogged {
+	for _, c := range slices.Concat(t.unsent, []*Client{t.Current, t.busy}) {
+		if c != nil && c.unlogged {
 			t.Drop(c)
 		}
 	}

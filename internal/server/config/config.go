@@ -58,6 +58,7 @@ type Config struct {
 	Compression, Checksum       bool
 	SyncDumpAsWritten           bool
 	KeyDelayMicros, StallPeriod int
+	LoadDelayMicros             int
 	ChildProcesses              int
 
 	AppendOnly                          bool

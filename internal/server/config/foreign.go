@@ -23,7 +23,7 @@ var refused = map[string]struct{ harmless, lacking string }{
 // and tools ask about, with the value that comes nearest to what this server does.
 var foreignDefaults = map[string]string{
 	"active-expire-effort": "1", "activerehashing": "yes", "cluster-enabled": "no", "daemonize": "no", "dynamic-hz": "no",
-	"enable-module-command": "no", "io-threads": "1", "io-threads-do-reads": "no", "key-load-delay": "0", "list-compress-depth": "0",
+	"enable-module-command": "no", "io-threads": "1", "io-threads-do-reads": "no", "list-compress-depth": "0",
 	"maxmemory-eviction-tenacity": "10", "oom-score-adj": "no", "repl-disable-tcp-nodelay": "no", "sanitize-dump-payload": "clients",
 	"syslog-enabled": "no", "tls-session-caching": "no",
 }

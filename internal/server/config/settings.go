@@ -95,6 +95,7 @@ func (c *Config) settings() []setting {
 		{"rdbchecksum", "yes", yesNo(&c.Checksum), anyTime},
 		{"rdb-save-incremental-fsync", "yes", yesNo(&c.SyncDumpAsWritten), anyTime},
 		{"rdb-key-save-delay", "0", count(&c.KeyDelayMicros), anyTime},
+		{"key-load-delay", "0", number(&c.LoadDelayMicros, -maxInt32, maxInt32), anyTime},
 		{"child-stall-timeout", "120", count(&c.StallPeriod), anyTime},
 		{"child-processes", "0", number(&c.ChildProcesses, 0, 16), anyTime},
 

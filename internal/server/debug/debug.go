@@ -21,8 +21,9 @@ import (
 const errDisabled = `ERR DEBUG command not allowed. If the enable-debug-command option is set to "local", you can run it ` +
 	`from a local connection, otherwise you need to set this option in the configuration file, and then restart the server.`
 
-// Files loads the data anew.
+// Files is the server's part for persistence.
 type Files interface {
+	DelayFlushes(delay time.Duration)
 	ReloadLog() error
 	ReloadDump(save bool, amend func(loaded *keyspace.Keyspace) error) error
 }
@@ -47,6 +48,7 @@ func (s Server) Bind() {
 		"debug|populate":                 s.populate,
 		"debug|object":                   describeObject,
 		"debug|sleep":                    sleep,
+		"debug|aof-flush-sleep":          s.delayFlushes,
 		"debug|protocol":                 showProtocol,
 		"debug|set-active-expire":        func(call *engine.Call) { *s.ExpiryOff = call.ArgIs(2, "0"); call.OK() },
 		"debug|set-disable-deny-scripts": func(call *engine.Call) { s.Engine.Scripting.AllowNoScript = !call.ArgIs(2, "0"); call.OK() },
@@ -67,7 +69,7 @@ func (s Server) Bind() {
 	handlers["debug|help"] = engine.Usage("DIGEST | DIGEST-VALUE <key> ...", "    A hash of the data, as Redis 7.4 gives it.",
 		"RELOAD [NOSAVE] [NOFLUSH] [MERGE] | LOADAOF", "    Save and load the dump, or load the log.",
 		"POPULATE <count> [<prefix> [<size>]]", "    Add string keys, which are neither logged nor replicated.",
-		"SET-ACTIVE-EXPIRE 0|1", "OBJECT <key>", "SLEEP <seconds>", "PROTOCOL <type>", "LOG <text>", "CHANGE-REPL-ID")
+		"SET-ACTIVE-EXPIRE 0|1", "OBJECT <key>", "SLEEP <seconds>", "AOF-FLUSH-SLEEP <microseconds>", "PROTOCOL <type>", "LOG <text>", "CHANGE-REPL-ID")
 	s.Engine.Bind(handlers)
 }
 
@@ -144,6 +146,13 @@ func sleep(call *engine.Call) {
 	seconds, _ := numtext.ParseFloat(call.Args[2])
 	time.Sleep(time.Duration(seconds * float64(time.Second)))
 	call.OK()
+}
+
+func (s Server) delayFlushes(call *engine.Call) {
+	if micros, ok := call.IntArg(2); ok {
+		s.Files.DelayFlushes(time.Duration(micros) * time.Microsecond)
+		call.OK()
+	}
 }
 
 // showProtocol gives a sample of each type of reply, for testing clients.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/shared"
 	"github.com/redisx/redisx/internal/server/snapshot"
 	"github.com/redisx/redisx/internal/server/store"
@@ -61,9 +62,21 @@ func toFile(draft *store.Draft, syncAsWritten bool) snapshot.Job {
 }
 
 // StartTransfer has a child write a snapshot straight to the sockets of replicas.
-func (d *Disk) StartTransfer(output snapshot.Job, finish func(error)) {
-	_ = d.startJob(&job{kind: transferJob, finish: finish}, d.snapshotOptions(d.Replicas.HistoryFields()...), output) // finish gets the error
+// Unless release is zero, it takes the place of rdb-target.
+func (d *Disk) StartTransfer(output snapshot.Job, release target.Target, finish func(error)) {
+	options := d.snapshotOptions(d.Replicas.HistoryFields()...)
+	options.Target = cmp.Or(release, options.Target)
+	_ = d.startJob(&job{kind: transferJob, finish: finish}, options, output) // finish gets the error
 }
+
+// StopTransfer ends a transfer that no replica waits for any more.
+func (d *Disk) StopTransfer() { d.stopJob(transferJob) }
+
+// SaveIsScheduled reports whether the next save is wanted for its own sake.
+func (d *Disk) SaveIsScheduled() bool { return d.save.scheduled }
+
+// StopSave ends a background save.
+func (d *Disk) StopSave() { d.stopJob(saveJob) }
 
 func (d *Disk) startJob(j *job, options snapshot.Options, output snapshot.Job) (err error) {
 	ks := d.Engine.Keyspace()

@@ -12,6 +12,7 @@ import (
 // Report writes the section Persistence of INFO.
 func (d *Disk) Report(r *shared.Report) {
 	r.Flag("loading", d.Loading())
+	r.Flag("async_loading", d.arriving)
 	if l := d.loading; l != nil {
 		done, total := l.done.Load(), l.total.Load()
 		r.Int64("loading_start_time", l.began.Unix())
@@ -34,13 +35,15 @@ func (d *Disk) Report(r *shared.Report) {
 	r.Int64("rdb_changes_since_last_save", d.Engine.Stats.Changes-d.savedChanges)
 	r.Int64("rdb_last_save_time", d.lastSave)
 	r.Int64("rdb_saves", d.save.count)
+	r.Int64("rdb_last_load_keys_expired", d.keysExpired)
+	r.Int64("rdb_last_load_keys_loaded", d.keysLoaded)
 	d.reportJobs(r, "rdb", "bgsave", "bgsave", &d.save, d.running(saveJob, transferJob))
 
 	r.Flag("aof_enabled", d.Config.AppendOnly)
 	r.Int64("aof_rewrites", d.rewrite.count)
 	r.Int("aof_rewrites_consecutive_failures", d.rewrite.failures)
 	d.reportJobs(r, "aof", "rewrite", "bgrewrite", &d.rewrite, d.running(rewriteJob))
-	r.Text("aof_last_write_status", shared.Either(d.log == nil || d.log.Err() == nil, "ok", "err"))
+	r.Text("aof_last_write_status", shared.Either(d.log == nil || d.log.Refusal() == nil, "ok", "err"))
 	if log := d.log; log != nil {
 		size, base := log.Sizes()
 		r.Int64("aof_current_size", size)

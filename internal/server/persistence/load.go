@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/engine"
@@ -37,7 +39,10 @@ type Load struct {
 	databases int
 	renamed   map[string]string
 	// strict refuses a log in which a command fails.
-	strict      bool
+	strict bool
+	// isDump says that the data comes from the server's own dump, so that it needs no save.
+	isDump      bool
+	keyDelay    time.Duration
 	began       time.Time
 	done, total atomic.Int64
 	// scripts are those that an old master may call by their hash.
@@ -50,6 +55,7 @@ func (d *Disk) NewLoad() *Load {
 		History: map[string]string{}, engine: engine.New(keyspace.New(), engine.Options{}),
 		logger: &d.Logger, databases: d.Config.Databases, began: time.Now(),
 		renamed: d.Engine.Aliases(), strict: d.Config.OnPropagationError == "panic",
+		keyDelay: time.Duration(d.Config.LoadDelayMicros) * time.Microsecond,
 	}
 	d.Config.ApplyTo(l.engine.Keyspace(), d.UnixSeconds())
 	// Whoever wrote the log may have had a higher limit on strings.
@@ -76,7 +82,7 @@ func (l *Load) fromInput(in *mixed.Input) error {
 	origin := replay.Origin{Manifest: in.Manifest, InParts: true}
 	loader := replay.New(l.engine, replay.Options{Input: in.Path, Size: in.Size, Record: l.record, Origin: origin})
 	err := in.Walk(mixed.Visitor{
-		Dump: func(part *mixed.Part, r *rdb.Reader) error { return loader.Dump(part.Path, r) },
+		Dump: func(part *mixed.Part, r *rdb.Reader) error { return loader.DumpThrough(part.Path, r, l.feed) },
 		Log:  func(part *mixed.Part, r *aof.Reader) error { return loader.Log(part.Path, r) },
 	})
 	if loader.Commands > 0 {
@@ -92,13 +98,34 @@ func (l *Load) fromInput(in *mixed.Input) error {
 	return cmp.Or(l.checkDatabases(in.Path), err)
 }
 
+// feed applies key-load-delay.
+func (l *Load) feed(sink rdb.Sink, r *rdb.Reader) error {
+	if l.keyDelay > 0 {
+		sink = slowSink{sink, l.keyDelay}
+	}
+	return rdb.Copy(sink, r)
+}
+
+type slowSink struct {
+	rdb.Sink
+	delay time.Duration
+}
+
+func (s slowSink) EndKey() error {
+	// time.Sleep would take a millisecond at least.
+	span := unix.NsecToTimespec(int64(s.delay))
+	for errors.Is(unix.Nanosleep(&span, &span), unix.EINTR) {
+	}
+	return s.Sink.EndKey()
+}
+
 const masterSnapshot = "the master's snapshot"
 
 // FromMaster fills the load from a snapshot, and reads that to its end.
 func (l *Load) FromMaster(dump io.Reader, size int64) error {
 	r, err := rdb.NewReader(dump, rdb.ReaderOptions{})
 	if err == nil {
-		err = replay.New(l.engine, replay.Options{Input: masterSnapshot, Size: size, Record: l.record}).Dump(masterSnapshot, r)
+		err = replay.New(l.engine, replay.Options{Input: masterSnapshot, Size: size, Record: l.record}).DumpThrough(masterSnapshot, r, l.feed)
 	}
 	if err == nil {
 		_, err = io.Copy(io.Discard, dump)
@@ -166,8 +193,9 @@ func (d *Disk) replaceKeyspace(ks *keyspace.Keyspace) {
 
 // install replaces the data by what was loaded.
 func (d *Disk) install(l *Load) {
-	d.loading = nil
+	d.CancelLoad()
 	d.replaceKeyspace(l.engine.Keyspace())
+	d.keysLoaded, d.keysExpired = int64(l.engine.Keyspace().Len()), 0
 	for _, body := range l.scripts {
 		d.Engine.Scripting.Preload(body)
 	}
@@ -219,18 +247,37 @@ func (d *Disk) SwitchToDump(draft *store.Draft, l *Load) error {
 	}
 	d.abandon()
 	d.replaceKeyspace(keyspace.New())
-	d.loading = l
+	d.loading, l.isDump = l, true
 	return nil
 }
 
+// LoadBeside notes a load that leaves the present data in memory. Clients wait
+// until Adopt or CancelLoad, unless they may read that data meanwhile.
+func (d *Disk) LoadBeside(l *Load, readsGoOn bool) {
+	d.loading, d.arriving = shared.Either(readsGoOn, nil, l), readsGoOn
+}
+
+// DropExpired deletes the keys that have expired while the server was down. It
+// leaves to the usual expiry what would hold the start up.
+func (d *Disk) DropExpired() {
+	const budget = 20 * time.Millisecond
+	d.ReadClock()
+	d.Engine.Now = d.UnixMillis()
+	for began, done := time.Now(), false; !done && time.Since(began) < budget; {
+		_, _, done = d.Engine.ExpireStep()
+	}
+	left := int64(d.Engine.Keyspace().Len())
+	d.keysLoaded, d.keysExpired = left, d.keysLoaded-left
+}
+
 // CancelLoad follows a load that has failed.
-func (d *Disk) CancelLoad() { d.loading = nil }
+func (d *Disk) CancelLoad() { d.loading, d.arriving = nil, false }
 
 // Adopt replaces the data by a master's snapshot, and has the log rewritten from it.
 func (d *Disk) Adopt(l *Load) {
 	d.Engine.Stats.Changes += int64(l.engine.Keyspace().Len())
-	if d.Loading() {
-		d.savedChanges = d.Engine.Stats.Changes // the snapshot is the dump already
+	if l.isDump {
+		d.savedChanges = d.Engine.Stats.Changes
 	}
 	d.abandon()
 	d.install(l)

@@ -20,6 +20,28 @@ const logErrorPrefix = "MISCONF Errors writing to the AOF file: "
 // Log returns the log, or nil while appendonly is off.
 func (d *Disk) Log() *store.Log { return d.log }
 
+// Reserve returns the reply to a write that the log has no room for, or "". For an
+// EXEC, the write is the session's whole transaction.
+func (d *Disk) Reserve(session *engine.Session, args [][]byte) string {
+	if d.log == nil {
+		return ""
+	}
+	// A command is logged with the lengths of its arguments, and perhaps in a longer form.
+	const perArgument, perCommand = 16, 128
+	count, size, _ := session.Queued()
+	size += (count+1)*perCommand + len(args)*perArgument
+	for _, arg := range args {
+		size += len(arg)
+	}
+	if err := d.log.Reserve(size); err != nil {
+		return logErrorPrefix + err.Error()
+	}
+	return ""
+}
+
+// DelayFlushes makes each write to the log wait first, for tests.
+func (d *Disk) DelayFlushes(delay time.Duration) { d.flushDelay = delay }
+
 // FlushLog must precede all replies. One write, and under appendfsync always one
 // sync, serves every client of the turn.
 func (d *Disk) FlushLog() {
@@ -27,20 +49,21 @@ func (d *Disk) FlushLog() {
 		return
 	}
 	if d.log.Buffered() > 0 {
+		time.Sleep(d.flushDelay)
 		began := d.Started.Add(d.Uptime)
 		if err := d.log.Flush(began); err != nil {
-			d.Replies.RetractUnlogged(logErrorPrefix + err.Error())
+			d.Replies.DropUnlogged()
 		}
 		if d.Config.LatencyMillis > 0 {
 			d.stats.NoteLatency("aof-write", time.Since(began))
 		}
 	}
-	if err := d.log.Err(); err != nil && !d.logFailing {
+	if err := d.log.Refusal(); err != nil && !d.logFailing {
 		d.Warn("Writes are refused, as the log cannot take them: %v", err)
 	} else if err == nil && d.logFailing {
 		d.Warn("The log takes writes again")
 	}
-	d.logFailing = d.log.Err() != nil
+	d.logFailing = d.log.Refusal() != nil
 }
 
 // Configure follows a change of the settings, and so turns the log on or off.
@@ -109,12 +132,13 @@ func (d *Disk) rewriteIsDue() bool {
 // baseOptions describes the snapshot that starts a log.
 func (d *Disk) baseOptions() snapshot.Options {
 	options := d.snapshotOptions(shared.Either(d.Config.Layout == "single", "aof-preamble", "aof-base"), "1")
+	options.Timestamp = shared.Either(d.Config.Timestamps, d.UnixSeconds(), 0)
 	options.Commands = !d.Config.Preamble || !options.Target.IsZero() && !options.Target.Has(target.Preamble)
 	return options
 }
 
 // startRewrite forks a child that rewrites the log. The caller has flushed the
-// log, or has taken back the replies to the writes that it lacks.
+// log, or has dropped the clients whose writes it lacks.
 func (d *Disk) startRewrite() error {
 	d.rewrite.scheduled = false
 	d.rewrite.count++

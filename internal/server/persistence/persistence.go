@@ -29,11 +29,9 @@ import (
 // retryDelay follows a failed save or rewrite.
 const retryDelay = 5 * time.Second
 
-// Replies can take back the replies to writes that the log has failed to take.
+// Replies holds the replies to writes until the log has taken them.
 type Replies interface {
-	// RetractUnlogged replaces them by an error. It is for the end of a turn.
-	RetractUnlogged(text string)
-	// DropUnlogged disconnects their clients, and may be called at any time.
+	// DropUnlogged disconnects their clients if it has not, and may be called at any time.
 	DropUnlogged()
 	// ForgetLog is called when the log is closed, as the next counts from 0 again.
 	ForgetLog()
@@ -63,10 +61,15 @@ type Disk struct {
 	// chores is held for reading by all file work in the background.
 	chores  sync.RWMutex
 	loading *Load
+	// arriving says that a master's snapshot is being loaded while reads go on.
+	arriving bool
+	// keysLoaded and keysExpired count those of the last load.
+	keysLoaded, keysExpired int64
 	// log is nil while appendonly is off.
 	log *store.Log
 	// logFailing says that the operator has been told of the log's error.
 	logFailing bool
+	flushDelay time.Duration
 
 	child      *job
 	forksBegun atomic.Int64
@@ -183,8 +186,8 @@ func (d *Disk) snapshotOptions(aux ...string) snapshot.Options {
 // that the write may add data.
 func (d *Disk) Objection(adds bool) string {
 	switch {
-	case d.log != nil && d.log.Err() != nil && bars(d.log.Err(), adds):
-		return logErrorPrefix + d.log.Err().Error()
+	case d.log != nil && d.log.Refusal() != nil && bars(d.log.Refusal(), adds):
+		return logErrorPrefix + d.log.Refusal().Error()
 	case d.save.err != nil && d.Config.StopWritesOnError && len(d.Config.SavePoints) > 0 && bars(d.save.err, adds):
 		return fmt.Sprintf("MISCONF The last snapshot could not be saved: %v. Writes are refused until one is (stop-writes-on-bgsave-error).", d.save.err)
 	}

@@ -20,26 +20,39 @@ func (n *Node) StartFullSync() bool {
 	if len(waiting) == 0 {
 		return false
 	}
-	if !n.Config.Diskless || slices.ContainsFunc(waiting, func(r *replica) bool { return !r.endMark }) {
+	sharers := slices.DeleteFunc(slices.Clone(waiting), (*replica).needsOwnFormat)
+	if !waiting[0].needsOwnFormat() && (!n.Config.Diskless || slices.ContainsFunc(sharers, func(r *replica) bool { return !r.endMark })) {
 		n.forgetStreamDB()
-		for _, r := range waiting {
+		for _, r := range sharers {
 			r.awaitDump(n.Offset())
 		}
-		n.savingForSync = true
+		n.savingForSync = !n.disk.SaveIsScheduled()
 		_ = n.disk.StartSave() // DumpIsReady gets the error
 		return true
 	}
 	// No replica can join a transfer that has begun, so others get a moment to arrive.
 	first, enough := waiting[0], n.Config.DisklessMaxReplicas > 0 && len(waiting) >= n.Config.DisklessMaxReplicas
-	if !enough && n.Uptime-first.since < shared.Seconds(n.Config.DisklessDelay) {
+	if !enough && n.Config.Diskless && n.Uptime-first.since < shared.Seconds(n.Config.DisklessDelay) {
 		return false
 	}
 	// The child sends all the same greeting, and must not write into unsent output.
-	waiting = slices.DeleteFunc(waiting, func(r *replica) bool { return r.Unsent() > 0 || r.sentSync != first.sentSync })
+	waiting = slices.DeleteFunc(waiting, func(r *replica) bool {
+		return r.Unsent() > 0 || r.sentSync != first.sentSync || !r.endMark || r.release.Format() != first.release.Format()
+	})
 	if len(waiting) > 0 {
 		n.startTransfer(waiting)
 	}
 	return len(waiting) > 0
+}
+
+// stopUnneededChild follows the end of a replica. A dump is worth finishing where there are save points.
+func (n *Node) stopUnneededChild() {
+	if len(n.replicasIn(receivingSnapshot)) == 0 {
+		n.disk.StopTransfer()
+	}
+	if n.savingForSync && len(n.Config.SavePoints) == 0 && len(n.replicasIn(awaitingDump)) == 0 {
+		n.disk.StopSave()
+	}
 }
 
 // forgetStreamDB makes the stream go on with a SELECT, for a new replica. A server
@@ -155,7 +168,9 @@ func (n *Node) startTransfer(replicas []*replica) {
 		return
 	}
 	output.Head = fmt.Appendf(replicas[0].greeting(), "$EOF:%s\r\n", mark)
-	n.disk.StartTransfer(output, func(err error) {
+	release := replicas[0].release
+	n.disk.StartTransfer(output, release, func(err error) {
+		n.noteUnfit(release, err)
 		if err != nil && !errors.Is(err, snapshot.ErrStopped) {
 			n.Warn("The transfer to replicas has failed: %v", err)
 		}

@@ -5,6 +5,7 @@ package replication
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/remote/link"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/config"
@@ -22,24 +24,32 @@ import (
 	"github.com/redisx/redisx/internal/server/store"
 )
 
+// errNotNow marks a refusal of PSYNC for which the master has done no work.
+var errNotNow = errors.New("refused")
+
 // attempt is one try at reaching the master and getting in step with it. It runs
 // on a goroutine of its own, and touches the node only inside inLoop.
 type attempt struct {
-	node    *Node
-	config  config.Config
-	files   store.Store
-	dialer  clients.Dialer
-	cancel  context.CancelFunc
-	syncing atomic.Bool
-	link    *link.Conn
+	node   *Node
+	config config.Config
+	files  store.Store
+	dialer clients.Dialer
+	cancel context.CancelFunc
+	// connected, asked and syncing say that the master has taken the connection, has
+	// been sent PSYNC, and has begun a full sync.
+	connected, asked, syncing atomic.Bool
+	link                      *link.Conn
 }
 
 func (n *Node) connectToMaster() {
 	ctx, cancel := context.WithCancel(context.Background())
 	a := &attempt{node: n, config: n.Config, files: n.disk.Store(), cancel: cancel}
 	a.dialer.Timeout, a.dialer.Credentials = shared.Seconds(n.Config.ReplTimeout), shared.Either(n.Config.TLS.Replication, n.clients.Credentials, nil)
-	n.attempt = a
+	n.attempt, n.demotedBy = a, nil
 	psync := shared.Either(n.Streaming(), []string{"PSYNC", n.id, fmt.Sprint(n.Offset() + 1)}, []string{"PSYNC", "?", "-1"})
+	if n.failover != nil {
+		psync = append(psync, "FAILOVER")
+	}
 	n.InBackground(func() error { return a.run(ctx, psync) }, func(err error) {
 		cancel()
 		if n.attempt != a {
@@ -47,9 +57,20 @@ func (n *Node) connectToMaster() {
 		}
 		n.attempt = nil
 		if err != nil {
-			n.Warn("Cannot sync with the master %s port %d: %v", a.config.MasterHost, a.config.MasterPort, err)
+			n.attemptFailed(a, err)
 		}
 	})
+}
+
+func (n *Node) attemptFailed(a *attempt, err error) {
+	n.Warn("Cannot sync with the master %s port %d: %v", a.config.MasterHost, a.config.MasterPort, err)
+	switch {
+	case n.failover != nil && a.connected.Load():
+		n.abortFailover("its target has not taken over")
+	case a.asked.Load() && !errors.Is(err, errNotNow):
+		// The master may have forked for nothing. A connection that fails sooner costs it little.
+		n.Notice("The next attempt is in %v", n.backOff(&n.setbacks.failedSyncs, longestAfterFailure))
+	}
 }
 
 // inLoop runs a step on the goroutine of the loop, unless the attempt was called off.
@@ -77,6 +98,7 @@ func (a *attempt) run(ctx context.Context, psync []string) error {
 	if err != nil {
 		return err
 	}
+	a.connected.Store(true)
 	context.AfterFunc(ctx, func() { socket.Close() })
 	a.link = link.New(conn, a.dialer.Timeout)
 	reply, err := a.introduce(psync)
@@ -104,22 +126,18 @@ func (a *attempt) run(ctx context.Context, psync []string) error {
 // introduce logs in, describes this replica, and returns the reply to PSYNC.
 func (a *attempt) introduce(psync []string) (reply string, err error) {
 	tlsPort := shared.Either(a.config.TLS.Replication, a.config.TLS.Port, 0)
-	commands := [][]string{
-		{"REPLCONF", "listening-port", strconv.Itoa(cmp.Or(a.config.AnnouncePort, tlsPort, a.config.Port))},
-		{"REPLCONF", "capa", "eof", "capa", "psync2"},
-	}
+	options := []string{"capa", "psync2", "listening-port", strconv.Itoa(cmp.Or(a.config.AnnouncePort, tlsPort, a.config.Port))}
 	if a.config.AnnounceIP != "" {
-		commands = append(commands, []string{"REPLCONF", "ip-address", a.config.AnnounceIP})
+		options = append(options, "ip-address", a.config.AnnounceIP)
 	}
-	commands = append(commands, psync)
 	if err := a.link.Auth(a.config.MasterUser, a.config.MasterPassword); err != nil {
 		return "", fmt.Errorf("Unable to AUTH to MASTER: %w", err) //nolint:staticcheck // the text of Redis, which alerts look for
 	}
-	// A master that lacks an option answers with an error, which does no harm.
-	for i := 0; err == nil && i < len(commands); i++ {
-		reply, err = a.link.Call(commands[i]...)
+	if err := follow.Introduce(a.link, options...); err != nil {
+		return "", err
 	}
-	return reply, err
+	a.asked.Store(true)
+	return a.link.Call(psync...)
 }
 
 // getInStep acts on the reply to PSYNC.
@@ -130,30 +148,45 @@ func (a *attempt) getInStep(reply string, mayContinue bool) error {
 			if len(words) > 1 && isStreamID(words[1]) && words[1] != n.id {
 				n.renameStream(words[1])
 			}
+			n.endFailover()
 			return nil
 		})
 	case len(words) == 3 && words[0] == "+FULLRESYNC" && isStreamID(words[1]):
 		if offset, err := strconv.ParseInt(words[2], 10, 62); err == nil && offset >= 0 {
 			return a.fullSync(words[1], offset)
 		}
+	case strings.HasPrefix(reply, "-") && !strings.Contains(reply, "BGSAVE"):
+		return fmt.Errorf("PSYNC is %w: %.200s", errNotNow, reply[1:])
 	}
 	return fmt.Errorf("PSYNC: %.200s", strings.TrimPrefix(reply, "-"))
 }
 
 func (a *attempt) fullSync(id string, offset int64) error {
 	a.syncing.Store(true)
+	if err := a.inLoop(func(n *Node) error { n.endFailover(); return nil }); err != nil {
+		return err
+	}
 	dump, size, err := a.link.Snapshot()
 	if err != nil {
 		return err
 	}
 	defer a.link.KeepAlive()()
 	var l *persistence.Load
-	var empty bool
-	err = a.inLoop(func(n *Node) error { l, empty = n.disk.NewLoad(), n.Engine.Keyspace().Len() == 0; return nil })
+	var diskless bool
+	err = a.inLoop(func(n *Node) error {
+		mode := a.config.DisklessLoad
+		l, diskless = n.disk.NewLoad(), mode == "swapdb" || mode == "on-empty-db" && n.Engine.Keyspace().Len() == 0
+		if diskless {
+			// The old data is worth reading only if it is an earlier state of the new.
+			n.disk.LoadBeside(l, mode == "swapdb" && id == n.id)
+		}
+		n.Notice("The master's snapshot is arriving")
+		return nil
+	})
 	if err != nil {
 		return err
 	}
-	if mode := a.config.DisklessLoad; mode == "swapdb" || mode == "on-empty-db" && empty {
+	if diskless {
 		err = l.FromMaster(dump, size)
 	} else {
 		err = a.loadByDisk(l, dump)
@@ -163,13 +196,13 @@ func (a *attempt) fullSync(id string, offset int64) error {
 			n.abandonStream()
 			n.disk.Adopt(l)
 			n.stream.Start(offset)
-			n.id, n.streamDB = id, n.streamDBOf(l)
+			n.id, n.streamDB, n.setbacks.diverged = id, n.streamDBOf(l), false
 			return nil
 		})
 	}
 	if err != nil {
 		l.Discard()
-		_ = a.inLoop(func(n *Node) error { n.disk.CancelLoad(); return nil }) // REPLICAOF cannot call a load off
+		_ = a.inLoop(func(n *Node) error { n.disk.CancelLoad(); return nil }) // or setMaster has done that
 	}
 	return err
 }

@@ -19,8 +19,10 @@ func (n *Node) linkState() string {
 		return "connected"
 	case n.attempt == nil:
 		return "connect"
+	case n.attempt.syncing.Load():
+		return "sync"
 	}
-	return shared.Either(n.attempt.syncing.Load(), "sync", "connecting")
+	return shared.Either(n.attempt.connected.Load(), "handshake", "connecting")
 }
 
 // host returns where a replica can be reached.
@@ -65,7 +67,7 @@ func (n *Node) Report(r *shared.Report) {
 		r.Text("slave"+strconv.Itoa(i), fmt.Sprintf("ip=%s,port=%d,state=%s,offset=%d,lag=%d",
 			replica.host(), replica.port, stateNames[replica.state], max(replica.acked, 0), n.SecondsSince(replica.ackedAt)))
 	}
-	r.Text("master_failover_state", "no-failover")
+	r.Text("master_failover_state", n.failoverState())
 	r.Text("master_replid", n.id)
 	r.Text("master_replid2", cmp.Or(n.formerID, strings.Repeat("0", 40)))
 	r.Int64("master_repl_offset", n.Offset())
@@ -87,9 +89,12 @@ func (n *Node) reportMasterLink(r *shared.Report) {
 		r.Int("master_link_down_since_seconds", shared.Either(n.downSince > 0, n.SecondsSince(n.downSince), -1))
 	}
 	r.Flag("master_sync_in_progress", n.linkState() == "sync")
+	r.Int64("slave_read_repl_offset", n.Offset()+int64(len(cmp.Or(n.master, &masterLink{}).unapplied)))
 	r.Int64("slave_repl_offset", n.Offset())
-	r.Int("slave_priority", n.Config.Priority)
+	r.Int("slave_priority", n.priority())
 	r.Flag("slave_read_only", n.Config.ReadOnly)
+	r.Flag("replica_announced", n.Config.Announced)
+	n.reportSetbacks(r)
 }
 
 // ReportMemory adds the size of the backlog to INFO.

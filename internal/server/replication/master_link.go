@@ -57,6 +57,8 @@ func (o *loggedOffset) update(log *store.Log, streamEnd int64) int64 {
 func (n *Node) replicaOf(call *engine.Call) string {
 	host := string(call.Args[1])
 	switch port, ok := numtext.ParseInt(call.Args[2]); {
+	case n.failover != nil:
+		return "ERR REPLICAOF not allowed while failing over."
 	case call.ArgIs(1, "no") && call.ArgIs(2, "one"):
 		n.promote()
 	case !ok || port < 0 || port > math.MaxUint16:
@@ -64,28 +66,36 @@ func (n *Node) replicaOf(call *engine.Call) string {
 	case host == "" || !shared.IsPlainWord(host):
 		return "ERR Invalid master host"
 	case host == n.Config.MasterHost && int(port) == n.Config.MasterPort:
+		n.setbacks.retryAt = 0
+		n.Post(n.tendMasterLink)
 		return shared.StatusOr(call, "OK Already connected to specified master", "")
 	default:
-		if call.Nested() {
-			// The other writes of the transaction will be in no stream.
-			n.stream.Stop()
-			n.dropReplicas()
+		if call.Nested() && !n.Config.IsReplica() {
+			n.demotedBy = n.clients.Current
 		}
-		n.setMaster(host, int(port))
-		n.clients.DismissBlocked("UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)")
-		n.Notice("Now a replica of %s port %d", host, port)
-		n.Post(n.tendMasterLink)
+		n.becomeReplica(host, int(port))
 	}
 	return shared.StatusOr(call, "OK", "")
 }
 
+func (n *Node) becomeReplica(host string, port int) {
+	n.setMaster(host, port)
+	n.clients.DismissBlocked("UNBLOCKED force unblock from blocking operation, instance state changed (master -> replica?)")
+	n.Notice("Now a replica of %s port %d", host, port)
+	n.Post(n.tendMasterLink)
+}
+
 func (n *Node) promote() {
-	if n.Config.IsReplica() {
-		n.setMaster("", 0)
-		n.renameStream(shared.RandomID())
-		n.streamDB = -1
-		n.Notice("Now a master")
+	if !n.Config.IsReplica() {
+		return
 	}
+	if n.setbacks.diverged {
+		n.Warn("This server lacks writes of its former master, one of which it could not apply")
+	}
+	n.setMaster("", 0)
+	n.renameStream(shared.RandomID())
+	n.streamDB, n.setbacks = -1, setbacks{}
+	n.Notice("Now a master")
 }
 
 // setMaster leaves the present master, if there is one.
@@ -93,18 +103,19 @@ func (n *Node) setMaster(host string, port int) {
 	n.Config.MasterHost, n.Config.MasterPort = host, port
 	if n.attempt != nil {
 		n.attempt.cancel()
+		n.disk.CancelLoad() // one that lets commands run meanwhile
 	}
 	if n.master != nil {
 		n.clients.Drop(n.master.client)
 	}
-	n.attempt, n.downSince = nil, 0
+	n.attempt, n.downSince, n.setbacks = nil, 0, setbacks{diverged: n.setbacks.diverged}
 	n.ModeChanged()
 }
 
 // tendMasterLink runs at least once a second.
 func (n *Node) tendMasterLink() {
 	switch {
-	case !n.Config.IsReplica() || n.attempt != nil || n.disk.Loading():
+	case !n.Config.IsReplica() || n.attempt != nil || n.disk.Loading() || n.Uptime < n.setbacks.retryAt:
 	case n.master == nil:
 		n.connectToMaster()
 	case n.SecondsSince(n.master.client.LastActive) > n.Config.ReplTimeout:
@@ -123,6 +134,7 @@ func (n *Node) attachMaster(fd int, conn *secure.Conn, unread []byte) (err error
 		return err
 	}
 	n.master, m.session = m, engine.Session{ID: m.client.ID, DB: max(n.streamDB, 0)}
+	n.setbacks.failedSyncs = 0
 	n.ModeChanged()
 	m.sendAck()
 	n.Notice("The link to the master is up, at offset %d", n.Offset())
@@ -145,10 +157,7 @@ func (m *masterLink) Apply(input []byte) []byte {
 	for !m.client.Closed {
 		args, size, err := m.parser.Next(m.args, input, request.Limits{MaxBulk: math.MaxInt})
 		if err != nil {
-			// Only a full sync helps, as going on from this offset would fetch the same bytes.
-			m.Warn("The master's stream makes no sense: %v", err)
-			m.stream.Stop()
-			m.clients.Drop(m.client)
+			m.diverge("the stream makes no sense: " + err.Error())
 		}
 		if size == 0 {
 			break
@@ -178,19 +187,40 @@ func (m *masterLink) run(args [][]byte) {
 		m.giveUp("replica-ignore-disk-write-errors is no, and a write of the master cannot be stored: " + m.disk.Objection(true))
 	}
 	errorsBefore := m.Engine.Stats.Errors
+	_, _, queued := m.session.Queued()
 	m.clients.Begin(m.client)
 	err := m.Engine.Replay(&m.session, args)
 	m.clients.Current = nil
-	if m.Config.OnPropagationError != "ignore" && (err != nil || m.Engine.Stats.Errors != errorsBefore) {
-		m.giveUp(fmt.Sprintf("propagation-error-behavior is %s, and the master's %.64q has failed here", m.Config.OnPropagationError, args[0]))
+	if err != nil || m.Engine.Stats.Errors != errorsBefore {
+		m.judgeFailure(args, queued, err)
 	}
+}
+
+// judgeFailure follows a command that has failed on the data, or with err could not
+// run at all. queued has the flags of the transaction that it ends.
+func (m *masterLink) judgeFailure(args [][]byte, queued catalogue.Flags, err error) {
+	flags := queued
+	if command, _ := catalogue.ResolveLogged(args); command != nil {
+		flags |= command.Flags
+	}
+	cause := fmt.Sprintf("the master's %.64q has failed here", args[0])
 	if err != nil {
-		m.stats.UnknownFromMaster++
-		// There may be very many, so only the 1st, 2nd, 4th, 8th and so on are told.
-		if count := m.stats.UnknownFromMaster; count&(count-1) == 0 {
-			m.Warn("This replica differs from its master, whose %.64q it cannot run: %v (%d such commands so far)", args[0], err, count)
-		}
+		cause = fmt.Sprintf("%s: %v", cause, err)
 	}
+	if m.Config.OnPropagationError != "ignore" {
+		m.giveUp(fmt.Sprintf("propagation-error-behavior is %s, and %s", m.Config.OnPropagationError, cause))
+	}
+	m.stats.UnknownFromMaster++
+	switch {
+	case err != nil:
+	case flags&catalogue.Script != 0:
+		return // what the script has called may have failed on the master too
+	case flags&(catalogue.Write|catalogue.Framing) == 0:
+		return // it would have changed nothing
+	case flags&catalogue.Write != 0 && !m.Config.ReadOnly:
+		return // a replica that takes writes of its own is meant to differ
+	}
+	m.diverge(cause)
 }
 
 // giveUp ends the server, as its settings ask.

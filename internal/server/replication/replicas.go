@@ -11,6 +11,8 @@ import (
 
 	"github.com/redisx/redisx/internal/db/engine"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/remote/follow"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/shared"
 )
@@ -44,6 +46,10 @@ type replica struct {
 	ip                       string
 	port                     int
 	endMark, newID, dumpOnly bool
+	// release is that of a Valkey replica, which tells its version, and otherwise zero.
+	// anyFormat marks redisx, which tells one too, but is not bound by it.
+	release   target.Target
+	anyFormat bool
 	// sentSync marks one that sent SYNC and not PSYNC. It is told no offset, and confirms none.
 	sentSync bool
 
@@ -91,6 +97,9 @@ func (n *Node) replconf(call *engine.Call) string {
 			r.ip = value
 		case option == "capa":
 			r.endMark, r.newID = r.endMark || call.ArgIs(i+1, "eof"), r.newID || call.ArgIs(i+1, "psync2")
+			r.anyFormat = r.anyFormat || call.ArgIs(i+1, follow.AnyFormat)
+		case option == "version":
+			r.release, _ = target.ForRelease(target.Valkey, value)
 		case option == "rdb-only" && isNumber:
 			r.dumpOnly = number != 0
 		default:
@@ -111,18 +120,50 @@ func (r *replica) noteAck(call *engine.Call) {
 	}
 }
 
-func (n *Node) attachReplica(call *engine.Call) {
+// attachReplica takes SYNC, and PSYNC id offset [FAILOVER].
+func (n *Node) attachReplica(call *engine.Call) string {
 	r := n.currentPeer()
-	if n.Stale() || !r.MayBecomeReplica() {
-		call.Error(shared.Either(n.Stale(), "NOMASTERLINK Can't SYNC while not connected with my master", "ERR This connection cannot become a replica"))
-		return
+	r.sentSync, r.release = len(call.Args) == 1, shared.Either(r.anyFormat, target.Target{}, r.release)
+	if !r.MayBecomeReplica() {
+		return "ERR This connection cannot become a replica"
 	}
+	id, next := "?", int64(-1)
+	if !r.sentSync {
+		var ok bool
+		if next, ok = call.IntArg(2); !ok {
+			return ""
+		}
+		id = string(call.Args[1])
+	}
+	if call.ArgIs(3, "failover") {
+		if text := n.takeOver(id); text != "" {
+			return text
+		}
+	}
+	switch {
+	case n.failover != nil:
+		return "NOMASTERLINK Can't SYNC while failing over"
+	case n.Stale():
+		return "NOMASTERLINK Can't SYNC while not connected with my master"
+	case n.resume(r, id, next-1):
+		return ""
+	}
+	if text := n.formatObjection(r); text != "" {
+		return text
+	}
+	n.stats.FailedSyncs += shared.Either[int64](id == "?", 0, 1)
+	n.queueForFullSync(r)
+	return ""
+}
+
+func (n *Node) addReplica(r *replica) {
 	n.clients.Feeds.Forget(r.Client)
-	r.since, r.ackedAt, r.sentSync, r.acked, r.logged = n.Uptime, n.Uptime, len(call.Args) == 1, -1, -1
+	r.since, r.ackedAt, r.acked, r.logged = n.Uptime, n.Uptime, -1, -1
 	r.Replica, n.replicas = r, append(n.replicas, r)
-	if !r.sentSync && n.resume(r, string(call.Args[1]), call.Args[2]) {
-		return
-	}
+}
+
+func (n *Node) queueForFullSync(r *replica) {
+	n.addReplica(r)
 	n.Notice("The replica %s needs a full sync", r.Address)
 	n.stats.FullSyncs++
 	if !n.Streaming() {
@@ -133,7 +174,7 @@ func (n *Node) attachReplica(call *engine.Call) {
 	n.disk.CheckSchedule()
 	// It can share a dump that is being written for another replica.
 	for _, other := range n.replicasIn(awaitingDump) {
-		if !other.dumpOnly {
+		if !other.dumpOnly && !r.needsOwnFormat() {
 			r.held = slices.Clone(other.held)
 			r.awaitDump(other.start)
 			return
@@ -141,18 +182,21 @@ func (n *Node) attachReplica(call *engine.Call) {
 	}
 }
 
-// resume sends what a replica has missed, if the backlog has it all. next is the
-// first byte that it wants, counted from 1.
-func (n *Node) resume(r *replica, id string, next []byte) bool {
-	offset, _ := numtext.ParseInt(next)
-	offset--
+// resume sends what a replica has missed after an offset, if the backlog has it all.
+func (n *Node) resume(r *replica, id string, offset int64) bool {
 	sameData := id == n.id || n.formerID != "" && id == n.formerID && offset <= n.formerEnd
 	if !sameData || !n.stream.Has(offset) {
-		n.stats.FailedSyncs += shared.Either[int64](id == "?", 0, 1)
 		return false
 	}
+	before := r.Reply.Mark()
 	r.Reply.Status(shared.Either(r.newID, "CONTINUE "+n.id, "CONTINUE"))
+	start := len(r.Reply.Buf)
 	r.Reply.Buf = n.stream.Since(r.Reply.Buf, offset)
+	if !r.canRun(r.Reply.Buf[start:]) {
+		r.Reply.Rewind(before)
+		return false
+	}
+	n.addReplica(r)
 	r.state = online
 	n.stats.ResumedSyncs++
 	n.Notice("The replica %s goes on from offset %d", r.Address, offset)
@@ -165,6 +209,7 @@ func (n *Node) Forget(c *clients.Client) {
 		n.replicas = shared.Without(n.replicas, r)
 		r.closeDump()
 		n.Notice("The replica %s is gone", c.Address)
+		n.Post(n.stopUnneededChild)
 	}
 	delete(n.peers, c)
 }

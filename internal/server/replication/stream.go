@@ -13,6 +13,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/server/backlog"
 	"github.com/redisx/redisx/internal/server/clients"
 	"github.com/redisx/redisx/internal/server/persistence"
@@ -39,6 +40,8 @@ type Node struct {
 	formerID  string
 	formerEnd int64
 	encoded   []byte
+	// args is room for the arguments of a command that is looked at.
+	args [][]byte
 
 	// peers has every client that has sent REPLCONF or asked for data, and replicas only the latter.
 	peers    map[*clients.Client]*replica
@@ -51,22 +54,30 @@ type Node struct {
 	streamNeededAt time.Duration
 	// savingForSync says that the running save is only for replicas.
 	savingForSync bool
+	// unfit has the releases whose format could not hold the data at their last full sync.
+	unfit map[target.Target]unfitData
 
 	// attempt is the handshake with the master, and master the link once it is up.
 	attempt   *attempt
 	master    *masterLink
 	downSince time.Duration
 	ackIsDue  bool
+	setbacks  setbacks
+	// demotedBy is the client whose transaction has just made the server a replica.
+	demotedBy *clients.Client
+	// failover is nil unless FAILOVER is at work.
+	failover *failover
 }
 
 // New also binds the commands of replication, WAIT and WAITAOF.
 func New(env *shared.Env, table *clients.Table, disk *persistence.Disk, counters *stats.Stats) *Node {
-	n := &Node{Env: env, clients: table, disk: disk, stats: counters, peers: map[*clients.Client]*replica{}}
+	n := &Node{Env: env, clients: table, disk: disk, stats: counters, peers: map[*clients.Client]*replica{}, unfit: map[target.Target]unfitData{}}
+	n.args = make([][]byte, 0, 64)
 	n.StartNewHistory()
 	env.Engine.Bind(engine.Handlers{
-		"sync": n.attachReplica, "psync": n.attachReplica, "replconf": shared.Checked(n.replconf),
+		"sync": shared.Checked(n.attachReplica), "psync": shared.Checked(n.attachReplica), "replconf": shared.Checked(n.replconf),
 		"replicaof": shared.Checked(n.replicaOf), "slaveof": shared.Checked(n.replicaOf), "role": n.tellRole,
-		"wait": n.waitForReplicas, "waitaof": n.waitForLogs,
+		"wait": n.waitForReplicas, "waitaof": n.waitForLogs, "failover": shared.OKOr(n.failoverCommand),
 	})
 	return n
 }
@@ -126,6 +137,14 @@ func (n *Node) streamDBOf(l *persistence.Load) int {
 
 func isStreamID(id string) bool { return len(id) == 40 && shared.IsPlainWord(id) }
 
+// TakesWrites reports whether the running command's writes belong in the stream. A
+// replica passes on its master's stream, and adds nothing of its own. But a transaction
+// that began on a master ends in its stream, or the offset would not tell of those writes.
+func (n *Node) TakesWrites() bool {
+	c := n.demotedBy
+	return n.Streaming() && (!n.Config.IsReplica() || c != nil && c == n.clients.Current && c.LastCommand.Name == "exec")
+}
+
 // Append adds a command of this server to the stream.
 func (n *Node) Append(db int, args [][]byte) {
 	encoded := n.encoded[:0]
@@ -146,6 +165,8 @@ func (n *Node) feed(p []byte) {
 		switch {
 		case r.Closed || r.state == awaitingFork || r.dumpOnly:
 			continue
+		case !r.canRun(p):
+			n.clients.Drop(r.Client)
 		case r.state == online:
 			n.clients.SendRaw(r.Client, p)
 		default:

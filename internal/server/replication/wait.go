@@ -88,10 +88,17 @@ func (w *ackWait) Answer(to *resp.Writer) {
 
 // RequestAcks asks the replicas for their offsets, once for all clients that began to wait in this turn.
 func (n *Node) RequestAcks() {
-	if n.wantsAcks && len(n.replicas) > 0 && !n.Config.IsReplica() {
-		n.feed(aof.AppendCommand(nil, "REPLCONF", "GETACK", "*"))
+	// A failover waits for a replica to reach the end of the stream, which must then stand still.
+	if n.wantsAcks && n.failover == nil {
+		n.askForAcks()
 	}
 	n.wantsAcks = false
+}
+
+func (n *Node) askForAcks() {
+	if len(n.replicas) > 0 && !n.Config.IsReplica() {
+		n.feed(aof.AppendCommand(nil, "REPLCONF", "GETACK", "*"))
+	}
 }
 
 // EndWaits answers the clients whose writes have been confirmed.

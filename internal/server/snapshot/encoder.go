@@ -18,6 +18,8 @@ import (
 type Options struct {
 	// Commands asks for commands and not a dump.
 	Commands bool
+	// Timestamp, unless 0, is the Unix time with which commands begin.
+	Timestamp int64
 	// Target is the release to write for. The zero Target picks RDB 10, or the
 	// oldest later format that holds the data.
 	Target                    target.Target
@@ -103,6 +105,9 @@ func (e *encoder) encode(dst io.Writer, chosen *choice, inChild bool) error {
 	if e.options.Commands {
 		chosen.commands.Forked = inChild
 		e.log.Reset(dst)
+		if e.options.Timestamp != 0 {
+			e.log.Timestamp(e.options.Timestamp)
+		}
 		// With this, a log without keys still differs from an empty file.
 		e.log.Command(selectFirst...)
 		if err := chosen.commands.Keyspace(e.ks, save); err != nil {

@@ -58,6 +58,7 @@ type appendFile struct {
 	path string
 	// size is read by a rewrite that copies the file's end.
 	size atomic.Int64
+	room room
 	// draft is set while the file is not yet a part of the log on disk.
 	draft *Draft
 }
@@ -103,7 +104,7 @@ func (l *Log) Sizes() (current, base int64) {
 	return l.earlierSize + l.file.size.Load(), l.baseSize
 }
 
-// Err returns why writes cannot be promised now.
+// Err returns why the files may lack what was appended.
 func (l *Log) Err() error {
 	if l.fault != nil {
 		return l.fault
@@ -135,6 +136,9 @@ func (l *Log) Flush(now time.Time) error {
 		return nil
 	}
 	l.collect()
+	if l.file != nil {
+		l.file.room.endTurn(len(l.buffer))
+	}
 	if l.file != nil && !l.write() {
 		return l.Err()
 	}
@@ -164,6 +168,7 @@ func (l *Log) write() bool {
 		return true
 	}
 	// Half a command must not stay in front of the next try.
+	l.file.room.allocated = 0
 	if n > 0 && l.file.Truncate(l.file.size.Load()) != nil {
 		l.fail(l.writeErr)
 	}
@@ -270,6 +275,7 @@ func (l *Log) collect() {
 func (l *Log) Tick(now time.Time) {
 	const period, lateAfter = 900 * time.Millisecond, 2 * time.Second
 	l.collect()
+	l.retryReserve()
 	if l.syncing != nil && !l.syncing.late && now.Sub(l.syncing.began) > lateAfter {
 		l.syncing.late = true
 		l.DelayedSyncs++
