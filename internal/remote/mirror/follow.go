@@ -309,7 +309,10 @@ func (s *session) mark(ctx context.Context) error {
 	if err := s.checkEvictions(); err != nil {
 		return err
 	}
-	if s.isEmptied() {
+	switch emptied, err := s.isEmptied(ctx); {
+	case err != nil:
+		return err
+	case emptied:
 		return cmp.Or(s.marks.clear(), refusef("%s\nSee that nothing else writes to it", emptiedTarget))
 	}
 	s.mayHaveDeleted = 0

@@ -255,10 +255,37 @@ func TestATargetThatOthersFlushIsNotInSync(t *testing.T) {
 	opts := Options{StateDir: t.TempDir()}
 	from.do("DEBUG POPULATE 10")
 	r := startSync(t, from, to, opts)
-	r.catchUp()
+	for _, ofOthers := range []string{"SELECT 1", "DEBUG POPULATE 100", "FLUSHDB", "SELECT 0"} {
+		to.do(ofOthers)
+		from.do("INCR n")
+		r.catchUp()
+	}
 	to.do("FLUSHALL")
 	r.Stop()
 	r.failsWith(emptiedTarget)
 	startSync(t, from, to, opts).finish()
 	sameData(t, from, to)
+}
+
+func TestWritesThatAShardLosesInAFailoverAreTakenBack(t *testing.T) {
+	t.Parallel()
+	from, to := startCluster(t, redistest.Redis74, 2), startServer(t, redistest.Redis70)
+	master := ownerOfTag(from, 0)
+	replica := from.cluster.AddReplica(master)
+	from.do("SET a 1", "SET b 1", "SET {0}kept 1")
+	r := startSync(t, from, to, Options{})
+	r.catchUp()
+	// The replica misses the master's last writes.
+	master.Client.Must("WAIT", "2", "0")
+	replica.Client.Must("CONFIG", "SET", "masterauth", "wrong")
+	replica.Client.Must("CLIENT", "KILL", "TYPE", "master")
+	from.do("SET {0}lost 1", "INCR {0}kept")
+	to.await("GET {0}kept", "2")
+	master.Kill()
+	from.cluster.FailOver(replica)
+	from.do("INCR {0}after")
+	r.finish()
+	if sameData(t, from, to); to.do("GET {0}kept").Str != "1" || r.Status().FullSyncs != 3 {
+		t.Errorf("the target has %q, and %+v", to.state(), r.Status())
+	}
 }

@@ -215,7 +215,10 @@ func (s *session) resume(ctx context.Context) error {
 		const shortestKey = 7
 		s.mayHaveDeleted += max(c.doubted-c.units.Position().Offset, 0) / shortestKey
 	}
-	if !slices.ContainsFunc(s.cursors, func(c *cursor) bool { return !c.loaded }) && s.isEmptied() {
+	switch emptied, err := s.isEmptied(ctx); {
+	case err != nil:
+		return err
+	case emptied:
 		return s.startOver(emptiedTarget)
 	}
 	s.ledger.Obsolete = s.isObsolete
@@ -229,25 +232,6 @@ func (s *session) isObsolete(e ledger.Entry) bool {
 		return e.Is(ledger.Gone) || e.Deadline < s.reached.Add(-time.Minute).UnixMilli()
 	}
 	return e.Is(ledger.Gone) && !e.Is(ledger.Doomed) && len(s.marks.list) > 0 && e.Deadline < s.marks.list[0].Made.UnixMilli()
-}
-
-const emptiedTarget = "most keys of the target have been deleted"
-
-// isEmptied reports whether somebody else has flushed the target since the last mark.
-func (s *session) isEmptied() bool {
-	least := s.marks.latest().LastingKeys - s.mayHaveDeleted
-	if s.to.cluster {
-		least -= 1000 // keys that move are missed in counting
-	}
-	return 2*s.to.lastingKeys() < least && !s.state.Untracked
-}
-
-func (d *destination) lastingKeys() (total int64) {
-	for _, n := range d.nodes {
-		_, lasting := keyCounts(n.info)
-		total += lasting
-	}
-	return total
 }
 
 // openCursors waits until each shard has a stream, and has answered in this run.
