@@ -238,6 +238,7 @@ func (s *session) isObsolete(e ledger.Entry) bool {
 func (s *session) openCursors(ctx context.Context, from *mark) error {
 	for _, f := range s.source.list() {
 		now := f.attachment()
+		s.sharded = f.shard.InCluster()
 		for ; now.stream == nil || now.link == nil; now = f.attachment() {
 			// A master that is writing its snapshot may take any time.
 			if s.isOverdue() && time.Since(now.failed) < time.Second {
@@ -245,7 +246,7 @@ func (s *session) openCursors(ctx context.Context, from *mark) error {
 			} else if !slices.Contains(s.source.list(), f) {
 				return errNews
 			}
-			if err := s.awaitNews(ctx); err != nil {
+			if err := cmp.Or(s.takeCensus(ctx), s.awaitNews(ctx)); err != nil {
 				return err
 			}
 		}
@@ -253,7 +254,7 @@ func (s *session) openCursors(ctx context.Context, from *mark) error {
 		if err != nil {
 			return err
 		}
-		s.cursors, s.sharded = append(s.cursors, c), f.shard.InCluster()
+		s.cursors = append(s.cursors, c)
 	}
 	return nil
 }

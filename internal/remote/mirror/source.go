@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/remote/follow"
+	"github.com/redisx/redisx/internal/remote/link"
 )
 
 // source is the feeds of all shards.
@@ -173,8 +174,30 @@ type census struct {
 
 func (s *source) takeCensus(ctx context.Context) census {
 	c := census{asked: time.Now()}
-	c.shards, c.err = s.list()[0].shard.Siblings(ctx)
+	feeds := s.list()
+	c.shards, c.err = feeds[0].shard.Siblings(ctx)
+	c.shards = slices.DeleteFunc(c.shards, func(shard *follow.Shard) bool {
+		hasSent := func(f *feed) bool {
+			return f.attachment().link != nil && f.String() == shard.Master().Endpoint.String()
+		}
+		return !slices.ContainsFunc(feeds, hasSent) && isDeadAndEmpty(ctx, shard)
+	})
 	return c
+}
+
+// isDeadAndEmpty knows a master that has been replaced, which its cluster goes on listing for a while.
+func isDeadAndEmpty(ctx context.Context, shard *follow.Shard) bool {
+	const patience = 2 * time.Second
+	master := shard.Master()
+	if !shard.InCluster() || len(master.Slots) > 0 {
+		return false
+	}
+	conn, err := master.Endpoint.WithTimeout(patience).Connect(ctx)
+	if err == nil {
+		defer conn.Close()
+		_, err = conn.Do("PING")
+	}
+	return err != nil && !link.IsRefusal(err)
 }
 
 // regroup adds the shards that are new, and drops those that have left.
@@ -202,11 +225,11 @@ func (s *source) regroup(ctx context.Context, c census) error {
 	return nil
 }
 
-func (s *source) newStream(f *feed, link *follow.Link) (*stream, error) {
+func (s *source) newStream(f *feed, master *follow.Link) (*stream, error) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	s.lastSerial++
-	record := streamRecord{Shard: f.number, Members: f.shard.Members(), Start: link.Start, ID: link.Start.ID, Taken: link.Asked}
+	record := streamRecord{Shard: f.number, Members: f.shard.Members(), Start: master.Start, ID: master.Start.ID, Taken: master.Asked}
 	next, err := openStream(s.state.numberedPath(streamPrefix, s.lastSerial), s.lastSerial, record)
 	if err != nil {
 		return nil, err

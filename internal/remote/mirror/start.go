@@ -25,6 +25,7 @@ func (m *Mirror) start(ctx context.Context, s *source) error {
 	if err != nil {
 		return err
 	}
+	shards = slices.DeleteFunc(shards, func(shard *follow.Shard) bool { return isDeadAndEmpty(ctx, shard) })
 	to, err := connect(ctx, m.seeds)
 	if err != nil {
 		return err
