@@ -134,7 +134,7 @@ func (s *session) load(ctx context.Context, c *cursor) (libraries []string, err 
 	if !allGoOn(c.stream.loadedOn, s.to.witnesses()) {
 		c.stream.loaded = 0
 	}
-	pass := &snapshotPass{session: s, cursor: c, counted: c.stream.loaded}
+	pass := &snapshotPass{session: s, cursor: c, counted: c.stream.counted}
 
 	loaded, err := restorer.Load(ctx, c.stream.loaded, func(dst rdb.Sink) error {
 		return pass.feed(ctx, dst)
@@ -142,7 +142,7 @@ func (s *session) load(ctx context.Context, c *cursor) (libraries []string, err 
 	if loaded > c.stream.loaded {
 		s.advanced = time.Now()
 	}
-	c.stream.loaded, c.stream.loadedOn = loaded, s.to.witnesses()
+	c.stream.loaded, c.stream.loadedOn, c.stream.counted = loaded, s.to.witnesses(), pass.counted
 	switch {
 	case errors.Is(err, restore.ErrPackRefused):
 		s.packRefused = true

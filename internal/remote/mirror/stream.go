@@ -48,6 +48,8 @@ type stream struct {
 	checked  bool
 	loaded   int64
 	loadedOn []witness
+	// counted is how many of its keys are in the status.
+	counted int64
 
 	mutex  sync.Mutex
 	record streamRecord
