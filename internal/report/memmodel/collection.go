@@ -31,10 +31,15 @@ type collection struct {
 	packed, loose int64
 	// hasText says that a member is no integer, and widest is the bytes that the
 	// widest integer needs.
-	hasText  bool
-	widest   int64
-	expiring int64
-	nodes    int64
+	hasText bool
+	widest  int64
+	nodes   int64
+	// skipNodes is the size of the members as nodes of a skiplist, in 256ths of a byte.
+	skipNodes int64
+	// long counts the fields that are too long for a listpack, or whose values are.
+	long int64
+	// looseExpiring is the part of loose that has a time of its own.
+	looseExpiring int64
 }
 
 // entry returns the size of an entry in a listpack, or in an old release's ziplist.
@@ -125,23 +130,77 @@ func (m *Meter) keepBlock(e *rdb.Element) bool {
 	return true
 }
 
-// expiryMeta is what an expiring field, and a hash with any, carry in Redis 7.4.
-const expiryMeta = 16
+// field returns the size of a field and its value in a table.
+func (m *Model) field(name, value int, expires bool) int64 {
+	const largestJoined = 128
+	var expiry int64
+	switch {
+	case expires && m.fieldExpiry == linkedFields:
+		expiry = expiryMeta
+	case expires && m.fieldExpiry == listedFields:
+		expiry = timeSize
+	}
+	if !m.joinedFields {
+		if expiry > 0 {
+			expiry += 2 // flags that say what precedes the name
+		}
+		return m.alloc(expiry+sdsSize(name)) + m.sds(value)
+	}
+	// The name's header has flags for a time and for a pointer, so it needs room.
+	joined := sdsSize(name) + roomySDS(value)
+	if expiry > 0 {
+		joined = expiry + roomySDS(name) + roomySDS(value)
+	}
+	if joined <= largestJoined {
+		return m.alloc(joined)
+	}
+	return m.alloc(expiry+pointerSize+roomySDS(name)) + m.sds(value)
+}
+
+// looseMember counts a member as part of a table.
+func (m *Meter) looseMember(e *rdb.Element) {
+	c, model := &m.items, m.Model
+	var size int64
+	switch {
+	case m.key.Type == rdb.TypeHash:
+		m.saw(len(e.Value))
+		if max(len(e.Name), len(e.Value)) > maxPackedValue {
+			c.long++
+		}
+		size = model.field(len(e.Name), len(e.Value), e.ExpireAt != 0)
+	case m.key.Type == rdb.TypeSet:
+		size = model.sds(len(e.Name))
+	case model.skiplists == memberApart:
+		size = model.sds(len(e.Name))
+		c.skipNodes += model.skipNode(skipNodeSize)
+	case model.skiplists == memberInNode:
+		c.skipNodes += model.skipNode(skipNodeSize - pointerSize + sdsSize(len(e.Name)))
+	default:
+		c.skipNodes += model.skipNode(skipNodeSize - pointerSize + 1 + sdsSize(len(e.Name)))
+	}
+	c.loose += size
+	if expiry := &m.usage.FieldExpiry; e.ExpireAt != 0 {
+		expiry.Count, expiry.Last = expiry.Count+1, max(expiry.Last, e.ExpireAt)
+		c.looseExpiring += size
+		m.deadlines.add(e.ExpireAt)
+	}
+}
+
+// shareOutExpiry says how much of the key's memory goes when its fields have expired.
+func (m *Meter) shareOutExpiry() {
+	u, c := &m.usage, &m.items
+	u.FieldExpiry.Bytes = u.Bytes
+	if u.FieldExpiry.Count < u.Length {
+		value := u.Bytes - m.Model.key(len(m.key.Name), m.key.HasExpiry) - m.Model.alloc(m.Model.object(m.key))
+		u.FieldExpiry.Bytes = int64(float64(value) * float64(c.looseExpiring) / float64(max(c.loose, 1)))
+	}
+}
 
 func (m *Meter) member(e *rdb.Element) {
 	c, model, t := &m.items, m.Model, m.key.Type
 	m.usage.Length++
 	m.saw(len(e.Name))
-	if e.ExpireAt != 0 {
-		c.expiring++
-		c.loose += model.alloc(sdsSize(len(e.Name)) + expiryMeta + 2)
-	} else {
-		c.loose += model.sds(len(e.Name))
-	}
-	if t == rdb.TypeHash {
-		m.saw(len(e.Value))
-		c.loose += model.sds(len(e.Value))
-	}
+	m.looseMember(e)
 	if m.usage.Length > max(maxHashEntries, maxIntsetEntries) {
 		return
 	}
@@ -161,23 +220,28 @@ func (m *Meter) member(e *rdb.Element) {
 func (m *Meter) endMembers() {
 	c, u, t := &m.items, &m.usage, m.key.Type
 	encoding, emptySize := m.Model.sequence()
+	expiring := u.FieldExpiry.Count
 	switch u.Encoding = encoding; {
 	case c.isIntset:
 		u.Encoding = "intset"
 		m.add(c.block)
 	case c.block > 0:
 		m.add(c.block)
-	case t == rdb.TypeSet && !c.hasText && c.expiring == 0 && u.Length <= maxIntsetEntries:
+	case t == rdb.TypeSet && !c.hasText && expiring == 0 && u.Length <= maxIntsetEntries:
 		u.Encoding = "intset"
 		m.add(intset.EmptySize + c.widest*u.Length)
 	case !m.fitsPacked():
 		m.endTable()
-	case c.expiring > 0 && m.Model.memberExpiry:
+	case expiring > 0 && m.Model.fieldExpiry == linkedFields:
 		// Each field gets a third entry: a time, or a zero.
 		const timeEntry, zeroEntry = 10, 2
 		u.Encoding = "listpackex"
-		m.add(emptySize + c.packed + timeEntry*c.expiring + zeroEntry*(u.Length-c.expiring))
-		m.add(expiryMeta + 2*pointerSize)
+		m.add(emptySize + c.packed + timeEntry*expiring + zeroEntry*(u.Length-expiring))
+		if m.Model.keys == nameInObject {
+			m.add(expiryMeta + pointerSize)
+		} else {
+			m.add(expiryMeta + 2*pointerSize) // one is to the key's name
+		}
 	default:
 		m.add(emptySize + c.packed)
 	}
@@ -185,7 +249,7 @@ func (m *Meter) endMembers() {
 
 func (m *Meter) fitsPacked() bool {
 	switch u := &m.usage; {
-	case u.Largest > maxPackedValue:
+	case u.Largest > maxPackedValue, u.FieldExpiry.Count > 0 && m.Model.fieldExpiry == listedFields:
 		return false
 	case m.key.Type == rdb.TypeSet:
 		return m.Model.compact && u.Length <= maxSetEntries
@@ -198,21 +262,69 @@ func (m *Meter) fitsPacked() bool {
 
 func (m *Meter) endTable() {
 	u, model := &m.usage, m.Model
-	entries := u.Length * model.alloc(entrySize)
-	switch u.Encoding = "hashtable"; {
-	case m.key.Type == rdb.TypeZSet:
-		u.Encoding = "skiplist"
-		m.add(zsetSize)
-		m.add(skiplistSize)
-		m.add(skipNodeSize + model.skipLevels*skipLevelSize)
-		u.Bytes += u.Length * model.skipNode / 256
-	case m.key.Type == rdb.TypeSet && model.compact:
-		// All but the first member of each bucket need an entry.
-		size := float64(buckets(u.Length))
-		occupied := size * (1 - math.Pow(1-1/size, float64(u.Length)))
-		entries = int64((float64(u.Length) - occupied) * float64(model.alloc(bareEntrySize)))
+	u.Encoding = "hashtable"
+	u.Bytes += m.items.loose
+	switch m.key.Type {
+	case rdb.TypeZSet:
+		m.endSkiplist()
+	case rdb.TypeSet:
+		m.add(model.table + model.setExtra)
+		u.Bytes += model.slots(u.Length, u.Length, model.compact)
+	default:
+		m.endFields()
 	}
-	u.Bytes += model.table(u.Length) + entries + m.items.loose
+}
+
+func (m *Meter) endSkiplist() {
+	u, model := &m.usage, m.Model
+	u.Encoding = "skiplist"
+	m.add(zsetSize)
+	m.add(model.table)
+	m.add(skipNodeSize + model.skipLevels*skipLevelSize)
+	switch model.skiplists {
+	case memberApart:
+		m.add(skiplistSize)
+	case memberInNode:
+		m.add(skiplistSize + pointerSize)
+	case memberInNodeAfterByte:
+	}
+	u.Bytes += m.items.skipNodes/256 + model.slots(u.Length, u.Length, model.skiplists != memberApart)
+}
+
+func (m *Meter) endFields() {
+	u, model := &m.usage, m.Model
+	n, expiring := u.Length, u.FieldExpiry.Count
+	head, madeFor := model.table+model.hashExtra, n
+	switch {
+	case expiring > 0 && model.fieldExpiry == linkedFields:
+		head = model.table + expiryMeta + 2*pointerSize
+		u.Bytes += model.expiryIndex(expiring, &m.deadlines)
+		if n > maxHashEntries {
+			madeFor = 0
+		}
+	case expiring > 0 && model.fieldExpiry == listedFields:
+		const listed = 16 // in the database's table of such hashes
+		u.Bytes += listed + model.expiryIndex(expiring, &m.deadlines)
+	case n <= maxHashEntries:
+		m.add(head)
+		u.Bytes += model.convertedSlots(n, m.items.long)
+		return
+	}
+	m.add(head)
+	u.Bytes += model.slots(madeFor, n, model.joinedFields)
+}
+
+// convertedSlots is slots for a hash that is loaded as a listpack up to the first of
+// its long fields. The table is then made for the fields before that one, or for those
+// after it. Their order differs from dump to dump, so this is the mean over some places.
+func (m *Model) convertedSlots(n, long int64) (sum int64) {
+	const places = 4
+	for i := range places {
+		later := math.Pow((float64(i)+0.5)/places, 1/float64(long))
+		before := int64(float64(n-long+1) * (1 - later))
+		sum += m.slots(max(before, n-before-1), n, m.joinedFields)
+	}
+	return sum / places
 }
 
 func (m *Meter) listElement(e *rdb.Element) {
@@ -253,5 +365,5 @@ func (m *Meter) endList() {
 	}
 	m.usage.Encoding = "quicklist"
 	m.closeListNode()
-	m.add(listSize)
+	m.add(m.Model.list)
 }

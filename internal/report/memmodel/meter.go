@@ -17,7 +17,8 @@ type Usage struct {
 	Length int64
 	// Largest is the length of the longest name or value in the key. It is set
 	// only if the Meter is asked to find it.
-	Largest int64
+	Largest     int64
+	FieldExpiry FieldExpiry
 	// Decoded is a module's value, if the Meter is asked to decode those and can.
 	Decoded DecodedValue
 }
@@ -39,11 +40,13 @@ type Meter struct {
 	// Report takes each key when it ends. Its arguments are valid only during the call.
 	Report func(*rdb.Key, *Usage) error
 
-	key      *rdb.Key
-	usage    Usage
-	items    collection
-	stream   stream
-	expander rdb.Expander
+	key       *rdb.Key
+	usage     Usage
+	items     collection
+	stream    stream
+	array     array
+	expander  rdb.Expander
+	deadlines deadlines
 }
 
 // Record implements rdb.Sink.
@@ -51,11 +54,16 @@ func (m *Meter) Record(*rdb.Record) error { return nil }
 
 // BeginKey implements rdb.Sink.
 func (m *Meter) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	if m.usage.FieldExpiry.Count > 0 {
+		m.deadlines = deadlines{}
+	}
 	m.key, m.usage = key, Usage{Bytes: m.Model.key(len(key.Name), key.HasExpiry)}
 	switch key.Type {
 	case rdb.TypeString:
 	case rdb.TypeStream:
 		m.stream = stream{}
+	case rdb.TypeArray:
+		m.array = array{}
 	default:
 		m.items = collection{}
 	}
@@ -77,6 +85,8 @@ func (m *Meter) Element(e *rdb.Element) error {
 		}
 	case rdb.TypeStream:
 		return m.streamElement(e)
+	case rdb.TypeArray:
+		m.arrayItem(e)
 	default:
 		m.unmodelled(e)
 	}
@@ -94,10 +104,15 @@ func (m *Meter) EndKey() error {
 		m.endMembers()
 	case rdb.TypeStream:
 		m.usage.Encoding = "stream"
+	case rdb.TypeArray:
+		m.endArray()
 	default:
 		m.usage.Encoding = m.key.Type.String()
 	}
-	m.add(objectSize)
+	m.add(m.Model.object(m.key))
+	if m.usage.FieldExpiry.Count > 0 {
+		m.shareOutExpiry()
+	}
 	return m.Report(m.key, &m.usage)
 }
 
@@ -107,24 +122,30 @@ func (m *Meter) add(size int64) { m.usage.Bytes += m.Model.alloc(size) }
 func (m *Meter) saw(length int) { m.usage.Largest = max(m.usage.Largest, int64(length)) }
 
 func (m *Meter) string(value []byte) {
-	const sharedIntegers, longestEmbedded, embeddedHeader = 10000, 44, 3
-	u := &m.usage
+	const sharedIntegers = 10000
+	u, key := &m.usage, m.key
 	u.Length, u.Largest = int64(len(value)), int64(len(value))
-	switch n, isInt := numtext.ParseInt(value); {
-	case isInt:
+	if n, isInt := numtext.ParseInt(value); isInt {
 		u.Encoding = "int"
-		if n < 0 || n >= sharedIntegers || m.key.HasIdle || m.key.HasFreq {
-			m.add(objectSize) // a server that tracks access shares no objects
+		// No object is shared that holds a name or records access.
+		if n < 0 || n >= sharedIntegers || key.HasIdle || key.HasFreq || m.Model.keys == nameInObject {
+			m.add(m.Model.object(key))
 		}
-	case len(value) <= longestEmbedded:
-		u.Encoding = "embstr"
-		m.add(objectSize + embeddedHeader + u.Length + 1)
-	default:
-		u.Encoding = "raw"
-		m.add(objectSize)
-		m.add(sdsSize(len(value)))
+		return
 	}
+	if size, fits := m.Model.embedded(key, len(value)); fits {
+		u.Encoding = "embstr"
+		m.add(size)
+		return
+	}
+	u.Encoding = "raw"
+	m.add(m.Model.object(key))
+	m.add(sdsSize(len(value)))
 }
+
+// Covers reports whether the layout of a type is known. Other values count as the
+// bytes that they hold.
+func Covers(t rdb.Type) bool { return t <= rdb.TypeStream || t == rdb.TypeArray }
 
 // unmodelled sizes a value by the bytes that it holds, as its layout is not known.
 func (m *Meter) unmodelled(e *rdb.Element) {
@@ -135,7 +156,7 @@ func (m *Meter) unmodelled(e *rdb.Element) {
 	case rdb.ElementItem:
 		m.usage.Length++
 	case rdb.ElementPath:
-		m.usage.Bytes += m.Model.sds(len(e.Name)) + m.Model.table(int64(e.Count))
+		m.usage.Bytes += m.Model.sds(len(e.Name)) + m.Model.alloc(m.Model.table) + pointerSize*powerOfTwo(int64(max(e.Count, 4)))
 		return
 	default:
 		return

@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"math/bits"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/rdb"
 )
 
 // Allocator is the malloc that a server was built with.
@@ -25,6 +25,8 @@ const (
 	BundledJemalloc
 	// Libc is the GNU C library's.
 	Libc
+	// Usual is Jemalloc before Redis 8 and Valkey 8.1, and BundledJemalloc from then on.
+	Usual
 )
 
 var allocatorNames = []string{"jemalloc", "jemalloc-bundled", "libc"}
@@ -40,72 +42,58 @@ func ParseAllocator(name string) (Allocator, error) {
 	return Allocator(at), nil
 }
 
-// layout is what differs between releases.
-type layout struct {
-	server  string
-	release float64
-	// idle is the used_memory of a server with no data.
-	idle int64
-
-	dict, listNode, stream, skipLevels int64
-	// ziplists says that the release uses ziplists where later ones use listpacks.
-	ziplists bool
-	// compact is for what Redis 7.2 brought: lists and sets in one listpack, and
-	// set members that need no entry while they are alone in a bucket.
-	compact bool
-	// memberExpiry says that fields can expire, and have another header.
-	memberExpiry bool
-	// embeddedKeys says that a key's name is stored in its entry.
-	embeddedKeys bool
-}
-
-var layouts = []layout{
-	{server: target.Redis, release: 5.0, idle: 860_000, dict: 96, listNode: 32, stream: 40, skipLevels: 64, ziplists: true},
-	{server: target.Redis, release: 6.0, idle: 880_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
-	{server: target.Redis, release: 6.2, idle: 880_000, dict: 96, listNode: 32, stream: 40, skipLevels: 32, ziplists: true},
-	{server: target.Redis, release: 7.0, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32},
-	{server: target.Redis, release: 7.2, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
-	{server: target.Redis, release: 7.4, idle: 960_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, memberExpiry: true},
-	{server: target.Valkey, release: 7.2, idle: 940_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true},
-	{server: target.Valkey, release: 8.0, idle: 970_000, dict: 56, listNode: 40, stream: 80, skipLevels: 32, compact: true, embeddedKeys: true},
-}
-
-// defaultLayout is for data that does not say which server it is from.
-const defaultLayout = 3
-
 // Model is one release of a server, built with one allocator.
 type Model struct {
 	layout
-	allocator Allocator
 	// Exact is false if the model stands in for a release that has none.
 	Exact bool
-	// skipNode is the mean size of a skiplist node, in 256ths of a byte.
-	skipNode int64
+	// skipNodes has skipNode's results for small nodes.
+	skipNodes [256]int64
 }
 
 // NewModel returns the model nearest to a release, which may be the zero Target.
 func NewModel(t target.Target, allocator Allocator) *Model {
-	m := &Model{layout: layouts[defaultLayout], allocator: allocator, Exact: true}
+	m := &Model{layout: layouts[defaultLayout], Exact: true}
 	if !t.IsZero() {
-		// 8.10 parses as 8.1. That does no harm, as both are newer than every layout.
-		release, _ := strconv.ParseFloat(t.Release(), 64)
-		m.layout = layouts[slices.IndexFunc(layouts, func(l layout) bool { return l.server == t.Server() })]
-		for _, l := range layouts {
-			if l.server == t.Server() && l.release <= release {
-				m.layout = l
-			}
-		}
-		m.Exact = m.release == release
+		m.layout = nearestLayout(t)
+		m.Exact = m.release == t.Release()
 	}
-	// Three nodes in four have one level, three in sixteen two, and so on.
-	for levels, share := int64(1), 0.75; levels <= 8; levels, share = levels+1, share/4 {
-		m.skipNode += int64(256 * share * float64(m.alloc(skipNodeSize+levels*skipLevelSize)))
+	if allocator != Usual && allocator != m.allocator {
+		if m.allocator == BundledJemalloc {
+			m.errorPercent = 0 // those releases were measured with no other
+		}
+		m.allocator = allocator
+	}
+	for size := range m.skipNodes {
+		m.skipNodes[size] = m.skipNode(int64(size))
 	}
 	return m
 }
 
+// skipNode returns the mean size of a skiplist node that has size bytes besides its
+// levels, in 256ths of a byte.
+func (m *Model) skipNode(size int64) (mean int64) {
+	if size < int64(len(m.skipNodes)) && m.skipNodes[size] != 0 {
+		return m.skipNodes[size]
+	}
+	// Three nodes in four have one level, three in sixteen two, and so on.
+	for levels, share := int64(1), 0.75; levels <= 8; levels, share = levels+1, share/4 {
+		mean += int64(256 * share * float64(m.alloc(size+levels*skipLevelSize)))
+	}
+	return mean
+}
+
 // String names the release, as --target spells it.
-func (m *Model) String() string { return fmt.Sprintf("%s-%.1f", m.server, m.release) }
+func (m *Model) String() string { return m.server + "-" + m.release }
+
+// ErrorPercent bounds the error that was measured against the server's used_memory.
+// It is 0 for a release that was not measured.
+func (m *Model) ErrorPercent() float64 {
+	if !m.Exact {
+		return 0
+	}
+	return m.errorPercent
+}
 
 // Allocator returns the model's allocator.
 func (m *Model) Allocator() Allocator { return m.allocator }
@@ -113,22 +101,11 @@ func (m *Model) Allocator() Allocator { return m.allocator }
 // Idle returns the memory of a server with no data.
 func (m *Model) Idle() int64 { return m.idle }
 
-// SpareSlots returns the size of the empty slots in a database's table of n
-// keys, or of n expiry times. A key's own slot counts towards the key.
-func (m *Model) SpareSlots(n int64) int64 {
-	if n == 0 {
-		return 0
-	}
-	return m.alloc(pointerSize*buckets(n)) - pointerSize*n
-}
-
 // The sizes of the structures that all modelled releases share.
 const (
 	pointerSize   = 8
+	timeSize      = 8
 	objectSize    = 16
-	entrySize     = 24
-	bareEntrySize = 16 // with no value
-	listSize      = 40
 	zsetSize      = 16
 	skiplistSize  = 32
 	skipNodeSize  = 24
@@ -167,19 +144,54 @@ func sdsSize(length int) int64 {
 
 func (m *Model) sds(length int) int64 { return m.alloc(sdsSize(length)) }
 
-func buckets(n int64) int64 { return 1 << bits.Len64(uint64(max(n, 4)-1)) }
+// roomySDS is sdsSize for a string that cannot have the one-byte header.
+func roomySDS(length int) int64 { return max(sdsSize(length), int64(3+length+1)) }
 
-// table returns the size of a hash table for n items, without their entries.
-func (m *Model) table(n int64) int64 { return m.alloc(m.dict) + m.alloc(pointerSize*buckets(n)) }
-
-// key returns what a key takes apart from its value.
+// key returns what a key takes apart from its object and its value.
 func (m *Model) key(length int, expires bool) int64 {
-	size := pointerSize + m.alloc(entrySize) + m.sds(length)
-	if m.embeddedKeys {
-		size = pointerSize + m.alloc(bareEntrySize+1+sdsSize(length))
+	size, expiry := m.keySlot(), m.keySlot()+m.alloc(entrySize)
+	switch m.keys {
+	case nameApart:
+		size += m.alloc(entrySize) + m.sds(length)
+	case nameInEntry:
+		size += m.alloc(bareEntrySize + 1 + sdsSize(length))
+	case nameInObject:
+		expiry = m.keySlot()
 	}
 	if expires {
-		size += pointerSize + m.alloc(entrySize)
+		size += expiry
 	}
 	return size
+}
+
+// object returns the bytes of a key's object, without a value.
+func (m *Model) object(key *rdb.Key) int64 {
+	// A long name comes with room for a time, so that EXPIRE need not copy it.
+	const longName = 128
+	if m.keys != nameInObject {
+		return objectSize
+	}
+	size := objectSize + 1 + sdsSize(len(key.Name))
+	if key.HasExpiry || len(key.Name) >= longName {
+		size += timeSize
+	}
+	return size
+}
+
+// embedded returns the bytes of an object with a string inside, and whether the server
+// stores it so.
+func (m *Model) embedded(key *rdb.Key, length int) (size int64, fits bool) {
+	const longestValue, cacheLine = 44, 64
+	size = m.object(key) + roomySDS(length)
+	if m.strings == embedWithinTwoLines {
+		return size - pointerSize, size-pointerSize <= 2*cacheLine
+	}
+	judged := size
+	if m.server == target.Redis && len(key.Name) >= 1<<5 {
+		judged -= 2 // Redis reckons with the shortest header for any name
+	}
+	if m.strings == embedWithinLineButTime && key.HasExpiry {
+		judged -= timeSize
+	}
+	return size, length <= longestValue && (m.strings == embedShortValue || judged <= cacheLine)
 }

@@ -1,25 +1,23 @@
 package memmodel
 
 import (
-	"math/bits"
-
 	"github.com/redisx/redisx/internal/encoding/listpack"
 	"github.com/redisx/redisx/rdb"
 )
 
 const (
-	treeSize     = 24
-	groupSize    = 40
 	consumerSize = 32
-	pendingSize  = 24
 
 	maxNodeBytes   = 4096
 	maxNodeEntries = 100
 )
 
 type stream struct {
-	// The latest id in the tree of nodes, and in the current tree of pending entries.
-	lastNode, lastPending rdb.StreamID
+	// pending is the tree of the current group or consumer.
+	nodes, groups, consumers, pending, index radixTree
+	// indexed spans the pending ids of all groups so far, and indexedBefore those of
+	// the groups before the current one.
+	indexed, indexedBefore idSpan
 	// looking is set while the entries of a node that is already counted are read.
 	looking bool
 
@@ -28,12 +26,15 @@ type stream struct {
 	fields, names  int
 }
 
+// idSpan is empty while it ends at the zero id, which no entry has.
+type idSpan struct{ first, last rdb.StreamID }
+
 func (m *Meter) streamElement(e *rdb.Element) (err error) {
 	s := &m.stream
 	switch e.Kind {
 	case rdb.ElementStreamNode:
 		m.add(int64(len(e.Value)))
-		m.addID(&s.lastNode, e.ID)
+		m.addID(&s.nodes, e.ID)
 		if m.FindLargest {
 			s.looking = true
 			err = m.expander.Expand(m, rdb.TypeStream, e)
@@ -50,24 +51,29 @@ func (m *Meter) streamElement(e *rdb.Element) (err error) {
 		m.closeStreamNode()
 		m.usage.Length = int64(min(e.Stream.Length, 1<<62))
 		m.add(m.Model.stream)
-		if m.addTree(); e.Stream.Groups > 0 {
-			m.addTree()
+		m.addTree(&s.nodes)
+		if e.Stream.Groups > 0 {
+			m.addTree(&s.groups)
 		}
 	case rdb.ElementGroup:
-		m.add(groupSize)
-		m.addTree()
-		m.addTree()
-		m.addBranch(len(e.Name))
+		s.indexedBefore = s.indexed
+		m.add(m.Model.group)
+		m.addTree(&s.pending)
+		m.addTree(&s.consumers)
+		m.addBranch(&s.groups, e.Name)
 	case rdb.ElementConsumer:
 		m.add(consumerSize)
 		m.add(sdsSize(len(e.Name)))
-		m.addTree()
-		m.addBranch(len(e.Name))
+		m.addTree(&s.pending)
+		m.addBranch(&s.consumers, e.Name)
 	case rdb.ElementPending:
-		m.add(pendingSize)
-		m.addID(&s.lastPending, e.ID)
+		m.add(m.Model.pendingEntry)
+		m.addID(&s.pending, e.ID)
+		if m.Model.pendingIndex {
+			m.indexPending(e.ID)
+		}
 	case rdb.ElementOwnedID:
-		m.addID(&s.lastPending, e.ID)
+		m.addID(&s.pending, e.ID)
 	case rdb.ElementProducer, rdb.ElementIdempotentID:
 		m.add(entrySize + sdsSize(len(e.Name)))
 	default:
@@ -75,31 +81,27 @@ func (m *Meter) streamElement(e *rdb.Element) (err error) {
 	return err
 }
 
-// addTree counts an empty radix tree.
-func (m *Meter) addTree() {
-	m.add(treeSize)
-	m.add(pointerSize)
-	m.stream.lastPending = rdb.StreamID{}
-}
-
-// addID counts an id in a radix tree, where it branches off from the one before.
-func (m *Meter) addID(last *rdb.StreamID, id rdb.StreamID) {
-	differing := (bits.Len64(last.Seq^id.Seq) + 7) / 8
-	if last.Ms != id.Ms {
-		differing = 8 + (bits.Len64(last.Ms^id.Ms)+7)/8
+// indexPending counts a group's place in the list of those that have an id pending.
+// An id within the span of earlier groups is taken to have its list already.
+func (m *Meter) indexPending(id rdb.StreamID) {
+	const listSize, linkSize = 48, 24
+	s := &m.stream
+	m.add(linkSize)
+	if id.Compare(s.indexedBefore.first) >= 0 && id.Compare(s.indexedBefore.last) <= 0 {
+		return
 	}
-	*last = id
-	m.addBranch(differing - 1)
-}
-
-// addBranch counts a link in a parent, a node for the bytes that follow it, and a leaf.
-func (m *Meter) addBranch(length int) {
-	const header, link = 4, 11
-	m.usage.Bytes += link
-	if length > 0 {
-		m.add(int64(header+length+7)&^7 + pointerSize)
+	if s.indexed == (idSpan{}) {
+		m.addTree(&s.index)
+		s.indexed.first = id
 	}
-	m.add(2 * pointerSize)
+	m.add(listSize)
+	m.addID(&s.index, id)
+	if id.Compare(s.indexed.first) < 0 {
+		s.indexed.first = id
+	}
+	if id.Compare(s.indexed.last) > 0 {
+		s.indexed.last = id
+	}
 }
 
 func (m *Meter) streamEntry(e *rdb.Element) {
@@ -116,7 +118,7 @@ func (m *Meter) streamEntry(e *rdb.Element) {
 	}
 	if s.entries == 0 {
 		s.bytes, s.fields, s.names = int64(nodeOverhead+sizes[0]), len(e.Fields), sizes[0]
-		m.addID(&s.lastNode, e.ID)
+		m.addID(&s.nodes, e.ID)
 	}
 	if len(e.Fields) != s.fields || sizes[0] != s.names {
 		s.bytes += int64(2 + sizes[0])

@@ -57,11 +57,15 @@ func (e *examination) memoryNeeded() (int64, error) {
 	if header := run.Data[0].Header(); release.IsZero() && header.Format.Version != 0 {
 		release = target.Of(header)
 	}
-	model := memmodel.NewModel(release, memmodel.Jemalloc)
+	model := memmodel.NewModel(release, memmodel.Usual)
 	needed := model.Idle()
-	err = run.Feed(run.Data[0], &memmodel.Meter{Model: model, Report: func(_ *rdb.Key, usage *memmodel.Usage) error {
-		needed += usage.Bytes
+	var keys, expiring int64
+	err = run.Feed(run.Data[0], &memmodel.Meter{Model: model, Report: func(key *rdb.Key, usage *memmodel.Usage) error {
+		needed, keys = needed+usage.Bytes, keys+1
+		if key.HasExpiry {
+			expiring++
+		}
 		return nil
 	}})
-	return needed, err
+	return needed + model.SpareSlots(keys) + model.SpareSlots(expiring), err
 }
