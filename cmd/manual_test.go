@@ -21,7 +21,7 @@ func TestManualExamples(t *testing.T) {
 		t.Fatalf("the manual has no pages: %v", err)
 	}
 	ran := 0
-	for _, page := range append(pages, "../README.md") {
+	for _, page := range append(pages, "../README.md", "../docs/memory.md") {
 		text, err := os.ReadFile(page)
 		if err != nil {
 			t.Fatal(err)

@@ -40,6 +40,8 @@ func (b *bench) toolContests() []contest {
 	aofCheck := row("`aof-check churn.aof`", checkAOF, 10, "churn.aof", "aof-check", "IN")
 	diff := row("`diff shop.rdb later.rdb`", own(check), 3, "shop.rdb", "diff", "IN", "IN")
 	diff.inputs = append(diff.inputs, "later.rdb")
+	growth := row("`memory later.rdb --baseline shop.rdb`", own(check), 0, "later.rdb", "memory", "IN", "--baseline", "IN")
+	growth.inputs = append(growth.inputs, "shop.rdb")
 	tail := row("`rewrite tail.aof`", dd, 2, "tail.aof", rewrite...)
 	limit := fmt.Sprintf("%dmb", max(scaled(shopMegabytes/5, b.scale), 64))
 	unlimited := row("`rewrite live.aof`", yardstick{}, 0, "live.aof", rewrite...)
@@ -55,6 +57,7 @@ func (b *bench) toolContests() []contest {
 		row("`rewrite churn.aof`", rewriteAOF, 5, "churn.aof", rewrite...),
 		row("`digest shop.rdb`", debugDigest, 7, "shop.rdb", "digest", "IN"),
 		row("`memory shop.rdb`", checkRDB, 3, "shop.rdb", "memory", "IN"),
+		growth,
 		row("`export shop.rdb`", checkRDB, 2, "shop.rdb", "export", "IN", "--format", "jsonl"),
 		diff,
 		row("`convert shop.rdb`", own(check), 2, "shop.rdb", "convert", "IN", "-o", "out"),

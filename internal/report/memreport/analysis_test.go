@@ -2,6 +2,7 @@ package memreport
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/format/jsonl"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/report/memmodel"
@@ -34,7 +36,17 @@ func analyze(t *testing.T, top int, shards ...string) *Report {
 			t.Fatal(err)
 		}
 	}
-	return a.Report()
+	return finish(t, a)
+}
+
+func finish(t *testing.T, a *Analysis) *Report {
+	t.Helper()
+	defer a.Close()
+	r, err := a.Report()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
 }
 
 func counts(groups []Group) (text string) {
@@ -119,5 +131,52 @@ func TestAKeyAllocatesNothing(t *testing.T) {
 		}
 	}); allocs != 0 {
 		t.Errorf("%v allocations for 1000 keys", allocs)
+	}
+}
+
+func TestFieldExpiryCountsAsExpiry(t *testing.T) {
+	a := New(Options{Top: 10, Separators: prefixtree.DefaultSeparators})
+	sink := a.Sink(source(""))
+	for name, times := range map[string][]int64{"all": {5_010_000, 5_100_000}, "half": {5_010_000, 0}, "none": {0, 0}} {
+		_, err := sink.BeginKey(&rdb.Key{Name: []byte(name), Type: rdb.TypeHash})
+		for i, at := range times {
+			err = errors.Join(err, sink.Element(&rdb.Element{Kind: rdb.ElementItem, Name: []byte{byte(i)}, Value: make([]byte, 10_000), ExpireAt: at}))
+		}
+		if err = errors.Join(err, sink.EndKey()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	r := finish(t, a)
+	if got := counts(r.Expiry); got != "within a minute=0;within an hour=1;never=2;" {
+		t.Errorf("the times are %s", got)
+	}
+	if sum := r.Expiry[0].Bytes + r.Expiry[1].Bytes + r.Expiry[2].Bytes; sum != r.KeyBytes {
+		t.Errorf("they add up to %d of %d bytes", sum, r.KeyBytes)
+	}
+	for _, p := range r.Prefixes.Children {
+		want := map[string]int64{"all": 0, "half": 50, "none": 100}[string(p.Prefix)]
+		if got := 100 * p.PersistentBytes / p.Bytes; got != want {
+			t.Errorf("%d%% of %s never expires, want %d%%", got, p.Prefix, want)
+		}
+	}
+}
+
+func TestSlotsAreShownForClustersOnly(t *testing.T) {
+	var whole, node string
+	for n := range 400 {
+		line := fmt.Sprintf(`{"key":"k%d","type":"string","value":"1"}`+"\n", n)
+		if whole += line; slot.Of(fmt.Appendf(nil, "k%d", n)) < slot.Count/3 {
+			node += line
+		}
+	}
+	const hint, few = `{"type":"aux","name":"slot-info","value":"1,1,0"}` + "\n", `{"key":"k","type":"string","value":"1"}`
+	for i, c := range []struct {
+		shards []string
+		want   bool
+	}{{[]string{whole}, false}, {[]string{few}, false}, {[]string{node}, true}, {[]string{hint + few}, true}, {[]string{few, few}, true}} {
+		r, text := analyze(t, 10, c.shards...), new(strings.Builder)
+		if err := r.WriteText(text, 10); err != nil || r.Cluster != c.want || strings.Contains(text.String(), "SLOT") != c.want || r.SlotsUsed == 0 {
+			t.Errorf("case %d: cluster is %v, with %d slots (%v)", i, r.Cluster, r.SlotsUsed, err)
+		}
 	}
 }

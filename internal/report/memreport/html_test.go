@@ -62,6 +62,27 @@ func TestPageInChromium(t *testing.T) {
 	b.click(biggest+"th button", "Length")
 	b.expect(biggest+"td.name", "user:2:cart", "job", "user:1:name", "user:1:cart")
 
+	const tree = "#tables section:first-child "
+	b.expect(tree+"td.name", "user:*:", "user:*:cart", "user:*:name", "job")
+	if b.eval(`[...document.querySelectorAll("`+tree+`td.name")].map((n) => getComputedStyle(n).paddingLeft)`) != "20px,38px,38px,20px" {
+		t.Error("the prefixes are not indented")
+	}
+	b.click(tree+"th button", "Prefix")
+	b.expect(tree+"td.name", "job", "user:*:", "user:*:cart", "user:*:name")
+	b.click(tree+".toggle", "")
+	b.expect(tree+"td.name", "job", "user:*:")
+	b.expect("h1, #model", "Memory of shard0 1970-01-01 01:23:20 UTC", "Sized as in redis-7.0 with jemalloc (within 2% of used_memory in tests)")
+	b.expect("#tables h2", "Prefixes", "Biggest keys", "Patterns", "Types", "Encodings", "Expiry times", "Databases", "Inputs")
+
+	b.show(analyze(t, 10, stringLine(`"short"`, 9000), stringLine(`"`+strings.Repeat("wide", 15)+`"`, 1000)))
+	b.expect(".tile b", "short")
+	if b.eval(`document.body.textContent.includes("Slot balance")`) != "true" {
+		t.Error("shards have no table of slots")
+	}
+
+	b.show(compare(t, 0, stringLine(`"up"`, 4000)+stringLine(`"<b>"`, 10), stringLine(`"up"`, 1000)+stringLine(`"down"`, 2000)))
+	b.expect("#growth section:first-child :is(td.name, td.change)", "up", "+3.0 KB", "<b>", "+80 B", "down", "−2.1 KB")
+
 	const markup = `</script><img src=x onerror="document.title='run'"><!--{{script}}`
 	odd := analyze(t, 10, stringLine(fmt.Sprintf("%q", markup), 4000)+stringLine(`"a\u202e\n\\é"`, 3000)+stringLine(`{"base64":"/zxiPg=="}`, 2000)+stringLine(`""`, 1000))
 	odd.Inputs[0].Path, odd.Warnings = "<i>.rdb", []string{"<i>"}

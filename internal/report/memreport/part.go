@@ -1,6 +1,7 @@
 package memreport
 
 import (
+	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/encoding/slot"
 	"github.com/redisx/redisx/internal/report/memmodel"
@@ -12,8 +13,9 @@ import (
 // their order decides ties in the rankings.
 type shardPart struct {
 	memmodel.Meter
-	keys     []sizedKey
-	names    []byte
+	keys  []sizedKey
+	names []byte
+	// prefixes is nil in a baseline.
 	prefixes *prefixtree.Twig
 }
 
@@ -30,15 +32,19 @@ type sizedKey struct {
 }
 
 const (
-	partBytesPerKey = 128
+	partBytesPerKey = 160
 	maxPartNames    = 2 << 20
 )
 
 // NewPart implements parts.Divisible.
 func (s *shard) NewPart() *parts.Part[rdb.Sink] {
-	p := parts.Apart(shardPart{prefixes: s.analysis.prefixes.NewTwig()})
+	p := parts.Apart(shardPart{})
+	if !s.inBaseline {
+		p.prefixes = s.analysis.prefixes.NewTwig()
+	}
 	p.Meter = memmodel.Meter{Model: s.Meter.Model, Report: p.add}
-	return &parts.Part[rdb.Sink]{Sink: p, PerKey: partBytesPerKey, Join: func() error {
+	return &parts.Part[rdb.Sink]{Sink: p, PerKey: partBytesPerKey, Join: func() (err error) {
+		defer memcheck.Recover(&err)
 		s.join(p)
 		return nil
 	}}
@@ -53,13 +59,15 @@ func (p *shardPart) add(key *rdb.Key, usage *memmodel.Usage) error {
 		usage: *usage, expireAt: key.ExpireAt, idle: key.Idle, db: int32(key.DB), nameEnd: int32(len(p.names)),
 		slot: uint16(slot.Of(key.Name)), typ: key.Type, freq: key.Freq, hasExpiry: key.HasExpiry, hasIdle: key.HasIdle, hasFreq: key.HasFreq,
 	})
-	p.prefixes.Add(key.Name, usage.Bytes, key.HasExpiry)
+	if p.prefixes != nil {
+		p.prefixes.Add(key.Name, usage.Bytes, persistentBytes(key, usage))
+	}
 	return nil
 }
 
 func (s *shard) join(p *shardPart) {
 	prefixes := s.analysis.prefixes
-	grafted := prefixes.Graft(p.prefixes)
+	counted := s.inBaseline || prefixes.Graft(p.prefixes)
 	var key rdb.Key
 	var nameStart int32
 	for i := range p.keys {
@@ -67,8 +75,8 @@ func (s *shard) join(p *shardPart) {
 		key.DB, key.Name, key.Type, nameStart = int(k.db), p.names[nameStart:k.nameEnd], k.typ, k.nameEnd
 		key.ExpireAt, key.Idle, key.Freq = k.expireAt, k.idle, k.freq
 		key.HasExpiry, key.HasIdle, key.HasFreq = k.hasExpiry, k.hasIdle, k.hasFreq
-		if !grafted {
-			prefixes.Add(key.Name, k.usage.Bytes, key.HasExpiry)
+		if !counted {
+			prefixes.Add(key.Name, k.usage.Bytes, persistentBytes(&key, &k.usage))
 		}
 		s.count(&key, &k.usage, int(k.slot))
 	}

@@ -72,7 +72,7 @@ func (r *ranking) list() (keys []KeyInfo) {
 		key := &p.key
 		keys = append(keys, KeyInfo{
 			Input: p.input, DB: key.DB, Key: key.Name, Type: key.Type.String(),
-			Encoding: p.usage.Encoding, Length: p.usage.Length, Bytes: p.usage.Bytes,
+			Encoding: p.usage.Encoding, Length: p.usage.Length, Bytes: p.usage.Bytes, ExpiringFields: p.usage.FieldExpiry.Count,
 			ExpireAt: optional(key.ExpireAt, key.HasExpiry), Idle: optional(key.Idle, key.HasIdle), Freq: optional(key.Freq, key.HasFreq),
 		})
 	}

@@ -10,21 +10,26 @@ import (
 // Report is the result, as --json prints it.
 type Report struct {
 	Total
-	Allocator  string                `json:"allocator"`
-	Inputs     jsonout.List[*Input]  `json:"inputs"`
-	Types      jsonout.List[Group]   `json:"types"`
-	Encodings  jsonout.List[Group]   `json:"encodings"`
-	Databases  jsonout.List[Group]   `json:"databases"`
-	Biggest    jsonout.List[KeyInfo] `json:"biggest"`
-	Prefixes   *prefixtree.Prefix    `json:"prefixes"`
-	Expiry     jsonout.List[Group]   `json:"expiry"`
-	Idle       jsonout.List[Group]   `json:"idle_times"`
-	Idlest     jsonout.List[KeyInfo] `json:"idlest"`
-	Frequency  jsonout.List[Group]   `json:"frequency"`
-	Hottest    jsonout.List[KeyInfo] `json:"hottest"`
-	SlotsUsed  int                   `json:"slots_used"`
-	SlotRanges jsonout.List[Group]   `json:"slot_ranges"`
-	Slots      jsonout.List[Group]   `json:"heaviest_slots"`
+	Allocator  string                           `json:"allocator"`
+	Inputs     jsonout.List[*Input]             `json:"inputs"`
+	Types      jsonout.List[Group]              `json:"types"`
+	Encodings  jsonout.List[Group]              `json:"encodings"`
+	Databases  jsonout.List[Group]              `json:"databases"`
+	Biggest    jsonout.List[KeyInfo]            `json:"biggest"`
+	Prefixes   *prefixtree.Prefix               `json:"prefixes"`
+	Patterns   jsonout.List[prefixtree.Pattern] `json:"patterns"`
+	Expiry     jsonout.List[Group]              `json:"expiry"`
+	Idle       jsonout.List[Group]              `json:"idle_times"`
+	Idlest     jsonout.List[KeyInfo]            `json:"idlest"`
+	Frequency  jsonout.List[Group]              `json:"frequency"`
+	Hottest    jsonout.List[KeyInfo]            `json:"hottest"`
+	SlotsUsed  int                              `json:"slots_used"`
+	SlotRanges jsonout.List[Group]              `json:"slot_ranges"`
+	Slots      jsonout.List[Group]              `json:"heaviest_slots"`
+	// Cluster says that the slots are worth showing.
+	Cluster bool `json:"cluster"`
+	// Growth is nil without a baseline.
+	Growth *Growth `json:"growth"`
 	// Warnings say where the figures are rough.
 	Warnings jsonout.List[string] `json:"warnings"`
 }
@@ -42,8 +47,11 @@ type Total struct {
 
 // Input is one server's data.
 type Input struct {
-	Path  string `json:"input"`
-	Model string `json:"model"`
+	Path      string `json:"input"`
+	Model     string `json:"model"`
+	Allocator string `json:"allocator"`
+	// ModelError bounds the model's error in percent, if that has been measured.
+	ModelError *float64 `json:"model_error_percent"`
 	Total
 	// RecordedBytes is the used_memory that the server noted in its dump.
 	RecordedBytes *int64 `json:"recorded_bytes"`
@@ -70,4 +78,6 @@ type KeyInfo struct {
 	ExpireAt *int64        `json:"expire_at"`
 	Idle     *uint64       `json:"idle"`
 	Freq     *uint8        `json:"freq"`
+	// ExpiringFields counts the fields or members that have a time of their own.
+	ExpiringFields int64 `json:"expiring_fields"`
 }

@@ -43,18 +43,18 @@ type scale struct {
 
 func newScale(steps []step) scale { return scale{steps, make([]tally, len(steps))} }
 
-func (s *scale) add(n, size int64) {
+func (s *scale) add(n, keys, size int64) {
 	i := 0
 	for i < len(s.steps)-1 && n >= s.steps[i].below {
 		i++
 	}
-	s.tallies[i].add(1, size)
+	s.tallies[i].add(keys, size)
 }
 
-// groups leaves out the steps with no key.
+// groups leaves out the steps that have nothing.
 func (s *scale) groups() (groups []Group) {
 	for i, t := range s.tallies {
-		if t.keys > 0 {
+		if t.bytes > 0 {
 			groups = append(groups, t.named(s.steps[i].name))
 		}
 	}

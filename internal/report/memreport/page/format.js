@@ -35,6 +35,7 @@ function size(bytes) {
 
 const count = (n) => n.toLocaleString("en-US");
 const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const signed = (format) => (n) => (n > 0 ? "+" : n < 0 ? "−" : "") + format(Math.abs(n));
 const percent = (share) => (100 * share).toFixed(1) + "%";
 const shareOfAll = (item) => item.bytes / (report.key_bytes || 1);
 const persistentShare = (prefix) => prefix.persistent_bytes / (prefix.bytes || 1);

@@ -7,43 +7,70 @@ const keysColumn = numberColumn("Keys", (row) => row.keys);
 const memoryColumn = numberColumn("Memory", (row) => row.bytes, size);
 const shareColumn = column("Share", "number share", shareOfAll, percent);
 
-// tableRow draws a share as a bar too, at full length for the largest in its table.
-function tableRow(columns, row, largest) {
-  const cells = columns.map(({ className, value, render }) => {
+// tableRow draws a share or a change as a bar too, at full length for the largest in its table.
+function tableRow(columns, row, depth, largest) {
+  const cells = columns.map(({ className, value, render }, i) => {
     const cell = element("td", className, render(value(row), row));
-    if (cell.classList.contains("share")) cell.style.setProperty("--share", row.bytes / largest);
+    if (cell.matches(".share, .change")) {
+      cell.style.setProperty("--share", Math.abs(value(row)) / largest[i]);
+      cell.classList.toggle("down", value(row) < 0);
+    }
     return cell;
   });
+  cells[0].style.setProperty("--depth", depth);
   return element("tr", "", ...cells);
 }
 
-function addTable(title, rows, columns, className = "") {
+const descendants = (rows) => rows.flatMap((row) => [row, ...descendants(row.children ?? [])]);
+
+// addTable shows rows that have children as a tree. Sorting then orders each row's children.
+function addTable(title, rows, columns, className = "", place = "tables") {
   if (!rows.length) return;
   const body = element("tbody", "");
-  const largest = rows.reduce((most, row) => Math.max(most, row.bytes), 1);
-  const fill = (sorted) => {
+  const all = descendants(rows);
+  const largest = columns.map(({ value }) => all.reduce((most, row) => Math.max(most, Math.abs(value(row)) || 0), 1e-9));
+  const closed = new Set(all.filter((row) => row.children?.length > 12));
+  let order = () => 0;
+  const toggle = (row) => {
+    const node = button("", () => {
+      if (!closed.delete(row)) closed.add(row);
+      fill();
+      body.querySelector(`[data-row="${all.indexOf(row)}"]`).focus();
+    });
+    node.dataset.row = all.indexOf(row);
+    return Object.assign(node, { className: "toggle", ariaExpanded: !closed.has(row), ariaLabel: "Prefixes within" });
+  };
+  const addRows = (siblings, depth) => {
+    for (const row of [...siblings].sort(order)) {
+      const line = body.appendChild(tableRow(columns, row, depth, largest));
+      if (!row.children?.length) continue;
+      line.firstChild.prepend(toggle(row));
+      if (!closed.has(row)) addRows(row.children, depth + 1);
+    }
+  };
+  const fill = () => {
     body.replaceChildren();
-    for (const row of sorted) body.append(tableRow(columns, row, largest));
+    addRows(rows, 0);
   };
   const headings = columns.map(({ heading, className, value }) => {
     const isNumber = className.includes("number");
-    const cell = element("th", isNumber ? "number" : "", button(heading, () => {
+    const cell = element("th", className.replace(/name|share|change/, ""), button(heading, () => {
       const descending = cell.ariaSort ? cell.ariaSort === "ascending" : isNumber;
       for (const other of headings) other.ariaSort = null;
       cell.ariaSort = descending ? "descending" : "ascending";
-      const order = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
-      fill([...rows].sort((a, b) => (descending ? -1 : 1) * order(value(a), value(b))));
+      order = (a, b) => (descending ? -1 : 1) * (value(a) < value(b) ? -1 : value(a) > value(b) ? 1 : 0);
+      fill();
     }));
     return cell;
   });
-  fill(rows);
-  const table = element("table", "", element("thead", "", element("tr", "", ...headings)), body);
-  document.getElementById("tables").append(element("section", className, element("h2", "", title), element("div", "scroll", table)));
+  fill();
+  const table = element("table", rows[0].children ? "tree" : "", element("thead", "", element("tr", "", ...headings)), body);
+  document.getElementById(place).append(element("section", className, element("h2", "", title), element("div", "scroll", table)));
 }
 
 // addGroups sorts names by rank, which for numbers and for the steps of a scale is not the alphabet's.
 function addGroups(title, heading, groups, rank = (group) => group.name) {
-  addTable(title, groups, [column(heading, "", rank, (_, group) => group.name), keysColumn, memoryColumn, shareColumn]);
+  addTable(title, groups, [column(heading, "", rank, (_, group) => group.name), memoryColumn, keysColumn, shareColumn]);
 }
 
 const addScale = (title, heading, groups) => addGroups(title, heading, groups, (group) => groups.indexOf(group));
@@ -53,12 +80,12 @@ function addKeys(title, keys, last) {
   addTable(title, keys, [
     column("Key", "name", (key) => show(key.key)),
     ...(report.inputs.length > 1 ? [column("Input", "", (key) => show(key.input))] : []),
+    memoryColumn,
     numberColumn("DB", (key) => key.db),
     column("Type", "", (key) => key.type),
     column("Encoding", "", (key) => key.encoding),
     numberColumn("Length", (key) => key.length),
     last,
-    memoryColumn,
     shareColumn,
   ], "wide");
 }
@@ -70,46 +97,3 @@ function prefixLink(label, prefix) {
     map.parentElement.scrollIntoView();
   });
 }
-
-const subject = report.inputs.length === 1 ? show(report.inputs[0].input) : plural(report.inputs.length, "input");
-const models = [...new Set(report.inputs.map((input) => input.model))].join(", ");
-document.title = `Memory report: ${subject}`;
-document.getElementById("subject").textContent = `${subject} · as in ${models} with ${report.allocator}`;
-document.getElementById("warnings").append(...report.warnings.map((text) => element("li", "", text)));
-document.getElementById("figures").append(...[
-  ["Memory", size(report.total_bytes)],
-  ["Keys", count(report.keys)],
-  ["Mean key", size(report.key_bytes / (report.keys || 1))],
-  ["Biggest key", report.biggest.length ? size(report.biggest[0].bytes) : "–"],
-  ["Never expires", percent(persistentShare(report.prefixes))],
-].map(([name, value]) => element("div", "", element("dt", "", name), element("dd", "", value))));
-
-addTable("Prefixes", prefixes.sort((a, b) => b.bytes - a.bytes), [
-  column("Prefix", "name", (prefix) => prefix.label, prefixLink),
-  keysColumn,
-  numberColumn("Mean key", (prefix) => prefix.bytes / prefix.keys, size),
-  numberColumn("Never expires", persistentShare, percent),
-  memoryColumn,
-  shareColumn,
-], "wide");
-addKeys("Biggest keys", report.biggest, column("Expires", "", (key) => key.expire_at ?? Infinity, (at) => (at === Infinity ? "never" : moment(at))));
-addGroups("Types", "Type", report.types);
-addGroups("Encodings", "Encoding", report.encodings);
-addScale("Expiry times", "Expires", report.expiry);
-addNumbered("Databases", "Database", report.databases);
-addNumbered("Slot balance", "Slots", report.keys ? report.slot_ranges : []);
-addNumbered(`Heaviest of ${plural(report.slots_used, "slot")} in use`, "Slot", report.heaviest_slots);
-addScale("Idle times", "Idle", report.idle_times);
-addScale("Access counters", "Counter", report.frequency);
-addKeys("Idlest keys", report.idlest, numberColumn("Idle seconds", (key) => key.idle));
-addKeys("Hottest keys", report.hottest, numberColumn("Counter", (key) => key.freq));
-addTable("Inputs", report.inputs, [
-  column("Input", "name", (input) => show(input.input)),
-  column("Model", "", (input) => input.model),
-  column("As of", "", (input) => 1000 * input.as_of, moment),
-  keysColumn,
-  numberColumn("Keys and values", (input) => input.key_bytes, size),
-  numberColumn("Spare slots", (input) => input.table_bytes, size),
-  numberColumn("Memory", (input) => input.total_bytes, size),
-  numberColumn("Recorded in the dump", (input) => input.recorded_bytes ?? 0, (bytes) => (bytes ? size(bytes) : "–")),
-], "wide");

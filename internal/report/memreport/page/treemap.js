@@ -51,11 +51,23 @@ function colorOf(part) {
 const describe = (part) =>
   `${part.label}  —  ${size(part.bytes)} in ${plural(part.keys, "key")}, ${percent(shareOfAll(part))} of all; ${percent(persistentShare(part))} never expires`;
 
-// labelWithin leaves out of a long label the start that the parent shows.
-function labelWithin({ label, parent }, width) {
-  const [letter, padding] = [8, 24];
-  const fits = label.length * letter + padding <= width;
-  return fits || !parent?.parent || !label.startsWith(parent.label) ? label : "…" + label.slice(parent.label.length);
+// labelTile gives a tile the fullest label that fits whole, or none. A long name may
+// lose the start that its parent shows.
+function labelTile(tile, part, box, nested) {
+  const [line, padding] = [18, 4];
+  if (box.width < 30 || box.height < line + padding) return;
+  const { label, parent } = part;
+  const names = parent?.parent && label.startsWith(parent.label) ? [label, "…" + label.slice(parent.label.length)] : [label];
+  const twoLines = !nested && box.height >= 2 * line + 2 * padding;
+  const place = (choices) => choices.some((content) => {
+    const span = tile.appendChild(element("span", "", ...content));
+    return span.scrollWidth <= span.clientWidth || span.remove();
+  });
+  const named = (name) => element("b", "", name);
+  const withSize = twoLines ? [] : names.map((name) => [named(name), " " + size(part.bytes)]);
+  if (place([...withSize, ...names.map((name) => [named(name)])]) && twoLines) {
+    place([[`${size(part.bytes)} · ${plural(part.keys, "key")}`], [size(part.bytes)]]);
+  }
 }
 
 // drawTile draws a part, and within it its own parts if there is room. A click
@@ -71,11 +83,6 @@ function drawTile(part, box, enclosing) {
   Object.assign(tile.style, {
     left: box.x + "px", top: box.y + "px", width: box.width + "px", height: box.height + "px", backgroundColor: colorOf(part),
   });
-  if (box.width > 40 && box.height > 20) {
-    const twoLines = !nested && box.height > 44;
-    tile.append(element("span", "", element("b", "", labelWithin(part, box.width)), twoLines ? "" : size(part.bytes)));
-    if (twoLines) tile.append(element("span", "", size(part.bytes) + (box.width > 160 ? ` · ${plural(part.keys, "key")}` : "")));
-  }
   for (const event of ["pointerenter", "focus"]) tile.addEventListener(event, () => (detail.textContent = tile.title));
   if (target) {
     tile.classList.add("opens");
@@ -86,6 +93,7 @@ function drawTile(part, box, enclosing) {
     tile.addEventListener("keydown", (event) => event.key === "Enter" && openPrefix(part));
   }
   map.append(tile);
+  labelTile(tile, part, box, nested);
   if (nested) {
     drawParts(part, { x: box.x + inset, y: box.y + heading, width: box.width - 2 * inset, height: box.height - heading - inset }, part);
   }

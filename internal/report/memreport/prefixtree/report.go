@@ -35,10 +35,7 @@ func (t *Tree) Largest(limit int) *Prefix {
 	made := map[int32]*Prefix{0: root}
 	for _, i := range order {
 		n := &t.nodes[i]
-		parent, name := made[n.parent], t.nameOf(n)
-		if n.literal != 0 {
-			name = t.literalOf(n)
-		}
+		parent, name := made[n.parent], t.spelling(n)
 		switch {
 		case parent == nil:
 		case parent != root && parent.Keys == n.Keys:
@@ -55,4 +52,20 @@ func (t *Tree) Largest(limit int) *Prefix {
 		})
 	}
 	return root
+}
+
+// spelling is a node's name, or the text that all its keys have there.
+func (s *store) spelling(n *node) []byte {
+	if n.literal != 0 {
+		return s.literalOf(n)
+	}
+	return s.nameOf(n)
+}
+
+// path returns a node's whole prefix.
+func (s *store) path(i int32) []byte {
+	if i == 0 {
+		return nil
+	}
+	return append(s.path(s.nodes[i].parent), s.spelling(&s.nodes[i])...)
 }

@@ -18,7 +18,7 @@ import (
 const DefaultSeparators = ":/|#"
 
 const (
-	maxNodes = 1 << 16
+	maxNodes = 1 << 15
 	maxDepth = 8
 )
 
@@ -26,7 +26,7 @@ const (
 type Totals struct {
 	Keys  int64 `json:"keys"`
 	Bytes int64 `json:"bytes"`
-	// The keys among them that never expire.
+	// The keys that never expire, and the bytes. Those of expiring fields are left out.
 	PersistentKeys  int64 `json:"persistent_keys"`
 	PersistentBytes int64 `json:"persistent_bytes"`
 }
@@ -53,6 +53,8 @@ type store struct {
 	nodes []node
 	text  []byte
 	index []int32
+	// sides has an item for each node in the tree of a Comparison, and none otherwise.
+	sides []Sides
 }
 
 // Tree is a tree of prefixes. Add allocates only while the tree is growing to
@@ -74,10 +76,12 @@ func New(separators string) *Tree {
 
 func (s *store) reset() {
 	if s.index == nil {
-		s.index = make([]int32, 2*maxNodes)
+		// Room that is never used is not resident, and growing would leave garbage that is.
+		s.index, s.nodes = make([]int32, 2*maxNodes), make([]node, 0, maxNodes)
 	}
 	clear(s.index)
 	s.nodes, s.text = append(s.nodes[:0], node{}), s.text[:0]
+	s.sides = s.sides[:0]
 }
 
 func (s *store) nameOf(n *node) []byte    { return s.text[n.offset:][:n.name] }
@@ -110,19 +114,22 @@ func (s *store) count(parent int32, name, literal []byte, totals *Totals) int32 
 	return s.index[slot]
 }
 
-// Add counts a key of the given size.
-func (t *Tree) Add(key []byte, size int64, expires bool) {
+// Add counts a key of the given size, of which some bytes may never expire.
+func (t *Tree) Add(key []byte, size, persistent int64) {
+	t.add(key, &Totals{Keys: 1, Bytes: size, PersistentKeys: min(persistent, 1), PersistentBytes: persistent}, nil)
+}
+
+func (t *Tree) add(key []byte, totals *Totals, sides *Sides) {
 	if len(t.nodes)+maxDepth > maxNodes {
 		t.makeRoom()
 	}
-	totals := Totals{Keys: 1, Bytes: size}
-	if !expires {
-		totals.PersistentKeys, totals.PersistentBytes = 1, size
-	}
-	t.nodes[0].add(&totals)
+	t.nodes[0].add(totals)
 	for depth, at := 0, int32(0); depth < maxDepth && len(key) > 0; depth++ {
 		name, length := t.segment(key)
-		at, key = t.count(at, name, key[:length], &totals), key[length:]
+		at, key = t.count(at, name, key[:length], totals), key[length:]
+		if sides != nil {
+			t.addSides(at, sides)
+		}
 	}
 }
 
@@ -152,17 +159,25 @@ func (t *Tree) makeRoom() {
 }
 
 func (t *Tree) fold(rule foldRule) {
+	t.merge(rule.depth, func(i int) bool {
+		n, parent := &t.nodes[i], &t.nodes[t.nodes[i].parent]
+		return parent.children > rule.width && n.Keys < rule.minKeys && n.Bytes < parent.Bytes/int64(4*rule.width)
+	})
+}
+
+// merge cuts the tree at a depth, and gives the wildcard's name to the nodes that fold.
+func (t *Tree) merge(depth uint8, folds func(node int) bool) {
 	from, to := &t.store, &t.spare
 	to.reset()
 	to.nodes[0].Totals = from.nodes[0].Totals
 	t.moved = append(t.moved[:0], make([]int32, len(from.nodes))...)
 	for i := 1; i < len(from.nodes); i++ {
 		n := &from.nodes[i]
-		if n.depth > rule.depth {
+		if n.depth > depth {
 			continue
 		}
-		parent, name, literal := &from.nodes[n.parent], from.nameOf(n), from.literalOf(n)
-		if parent.children > rule.width && n.Keys < rule.minKeys && n.Bytes < parent.Bytes/int64(4*rule.width) {
+		name, literal := from.nameOf(n), from.literalOf(n)
+		if folds(i) {
 			last := name[len(name)-1]
 			name, literal = append(t.name[:0], Wildcard), nil
 			if t.classes[last] == separator {
@@ -170,6 +185,9 @@ func (t *Tree) fold(rule foldRule) {
 			}
 		}
 		t.moved[i] = to.count(t.moved[n.parent], name, literal, &n.Totals)
+		if len(from.sides) > 0 {
+			to.addSides(t.moved[i], &from.sides[i])
+		}
 	}
 	t.store, t.spare = t.spare, t.store
 }

@@ -17,9 +17,9 @@ func (t *Tree) NewTwig() *Twig {
 }
 
 // Add counts a key as Tree.Add does, until the twig is full.
-func (w *Twig) Add(key []byte, size int64, expires bool) {
+func (w *Twig) Add(key []byte, size, persistent int64) {
 	if w.full = w.full || len(w.tree.nodes)+maxDepth > maxTwigNodes; !w.full {
-		w.tree.Add(key, size, expires)
+		w.tree.Add(key, size, persistent)
 	}
 }
 

@@ -19,15 +19,15 @@ func TestGraftsGiveTheTreeOfSingleKeys(t *testing.T) {
 			n := random.IntN(26 * 26 * 26)
 			keys[i] = fmt.Appendf(nil, "x%c%c%c:%d:cart", 'a'+n%26, 'a'+n/26%26, 'a'+n/26/26, random.IntN(2))
 			keys[i] = fmt.Appendf(keys[i], ":z%c", 'a'+random.IntN(26))
-			single.Add(keys[i], int64(i), i%2 == 0)
-			twig.Add(keys[i], int64(i), i%2 == 0)
+			single.Add(keys[i], int64(i), int64(i%2*i))
+			twig.Add(keys[i], int64(i), int64(i%2*i))
 		}
 		if whole.Graft(twig) {
 			grafts++
 			continue
 		}
 		for i, key := range keys {
-			whole.Add(key, int64(i), i%2 == 0)
+			whole.Add(key, int64(i), int64(i%2*i))
 		}
 	}
 	if grafts == 0 || grafts == batches || single.spare.index == nil {
