@@ -12,7 +12,6 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
-	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/backup"
@@ -133,7 +132,7 @@ func printCheck(w *screen.Printer, path string, opts verify.CheckOptions, r *ver
 		w.Highlight(screen.Caution, input+" is sound, but too old.", "")
 	case dataset.GoesBack(opts.History):
 		w.Highlight(screen.Good, input+" can go back that far.", " The commands that are left out were not checked.")
-	case target != "" && needsModules(r):
+	case target != "" && len(loadableModules(r)) > 0:
 		w.Highlight(screen.Caution, input+" is sound, and "+target+" would load it if it has those modules.", " A conversion can leave out their data.")
 	case target != "":
 		w.Highlight(screen.Good, input+" is sound, and "+target+" would load it.", "")
@@ -165,12 +164,6 @@ func describeChecked(p *verify.PartReport) string {
 	return strings.Join(facts, ", ")
 }
 
-// needsModules reports whether a target that loads the input needs modules for it.
-// Vector sets do not count, as such a target has them built in.
-func needsModules(r *verify.Report) bool {
-	return slices.ContainsFunc(r.Modules, func(name string) bool { return !strings.EqualFold(name, target.VectorSets) })
-}
-
 // nextCommand returns the command that mends what a check found, if there is one.
 func nextCommand(path, target string, r *verify.Report) string {
 	damage := slices.DeleteFunc(slices.Clone(r.Findings), func(f verify.Finding) bool { return f.Severity != verify.SeverityDamage })
@@ -189,16 +182,20 @@ func nextCommand(path, target string, r *verify.Report) string {
 		return "redisx repair " + input + " -o OUT"
 	case len(damage) > 0 || target == "":
 		return ""
-	case r.Count(verify.SeverityTarget) == 0 && needsModules(r),
-		slices.ContainsFunc(r.Findings, func(f verify.Finding) bool { return f.Code == "module" }):
-		return convert + " --drop-modules"
+	case r.Count(verify.SeverityTarget) == 0 && len(loadableModules(r)) > 0:
+		return convert + dropFlags(loadableModules(r))
 	case r.Count(verify.SeverityTarget) == 0:
 		return ""
-	case slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor }):
-		return convert + " --allow-loss"
-	default:
-		return convert
 	}
+	atFault := impossibleModules(r, target)
+	drops := len(atFault) > 0 || slices.ContainsFunc(r.Findings, func(f verify.Finding) bool { return f.Code == "module" })
+	if drops {
+		convert += dropFlags(atFault)
+	}
+	if slices.ContainsFunc(r.Losses, func(loss mixed.Loss) bool { return !loss.Minor && (!drops || !isAboutModules(loss)) }) {
+		convert += " --allow-loss"
+	}
+	return convert
 }
 
 // eachInput runs a report on each path, even if an earlier one has failed, and ends

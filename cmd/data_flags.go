@@ -19,7 +19,7 @@ type dataFlags struct {
 }
 
 func (f *dataFlags) add(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&f.DropModules, "drop-modules", false, "leave out the keys, aux data and commands of modules")
+	addModuleFlags(cmd, &f.LoadOptions)
 	addFilterFlags(cmd, &f.Filter)
 	addHistoryFlags(cmd, &f.History)
 }

@@ -31,6 +31,7 @@ count. The exit status is 0 for the same data and 1 for a difference.`,
 		Args:    inputArguments(2, 2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			opts.Filter, opts.History, opts.DropModules, opts.OnConflict = data.Filter, data.History, data.DropModules, data.OnConflict
+			opts.DropModuleNames, opts.JSONAsString = data.DropModuleNames, data.JSONAsString
 			if opts.MaxChanges < 0 {
 				return usageError(cmd, errors.New("--max-changes cannot be negative"))
 			}

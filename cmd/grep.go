@@ -124,7 +124,7 @@ func (o *grepOptions) searchLogs(cmd *cobra.Command, paths []string, history *gr
 	f := o.data.Filter
 	filter := logview.Filter{DBs: f.DBs, Match: f.Match, Exclude: f.Exclude, Regex: f.Regex, Until: dataset.MomentOf(o.data.History), Last: history.Passes}
 	f.DBs, f.Match, f.Exclude, f.Regex = nil, nil, nil, nil
-	if rest := (transform.Steps{Filter: f}); !rest.KeepAll() || o.data.DropModules {
+	if rest := (transform.Steps{Filter: f}); !rest.KeepAll() || o.data.DropModules || len(o.data.DropModuleNames) > 0 || o.data.JSONAsString {
 		return usageError(cmd, errors.New("a command shows only the name and database of a key, so --history takes no filters but --db, --match, --exclude and --regex"))
 	}
 	if o.KeysOnly || o.CountOnly {

@@ -131,7 +131,7 @@ func (f *outputFlags) print(w *screen.Printer, r *mixed.Result) {
 		add(loss.Minor, "Reset: %v", loss)
 	}
 	const defaultDatabases = 16
-	add(len(r.Modules) > 0, "Needs the modules of: %s; --drop-modules leaves out their data", strings.Join(r.Modules, ", "))
+	add(len(r.Modules) > 0, "Needs the modules of: %s; --drop-module leaves out the data of one, and --drop-modules of all", strings.Join(r.Modules, ", "))
 	add(r.Databases > defaultDatabases, "Needs 'databases %d' or more; --map-db moves keys to a lower one", r.Databases)
 	add(len(r.Kept) > 0, "Kept the old data in %s", strings.Join(r.Kept, ", "))
 }

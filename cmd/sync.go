@@ -76,6 +76,7 @@ DST that the sync has not written are never deleted.
 	cmd.MarkFlagsMutuallyExclusive("once", "cutover")
 	refuseEmpty(cmd, "state")
 	addFilterFlags(cmd, &f.opts.Steps.Filter)
+	addDropModuleFlag(cmd, &f.opts.DropModuleNames)
 	addEditFlags(cmd, &f.opts.Steps)
 	// These are refused, with the reason.
 	for _, name := range []string{"value-match", "drop-expired", "max-items", "mask", "mask-key", "drop-unmasked", "strip-ttl", "shift-ttl", "on-conflict"} {

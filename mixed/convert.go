@@ -14,8 +14,8 @@ import (
 // path, compressed if that ends in .gz, .zst or .lz4. The output is read back
 // and compared before it appears; after an error there is none.
 //
-// Commands of well-known modules are carried over after the data, where the
-// shape has a place for commands and no key is filtered, changed or merged.
+// Commands of well-known modules that cannot be replayed are carried over after
+// the data, where the shape has a place for commands.
 func Convert(inputs []*Input, path string, opts ConvertOptions) (*Result, error) {
 	return pipeline.Convert(sourcesOf(inputs), path, opts)
 }

@@ -32,10 +32,12 @@ func (in *Input) Load(opts LoadOptions) (*Data, error) {
 
 // LoadOptions adjust Load.
 //
-//	History       History
-//	DropModules   bool       leave out the values and commands of modules
-//	AroundModules bool       pass over their commands, for a sink that skips their values
-//	Now           time.Time  when relative expiry times start; it deletes nothing
+//	History         History
+//	DropModules     bool       leave out the values and commands of modules
+//	DropModuleNames []string   or those of some, such as "Search"
+//	JSONAsString    bool       turn JSON documents into strings
+//	AroundModules   bool       pass over commands that cannot be replayed, for a sink that skips their values
+//	Now             time.Time  when relative expiry times start; it deletes nothing
 type LoadOptions = dataset.LoadOptions
 
 // History chooses which commands of a log are replayed. The zero History takes

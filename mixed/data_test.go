@@ -106,7 +106,7 @@ func TestRefusalsSayWhereAndWhatNext(t *testing.T) {
 	}{
 		{set + logText("MULTI", "ACME.PUT k v", "EXEC"), ErrCannotReplay, []string{"in: offset 42", "ACME.PUT", "--skip-command ACME.PUT"}},
 		{set + logText("SET a"), ErrCannotReplay, []string{"in: offset 27", "SET", "--skip-offset 27"}},
-		{set + logText("JSON.SET j $ 1"), ErrCannotReplay, []string{"offset 27", "JSON module", "--drop-modules"}},
+		{set + logText("BF.ADD b x"), ErrCannotReplay, []string{"offset 27", "Bloom module", "--drop-module Bloom", "--drop-modules"}},
 		{set + logText("EVALSHA 0123456789012345678901234567890123456789 0"), ErrCannotReplay, []string{"offset 27", "EVALSHA"}},
 		{set + logText("MULTI", "SET b 1"), ErrDamaged, []string{"aof-check --fix"}},
 		{set + "\x00\x00\x00" + set, ErrDamaged, []string{"offset 27", "repair"}},

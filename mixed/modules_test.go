@@ -32,9 +32,9 @@ func TestCarriedCommandsGiveTheSameData(t *testing.T) {
 }
 
 func TestModuleCommandsFollowTheData(t *testing.T) {
-	d := newDisk(t, tree{"in": moduleDump + logText("INCR a", "SELECT 2", "JSON.SET k $ 1", "SET b 1", "RENAME k l", "SELECT 0", "PERSIST j")})
-	want := logText("SELECT 2", "JSON.SET k $ 1", "RENAME k l", "SELECT 0", "PERSIST j")
-	if r := d.convert("dir", ConvertOptions{Shape: ShapeDir}, "in"); r.Carried != 3 || r.Keys != 3 || d.read("dir/appendonly.aof.1.incr.aof") != want {
+	d := newDisk(t, tree{"in": moduleDump + logText("INCR a", "SELECT 2", "BF.ADD k 1", "SET b 1", "RENAME k l", "SELECT 0", "PERSIST j")})
+	want := logText("SELECT 2", "BF.ADD k 1", "RENAME k l")
+	if r := d.convert("dir", ConvertOptions{Shape: ShapeDir}, "in"); r.Carried != 2 || r.Keys != 3 || d.read("dir/appendonly.aof.1.incr.aof") != want {
 		t.Errorf("got %+v, and the tail %q", r, d.read("dir/appendonly.aof.1.incr.aof"))
 	}
 	base := d.read("dir/appendonly.aof.1.base.rdb")
@@ -48,12 +48,11 @@ func TestModuleCommandsThatCannotBeCarried(t *testing.T) {
 		log  string
 		opts ConvertOptions
 	}{
-		"offset 39: cannot replay SWAPDB": {log: logText("JSON.SET j $ 1", "SWAPDB 0 1")},
-		"cannot replay FLUSHDB":           {log: logText("JSON.SET j $ 1", "MOVE j 1", "FLUSHDB")},
+		"offset 30: cannot replay SWAPDB": {log: logText("BF.ADD j 1", "SWAPDB 0 1")},
+		"cannot replay FLUSHDB":           {log: logText("BF.ADD j 1", "MOVE j 1", "FLUSHDB")},
 		"which keys it changes":           {log: logText("FT.DROPINDEX i DD")},
-		"only the JSON module":            {logText("JSON.SET j $ 1"), ConvertOptions{Shape: ShapeRDB}},
-		"only the Bloom module":           {logText("BF.ADD b x"), ConvertOptions{Filter: Filter{DBs: []int{0}}}},
-		"does not know them all":          {logText("JSON.SET j $ 1", "COPY j k"), ConvertOptions{Target: "redis-5.0"}},
+		"only the Bloom module":           {logText("BF.ADD b x"), ConvertOptions{Shape: ShapeRDB}},
+		"does not know them all":          {logText("BF.ADD j 1", "COPY j k"), ConvertOptions{Target: "redis-5.0"}},
 	} {
 		_, err := newDisk(t, tree{"in": c.log}).tryConvert("out", c.opts, "in")
 		wantError(t, err, says)

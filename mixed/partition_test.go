@@ -292,7 +292,7 @@ func TestAFilterDoesNotHideAFaultOfOtherKeys(t *testing.T) {
 		dumpText("a", "b", "a") + others,
 		others + logText("SADD s a b", "SPOP s"),
 		others + logText("SET other v NOSUCH"),
-		others + logText("JSON.SET j $ 1"),
+		others + logText("BF.ADD j 1"),
 	} {
 		path := writeTemp(t, []byte(content))
 		got, _ := partitionedReplay(t, path, source.OpenOptions{}, History{}, func([]byte) bool { return false })
@@ -312,7 +312,7 @@ func TestASpillKeepsModulesRepeatsAndGuesses(t *testing.T) {
 	for says, content := range map[string]string{
 		"repeated key":   dumpText(names...) + bulk + bulk,
 		"idempotent ids": logText("XADD x 1-0 a b") + bulk + logText("XIDMPRECORD x p i 1-0"),
-		"JSON.SET":       logText("SET a 1", "JSON.SET j $ 1") + bulk + logText("RENAME j t1:s1", "JSON.SET k $ 2", "APPEND t1:s1 x", "RENAME a k", "INCR t2:l1"),
+		"BF.ADD":         logText("SET a 1", "BF.ADD j 1") + bulk + logText("RENAME j t1:s1", "BF.ADD k 2", "APPEND t1:s1 x", "RENAME a k", "INCR t2:l1"),
 	} {
 		path := writeTemp(t, []byte(content))
 		var shown []string
@@ -325,7 +325,7 @@ func TestASpillKeepsModulesRepeatsAndGuesses(t *testing.T) {
 			var h fingerprint.Hasher
 			err = data.Feed(&h)
 			l, _ := data.Replayed()
-			shown = append(shown, fmt.Sprint(err, h.Sum(), data.Warnings(), l.Modules().Names))
+			shown = append(shown, fmt.Sprint(err, h.Sum(), data.Warnings()))
 			for _, carried := range l.Modules().Carried {
 				shown[len(shown)-1] += string(carried.Raw)
 			}

@@ -114,6 +114,8 @@ type checker struct {
 	now    int64 // in Unix milliseconds
 	// These say what kinds of commands the logs have held so far.
 	dependsOnData, moduleCommands bool
+	// documentCommands says that there are JSON commands, which moduleCommands does not count.
+	documentCommands bool
 	// pass chooses the commands to check, or is nil for all.
 	pass *replay.History
 }

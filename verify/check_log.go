@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/mixed"
 	"github.com/redisx/redisx/rdb"
 )
@@ -92,6 +93,10 @@ func (c *checker) modulesOf(p *PartReport, command *catalogue.Command, cmd *aof.
 		return
 	}
 	c.Modules = addModule(c.Modules, command.ModuleOf(cmd.Args))
+	if command.Module == moduledata.JSONModule && command.Keys.Bounded(cmd.Args) {
+		c.documentCommands = true
+		return // only a replay shows whether its result is certain
+	}
 	if !c.opts.Quick && !c.moduleCommands {
 		c.aboutCommand(p, cmd, SeverityNote, "module-command", "only a module can run this command, so what needs all the data refuses this log unless it drops module data")
 	}
@@ -101,10 +106,10 @@ func (c *checker) modulesOf(p *PartReport, command *catalogue.Command, cmd *aof.
 // replayVerdict replays an input that has commands, such as scripts, of which
 // only the data shows whether they can be replayed. A server loads them either way.
 func (c *checker) replayVerdict(in *mixed.Input) {
-	if !c.dependsOnData || c.opts.Quick || !c.Sound() {
+	if !c.dependsOnData && (!c.documentCommands || c.moduleCommands) || c.opts.Quick || !c.Sound() {
 		return
 	}
-	data, err := in.Load(mixed.LoadOptions{History: c.opts.History, DropModules: true})
+	data, err := in.Load(mixed.LoadOptions{History: c.opts.History, DropModules: c.moduleCommands})
 	if err == nil {
 		err = data.Feed(rdb.Discard{})
 		data.Close()

@@ -38,7 +38,7 @@ func TestCheckFindings(t *testing.T) {
 		"(databases@-1)":           {"in": log("SELECT 16")},
 		"argument-count@27 SET x2": {"in": log("SET a 1", "SET a", "set b")},
 		"unknown-command@0 NOPE, unknown-command@14 XGROUP":         {"in": log("NOPE", "XGROUP NOPE")},
-		"(module-command@36 JSON.DEL), modules ACME JSON ReJSON-RL": {"in": dump("\x07\x01j"+module+"\x05\x011\x00") + log("JSON.DEL j", "acme.put k")},
+		"(module-command@61 ACME.PUT), modules ACME JSON ReJSON-RL": {"in": dump("\x07\x01j"+module+"\x05\x011\x00") + log("JSON.DEL j", "acme.put k")},
 		"missing-part@-1":             {"in/x.manifest": manifest, "in/x.1.base.rdb": dump(a)},
 		"manifest@0":                  {"in/x.manifest": "", "in/x.1.base.rdb": dump(a)},
 		"manifest@-1":                 {"in/x.manifest": "\xef\xbb\xbf" + manifest, "in/x.1.base.rdb": dump(a), "in/x.1.incr.aof": ""},

@@ -32,10 +32,12 @@ type DiffOptions struct {
 	// Strict also compares the bookkeeping that a change of format may reset:
 	// stream counters, the times of consumers, and idempotent ids.
 	Strict bool
-	// History, Filter and DropModules apply to both sides.
-	History     mixed.History
-	Filter      mixed.Filter
-	DropModules bool
+	// History, Filter and the options for modules apply to both sides.
+	History         mixed.History
+	Filter          mixed.Filter
+	DropModules     bool
+	DropModuleNames []string
+	JSONAsString    bool
 	// OnConflict settles keys that one side has twice, as in two of its shards.
 	OnConflict mixed.ConflictPolicy
 
@@ -94,7 +96,7 @@ type Difference struct {
 func Diff(a, b *mixed.Input, opts DiffOptions) (_ *DiffReport, err error) {
 	defer memcheck.Recover(&err)
 	run, err := pipeline.Load([]*source.Input{(*source.Input)(a), (*source.Input)(b)}, pipeline.Options{
-		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules},
+		LoadOptions: mixed.LoadOptions{History: opts.History, DropModules: opts.DropModules, DropModuleNames: opts.DropModuleNames, JSONAsString: opts.JSONAsString},
 		Steps:       transform.Steps{Filter: opts.Filter, OnConflict: opts.OnConflict},
 	})
 	if err != nil {

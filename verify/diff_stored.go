@@ -25,7 +25,8 @@ func (d *differ) storedBytesMayDo() bool {
 			return false
 		}
 	}
-	return steps.KeepAll() && !d.opts.OnConflict.Settles() && !d.opts.DropModules && d.run.Data[sideA].Header().Format == d.run.Data[sideB].Header().Format
+	keepsModules := !d.opts.DropModules && len(d.opts.DropModuleNames) == 0 && !d.opts.JSONAsString
+	return steps.KeepAll() && !d.opts.OnConflict.Settles() && keepsModules && d.run.Data[sideA].Header().Format == d.run.Data[sideB].Header().Format
 }
 
 // hasStableBytes leaves out the tables, whose order differs from one server to the next.

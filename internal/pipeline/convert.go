@@ -48,8 +48,8 @@ type ConvertOptions struct {
 // path, compressed if that ends in .gz, .zst or .lz4. The output is read back
 // and compared before it appears; after an error there is none.
 //
-// Commands of well-known modules are carried over after the data, where the
-// shape has a place for commands and no key is filtered, edited or merged.
+// Commands of well-known modules that cannot be replayed are carried over after
+// the data, where the shape has a place for commands.
 func Convert(inputs []*source.Input, path string, opts ConvertOptions) (*Result, error) {
 	j, err := newJob(inputs, opts)
 	if err != nil {

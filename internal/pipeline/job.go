@@ -24,8 +24,7 @@ type job struct {
 	inputs []*source.Input
 	opts   ConvertOptions
 	// target is zero unless the options name one.
-	target       target.Target
-	carryModules bool
+	target target.Target
 
 	Run
 	layout   output.Layout
@@ -45,7 +44,6 @@ func newJob(inputs []*source.Input, opts ConvertOptions) (j *job, err error) {
 		}
 	}
 	j.steps = transform.Steps{Filter: opts.Filter, Edits: opts.Edits, Change: opts.Transform, OnConflict: opts.OnConflict}
-	j.carryModules = opts.Shape != source.ShapeRDB && len(inputs) == 1 && len(inputs[0].Shards()) == 1 && j.steps.KeepAll()
 	return j, j.steps.Validate()
 }
 
@@ -57,7 +55,7 @@ func (j *job) load() error {
 	// Only its keys tell which release an export needs.
 	surveys := j.inputs[0].Shape == source.ShapeJSONL && j.target.IsZero()
 	opts := Options{LoadOptions: j.opts.LoadOptions, Steps: j.steps, Reread: surveys}
-	run, err := load(j.inputs, opts, dataset.Purpose{CarryModules: j.carryModules, Vouched: true, Target: j.target})
+	run, err := load(j.inputs, opts, dataset.Purpose{CarryModules: j.wantedShape() != source.ShapeRDB, Vouched: true, Target: j.target})
 	if err != nil {
 		return err
 	}
@@ -92,7 +90,7 @@ func (j *job) feed(dst rdb.Sink) (*Result, error) {
 		return nil, &fit.LossError{Output: j.layout.String(), Losses: losses}
 	}
 	result := j.result()
-	needs.report(result, j.Data[0])
+	needs.report(result)
 	result.Losses, result.Conflicts = losses, conflicts
 	return result, nil
 }
@@ -139,15 +137,11 @@ func (j *job) write(compression string, open func() (*output.Destination, error)
 	if err != nil {
 		return nil, err
 	}
-	tail, err := j.Data[0].CarriedTail(j.layout.Target)
+	carried, err := j.carry(result)
 	if err != nil {
 		return nil, err
 	}
-	// An input with a log may give a dump by default, and a server ignores what follows a dump.
-	if j.layout.Shape == source.ShapeRDB && len(tail) > 0 {
-		return nil, fit.Refusef("%s has commands on module data, which only the module can run, and a dump has no place for them\n"+
-			"Add --format mixed to keep them after the data, or --drop-modules to leave out module data", j.inputs[0].Path)
-	}
+	tail := tailOf(carried)
 	if j.layout.Shape == source.ShapeDir {
 		result.Size, err = int64(len(tail)), e.Finish(nil)
 	} else {

@@ -35,7 +35,7 @@ type Result struct {
 	Commands, Carried int64
 	// Conflicts counts the keys and records that gave way to another.
 	Conflicts int64
-	// ModuleKeys, ModuleRecords and ModuleCommands count what DropModules left out.
+	// ModuleKeys, ModuleRecords and ModuleCommands count what DropModules and DropModuleNames left out.
 	ModuleKeys, ModuleRecords, ModuleCommands int64
 
 	// Mask is nil unless the Filter has one.
@@ -71,6 +71,9 @@ func (j *job) result() *Result {
 		r.InputSize += d.Input().Size
 		keys, records := d.Dropped()
 		r.ModuleKeys, r.ModuleRecords = r.ModuleKeys+keys, r.ModuleRecords+records
+		for _, count := range d.Modules().Dropped {
+			r.ModuleCommands += count
+		}
 		if loader, history := d.Replayed(); loader != nil {
 			r.addReplay(loader, history)
 		}
@@ -79,10 +82,7 @@ func (j *job) result() *Result {
 }
 
 func (r *Result) addReplay(loader *replay.Loader, history *replay.History) {
-	use := loader.Modules()
 	r.Commands += loader.Commands
-	r.Carried += int64(len(use.Carried))
-	r.ModuleCommands += use.Dropped
 	if history == nil {
 		return
 	}
@@ -123,15 +123,8 @@ func (n *serverNeeds) needModule(id rdb.ModuleID) {
 	n.last = cmp.Or(id, n.last)
 }
 
-// report adds the needs of the commands that follow the data, and fills in a result.
-func (n *serverNeeds) report(r *Result, first *dataset.Data) {
+// report fills in a result.
+func (n *serverNeeds) report(r *Result) {
 	r.Modules, r.Databases = n.modules, max(n.databases, 1)
-	if loader, _ := first.Replayed(); loader != nil {
-		use := loader.Modules()
-		r.Modules = append(r.Modules, use.Names...)
-		for _, c := range use.Carried {
-			r.Databases = max(r.Databases, c.DB+1)
-		}
-	}
 	slices.Sort(r.Modules)
 }

@@ -10,9 +10,11 @@ package pipeline
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/offload"
 	"github.com/redisx/redisx/internal/pipeline/source"
@@ -35,6 +37,8 @@ type Run struct {
 	Data    []*dataset.Data
 	steps   transform.Steps
 	tallies *tallies
+	// droppedModules has the names that were given.
+	droppedModules []string
 }
 
 // Load starts a run, which may mean replaying logs.
@@ -55,8 +59,10 @@ func load(inputs []*source.Input, opts Options, purpose dataset.Purpose) (_ *Run
 	if purpose.Wanted = opts.Wanted(); opts.Names != nil {
 		purpose.Wanted = func(name []byte) bool { return slices.Contains(opts.Names, string(name)) }
 	}
-	purpose.Inputs = len(inputs)
-	r := &Run{steps: opts.Steps, tallies: new(tallies)}
+	if purpose.Inputs = len(inputs); !opts.KeepAll() {
+		purpose.Sift = opts.Sift
+	}
+	r := &Run{steps: opts.Steps, tallies: new(tallies), droppedModules: opts.DropModuleNames}
 	for _, in := range inputs {
 		in.Want(purpose.Wanted)
 		if opts.Reread || len(inputs) > 1 || opts.OnConflict == transform.ConflictLast {
@@ -108,6 +114,12 @@ func (r *Run) Warnings() (warnings []string) {
 			if !slices.Contains(warnings, warning) {
 				warnings = append(warnings, warning)
 			}
+		}
+	}
+	for _, name := range r.droppedModules {
+		module := moduledata.ModuleName(name)
+		if !slices.ContainsFunc(r.Data, func(d *dataset.Data) bool { return !d.Lacks(module) }) {
+			warnings = append(warnings, fmt.Sprintf("there is no data of the module %s to drop; 'redisx inspect' names those that there are", module))
 		}
 	}
 	return append(warnings, r.tallies.sum().Warnings()...)

@@ -19,7 +19,8 @@ import (
 )
 
 // Split writes the keys of an input to one file for each shard, by cluster slot,
-// in a new directory at path. Functions and module aux data go to every shard.
+// in a new directory at path. Functions, module aux data and carried commands
+// without keys go to every shard.
 // An input that is a directory becomes dumps. All is read back before any of it
 // appears. The files are compressed if path ends in .gz, .zst or .lz4. The Result
 // has the totals. If memory is short for all shards at once, it makes several passes.
@@ -39,7 +40,6 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 		return nil, nil, err
 	}
 	defer j.Close()
-	j.carryModules = false
 	// A destination that cannot be had is to be found before a long replay.
 	written := output.ShardFiles(path, shards, j.wantedShape())
 	files := make([]durable.File, len(shards)) // a dry run has none
@@ -85,7 +85,15 @@ func Split(in *source.Input, path string, shards []output.Shard, opts ConvertOpt
 		if result, err = j.feed(dataset.WithoutHints{Sink: r}); err != nil {
 			return nil, nil, err
 		}
-		if warnings, err = r.Finish(written); err != nil {
+		carried, err := j.carry(result)
+		if err != nil {
+			return nil, nil, err
+		}
+		tails, err := shardTails(carried, r, len(shards))
+		if err != nil {
+			return nil, nil, err
+		}
+		if warnings, err = r.Finish(written, tails); err != nil {
 			return nil, nil, err
 		}
 	}

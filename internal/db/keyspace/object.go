@@ -46,7 +46,7 @@ func newObject(ks *Keyspace, t rdb.Type) object {
 	case rdb.TypePathHash:
 		return &PathHash{ks: ks}
 	default:
-		return &opaque{heap: &ks.values, kind: t}
+		return &opaque{ks: ks, kind: t}
 	}
 }
 
@@ -54,6 +54,8 @@ func newObject(ks *Keyspace, t rdb.Type) object {
 type objectTable struct {
 	all    []object
 	vacant []slab.Ref
+	// unpackedMemory is what the Unpacked values take.
+	unpackedMemory int
 }
 
 func (t *objectTable) add(o object) slab.Ref {

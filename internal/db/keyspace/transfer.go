@@ -19,7 +19,7 @@ func (l *Loader) Take(e Entry) error {
 // HeapMemory estimates what values take on the Go heap, beside Memory.
 func (ks *Keyspace) HeapMemory() int {
 	const perObject = 512 // with the collector's margin
-	return perObject * (len(ks.objects.all) - len(ks.objects.vacant))
+	return perObject*(len(ks.objects.all)-len(ks.objects.vacant)) + ks.objects.unpackedMemory
 }
 
 // Vacant returns the bytes of slab memory that are neither in use nor free to give back.

@@ -74,6 +74,8 @@ func (d *dataSink) Record(r *rdb.Record) error {
 	case r.Kind == rdb.RecordResizeDB:
 		return d.reserve(*r)
 	case r.Kind != rdb.RecordAux:
+	case string(r.Name) == "used-mem":
+		l.opts.Origin.byServer = true
 	case string(r.Name) == "lua": // a later EVALSHA may name it
 		l.engine.Scripting.Preload(r.Value)
 	default:

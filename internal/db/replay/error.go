@@ -37,12 +37,8 @@ func (e *Error) Advice() string {
 	input, name := terminal.ShellWord(e.Input), terminal.Escape(e.Command)
 	module, isModule := errors.AsType[*moduleError](e.Err)
 	switch {
-	case isModule && module.carriable:
-		return fmt.Sprintf("Run 'redisx rewrite %s -o OUT' to compact the log around the module's commands, "+
-			"or 'redisx convert %[1]s -o OUT --drop-modules' to leave out module data", input)
-	case isModule && module.droppable:
-		return fmt.Sprintf("Run BGREWRITEAOF on a server that has the module, "+
-			"or 'redisx convert %s -o OUT --drop-modules' to leave out module data", input)
+	case isModule && (module.carriable || module.droppable):
+		return module.advice(input)
 	case errors.Is(e.Err, catalogue.ErrUnknownCommand) && name == string(e.Command):
 		return fmt.Sprintf("If the server has it from rename-command, add --rename-command NAME=%[2]s. Otherwise run BGREWRITEAOF on a server that knows the command, "+
 			"or 'redisx rewrite %[1]s -o OUT --skip-command %[2]s' to go without it", input, terminal.ShellWord(name))
@@ -52,6 +48,22 @@ func (e *Error) Advice() string {
 		at = filepath.Base(e.File) + ":" + at
 	}
 	return fmt.Sprintf("Run 'redisx rewrite %s -o OUT --skip-offset %s' to go without this command", input, terminal.ShellWord(at))
+}
+
+func (e *moduleError) advice(input string) string {
+	text := "Run BGREWRITEAOF on a server that has the module"
+	if e.carriable {
+		text = fmt.Sprintf("Run 'redisx rewrite %s -o OUT' to compact the log around the module's commands, or ask for --format mixed, which has a place for them", input)
+	}
+	if e.module == "" {
+		text += ". --drop-modules leaves out module data"
+	} else {
+		text += fmt.Sprintf(". --drop-module %s leaves out its data, and --drop-modules that of all", e.module)
+	}
+	if e.byRelease {
+		text += ". It may be enough to name the server with --written-by"
+	}
+	return text
 }
 
 func (e *Error) Unwrap() error { return e.Err }

@@ -16,7 +16,9 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/jsondoc"
 	"github.com/redisx/redisx/internal/db/keyspace"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
@@ -32,6 +34,10 @@ type Options struct {
 	Record func(*rdb.Record)
 	// History chooses among the commands; nil takes all.
 	History *History
+	// JSON has the commands of the JSON module replayed where their result is certain, and
+	// Dropped those of some modules left out. Modules is for all others.
+	JSON    bool
+	Dropped moduledata.Set
 	Modules ModulePolicy
 	// Origin tells which release to follow. Dump fills in its Header.
 	Origin Origin
@@ -76,12 +82,19 @@ type Loader struct {
 	// loaded counts the keys of dumps.
 	loaded int64
 
-	modules      moduleState
+	modules moduleState
+	// moduleUse has the carried commands only of the partitions that are finished.
+	moduleUse ModuleUse
+	// carriedMemory is what those take.
+	carriedMemory int
+	json          engine.JSON
+	// doubtedAmong has the modules among which a JSON command was uncertain.
+	doubtedAmong jsondoc.Dialects
 	firstStandIn event[struct{}]
 
 	followedNeeds target.Needs
 	// followed has the releases that a spill names.
-	followed []target.Target
+	followed []following
 
 	// spill takes all that comes, unless it is nil.
 	spill *spill

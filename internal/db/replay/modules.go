@@ -4,167 +4,173 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/redisx/redisx/aof"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/catalogue"
-	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/rdb"
 )
 
-// ModulePolicy says what becomes of a module's commands, which only the module
-// can run.
+// ModulePolicy says what becomes of the commands that only a module can run.
 type ModulePolicy uint8
 
 // The policies.
 const (
-	// RefuseModules ends the replay at the first.
+	// RefuseModules ends the replay at the first. A JSON command with an uncertain
+	// result is carried even so, as what follows may make it certain or void.
 	RefuseModules ModulePolicy = iota
 	// CarryModules sets them aside, to be run after the data is loaded.
-	//
-	// A key is frozen from the first such command that names it: the keyspace
-	// keeps it as it was then, and each later command that names a frozen key
-	// is set aside too and freezes its other keys. What is set aside thus shares
-	// no key with what is applied after it, so the order between the two cannot
-	// matter. A command that may touch any key ends that proof, and the replay.
 	CarryModules
-	// DropModules leaves them out. Each key that they name gets an empty module
-	// value, which the caller is to drop, so that RENAME and the like still act.
-	DropModules
+	// PassOverModules leaves them out, and gives the keys that they name a keyspace.UnknownValue.
+	PassOverModules
 )
-
-// Carried is a command that was set aside.
-type Carried struct {
-	DB int
-	// Raw is the command in RESP.
-	Raw []byte
-}
 
 // ModuleUse is what a replay did about modules.
 type ModuleUse struct {
 	Carried []Carried
-	// Needs is met by the servers that understand the carried commands.
-	Needs target.Needs
-	// Names has the modules of the carried commands.
-	Names []string
-	// Dropped counts the commands left out.
-	Dropped int64
+	// Dropped counts the commands that Options.Dropped left out, by their module.
+	Dropped map[string]int64
+	// PassedOver says that PassOverModules has left out a command.
+	PassedOver bool
 }
 
 // Modules returns what the replay has done about modules.
-func (l *Loader) Modules() ModuleUse { return l.modules.ModuleUse }
-
-type moduleState struct {
-	ModuleUse
-	// active says that a module's command has been met.
-	active bool
-	// frozen has names without their database, which covers MOVE and COPY.
-	frozen    map[string]struct{}
-	crossesDB bool
-	indexes   []int
-	// memory is about what Carried and frozen take.
-	memory int
+func (l *Loader) Modules() ModuleUse {
+	use := l.moduleUse
+	use.Carried = inOrder(slices.Concat(l.modules.carried, use.Carried))
+	return use
 }
 
+// moduleState is what the commands of modules have done to the keys in memory.
+type moduleState struct {
+	// active says that a command was carried or left out, and standIns the latter.
+	active, standIns bool
+	carrier
+	indexes []int
+}
+
+// moduleError is why a command cannot be replayed, carried or left out.
 type moduleError struct {
-	text                 string
+	text string
+	// module is at fault, unless it is empty.
+	module               string
 	carriable, droppable bool
+	// byRelease says that it may help to know which release wrote the log.
+	byRelease bool
 }
 
 func (e *moduleError) Error() string { return e.text }
 
 func (l *Loader) applyAmongModules(s *step) error {
 	m := &l.modules
+	m.indexes = s.command.Keys.Append(m.indexes[:0], s.args)
 	if s.command.Module != "" {
 		return l.applyModuleCommand(s)
 	}
-	m.indexes = s.command.Keys.Append(m.indexes[:0], s.args)
+	if s.command.Deletes() {
+		for _, i := range m.indexes {
+			m.forgetKey(s.db, s.args[i])
+		}
+	}
 	switch {
-	case l.opts.Modules == DropModules:
-		return l.applyOverStandIns(s)
 	case !s.command.Keys.Bounded(s.args):
-		if err := l.forgetFlushed(s); err != nil {
+		if err := m.forgetFlushed(s); err != nil {
 			return err
 		}
-	case slices.ContainsFunc(m.indexes, func(i int) bool { return l.isFrozen(s.args[i]) }):
-		m.crossesDB = m.crossesDB || s.command.Keys.CrossesDatabases()
-		m.Needs.Add(Needs(s.command, s.args))
-		l.carry(s)
-		return nil
+	case l.namesFrozenKey(s):
+		return l.carry(s, nil)
+	}
+	if m.standIns {
+		return l.applyOverStandIns(s)
 	}
 	return l.run(s)
 }
 
 func (l *Loader) applyModuleCommand(s *step) error {
-	m := &l.modules
-	command := s.command
+	module := s.command.Module
 	switch {
-	case command.Module == catalogue.UnknownModule:
+	case module == catalogue.UnknownModule:
 		return catalogue.ErrUnknownCommand
-	case !command.Keys.Bounded(s.args):
-		return &moduleError{text: fmt.Sprintf("it belongs to the %s module, and which keys it changes is not known", command.Module)}
-	case l.opts.Modules == RefuseModules:
-		return &moduleError{text: fmt.Sprintf("only the %s module can run it", command.Module), carriable: true}
+	case !s.command.Keys.Bounded(s.args):
+		return &moduleError{text: fmt.Sprintf("it belongs to the %s module, and which keys it changes is not known", module)}
+	case l.opts.Dropped.Has(module):
+		return l.drop(s)
 	}
-	m.active, m.indexes = true, command.Keys.Append(m.indexes[:0], s.args)
-	if l.opts.Modules == CarryModules {
-		m.Needs.Add(command.Since)
-		if !slices.Contains(m.Names, command.Module) {
-			m.Names = append(m.Names, command.Module)
+	replays := l.opts.JSON && module == moduledata.JSONModule
+	var doubt error
+	if replays && !l.namesFrozenKey(s) {
+		if doubt = l.json.Replay(l.engine, &l.session, s.command, s.args); doubt == nil {
+			return nil
 		}
-		l.carry(s)
-		return nil
+		l.doubtedAmong |= l.json.Dialects
 	}
-	m.Dropped++
+	switch {
+	case l.opts.Modules == PassOverModules:
+		l.moduleUse.PassedOver = true
+		l.leaveOut(s, keyspace.UnknownValue)
+		return nil
+	case l.opts.Modules == RefuseModules && !replays:
+		return onlyModule(module, nil)
+	case doubt != nil:
+		why := onlyModule(module, doubt)
+		why.byRelease = l.json.Dialects&(l.json.Dialects-1) != 0
+		return l.carry(s, why)
+	}
+	return l.carry(s, nil)
+}
+
+func onlyModule(module string, doubt error) *moduleError {
+	e := &moduleError{text: fmt.Sprintf("only the %s module can run it", module), module: module, carriable: true}
+	if doubt != nil {
+		e.text += ", since " + doubt.Error()
+	}
+	return e
+}
+
+func (l *Loader) drop(s *step) error {
+	if slices.ContainsFunc(l.modules.indexes, func(i int) bool { return l.modules.frozen[string(s.args[i])] != nil }) {
+		return errAmongDropped
+	}
+	if l.moduleUse.Dropped == nil {
+		l.moduleUse.Dropped = map[string]int64{}
+	}
+	l.moduleUse.Dropped[s.command.Module]++
+	l.leaveOut(s, keyspace.DroppedValue)
+	return nil
+}
+
+var errAmongDropped = &moduleError{text: "it involves both a module that is dropped and a key whose commands only another module can run", droppable: true}
+
+// leaveOut gives the keys of a module's command a stand-in.
+func (l *Loader) leaveOut(s *step, standIn rdb.ModuleID) {
+	m, db := &l.modules, l.engine.Keyspace().DB(s.db)
+	m.active, m.standIns = true, true
 	l.firstStandIn.note(struct{}{}, s.at)
 	for _, i := range m.indexes {
-		if db := l.engine.Keyspace().DB(l.session.DB); !db.Find(s.args[i]).Exists() {
-			db.Create(s.args[i], rdb.TypeModule)
+		switch entry := db.Find(s.args[i]); {
+		case !entry.Exists():
+			db.Create(s.args[i], rdb.TypeModule).SetStandIn(standIn)
+		case standIn == keyspace.UnknownValue && entry.Type() == rdb.TypeModule && moduledata.IsJSON(entry.Module()):
+			entry.SetStandIn(standIn)
 		}
 	}
-	return nil
 }
 
-// isFrozen counts every module value in, as a command may change one that it
-// does not name: a time series feeds those that compact it.
-func (l *Loader) isFrozen(key []byte) bool {
-	_, frozen := l.modules.frozen[string(key)]
-	return frozen || len(l.modules.Carried) > 0 && l.isModuleValue(key)
-}
-
-func (l *Loader) isModuleValue(key []byte) bool {
-	entry := l.engine.Keyspace().DB(l.session.DB).Find(key)
-	return entry.Exists() && entry.Type() == rdb.TypeModule
-}
-
-func (l *Loader) carry(s *step) {
-	m := &l.modules
-	if m.frozen == nil {
-		m.frozen = map[string]struct{}{}
+// moduleOf returns the type of a key's value, if that is a module's.
+func (l *Loader) moduleOf(db int, key []byte) (id rdb.ModuleID, isModule bool) {
+	entry := l.engine.Keyspace().DB(db).Find(key)
+	if !entry.Exists() || entry.Type() != rdb.TypeModule {
+		return 0, false
 	}
-	for _, i := range m.indexes {
-		m.frozen[string(s.args[i])] = struct{}{}
-	}
-	m.Carried = append(m.Carried, Carried{l.session.DB, aof.AppendCommand(nil, s.args...)})
-	const overhead = 128
-	m.memory += overhead + cap(m.Carried[len(m.Carried)-1].Raw)
+	return entry.Module(), true
 }
 
-// forgetFlushed admits a command that may touch any key, if nothing that was
-// set aside outlives it.
-func (l *Loader) forgetFlushed(s *step) error {
-	switch m := &l.modules; {
-	case s.command.Is(catalogue.Flush) && s.command.Is(catalogue.AllDatabases) || len(m.Carried) == 0:
-		m.Carried, m.frozen, m.crossesDB, m.memory = nil, nil, false, 0
-	case s.command.Is(catalogue.Flush) && !m.crossesDB:
-		m.Carried = slices.DeleteFunc(m.Carried, func(c Carried) bool { return c.DB == l.session.DB })
-	default:
-		return &moduleError{text: "it may touch keys that earlier module commands have changed, which only the module can work out", droppable: true}
-	}
-	return nil
+func (l *Loader) isDropped(id rdb.ModuleID) bool {
+	return id == keyspace.DroppedValue || id != keyspace.UnknownValue && !l.opts.Dropped.IsEmpty() && l.opts.Dropped.Has(moduledata.OwnerOf(id))
 }
 
 // applyOverStandIns runs an ordinary command. A log holds only commands that
-// changed something, so if one does nothing and names a module value, a module
-// command must have deleted that value before.
+// changed something, so if one does nothing and names a value whose commands are
+// left out, one of those must have deleted that value before.
 func (l *Loader) applyOverStandIns(s *step) error {
 	before := l.engine.Stats.Changes
 	if err := l.run(s); err != nil || l.engine.Stats.Changes != before {
@@ -172,10 +178,17 @@ func (l *Loader) applyOverStandIns(s *step) error {
 	}
 	// RENAMENX and COPY fail on their destination, which comes last.
 	for _, i := range slices.Backward(l.modules.indexes) {
-		if l.isModuleValue(s.args[i]) {
-			l.engine.Keyspace().DB(l.session.DB).Find(s.args[i]).Delete()
+		id, isModule := l.moduleOf(s.db, s.args[i])
+		if isModule && (l.isDropped(id) || l.opts.Modules == PassOverModules && !moduledata.IsJSON(id)) {
+			l.engine.Keyspace().DB(s.db).Find(s.args[i]).Delete()
 			return l.applyOverStandIns(s)
 		}
 	}
 	return nil
+}
+
+// OutgrewDoubt reports whether a JSON command was uncertain among more modules than the
+// whole log leaves open. A replay that has its Needs as Foreseen may then do better.
+func (l *Loader) OutgrewDoubt() bool {
+	return l.doubtedAmong&^l.opts.Origin.dialects(l.opts.Origin.Writers(l.Needs)) != 0
 }

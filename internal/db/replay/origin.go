@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/jsondoc"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/rdb"
 )
@@ -26,6 +28,9 @@ type Origin struct {
 	Manifest *aof.Manifest
 	// Neighbour is the release that wrote a dump beside the directory, or zero.
 	Neighbour target.Target
+
+	// byServer says that the Header is of a dump with the memory in use, which only a server notes.
+	byServer bool
 }
 
 // OriginOf starts an Origin from a log's manifest, if any, and its first file.
@@ -95,13 +100,37 @@ func (l *Loader) follow(needs target.Needs) error {
 		return nil
 	}
 	l.followedNeeds = needs
-	return l.setFollows(l.opts.Origin.follows(l.opts.Origin.Writers(needs)))
+	writers := l.opts.Origin.Writers(needs)
+	return l.setFollows(following{l.opts.Origin.follows(writers), l.opts.Origin.dialects(writers)})
 }
 
-func (l *Loader) setFollows(release target.Target) error {
-	for _, sh := range l.shards {
-		sh.engine.Follows = release
+// dialects returns the JSON modules that the Writers come with.
+func (o Origin) dialects(writers []target.Target) (dialects jsondoc.Dialects) {
+	// A dump that redisx made of a log names the oldest release that loads it, which
+	// does not tell which module wrote the commands after it.
+	isNominal := !o.byServer && (o.Header.Release == "" || strings.HasSuffix(o.Header.Release, ".0"))
+	if oldest := writers[0]; isNominal && o.Named.IsZero() && o.Header.Format.Version != 0 && oldest.Server() != target.Valkey {
+		writers = slices.DeleteFunc(target.All(), func(t target.Target) bool {
+			return !t.Loads(oldest.Format()) || t.Server() != target.Valkey && oldest.Later(t) != t
+		})
 	}
+	for _, writer := range writers {
+		dialects |= jsondoc.DialectOf(writer)
+	}
+	return dialects
+}
+
+// following is the server that a stretch of a log is replayed as.
+type following struct {
+	release  target.Target
+	dialects jsondoc.Dialects
+}
+
+func (l *Loader) setFollows(f following) error {
+	for _, sh := range l.shards {
+		sh.engine.Follows = f.release
+	}
+	l.json.Dialects = f.dialects
 	if l.spill != nil {
 		return l.spillFollows()
 	}

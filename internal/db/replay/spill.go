@@ -11,6 +11,7 @@ import (
 	"github.com/redisx/redisx/internal/base/units"
 	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -20,7 +21,7 @@ import (
 // that is still too large spills in turn.
 //
 // Keys that commands join are in one partition. The first has the pinned keys, which
-// are those of scripts and modules, and with them all that belongs to no key.
+// are those of scripts and of modules other than JSON, and with them all that belongs to no key.
 
 // spill is keys and commands that wait in a temporary file.
 type spill struct {
@@ -59,7 +60,7 @@ func (e *TooLargeError) Is(target error) bool { return target == memcheck.ErrExh
 // memory returns what the data takes.
 func (l *Loader) memory() int64 {
 	const perMovedName = 96
-	size := perMovedName*len(l.moved) + l.modules.memory
+	size := perMovedName*len(l.moved) + l.modules.memory + l.carriedMemory
 	for _, sh := range l.shards {
 		size += sh.engine.Keyspace().Memory() + sh.engine.Keyspace().HeapMemory()
 	}
@@ -198,7 +199,7 @@ func (l *Loader) tooLarge(loading *rdb.Key) error {
 	largest := -1
 	for db := range ks.DBs {
 		for entry := range db.All {
-			if size := entry.Memory(); size > largest && l.modules.memory < ks.Memory() {
+			if size := entry.Memory(); size > largest && l.modules.memory+l.carriedMemory < ks.Memory() {
 				largest, e.Key, e.DB = size, append([]byte{}, entry.Key()...), db.Index()
 			}
 		}
@@ -207,7 +208,7 @@ func (l *Loader) tooLarge(loading *rdb.Key) error {
 }
 
 func (l *Loader) spillFollows() error {
-	l.followed = append(l.followed, l.engine.Follows)
+	l.followed = append(l.followed, following{l.engine.Follows, l.json.Dialects})
 	return l.spill.write(frame{kind: followFrame, head: appendNumbers(nil, uint64(len(l.followed)-1))})
 }
 
@@ -236,7 +237,8 @@ func (l *Loader) spillSteps(steps []step) error {
 
 // pins reports whether a command needs more than the keys that it names.
 func pins(s *step, reach catalogue.Reach) bool {
-	return reach >= catalogue.MatchingKeys || s.command.Module != "" || s.command.PayloadModule(s.args) != 0
+	payload := s.command.PayloadModule(s.args)
+	return reach >= catalogue.MatchingKeys || isOpaque(s.command) || payload != 0 && !moduledata.IsJSON(payload)
 }
 
 // Finish ends the replay, given the error that ended the reading of the input, if
@@ -248,9 +250,6 @@ func (l *Loader) Finish(end error) (err error) {
 		return ErrAgain
 	}
 	if l.spill != nil && !errors.Is(end, memcheck.ErrExhausted) {
-		for name := range l.modules.frozen {
-			l.opts.Pinned.add([]byte(name))
-		}
 		l.engine.Scripting.Calls = l.watchCall
 		if err := l.replaySpill(0); err != nil && !l.strayed {
 			return err
@@ -284,8 +283,8 @@ func (l *Loader) replaySpill(depth int) error {
 		}
 		l.alone, l.stretch = partitions[i].alone || depth == deepest, 0
 		modules := l.modules
-		if i > 0 || depth > 0 {
-			l.modules = moduleState{}
+		if i > 0 {
+			l.modules = moduleState{active: modules.standIns, standIns: modules.standIns}
 		}
 		err = l.replayPartition(&partitions[i])
 		partitions[i].close()
@@ -294,7 +293,9 @@ func (l *Loader) replaySpill(depth int) error {
 		} else if err == nil {
 			err = l.shelve()
 		}
-		if i > 0 || depth > 0 {
+		if i > 0 {
+			l.moduleUse.Carried = append(l.moduleUse.Carried, l.modules.carried...)
+			l.carriedMemory += l.modules.memory
 			l.modules = modules
 		}
 	}
@@ -364,13 +365,17 @@ func (l *Loader) findGroups(whole *spill, depth int) (*groups, error) {
 	if depth > 0 {
 		pinned = new(Names)
 	}
-	if whole.joins == 0 && pinned.isEmpty() && (depth > 0 || !l.ModuleCommands) {
+	// What has been carried so far goes on in the first partition.
+	for name := range l.modules.frozen {
+		pinned.add([]byte(name))
+	}
+	if whole.joins == 0 && pinned.isEmpty() && (depth > 0 || !l.OpaqueCommands) {
 		return joined, nil
 	}
 	// The room is free now. The more slots, the fewer keys are joined by chance.
 	joined.slots = uint64(min(max(l.opts.Room/4, 1<<16), 1<<20+64*int64(whole.joins+uint64(len(pinned.hashes))), 1<<31))
 	return joined, l.read(whole, func(f frame) error {
-		if f.kind == keyFrame && (pinned.Has(f.tail) || l.ModuleCommands && f.keyType() == rdb.TypeModule) {
+		if f.kind == keyFrame && (pinned.Has(f.tail) || depth == 0 && l.OpaqueCommands && f.holdsOpaqueValue()) {
 			joined.join(joined.of(f.tail), pinnedGroup)
 		}
 		if f.kind != stepFrame {

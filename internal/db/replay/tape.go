@@ -12,6 +12,7 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -205,7 +206,15 @@ func (t *tape) BeginKey(key *rdb.Key) (rdb.Form, error) {
 	return rdb.FormBlocks, t.write(frame{keyFrame, t.head, key.Name})
 }
 
-func (f frame) keyType() rdb.Type { return rdb.Type(f.head[0]) }
+// holdsOpaqueValue reports a keyFrame of another module than JSON.
+func (f frame) holdsOpaqueValue() bool {
+	if rdb.Type(f.head[0]) != rdb.TypeModule {
+		return false
+	}
+	var key rdb.Key
+	f.key(&key)
+	return !moduledata.IsJSON(key.Module)
+}
 
 // key reads a keyFrame into a key, which keeps its own copy of the bytes.
 func (f frame) key(key *rdb.Key) {

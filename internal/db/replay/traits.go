@@ -23,6 +23,8 @@ type Traits struct {
 	Scripts bool
 	// ModuleCommands says that a module ran commands.
 	ModuleCommands bool
+	// OpaqueCommands says that another module than JSON did.
+	OpaqueCommands bool
 	// RelativeTimes counts the commands whose expiry counts from a moment that
 	// the log does not record.
 	RelativeTimes int64
@@ -38,6 +40,7 @@ func (t *Traits) note(command *catalogue.Command, c *aof.Command) {
 	}
 	t.Needs.Add(Needs(command, c.Args))
 	t.ModuleCommands = t.ModuleCommands || command.Module != ""
+	t.OpaqueCommands = t.OpaqueCommands || isOpaque(command)
 	t.Scripts = t.Scripts || command.Is(catalogue.Script)
 	if _, isRelative := command.Time(c.Args); isRelative {
 		t.RelativeTimes++

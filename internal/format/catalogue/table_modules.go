@@ -72,3 +72,9 @@ func (c *Command) ModuleOf(args [][]byte) string {
 	prefix, _, _ := bytes.Cut(args[0], []byte("."))
 	return Spell(prefix)
 }
+
+// KeepsType reports whether a use of one of the server's own commands leaves no key with
+// a type that it did not have: it deletes keys, or changes only the expiry of one.
+func (c *Command) KeepsType(args [][]byte) bool {
+	return c.Deletes() || c.group == ofKeyspace && c.SoleKey(args) != 0 && !c.Is(Carries) && c.Payload(args) == nil
+}

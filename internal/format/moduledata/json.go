@@ -66,7 +66,7 @@ func appendNode(dst []byte, r *reader, depth int) []byte {
 	case nodeString:
 		return jsonwalk.AppendQuoted(dst, r.string())
 	case nodeNumber:
-		return appendFraction(dst, r.double(), 64)
+		return AppendFraction(dst, r.double(), 64)
 	case nodeInteger:
 		return strconv.AppendInt(dst, int64(r.uint()), 10)
 	case nodeBoolean:
@@ -94,9 +94,9 @@ func appendList(dst []byte, r *reader, brackets string, count uint64, appendItem
 	return append(dst, brackets[1])
 }
 
-// appendFraction writes a float as RedisJSON does: never as if it were an integer,
+// AppendFraction writes a float as RedisJSON does: never as if it were an integer,
 // and with no padding in an exponent. What JSON has no number for becomes null.
-func appendFraction(dst []byte, f float64, bits int) []byte {
+func AppendFraction(dst []byte, f float64, bits int) []byte {
 	if !IsFinite(f) {
 		return append(dst, "null"...)
 	}

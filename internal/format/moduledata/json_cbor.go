@@ -60,7 +60,7 @@ func appendCBOR(dst []byte, r *reader, depth int) []byte {
 		return appendTypedArray(dst, r, argument)
 	case cborSimple:
 		if size >= 2 {
-			return appendFraction(dst, floatOfSize(argument, size), 64)
+			return AppendFraction(dst, floatOfSize(argument, size), 64)
 		}
 		r.require(size == 0 && cborLiterals[argument] != "")
 		return append(dst, cborLiterals[argument]...)
@@ -121,9 +121,9 @@ func appendTypedArray(dst []byte, r *reader, tag uint64) []byte {
 		case cellSigned:
 			return strconv.AppendInt(dst, signExtend(bits, 8*int(array.size)), 10)
 		case cellFloat:
-			return appendFraction(dst, floatOfSize(bits, array.size), max(32, 8*int(array.size)))
+			return AppendFraction(dst, floatOfSize(bits, array.size), max(32, 8*int(array.size)))
 		default:
-			return appendFraction(dst, floatOfSize(bits<<16, 4), 32)
+			return AppendFraction(dst, floatOfSize(bits<<16, 4), 32)
 		}
 	})
 }

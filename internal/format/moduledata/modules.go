@@ -26,13 +26,17 @@ type dataType struct {
 
 // The names of the types that code refers to.
 const (
-	JSONType  = "ReJSON-RL"
-	indexType = "ft_index0"
+	JSONType   = "ReJSON-RL"
+	SeriesType = "TSDB-TYPE"
+	indexType  = "ft_index0"
 )
+
+// JSONModule is the name of the module whose commands can be replayed.
+const JSONModule = "JSON"
 
 var dataTypes = []dataType{
 	{JSONType, JSON, 0, 4, (*Value).decodeJSON},
-	{"TSDB-TYPE", TimeSeries, 0, 9, (*Value).decodeSeries},
+	{SeriesType, TimeSeries, 0, 9, (*Value).decodeSeries},
 	{"vectorset", VectorSet, 0, 0, (*Value).decodeVectorSet},
 	{"MBbloom--", Bloom, 2, 4, (*Value).decodeBloom},
 	{"MBbloomCF", Cuckoo, 4, 4, (*Value).decodeCuckoo},
@@ -42,8 +46,8 @@ var dataTypes = []dataType{
 }
 
 var modules = []Module{
-	{"JSON", []string{JSONType}, []string{"rejson", "redisjson", "valkey-json"}},
-	{"TimeSeries", []string{"TSDB-TYPE"}, []string{"ts", "redistimeseries"}},
+	{JSONModule, []string{JSONType}, []string{"rejson", "redisjson", "valkey-json"}},
+	{"TimeSeries", []string{SeriesType}, []string{"ts", "redistimeseries"}},
 	{"Bloom", []string{"MBbloom--", "MBbloomCF", "CMSk-TYPE", "TopK-TYPE", "TDIS-TYPE", "bloomfltr"}, []string{"bf", "redisbloom", "rebloom", "valkey-bloom"}},
 	{"Search", []string{indexType, "ft_invidx", "ft_tagidx", "numericdx", "trietype0", "scdtype00", "Vk-Search"}, []string{"ft", "redisearch", "searchlight", "valkey-search"}},
 	{"VectorSet", []string{"vectorset"}, []string{"vectorsets", "vector-sets"}},

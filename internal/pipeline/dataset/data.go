@@ -13,6 +13,7 @@ import (
 	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/db/replay"
 	"github.com/redisx/redisx/internal/format/jsonl"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/rdb"
@@ -27,8 +28,13 @@ var ErrCannotReplay = replay.ErrRefused
 type LoadOptions struct {
 	History History
 	// DropModules leaves out the values, aux data, key metadata and commands of
-	// modules. Without it, a module's command cannot be replayed.
+	// modules. Without it, only the commands of the JSON module can be replayed.
 	DropModules bool
+	// DropModuleNames does so for some modules, such as "Search". One that is not
+	// well known goes by the name of its type.
+	DropModuleNames []string
+	// JSONAsString turns each JSON document into a string, also under DropModules.
+	JSONAsString bool
 	// AroundModules replays a log around the commands of modules, for a sink that
 	// may need no more of a module's key than its name. Feed fails if the sink asks
 	// for the value of one, which only the module could work out.
@@ -40,8 +46,10 @@ type LoadOptions struct {
 
 // Purpose is what the later stages of the pipeline ask of a load.
 type Purpose struct {
-	// CarryModules sets the commands of modules aside, for CarriedTail.
+	// CarryModules sets the commands of modules aside, for Modules.
 	CarryModules bool
+	// Sift, unless it is nil, returns those of such commands that the wanted keys need.
+	Sift func([]replay.Carried) ([]replay.Carried, error)
 	// ReplayAll loads every key of a base, whatever the logs touch.
 	ReplayAll bool
 	// Vouched says that CheckInDepth will be called. A pipe cannot be read again
@@ -86,8 +94,13 @@ type Data struct {
 	leftEmpty bool
 	// isShard says that other data joins this, and may have the keys that it lacks.
 	isShard bool
-	dropped moduleDrops
-	closed  bool
+	// fed says that a Feed has come to its end.
+	fed    bool
+	closed bool
+
+	droppedModules moduledata.Set
+	dropped        moduleDrops
+	moduleUse      replay.ModuleUse
 }
 
 // Load prepares the input's data, which may mean replaying it. Close the result
@@ -107,7 +120,11 @@ func Load(in *source.Input, opts LoadOptions, purpose Purpose) (*Data, error) {
 }
 
 func load(in *source.Input, opts LoadOptions, purpose Purpose, choice *Choice) (*Data, error) {
-	d := &Data{in: in, opts: opts, purpose: purpose, choice: choice}
+	dropped, err := opts.droppedModules()
+	if err != nil {
+		return nil, err
+	}
+	d := &Data{in: in, opts: opts, purpose: purpose, choice: choice, droppedModules: dropped}
 	streams, err := d.plan()
 	if err == nil && !streams {
 		err = d.replayWhole()
@@ -145,7 +162,7 @@ func (d *Data) Evidence() replay.Origin { return d.in.Evidence(d.header, d.purpo
 // Streams reports whether keys come straight from a file, which may repeat one.
 func (d *Data) Streams() bool { return d.whole == nil }
 
-// Dropped counts what DropModules has left out of the latest Feed.
+// Dropped counts what has been left out for its module in the latest Feed.
 func (d *Data) Dropped() (keys, records int64) { return d.dropped.keys, d.dropped.records }
 
 // Replayed returns the latest replay, for what it has to report. Both results may be nil.
@@ -176,11 +193,8 @@ func (d *Data) Feed(sink rdb.Sink) (err error) {
 	if len(d.shards) > 0 {
 		return d.feedShards(sink)
 	}
-	if d.dropped = (moduleDrops{}); d.opts.DropModules {
-		sink = &moduleDropper{Sink: WithoutHints{sink}, drops: &d.dropped}
-	} else if d.aroundModules() {
-		sink = moduleGuard{Sink: sink, path: d.in.Path}
-	}
+	sink = d.amongModules(sink)
+	defer func() { d.fed = err == nil }()
 	switch {
 	case d.whole != nil:
 		return d.whole.feed(d.in, sink)

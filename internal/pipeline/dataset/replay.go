@@ -52,11 +52,7 @@ func (d *Data) spares(size int64) bool {
 func (d *Data) newReplay(opts replay.Options) *replayed {
 	history := d.choice.NewPass()
 	opts.Input, opts.Size, opts.History, opts.Origin, opts.Foreseen = d.in.Path, d.in.Size, history, d.Evidence(), d.traits.Needs
-	if d.opts.DropModules || d.opts.AroundModules {
-		opts.Modules = replay.DropModules
-	} else if d.purpose.CarryModules {
-		opts.Modules = replay.CarryModules
-	}
+	opts.JSON, opts.Dropped, opts.Modules = true, d.droppedModules, d.modulePolicy()
 	opts.NewEngine, opts.Threads, opts.SpreadAt, opts.Room = d.newEngine, d.in.Threads(), spreadFromWork, d.room()
 	if d.footprint != nil {
 		opts.Room -= d.footprint.Memory()
@@ -105,8 +101,8 @@ const maxTries = 4
 // replayWhole replays the input until it has had all the keys that it needs.
 func (d *Data) replayWhole() error {
 	opts := replay.Options{Pinned: new(replay.Names)}
-	// DropModules counts what it drops, wanted or not.
-	if d.purpose.Wanted != nil && d.in.Rereadable() && d.in.Size >= selectFromBytes && !d.opts.DropModules {
+	// What is dropped for its module is counted, wanted or not.
+	if d.purpose.Wanted != nil && d.in.Rereadable() && d.in.Size >= selectFromBytes && d.droppedModules.IsEmpty() {
 		opts.Selection = replay.NewSelection(d.purpose.Wanted)
 		defer opts.Selection.Close()
 	}
@@ -145,10 +141,16 @@ func (d *Data) tryWhole(opts replay.Options) (err error) {
 		}
 		return d.whole.loader.DumpThrough(part.Path, r, d.copyWatched)
 	})
-	if err == nil {
-		d.traits = d.whole.loader.Traits
+	loader := d.whole.loader
+	if (err == nil || errors.Is(err, ErrCannotReplay)) && loader.OutgrewDoubt() && d.in.Rereadable() && d.traits.Needs != loader.Needs {
+		d.traits.Needs = loader.Needs
+		return replay.ErrAgain
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	d.traits = loader.Traits
+	return d.settleCarried(loader)
 }
 
 var errRepeatedKey = errors.New("a key is repeated")

@@ -128,6 +128,9 @@ func (d *Data) feedAroundLogs(sink rdb.Sink) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := d.settleCarried(touched.loader); err != nil {
+		return err
+	}
 	return touched.feed(d.in, WithoutHints{sink})
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/redisx/redisx/internal/base/parts"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -19,7 +20,7 @@ func (d *Data) Warnings() (warnings []string) {
 	if d.in.IsLoneIncr() {
 		warnings = append(warnings, fmt.Sprintf("%s has only the changes since the parts before it; for all the data, name its directory", d.in.Path))
 	}
-	if d.aroundModules() {
+	if d.moduleUse.PassedOver {
 		warnings = append(warnings, d.in.Path+": the commands of modules were not run; a key of the type module that they name counts as there, though one may have deleted it")
 	}
 	if n := d.traits.RelativeTimes; n > 0 {
@@ -81,7 +82,7 @@ func (d *Data) originWarnings() (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("%s: streams keep idempotent ids by two settings that a log does not hold, and whose defaults are %d ids and %d seconds. "+
 			"Give the server's values with --stream-idmp-maxsize and --stream-idmp-duration", d.in.Path, usual.MaxEntries, usual.Duration))
 	}
-	if assumed.FlushedModule != "" && !d.opts.DropModules {
+	if assumed.FlushedModule != "" && !d.droppedModules.Has(moduledata.ModuleName(assumed.FlushedModule)) {
 		warnings = append(warnings, fmt.Sprintf("%s: the aux data of module type %s is kept through a flush; only the module knows whether it would be",
 			d.in.Path, assumed.FlushedModule))
 	}

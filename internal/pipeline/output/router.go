@@ -86,26 +86,35 @@ func (r *Router) Record(rec *rdb.Record) error {
 	return nil
 }
 
-func (r *Router) BeginKey(key *rdb.Key) (rdb.Form, error) {
-	s := slot.Of(key.Name)
+// ShardOf returns the number of a key's shard, from 0.
+func (r *Router) ShardOf(name []byte) (int, error) {
+	s := slot.Of(name)
 	if r.owners[s] == 0 {
-		return rdb.FormSkip, fit.Refusef("%s: key %.200s is in slot %d, which no node serves\nUse a nodes.conf that covers all slots, or --shards",
-			r.input, terminal.Escape(key.Name), s)
+		return 0, fit.Refusef("%s: key %.200s is in slot %d, which no node serves\nUse a nodes.conf that covers all slots, or --shards",
+			r.input, terminal.Escape(name), s)
+	}
+	return r.owners[s] - 1, nil
+}
+
+func (r *Router) BeginKey(key *rdb.Key) (rdb.Form, error) {
+	shard, err := r.ShardOf(key.Name)
+	if err != nil {
+		return rdb.FormSkip, err
 	}
 	if key.DB != 0 {
 		r.strays++
 	}
 	r.Sink = fit.Nowhere{} // so that every pass finds the same losses
-	if i := r.owners[s] - 1 - r.first; i >= 0 && i < len(r.encoders) {
+	if i := shard - r.first; i >= 0 && i < len(r.encoders) {
 		r.Sink = r.encoders[i]
 	}
 	return r.Sink.BeginKey(key)
 }
 
-// Finish ends every file of the pass, and fills in its keys and size.
-func (r *Router) Finish(written []ShardResult) (warnings []string, err error) {
+// Finish ends every file of the pass with its tail of commands, and fills in its keys and size.
+func (r *Router) Finish(written []ShardResult, tails [][]byte) (warnings []string, err error) {
 	for i, e := range r.encoders {
-		if err := e.Finish(nil); err != nil {
+		if err := e.Finish(tails[r.first+i]); err != nil {
 			return nil, err
 		}
 		written[r.first+i].Keys, written[r.first+i].Size = e.Written()

@@ -31,6 +31,23 @@ func (e *Edits) moves() bool { return len(e.MapDB)+len(e.Renames) > 0 }
 
 func (e *Edits) isZero() bool { return !e.moves() && !e.StripTTL && e.ShiftTTL == 0 }
 
+func (e *Edits) database(db int) int {
+	if mapped, isMapped := e.MapDB[db]; isMapped {
+		return mapped
+	}
+	return db
+}
+
+// rename appends the name that a key gets.
+func (e *Edits) rename(dst, name []byte) []byte {
+	for _, r := range e.Renames {
+		if len(name) >= len(r.From) && string(name[:len(r.From)]) == r.From {
+			return append(append(dst, r.To...), name[len(r.From):]...)
+		}
+	}
+	return append(dst, name...)
+}
+
 // Validate returns an error for edits that contradict each other or are out of range.
 func (e *Edits) Validate() error {
 	if e.StripTTL && e.ShiftTTL != 0 {
@@ -71,15 +88,9 @@ func (e *editor) NewPart() *parts.Part[rdb.Sink] {
 func (e *editor) BeginKey(given *rdb.Key) (rdb.Form, error) {
 	e.key = *given
 	key := &e.key
-	if db, mapped := e.MapDB[key.DB]; mapped {
-		key.DB = db
-	}
-	for _, r := range e.Renames {
-		if len(key.Name) >= len(r.From) && string(key.Name[:len(r.From)]) == r.From {
-			e.name = append(append(e.name[:0], r.To...), key.Name[len(r.From):]...)
-			key.Name = e.name
-			break
-		}
+	if key.DB = e.database(key.DB); len(e.Renames) > 0 {
+		e.name = e.rename(e.name[:0], key.Name)
+		key.Name = e.name
 	}
 	if key.HasExpiry = key.HasExpiry && !e.StripTTL; key.HasExpiry {
 		key.ExpireAt = e.shifted(key.ExpireAt)

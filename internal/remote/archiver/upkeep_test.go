@@ -366,7 +366,7 @@ func TestEncryptedSegmentsAreMergedFromMemoryOrWithTheKey(t *testing.T) {
 func TestALogThatCannotBeCompactedGetsItsBaseFromTheServer(t *testing.T) {
 	b, fsys := newBench(t, Options{BaseEvery: day})
 	must(t, b.chain(0))
-	must(t, b.segment(second, "JSON.SET doc $ 1"))
+	must(t, b.segment(second, "BF.ADD seen x"))
 	must(t, b.round(b.ctx, epoch.Add(day-second)))
 	if len(b.renewed) != 0 {
 		t.Errorf("it asks before the time: %q", b.renewed)
@@ -375,6 +375,17 @@ func TestALogThatCannotBeCompactedGetsItsBaseFromTheServer(t *testing.T) {
 	must(t, b.round(b.ctx, epoch.Add(day+second)))
 	if len(b.renewed) != 1 || len(listed(t, fsys).Chains[0].Bases) != 1 {
 		t.Errorf("it asks %q", b.renewed)
+	}
+}
+
+func TestALogOfJSONCommandsIsCompacted(t *testing.T) {
+	b, fsys := newBench(t, Options{BaseEvery: day})
+	must(t, b.chain(0))
+	must(t, b.segment(second, "JSON.SET doc $ [1]"))
+	must(t, b.segment(2*second, "JSON.ARRAPPEND doc $ 2"))
+	must(t, b.round(b.ctx, epoch.Add(day)))
+	if len(b.renewed) != 0 || len(listed(t, fsys).Chains[0].Bases) != 2 {
+		t.Errorf("the chain is %+v, and it asks %q", listed(t, fsys).Chains[0], b.renewed)
 	}
 }
 

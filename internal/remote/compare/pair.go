@@ -8,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fingerprint"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/remote/endpoint"
@@ -145,7 +146,7 @@ func (p *Pair) Unequal(db int, names [][]byte) (found []Difference, err error) {
 	from, to := releaseOf(p.Source), releaseOf(p.Target)
 	want, got := p.newSummaries(), p.newSummaries()
 	fitter := fit.New(want, fit.Form{Target: to}, time.Now(), true)
-	_, err = p.Source.Keys(db, names, fitter)
+	_, err = p.Source.Keys(db, names, dataset.WithoutModules(fitter, &p.Scope.Dropped))
 	if err == nil && p.Lost != nil {
 		err = p.Lost(fitter.Losses())
 	}

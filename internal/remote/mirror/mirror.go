@@ -16,10 +16,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/transform"
 	"github.com/redisx/redisx/internal/remote/endpoint"
@@ -34,6 +36,8 @@ import (
 type Options struct {
 	// Steps may choose keys, and change their names and databases.
 	Steps transform.Steps
+	// DropModuleNames has the modules whose keys, commands and other data are left out.
+	DropModuleNames []string
 	// StateDir, unless empty, lets a later run go on where this one ends.
 	StateDir string
 	// Scan follows the source with the commands of a client, and not as its replica.
@@ -104,6 +108,9 @@ type Result struct {
 func New(from, to endpoint.Endpoint, opts Options) (*Mirror, error) {
 	steps, values := splitSteps(opts.Steps)
 	scope, err := translate.NewScope(&steps)
+	if err == nil {
+		scope.Dropped, err = moduledata.NewSet(opts.DropModuleNames)
+	}
 	if values != nil && (opts.Scan || opts.Pause > 0) {
 		err = errValueFilter
 	}
@@ -143,7 +150,7 @@ func (m *Mirror) Run(ctx context.Context) (Result, error) {
 }
 
 func (m *Mirror) run(ctx context.Context) (_ Result, err error) {
-	m.state, err = openState(m.StateDir, record{Source: m.from.String(), Target: m.to.String(), Steps: spellSteps(&m.Steps)})
+	m.state, err = openState(m.StateDir, record{Source: m.from.String(), Target: m.to.String(), Steps: spellSteps(&m.Steps) + strings.Join(m.scope.Dropped.Names(), " ")})
 	if err != nil {
 		return Result{}, err
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/format/moduledata"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 	"github.com/redisx/redisx/rdb"
@@ -46,7 +47,7 @@ func (p *snapshotPass) feed(ctx context.Context, dst rdb.Sink) error {
 	p.fitter = fit.New(dst, fit.Form{Target: s.release, Commands: !s.restores}, time.Now(), true)
 	p.Sink, p.ctx = s.Steps.Edits.Wrap(p.fitter), ctx
 	defer p.count()
-	return rdb.Copy(s.Steps.Filter.Wrap(p), reader)
+	return rdb.Copy(dataset.WithoutModules(s.Steps.Filter.Wrap(p), &s.scope.Dropped), reader)
 }
 
 func (p *snapshotPass) losses() []fit.Loss { return append(p.lacking, p.fitter.Losses()...) }

@@ -9,7 +9,7 @@ import (
 // moduleCommand also takes a command that is not known at all, which may be a module's.
 func (t *Translator) moduleCommand(entry *catalogue.Command, args [][]byte) {
 	switch reach := entry.Reach(args); {
-	case !t.Scope.HasDB(t.db):
+	case !t.Scope.HasDB(t.db), reach != catalogue.AnyKey && t.Scope.Dropped.Has(entry.Module):
 		t.drop(Filtered)
 	case !t.Target.Meets(entry.Since) || t.Knows != nil && !t.Knows(strings.ToLower(string(args[0]))):
 		t.lose("the target does not have this command")

@@ -8,6 +8,7 @@ import (
 	"github.com/redisx/redisx/internal/db/commandform"
 	"github.com/redisx/redisx/internal/format/catalogue"
 	"github.com/redisx/redisx/internal/format/target"
+	"github.com/redisx/redisx/internal/pipeline/dataset"
 	"github.com/redisx/redisx/internal/pipeline/fit"
 	"github.com/redisx/redisx/rdb"
 )
@@ -97,7 +98,7 @@ func (t *Translator) asPayload(key *rdb.Key, payload []byte) ([]byte, error) {
 		return nil, err
 	}
 	hidesTimes := t.Retime != nil && format.Holds(rdb.FeatureFieldExpiry)
-	if format == t.Target.Format() && t.Source == t.Target && !hidesTimes {
+	if format == t.Target.Format() && t.Source == t.Target && !hidesTimes && t.Scope.Dropped.IsEmpty() {
 		return payload, nil
 	}
 	if t.payloads.encoder == nil {
@@ -133,7 +134,7 @@ func (t *Translator) decode(dst rdb.Sink, form fit.Form, key *rdb.Key, payload [
 		last.delivered = t.delivered
 	}
 	fitter := fit.New(last, form, time.UnixMilli(t.now()), true)
-	if err := t.payloads.decoder.Decode(fitter, key, payload); err != nil {
+	if err := t.payloads.decoder.Decode(dataset.WithoutModules(fitter, &t.Scope.Dropped), key, payload); err != nil {
 		return false, err
 	}
 	losses := fitter.Losses()

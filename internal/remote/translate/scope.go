@@ -6,12 +6,16 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/pipeline/transform"
 )
 
 // Scope says which keys of the source go to the target, and under which names.
 // It never changes, so goroutines may share it.
 type Scope struct {
+	// Dropped has the modules whose data is left out.
+	Dropped moduledata.Set
+
 	dbs []int
 	// wanted is nil if all names pass.
 	wanted  func(name []byte) bool

@@ -66,7 +66,7 @@ func New(opts Options) *Translator {
 		opts.Scope = &Scope{}
 	}
 	t := &Translator{Options: opts, scripts: map[string]*knownScript{}, delivered: deliveries{}}
-	t.lacksKeys = opts.AllowLoss && (opts.Source != opts.Target || opts.Knows != nil)
+	t.lacksKeys = opts.AllowLoss && (opts.Source != opts.Target || opts.Knows != nil) || !opts.Scope.Dropped.IsEmpty()
 	return t
 }
 

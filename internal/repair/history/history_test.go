@@ -149,7 +149,7 @@ func TestCheckAndRepairOfADirectory(t *testing.T) {
 		{"leftovers of a flush", "b2 i2", "b1 a=1; i1 FLUSHALL; b2; i2 SET b 1", sound, "b=1", "holds all its data"},
 		{"leftover incr", "b2 i2", "i1 INCR a; b2 a=7; i2 INCR a", sound, "a=8", "holds all its keys"},
 		{"earlier copy", "b2 i2", "b1 a=1 b=1 x=1; i1; b2 a=1 b=2; i2", sound, "a=1 b=2", "taken for deleted"},
-		{"leftovers with a module", "b2 i2", "b1 a=1; i1 JSON.DEL j; b2 a=1; i2", sound, "a=1", "cannot be replayed"},
+		{"leftovers with a module", "b2 i2", "b1 a=1; i1 BF.ADD j x; b2 a=1; i2", sound, "a=1", "cannot be replayed"},
 		{"history", "b2 h1 i2", "b1 x=1; b2 a=1; i2", sound, "a=1", "marks it as history"},
 		{"rewritten in place", "b2 i5; bak b1 i4", "b1 x=1; i4 INCR x; b2 a=1; i5", sound, "a=1", "kept by a rewrite"},
 		{"rewrite in place undone", "b1 i1", "b1 @100 b=1; i1 INCR a,INCR a; b2 @200 a=1 b=1; i2", sound, "a=2 b=1", "never switched"},

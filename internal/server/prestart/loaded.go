@@ -189,7 +189,8 @@ func (e *examination) checkModules() {
 		default:
 			e.Problems = append(e.Problems, Problem{
 				Code: "module", File: e.loaded.path, Message: "it needs the module of " + terminal.Escape([]byte(needed)) + ", and no loadmodule names that",
-				Advice: "Add the loadmodule line, also here if the server gets it from elsewhere; or drop that data with 'redisx convert --drop-modules'",
+				Advice: "Add the loadmodule line, also here if the server gets it from elsewhere; or drop that data with 'redisx convert --drop-module " +
+					terminal.ShellWord(moduledata.ModuleName(needed)) + "'",
 			})
 		}
 	}
