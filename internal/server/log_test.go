@@ -3,6 +3,7 @@
 package server_test
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -293,4 +294,17 @@ func TestKeysThatExpiredInTheDumpAreGoneAtTheStart(t *testing.T) {
 	c.Must("DEBUG", "SLEEP", "0.002")
 	c.Must("SAVE")
 	await(t, restart(t, s).Connect(), "rdb_last_load_keys_loaded:1", "rdb_last_load_keys_expired:1")
+}
+
+func TestUpgradeThatRedisLeftHalfDoneIsFinished(t *testing.T) {
+	dir := t.TempDir()
+	err := errors.Join(os.Mkdir(filepath.Join(dir, "appendonlydir"), 0o700),
+		os.WriteFile(filepath.Join(dir, "appendonly.aof"), redistest.Log("SET a 1"), 0o600),
+		os.WriteFile(filepath.Join(dir, "appendonlydir/appendonly.aof.manifest"), []byte("file appendonly.aof seq 1 type b\n"), 0o600))
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := serveWith(t, redistest.Options{Dir: dir, Args: []string{"--appendonly", "yes"}})
+	expect(t, s.Connect(), "INCR a", "2")
+	expect(t, redistest.Load(t, logOf(s)), "GET a", "2")
 }

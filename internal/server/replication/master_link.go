@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"syscall"
 	"time"
 
 	"github.com/redisx/redisx/aof"
@@ -143,6 +144,8 @@ func (n *Node) attachMaster(fd int, conn *secure.Conn, unread []byte) (err error
 
 // Lost implements clients.MasterLink.
 func (m *masterLink) Lost() {
+	// The socket is closed only when the turn ends, and the master is to know now.
+	_ = syscall.Shutdown(m.client.FD, syscall.SHUT_RDWR)
 	m.Engine.Reset(&m.session)
 	m.master, m.downSince = nil, m.Uptime
 	m.Notice("The link to the master is down")

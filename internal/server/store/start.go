@@ -14,6 +14,7 @@ import (
 	"github.com/redisx/redisx/internal/base/durable"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/format/datadir"
 	"github.com/redisx/redisx/mixed"
 )
 
@@ -52,7 +53,7 @@ func (s Store) Start(start Startup) (*Log, error) {
 		}
 		return nil, s.LoadDump(start.Loader)
 	}
-	if err := s.undoPublish(); err != nil {
+	if err := errors.Join(s.undoPublish(), s.finishUpgrade()); err != nil {
 		return nil, err
 	}
 	found, err := s.hasLog()
@@ -74,6 +75,22 @@ func (s Store) Start(start Startup) (*Log, error) {
 		return nil, err
 	}
 	return s.seed(start)
+}
+
+// finishUpgrade follows a Redis 7 that was stopped while it moved a single file into
+// a directory. It writes the manifest first, and then renames the file.
+func (s Store) finishUpgrade() error {
+	if s.Single || !durable.Exists(s.FS, s.singlePath()) || durable.Exists(s.FS, s.partPath(s.LogName)) {
+		return nil
+	}
+	manifest, _ := datadir.ReadManifest(s.FS, s.manifestPath()) // the load says what is wrong with it
+	if manifest == nil || len(manifest.Parts) != 1 || manifest.Parts[0].Name != s.LogName || manifest.Parts[0].Type != aof.Base {
+		return nil
+	}
+	if err := durable.Rename(s.FS, s.singlePath(), s.partPath(s.LogName)); err != nil {
+		return err
+	}
+	return s.FS.SyncDir(s.Dir)
 }
 
 // hasLog fails where starting without a log would hide the remains of one.
