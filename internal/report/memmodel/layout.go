@@ -81,7 +81,7 @@ const (
 // layouts has each line of servers from its oldest release. Each release is
 // described by what it changed.
 var layouts = func() (all []layout) {
-	l := layout{server: target.Redis}
+	l := layout{server: target.Redis, fieldExpiry: noFieldExpiry}
 	add := func(release string, idle int64, errorPercent float64) {
 		l.release, l.idle, l.errorPercent = release, idle, errorPercent
 		all = append(all, l)

@@ -2,6 +2,7 @@ package memreport
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -137,5 +138,36 @@ func TestAnUpgradeIsNoGrowth(t *testing.T) {
 	}
 	if g := finish(t, a).Growth; g.Keys != 228 || g.BytesChange != 0 || len(g.Fates) > 0 || g.Baseline[0].Model != "redis-8.8" {
 		t.Errorf("%+v, with %s%s", g.Change, changedKeys(g.Grown), changedKeys(g.Shrunk))
+	}
+}
+
+// Other cores size keys in parts, which must change nothing.
+func TestPartsGiveTheSameReport(t *testing.T) {
+	report := func(inParts bool) *Report {
+		a := New(Options{Top: 5, Separators: prefixtree.DefaultSeparators})
+		a.Compare(0)
+		for side := range 2 {
+			src := source("")
+			src.Baseline = side == 1
+			sink, join := a.Sink(src), func() error { return nil }
+			if whole, ok := sink.(*shard); ok && inParts {
+				part := whole.NewPart()
+				sink, join = part.Sink, part.Join
+			}
+			for n := range 300 + 100*side {
+				_, err := sink.BeginKey(&rdb.Key{DB: n % 2, Name: fmt.Appendf(nil, "t:x%c:user:%d", 'g'+n%4, n), Type: rdb.TypeHash})
+				field := rdb.Element{Kind: rdb.ElementItem, Name: []byte("f"), Value: make([]byte, n*(2-side)), ExpireAt: int64(n % 3)}
+				if err = errors.Join(err, sink.Element(&field), sink.EndKey()); n%100 == 99 {
+					err = errors.Join(err, join())
+				}
+				if err != nil {
+					t.Fatal(err)
+				}
+			}
+		}
+		return finish(t, a)
+	}
+	if single := report(false); single.Growth.KeysChange != -100 || !reflect.DeepEqual(single, report(true)) {
+		t.Errorf("the reports differ, or the change is wrong: %+v", single.Growth.Change)
 	}
 }
