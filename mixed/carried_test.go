@@ -44,6 +44,13 @@ func TestCarriedCommandsFollowFiltersAndEdits(t *testing.T) {
 	}
 }
 
+func TestAnIndexOutlastsAFilterByType(t *testing.T) {
+	d := newDisk(t, tree{"in": logText("FT.CREATE i", "BF.ADD b x", "HSET h f v")})
+	if got, err := d.tail(ConvertOptions{Filter: Filter{Types: []rdb.Type{rdb.TypeHash}}}, "in"); err != nil || got != logText("SELECT 0", "FT.CREATE i") {
+		t.Errorf("%v: got %q", err, got)
+	}
+}
+
 func TestCarriedCommandsAreRefusedByName(t *testing.T) {
 	pattern, err := CompilePattern("x")
 	if err != nil {

@@ -30,7 +30,7 @@ func entriesOf(t *testing.T, path string, open OpenOptions, opts LoadOptions) (m
 	defer data.Close()
 	entries := map[string]rdb.Entry{}
 	return entries, data.Feed(rdb.Transform(rdb.Discard{}, func(e *rdb.Entry) error {
-		entries[string(e.Name)] = *e
+		entries[e.Name] = *e
 		return nil
 	}))
 }

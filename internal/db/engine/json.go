@@ -255,7 +255,7 @@ func (c *jsonCall) setMany() {
 			targets[string(key)] = t
 		}
 		for _, earlier := range t.paths {
-			if !path.IsApartFrom(earlier) && !(path.IsRoot() && earlier.IsRoot()) {
+			if !path.IsApartFrom(earlier) && (!path.IsRoot() || !earlier.IsRoot()) {
 				c.note(jsondoc.Uncertain("one of its paths may depend on another"))
 			}
 		}

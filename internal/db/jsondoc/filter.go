@@ -48,7 +48,8 @@ func (s *search) filter(found []*match, in *match, filter *spec.FilterSelector, 
 		}
 		return found
 	}
-	if !in.isArray() && !(in.isObject() && s.dialects.allOf(Redis8|Redis84)) {
+	testsMembers := in.isObject() && s.dialects.allOf(Redis8|Redis84)
+	if !in.isArray() && !testsMembers {
 		s.doubtIf(true, "its filter is applied to what is no array, which the modules treat in different ways")
 		return found
 	}

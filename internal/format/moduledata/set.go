@@ -59,7 +59,7 @@ func (s *Set) Names() []string { return s.names }
 
 // Has takes a name as the catalogue, OwnerOf or StripMetadata gives it.
 func (s *Set) Has(module string) bool {
-	return s.All && !(s.ButJSON && module == JSONModule) || slices.ContainsFunc(s.names, func(name string) bool { return strings.EqualFold(name, module) })
+	return s.All && (!s.ButJSON || module != JSONModule) || slices.ContainsFunc(s.names, func(name string) bool { return strings.EqualFold(name, module) })
 }
 
 // OwnerOf names the well-known module that has a type, or else the type.

@@ -98,7 +98,7 @@ func (s *Steps) passes(c *replay.Carried) (bool, error) {
 	in := slices.IndexFunc(keys, f.passesLocation)
 	out := slices.IndexFunc(keys, func(key location) bool { return !f.passesLocation(key) })
 	switch {
-	case c.Command.Module != "" && len(f.Types) > 0 && !slices.Contains(f.Types, rdb.TypeModule), len(keys) == 0 && !f.passesDB(c.DB):
+	case c.Command.Module != "" && len(keys) > 0 && len(f.Types) > 0 && !slices.Contains(f.Types, rdb.TypeModule), len(keys) == 0 && !f.passesDB(c.DB):
 		return false, nil
 	case in >= 0 && out >= 0:
 		return false, c.Refusef("it joins %v, which is kept, with %v, which is not", keys[in], keys[out])
