@@ -26,7 +26,7 @@ ALL_JUDGES_BUT_ONE := TestDifferential/redis-[67]|TestDifferential/valkey|TestEv
 
 # The race detector needs cgo, though the product has none. Its shadow memory
 # would be counted by the tests that measure or cap a process's memory.
-MEMORY_TESTS := TestWithinTheMemoryLimit|TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestIdleSaveCopiesLittle
+MEMORY_TESTS := TestWithinTheMemoryLimit|TestAHugeKeyStreams|TestAValueThatDoesNotFit|TestMemoryOfClients|TestIdleSaveCopiesLittle
 MEMORY_TESTS := $(MEMORY_TESTS)|TestSyncHoldsNoLongKey|TestAKeyOfJSONLinesTakes|TestAHugeNameIsNotCopied|TestManyDatabasesFit
 race:
 	CGO_ENABLED=1 go test -race -timeout 30m -skip '$(MEMORY_TESTS)|$(ALL_JUDGES_BUT_ONE)' ./...

@@ -41,7 +41,7 @@ func TestRenamedCommandsReachLogsAndReplicas(t *testing.T) {
 	for command := range strings.SplitSeq("PUT a 1;PUT b 2 EX 1000;EXPIRE a 1000;EVAL redis.call('put','c',3)redis.call('incr','c') 0;INCRBYFLOAT d 1", ";") {
 		c.Must(strings.Fields(command)...)
 	}
-	await(t, last, "db0:keys=4,expires=2,avg_ttl=0")
+	redistest.Eventually(t, "the writes", func() bool { return strings.HasPrefix(last.Info("keyspace")["db0"], "keys=4,expires=2,") })
 	want := c.Digest()
 	master.Kill()
 	reloaded := serveWith(t, redistest.Options{Dir: master.Dir, Args: args})

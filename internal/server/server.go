@@ -87,14 +87,16 @@ func newServer(initial config.Config, options Options, poller *poll.Poller) *ser
 	s.disk.Replies, s.disk.Replicas, s.disk.OnReplace = s.clients, s.replication, s.pubsub.InvalidateAll
 	env.Engine.Scripting.Yield, env.Engine.Scripting.Log = func() { s.clients.ServeDuringScript(s.endTurn) }, env.Print
 
+	s.memory.Buffers, s.memory.PurgeBuffers = s.buffers, s.clients.Purge
+
 	s.settings.Bind()
 	debug.Server{Env: env, Files: s.disk, Allows: s.access.Allows, StartNewHistory: s.replication.StartNewHistory, ExpiryOff: &s.memory.ExpiryOff}.Bind()
 	env.Engine.Bind(unsupported, engine.Handlers{
 		"shutdown": shared.Checked(s.requestShutdown),
 		"migrate":  engine.MigrateWith(s.dialPeer),
 		"info": s.stats.Info(stats.Sections{
-			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.pubsub.ReportStats, s.access.ReportStats}, "Replication": {s.replication.Report},
-			"Memory": {s.memory.Report, s.clients.ReportMemory, s.replication.ReportMemory, s.disk.ReportMemory},
+			"Clients": {s.clients.Report}, "Persistence": {s.disk.Report}, "Stats": {s.memory.ReportStats, s.pubsub.ReportStats, s.access.ReportStats}, "Replication": {s.replication.Report},
+			"Memory": {s.memory.Report, s.disk.ReportMemory},
 		}),
 	})
 	return s
@@ -114,6 +116,15 @@ var unsupported = engine.Handlers{
 }
 
 func noCluster(call *engine.Call) { call.Error("ERR This instance has cluster support disabled") }
+
+func (s *server) buffers() memory.Buffers {
+	b := memory.Buffers{Backlog: s.replication.BacklogMemory()}
+	b.Replicas, b.Clients = s.clients.Memory()
+	if log := s.disk.Log(); log != nil {
+		b.Log = log.Buffered()
+	}
+	return b
+}
 
 // dialPeer connects to the other end of a MIGRATE.
 func (s *server) dialPeer(host, port string, timeout time.Duration) (engine.Peer, error) {
@@ -178,20 +189,21 @@ func (s *server) loaded(l *persistence.Load, err error) {
 func (s *server) loop() {
 	defer s.ExitIfOutOfMemory()
 	for {
-		s.clients.ServeReady(shared.Either(s.memory.Evicting, 0, s.nextCron-s.Uptime))
+		s.clients.ServeReady(s.memory.Idle(s.nextCron - s.Uptime))
 		s.clients.EndDueWaits()
 		if s.Uptime >= s.nextCron {
 			s.cron()
 		}
-		if s.memory.Evicting {
-			s.memory.MakeRoom(false)
-		}
+		s.memory.Evict()
 		s.clients.ResumeRunnable()
 		s.replication.AdvanceFailover()
 		s.replication.RequestAcks()
 		s.disk.SaveIfFlushed()
 		s.endTurn()
 		s.disk.StartScheduled()
+		s.memory.Work(s.clients.Woke)
+		s.ReadUptime()
+		s.stats.Turns, s.stats.TurnTime = s.stats.Turns+1, s.stats.TurnTime+s.Uptime-s.clients.Woke
 	}
 }
 
@@ -212,6 +224,7 @@ func (s *server) cron() {
 	s.nextCron, s.Engine.Now, ks.Access.Seconds = s.Uptime+period, s.UnixMillis(), s.UnixSeconds()
 	s.memory.ExpireKeys(period / 4)
 	s.memory.MakeRoom(false)
+	s.memory.Tend()
 	s.disk.Tend()
 	if s.Uptime < s.nextSecond {
 		return
@@ -220,7 +233,4 @@ func (s *server) cron() {
 	s.stats.Sample()
 	s.replication.Tend()
 	s.clients.Tend()
-	if !ks.Forked {
-		ks.Trim()
-	}
 }

@@ -56,12 +56,9 @@ func hugeSize(mapped int, kind regionKind) int {
 	return mapped
 }
 
-// NeedsTrim reports whether enough free pages have gathered to be worth giving back.
-func (h *Heap) NeedsTrim() bool { return h.idle >= max(regionSize/4, h.used/16) }
-
 // Trim gives free pages back to the system, once enough have gathered.
 func (h *Heap) Trim() {
-	for more := h.NeedsTrim(); more; {
+	for more := h.idle >= max(regionSize/4, h.used/16); more; {
 		more = h.GiveBack()
 	}
 }

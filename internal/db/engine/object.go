@@ -18,7 +18,11 @@ var objectCommands = Handlers{
 		"IDLETIME <key>", "    The seconds since the key was used, under any other policy.",
 		"REFCOUNT <key>", "    The references to the value that Redis would count."),
 	"memory|usage": tellMemory,
-	"memory|help":  Usage("USAGE <key> [SAMPLES <count>]", "    The bytes that a key and its value take. All items are counted."),
+	"memory|help": Usage(
+		"DOCTOR", "    What takes more memory than it should, and what to do about it.",
+		"PURGE", "    Give free memory back to the system.",
+		"STATS", "    Where the memory goes.",
+		"USAGE <key> [SAMPLES <count>]", "    The bytes that a key and its value take. All items are counted."),
 }
 
 func objectProperty(tell func(*Call, keyspace.Entry)) func(*Call) {

@@ -58,8 +58,8 @@ func (s *Scripting) BusyError() string {
 	return "BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE."
 }
 
-// CachedScripts returns the number of scripts that EVALSHA knows.
-func (s *Scripting) CachedScripts() int { return s.cache.Len() }
+// Cache returns the scripts that EVALSHA knows.
+func (s *Scripting) Cache() *script.Cache { return &s.cache }
 
 // Preload remembers a script from the aux field "lua" of a dump, for the EVALSHA
 // of a log that follows. One that does not compile is refused when it is called.

@@ -18,23 +18,30 @@ type Cache struct {
 	// Legacy gives scripts the rules of Redis before 7.0, which logged them as
 	// code: sorted replies, a fixed random seed, and no eviction.
 	Legacy bool
+	// Evicted counts the scripts that had to make room.
+	Evicted int64
 
 	runtime *runtime
 	scripts map[string]*cached
 	// unpinned lists the names of evictable scripts, least recently used first.
 	unpinned list.List
+	size     int
 }
 
 type cached struct {
 	Program
+	size  int
 	place *list.Element // nil if pinned
 }
 
 // Len returns the number of scripts.
 func (c *Cache) Len() int { return len(c.scripts) }
 
+// Size returns the bytes of their source.
+func (c *Cache) Size() int { return c.size }
+
 // Flush forgets all scripts, and whatever they left in the interpreter.
-func (c *Cache) Flush() { *c = Cache{Legacy: c.Legacy} }
+func (c *Cache) Flush() { *c = Cache{Legacy: c.Legacy, Evicted: c.Evicted} }
 
 // Find returns the script with a SHA-1 in either letter case, or nil.
 func (c *Cache) Find(sha []byte) *Program {
@@ -63,8 +70,8 @@ func (c *Cache) Load(body []byte, pin bool) (*Program, error) {
 		if err != nil {
 			return nil, Error("Error compiling script (new function): " + err.Error())
 		}
-		script = &cached{Program{Name: name, Flags: flags, runtime: c.runtime, code: fn}, c.unpinned.PushBack(name)}
-		c.scripts[name] = script
+		script = &cached{Program{Name: name, Flags: flags, runtime: c.runtime, code: fn}, len(body), c.unpinned.PushBack(name)}
+		c.scripts[name], c.size = script, c.size+len(body)
 	}
 	return c.use(script, pin || c.Legacy), nil
 }
@@ -80,6 +87,7 @@ func (c *Cache) use(script *cached, pin bool) *Program {
 	}
 	if c.unpinned.Len() > maxUnpinned {
 		oldest, _ := c.unpinned.Remove(c.unpinned.Front()).(string)
+		c.size, c.Evicted = c.size-c.scripts[oldest].size, c.Evicted+1
 		delete(c.scripts, oldest)
 	}
 	return &script.Program

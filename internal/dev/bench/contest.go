@@ -50,8 +50,12 @@ var peers = []redistest.Judge{redistest.Redis70, redistest.Redis88, redistest.Va
 
 // bestPeer is the yardstick of a program that each release has, such as "check-rdb".
 func bestPeer(program, doing string, work func(path string) side) yardstick {
+	return bestOf(peers, program, doing, work)
+}
+
+func bestOf(releases []redistest.Judge, program, doing string, work func(path string) side) yardstick {
 	var y yardstick
-	for _, peer := range peers {
+	for _, peer := range releases {
 		path, found := peer.Find(program)
 		if found {
 			y.rivals = append(y.rivals, rival{name: strings.TrimSpace(string(peer) + " " + doing), work: work(path)})

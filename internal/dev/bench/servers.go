@@ -12,35 +12,46 @@ import (
 	"path/filepath"
 	"strconv"
 	"time"
+
+	"github.com/redisx/redisx/internal/dev/redistest"
 )
 
 // serverWork is a side that any server can take.
 type serverWork func(program, inputs []string, scratch string) ([]reading, error)
 
+// serverContest holds serve against the best of some releases.
+func (b *bench) serverContest(releases []redistest.Judge, name string, work serverWork, inputs ...string) contest {
+	with := func(program ...string) side {
+		return func(inputs []string, scratch string) ([]reading, error) { return work(program, inputs, scratch) }
+	}
+	against := bestOf(releases, "server", "", func(path string) side { return with(path) })
+	for i := range against.rivals {
+		against.rivals[i].task = name
+	}
+	return contest{name: name, inputs: inputs, redisx: with(b.redisx, "serve"), against: against}
+}
+
 func (b *bench) serverContests() []contest {
 	both := func(name string, work serverWork, inputs ...string) contest {
-		with := func(program ...string) side {
-			return func(inputs []string, scratch string) ([]reading, error) { return work(program, inputs, scratch) }
-		}
-		against := bestPeer("server", "", func(path string) side { return with(path) })
-		for i := range against.rivals {
-			against.rivals[i].task = name
-		}
-		return contest{name: name, inputs: inputs, redisx: with(b.redisx, "serve"), against: against}
+		return b.serverContest(peers, name, work, inputs...)
 	}
+	single := both("50 clients, `everysec`", throughput("everysec", 1, 500_000))
+	single.reach = map[string]float64{"SET": 1.2, "GET": 1.2}
+	pipelined := both("pipeline 16, `everysec`", throughput("everysec", 16, 3_000_000))
+	pipelined.reach = map[string]float64{"SET": 2, "GET": 2}
 	shop := both("`serve` on `shop.rdb`", startAndSave, "shop.rdb")
 	shop.reach = map[string]float64{"start": 3, "resident memory": 1.2, "`BGSAVE`": 3, "pause at `BGSAVE`": 10}
-	return []contest{
+	return append([]contest{
 		shop,
 		both("`serve` on `tiny.rdb`", startAndSave, "tiny.rdb"),
 		both("`serve` on `blobs.rdb`", startAndSave, "blobs.rdb"),
 		both("save under small writes", saveUnderWrites(scaled(tinyKeys, min(b.scale, 1)), 8, 100), "tiny.rdb"),
 		both("save under 1 MB writes", saveUnderWrites(scaled(blobKeys, min(b.scale, 1)), blobBytes, 1), "blobs.rdb"),
-		both("50 clients, `everysec`", throughput("everysec", 1, 500_000)),
-		both("pipeline 16, `everysec`", throughput("everysec", 16, 3_000_000)),
+		single,
+		pipelined,
 		both("pipeline 16, a user with key patterns", throughput("everysec", 16, 3_000_000, restrictedUser...)),
 		both("50 clients, `always`", throughput("always", 1, 100_000)),
-	}
+	}, b.memoryContests()...)
 }
 
 func startOnDump(program []string, input, scratch string) (*server, error) {
@@ -106,7 +117,7 @@ func saveUnderWrites(keys, valueSize, batch int) serverWork {
 			}
 			worst, peak = max(worst, time.Since(sent)), max(peak, inUse()-before)
 		})
-		return []reading{{"worst delay", inMilliseconds(worst), milliseconds, 0}, {"peak of parent and child", peak, megabytes, 0}}, errors.Join(err, failed)
+		return []reading{{worstDelay, inMilliseconds(worst), milliseconds, 0}, {"peak of parent and child", peak, megabytes, 0}}, errors.Join(err, failed)
 	}
 }
 

@@ -86,6 +86,7 @@ func (w *Writer) Bulk(b []byte) {
 		w.Overflowed, b = true, nil
 	}
 	w.header('$', int64(len(b)))
+	w.Buf = slices.Grow(w.Buf, len(b)+2) // or the line's end could make a large buffer grow again
 	w.Buf = append(append(w.Buf, b...), '\r', '\n')
 }
 

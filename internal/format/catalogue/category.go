@@ -125,8 +125,8 @@ var onlyElsewhere = strings.Fields(`arcount arget argetrange argrep arinfo arlas
 	cluster|keyslot cluster|links cluster|meet cluster|migrateslots cluster|migration cluster|myid cluster|myshardid cluster|nodes
 	cluster|replicas cluster|replicate cluster|reset cluster|saveconfig cluster|set-config-epoch cluster|setslot cluster|shards
 	cluster|slaves cluster|slot-stats cluster|slots commandlog commandlog|get commandlog|help commandlog|len commandlog|reset
-	host: hotkeys hotkeys|get hotkeys|help hotkeys|reset hotkeys|start hotkeys|stop latency|doctor latency|graph latency|histogram
-	lolwut memory|doctor memory|malloc-stats memory|purge memory|stats module|help module|list module|load module|loadex
+	host: hotkeys hotkeys|get hotkeys|help hotkeys|reset hotkeys|start hotkeys|stop latency|graph
+	lolwut memory|malloc-stats module|help module|list module|load module|loadex
 	module|unload post script|show stralgo vcard vdim vemb vgetattr vinfo vismember vlinks vrandmember vrange vsim`)
 
 // OnlyElsewhere reports whether a name in lower case is that of a command of some

@@ -34,6 +34,7 @@ var keyCommands = []Command{
 	{Name: "flushall", Arity: -1, Flags: Write | Flush | AllDatabases, Keys: anyKey, form: longer(1, 400), group: dangerous},
 	{Name: "swapdb", Arity: 3, Flags: Write | Fast, Keys: swappedKeys, Since: redis(400), group: dangerous},
 	{Name: "memory|usage", Arity: -3, Flags: ReadOnly, Keys: secondKey, Access: "RO", Since: redis(400), group: ofNothing},
+	{Name: "memory|stats memory|doctor memory|purge", Arity: 2, Since: redis(400), group: ofNothing},
 	{Name: "bless|set", Arity: 4, Flags: grows | Fast, Keys: secondKey, Since: redis(812), Feature: rdb.FeatureNoEvict},
 	{Name: "bless|clear", Arity: 4, Flags: Write | Fast, Keys: secondKey, Since: redis(812)},
 	{Name: "bless|get", Arity: 3, Flags: ReadOnly | Fast, Keys: secondKey, Since: redis(812)},

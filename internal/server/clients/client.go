@@ -35,6 +35,8 @@ type Client struct {
 	// Subscriptions counts the client's channels, patterns and shard channels.
 	Subscriptions     [3]int
 	Monitor, Tracking bool
+	// FeedMemory is what its subscriptions and its tracked prefixes take.
+	FeedMemory int
 	// Redirect is the id of the client that gets this one's invalidations, or 0.
 	Redirect uint64
 	// Replica or Master is set if the peer is another server in that role.
@@ -57,7 +59,10 @@ type Client struct {
 	Wait Wait
 
 	// sent counts the bytes of Reply.Buf that have been written to the socket.
-	sent int
+	sent  int
+	queue outputQueue
+	// counted is what the table's sums have of this client.
+	counted usage
 	// pushes holds messages that came while a reply was being written.
 	pushes                []byte
 	listed, awaitsSocket  bool
@@ -115,16 +120,11 @@ func (c *Client) MayBecomeReplica() bool {
 
 // Unsent returns the bytes of output that wait for the client.
 func (c *Client) Unsent() int {
-	n := len(c.Reply.Buf) - c.sent + len(c.pushes)
+	n := c.queue.unsent + len(c.Reply.Buf) - c.sent + len(c.pushes)
 	if c.Replica != nil {
 		n += c.Replica.Held()
 	}
 	return n
-}
-
-func (c *Client) memory() int {
-	_, queued, _ := c.Queued()
-	return cap(c.input) + queued + max(cap(c.Reply.Buf), c.Unsent())
 }
 
 func (c *Client) class() config.Class {

@@ -37,7 +37,7 @@ func (t *Table) handlers() engine.Handlers {
 		"client|unblock":  t.unblockClient,
 		"client|pause":    t.pauseClients,
 		"client|unpause":  func(call *engine.Call) { t.endPause(); call.OK() },
-		"client|no-evict": shared.OKOr(func(call *engine.Call) string { return setSwitch(&t.Current.noEvict, call) }),
+		"client|no-evict": shared.OKOr(t.setNoEvict),
 		"client|no-touch": shared.OKOr(func(call *engine.Call) string { return setSwitch(&t.Current.NoTouch, call) }),
 		"client|help": engine.Usage(
 			"ID | GETNAME | SETNAME <name> | SETINFO LIB-NAME|LIB-VER <value> | INFO", "    About this connection.",
@@ -97,6 +97,12 @@ func setSwitch(field *bool, call *engine.Call) string {
 	return ""
 }
 
+func (t *Table) setNoEvict(call *engine.Call) string {
+	text := setSwitch(&t.Current.noEvict, call)
+	t.Current.Reply.Limit = t.replyLimit(t.Current)
+	return text
+}
+
 func (t *Table) getName(call *engine.Call) {
 	if t.Current.Name == "" {
 		call.Null()
@@ -140,12 +146,14 @@ func (t *Table) Describe(c *Client) string {
 		}
 	}
 	queued, queuedSize, _ := c.Queued()
+	parsed, _ := c.parser.Unfinished(c.input)
 	command := cmp.Or(c.LastCommand, &engine.Command{Name: "NULL"})
 	return fmt.Sprintf("id=%d addr=%s laddr=%s fd=%d name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
-		"qbuf=%d qbuf-free=%d argv-mem=0 multi-mem=%d obl=0 oll=0 omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
+		"qbuf=%d qbuf-free=%d argv-mem=%d multi-mem=%d obl=0 oll=%d omem=%d tot-mem=%d events=%s cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 		c.ID, c.Address, c.localAddress, c.FD, c.Name, t.SecondsSince(c.created), t.SecondsSince(c.LastActive), cmp.Or(string(flags), "N"),
 		c.DB, c.Subscriptions[0], c.Subscriptions[1], c.Subscriptions[2], shared.Either(c.InMulti(), queued, -1),
-		len(c.input), cap(c.input)-len(c.input), queuedSize, c.Unsent(), c.memory(), shared.Either(c.awaitsSocket, "rw", "r"), command.Name,
+		len(c.input)-parsed, cap(c.input)-len(c.input), parsed, queuedSize, len(c.queue.pieces), c.Unsent(), c.usage().total,
+		shared.Either(c.awaitsSocket, "rw", "r"), command.Name,
 		c.UserName(), c.Redirection(), c.Protocol(), c.libName, c.libVersion)
 }
 

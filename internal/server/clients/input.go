@@ -46,15 +46,25 @@ func newWorkspace() *workspace {
 }
 
 // ServeReady waits at most for the timeout, and less if there is work to do. It
-// then reads once from each socket that is ready, and runs the posted tasks.
+// then reads once from sockets that are ready, and runs the posted tasks.
 func (t *Table) ServeReady(timeout time.Duration) {
+	// With few sockets in a turn, their clients go on with their replies while the next are served.
+	// All are read where they share a sync, and before work that is due, which may look for silent ones.
+	const fewSockets = 16
+	room := t.events
+	if timeout > 0 && (!t.Config.AppendOnly || t.Config.Fsync != "always") {
+		room = room[:fewSockets]
+	}
 	if len(t.runnable)+len(t.unsent)+len(t.dropped) > 0 {
 		timeout = 0
 	} else if len(t.timed) > 0 {
 		timeout = min(timeout, time.Duration(min(t.timed[0].deadline+1-t.UnixMillis(), 1000))*time.Millisecond)
 	}
-	events := t.poller.Wait(t.events, timeout)
+	events := t.poller.Wait(room, timeout)
 	t.ReadClock()
+	if t.busy == nil {
+		t.Woke = t.Uptime
+	}
 	for i := range events {
 		switch event, fd := &events[i], events[i].FD(); {
 		case fd < len(t.byFD) && t.byFD[fd] != nil:
@@ -105,7 +115,7 @@ func (t *Table) Busy() bool { return t.busy != nil }
 func (t *Table) readFrom(c *Client) {
 	room, held := t.input, len(c.input)
 	if held > 0 {
-		c.input = slices.Grow(c.input, readSize)
+		c.growInput()
 		room = c.input[held:cap(c.input)]
 	}
 	n, open := c.read(room)
@@ -114,14 +124,25 @@ func (t *Table) readFrom(c *Client) {
 		return
 	}
 	t.stats.BytesIn += int64(n)
+	t.stats.Reads++
+	if c.isPeer() {
+		t.stats.PeerBytesIn += int64(n)
+	}
 	t.ReadUptime()
 	c.LastActive = t.Uptime
 	if held > 0 {
 		c.input = c.input[:held+n]
+		t.charge(c)
+		t.enforceLimit()
 		t.resume(c)
 	} else {
 		c.input = append(c.input, t.RunCommands(c, room[:n])...)
+		if len(c.input) > readSize/8 {
+			c.growInput()
+		}
+		t.charge(c)
 	}
+	t.enforceLimit()
 	const perQueuedCommand, strangerLimit = 128, 1 << 20
 	count, size, _ := c.Queued()
 	if len(c.input)+size+count*perQueuedCommand > shared.Either(t.Gate.IsStranger(c), strangerLimit, t.Config.MaxQuery) && c.Master == nil {
@@ -131,10 +152,30 @@ func (t *Table) readFrom(c *Client) {
 	}
 }
 
+// growInput makes room for a read. A long argument gets all its room at once, up to what is
+// allocated on a client's word alone. From there the buffer doubles, but not beyond the argument's end.
+func (c *Client) growInput() {
+	const onTrust = 4 << 20
+	held := len(c.input)
+	if cap(c.input)-held >= readSize {
+		return
+	}
+	size := held + held/4
+	if start, end := c.parser.Unfinished(c.input); end-start > held/4 {
+		size = min(max(2*held, onTrust), end)
+	}
+	c.input = append(make([]byte, 0, max(size, held)+readSize), c.input...)
+}
+
 // resume runs the commands in a client's own buffer.
 func (t *Table) resume(c *Client) {
 	rest := t.RunCommands(c, c.input)
-	c.input = shared.Either(len(rest) > 0, rest, c.input[:0])
+	// A short remainder moves to the front, so that the next read needs no new buffer.
+	if len(rest) == 0 || len(rest) < len(c.input)/2 && cap(c.input) < 4*readSize {
+		rest = append(c.input[:0], rest...)
+	}
+	c.input = rest
+	t.charge(c)
 }
 
 // ResumeRunnable lets the clients go on that are no longer blocked, paused or throttled.
@@ -151,7 +192,7 @@ func (t *Table) RunCommands(c *Client, input []byte) []byte {
 	if c.Master != nil && !c.Closed {
 		return c.Master.Apply(input)
 	}
-	c.Reply.Limit = cmp.Or(t.Config.OutputLimits[c.class()].Hard, largestOutput)
+	c.Reply.Limit = t.replyLimit(c)
 	for group := t.group[:0]; len(input) > 0 && !c.blocked && !c.paused && !c.throttled && !c.Closing && !c.Closed; group = group[1:] {
 		if len(group) == 0 {
 			group = t.parseGroup(c, input)
@@ -162,6 +203,7 @@ func (t *Table) RunCommands(c *Client, input []byte) []byte {
 		input = input[group[0].size:]
 		if len(group[0].args) > 0 {
 			t.run(c, group[0].args)
+			t.enforceLimit()
 		}
 	}
 	t.SendLater(c)
@@ -198,6 +240,9 @@ func (t *Table) parseGroup(c *Client, input []byte) []parsed {
 }
 
 func (t *Table) run(c *Client, args [][]byte) {
+	if len(c.Reply.Buf) >= queueAbove {
+		t.queueOutput(c)
+	}
 	mark, silent := c.Reply.Mark(), c.repliesOff || c.skipReply || c.Replica != nil
 	c.skipReply = false
 	t.Begin(c)

@@ -91,10 +91,11 @@ func (t *Table) stopListening(listeners []int) {
 	}
 }
 
-// Configure lowers maxclients so that some descriptors remain for the files of a
-// save. The Go runtime has already raised their limit as far as it goes.
+// Configure applies maxmemory-clients. It lowers maxclients so that some descriptors remain for
+// the files of a save. The Go runtime has already raised their limit as far as it goes.
 func (t *Table) Configure() {
 	const reserved = 32
+	t.configureLimit()
 	var limit syscall.Rlimit
 	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit) == nil && limit.Cur < uint64(t.Config.MaxClients)+reserved {
 		t.Config.MaxClients = max(int(limit.Cur)-reserved, 1)

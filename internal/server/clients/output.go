@@ -50,20 +50,23 @@ func (t *Table) Push(c *Client, write func(*resp.Writer)) {
 		write(&held)
 		c.pushes = held.Buf
 	} else {
+		t.queueOutput(c)
 		write(&c.Reply)
 	}
 	t.SendLater(c)
 	t.EnforceOutputLimit(c)
+	t.charge(c)
 }
 
 // settleOutput follows a whole reply. It adds the messages that were held back, and applies the limits.
 func (t *Table) settleOutput(c *Client) {
 	c.Reply.Buf, c.pushes = append(c.Reply.Buf, c.pushes...), nil
 	if t.outputLimit(c) == (config.OutputLimit{}) && !c.Reply.Overflowed {
-		c.throttled = c.Replica == nil && c.Unsent() > throttleOutput
+		c.throttled = c.Replica == nil && c.Unsent() > throttleOutput && !t.mayEvict(c)
 	} else {
 		t.EnforceOutputLimit(c)
 	}
+	t.charge(c)
 }
 
 func (t *Table) outputLimit(c *Client) config.OutputLimit {
@@ -84,6 +87,9 @@ func (t *Table) EnforceOutputLimit(c *Client) {
 	limit, size := t.outputLimit(c), c.Unsent()
 	c.overSoftLimitSince = shared.Either(limit.Soft > 0 && size >= limit.Soft, cmp.Or(c.overSoftLimitSince, t.Uptime), 0)
 	tooLong := c.overSoftLimitSince != 0 && t.Uptime-c.overSoftLimitSince > shared.Seconds(limit.SoftSeconds)
+	if c.Reply.Overflowed && c.Reply.Limit == t.limit && t.mayEvict(c) && !c.Closed {
+		t.evict(c)
+	}
 	if (tooLong || c.Reply.Overflowed || limit.Hard > 0 && size >= limit.Hard) && !c.Closed && c.Master == nil {
 		t.Warn("Closing the client %s: its unsent replies are over client-output-buffer-limit", c.Address)
 		t.stats.OutputLimitDrops++
@@ -93,6 +99,7 @@ func (t *Table) EnforceOutputLimit(c *Client) {
 
 // SendReplies ends a turn. It writes to the sockets, and closes those that were dropped.
 func (t *Table) SendReplies() {
+	t.enforceLimit()
 	for _, c := range t.unsent {
 		c.listed = false
 		if c != t.busy && !c.Closed {
@@ -113,22 +120,22 @@ func (t *Table) send(c *Client) {
 	if len(c.pushes) > 0 {
 		t.settleOutput(c)
 	}
-	if rest := c.Reply.Buf[c.sent:]; len(rest) > 0 || c.hasPendingTLS() {
+	if rest := c.nextOutput(); len(rest) > 0 || c.hasPendingTLS() {
 		n, open := c.write(rest[:min(len(rest), writeSize)])
 		if !open {
 			t.Drop(c)
 			return
 		}
 		t.stats.BytesOut += int64(n)
-		if n > 0 && c.Master == nil && c.Replica == nil {
+		t.stats.Writes++
+		if c.isPeer() {
+			t.stats.PeerBytesOut += int64(n)
+		} else if n > 0 {
 			c.LastActive = t.Uptime
 		}
-		c.sent += n
-		if 2*c.sent >= len(c.Reply.Buf) {
-			c.Reply.Buf, c.sent = append(c.Reply.Buf[:0], c.Reply.Buf[c.sent:]...), 0
-		}
+		t.noteSent(c, n)
 	}
-	more := len(c.Reply.Buf) > 0 || c.hasPendingTLS() || c.Replica != nil && c.Replica.Refill()
+	more := len(c.nextOutput()) > 0 || c.hasPendingTLS() || c.Replica != nil && c.Replica.Refill()
 	if !more && c.Closing {
 		t.Drop(c)
 	} else if c.throttled && c.Unsent() < throttleOutput/2 {
@@ -138,6 +145,7 @@ func (t *Table) send(c *Client) {
 		t.Drop(c)
 	}
 	c.awaitsSocket = more
+	t.account(c)
 }
 
 // Exchange writes to one client, waits a moment, and reads from it. It is for

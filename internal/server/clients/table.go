@@ -10,7 +10,9 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 
+	"github.com/redisx/redisx/internal/base/slab"
 	"github.com/redisx/redisx/internal/server/acl"
 	"github.com/redisx/redisx/internal/server/config"
 	"github.com/redisx/redisx/internal/server/poll"
@@ -70,6 +72,12 @@ type Table struct {
 	// timed holds the blocked clients that have a deadline, the soonest first.
 	timed []*Client
 	pause pause
+
+	accounts
+	// output holds the pieces of all output queues.
+	output slab.Heap
+	// Woke is the uptime at which the turn began.
+	Woke time.Duration
 }
 
 // New also binds CLIENT and the other commands about a connection.
@@ -141,6 +149,8 @@ func (t *Table) Drop(c *Client) {
 	}
 	c.Closed, t.dropped = true, append(t.dropped, c)
 	t.Engine.Reset(&c.Session)
+	t.discardQueue(c)
+	t.account(c)
 	if c.Master != nil {
 		c.Master.Lost()
 	}
@@ -155,6 +165,9 @@ func (t *Table) closeDropped() {
 		c.hangUp()
 		t.byFD[c.FD] = nil
 		delete(t.byID, c.ID)
+		if c != t.busy {
+			c.freeBuffers()
+		}
 	}
 	t.dropped = emptied(t.dropped)
 }
@@ -185,7 +198,9 @@ func (t *Table) Tend() {
 		if c.TLS != nil && idle > 1 {
 			c.TLS.FreeBuffer()
 		}
+		t.account(c)
 	}
+	t.tendMemory()
 	t.reloadIfDue()
 	if t.deaf {
 		t.setDeaf(false)
@@ -206,19 +221,13 @@ func (t *Table) Report(r *shared.Report) {
 	blocking, onLoss := t.Engine.BlockingKeys()
 	r.Int("connected_clients", t.count(func(c *Client) bool { return c.Replica == nil }))
 	r.Int("maxclients", t.Config.MaxClients)
+	t.reportBuffers(r)
 	r.Int("blocked_clients", t.count(func(c *Client) bool { return c.blocked || c.paused }))
 	r.Int("tracking_clients", t.count(func(c *Client) bool { return c.Tracking }))
 	r.Int("pubsub_clients", t.count(func(c *Client) bool { return c.Subscribed() > 0 }))
+	r.Int("watching_clients", t.count((*Client).Watching))
 	r.Int("clients_in_timeout_table", len(t.timed))
+	r.Int("total_watched_keys", t.Engine.WatchedKeys())
 	r.Int("total_blocking_keys", blocking)
 	r.Int("total_blocking_keys_on_nokey", onLoss)
-}
-
-// ReportMemory adds the buffers of clients to INFO.
-func (t *Table) ReportMemory(r *shared.Report) {
-	buffers := 0
-	for _, c := range t.byID {
-		buffers += c.memory()
-	}
-	r.Int("mem_clients_normal", buffers)
 }

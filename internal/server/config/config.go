@@ -97,6 +97,8 @@ type Config struct {
 	BusyMillis, LatencyMillis int
 	SlowMicros, SlowLogLen    int
 	SlowLogArgs, SlowLogBytes int
+	LatencyTracking           bool
+	Percentiles               []float64
 	TrackingKeys              int
 	Events                    Events
 

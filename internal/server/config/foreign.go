@@ -39,7 +39,7 @@ var (
 		lua-enable-deprecated-api lua-enable-insecure-api lua-replicate-commands mptcp prefetch-batch-max-size
 		proc-title-template rdb-version-check repl-mptcp repl-rdb-channel replica-full-sync-buffer-limit set-proc-title
 		tls-dh-params-file tls-prefer-server-ciphers use-exit-on-panic watchdog-period`)
-	ignoredPrefixes = strings.Fields(`active-defrag- array- cluster- commandlog- crash- io-threads- latency-tracking
+	ignoredPrefixes = strings.Fields(`active-defrag- array- cluster- commandlog- crash- io-threads-
 		min-io-threads- min-string-size- oom-score-adj rdma- slot-migration- syslog- tls-session- vset-`)
 )
 

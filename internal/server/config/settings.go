@@ -170,6 +170,8 @@ func (c *Config) settings() []setting {
 		{"stream-node-max-entries", "100", size(&c.StreamEntries, 0), anyTime},
 
 		{"busy-reply-threshold lua-time-limit", "5000", long(&c.BusyMillis, 0), anyTime},
+		{"latency-tracking", "yes", yesNo(&c.LatencyTracking), anyTime},
+		{"latency-tracking-info-percentiles", "50 99 99.9", percentiles(&c.Percentiles), anyTime},
 		{"latency-monitor-threshold", "0", long(&c.LatencyMillis, 0), anyTime},
 		{"slowlog-log-slower-than commandlog-execution-slower-than", "10000", long(&c.SlowMicros, -1), anyTime},
 		{"slowlog-max-len commandlog-slow-execution-max-len", "128", long(&c.SlowLogLen, 0), anyTime},

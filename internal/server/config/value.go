@@ -175,6 +175,26 @@ func share(p *Share) value {
 	})
 }
 
+func percentiles(p *[]float64) value {
+	format := func(list []float64) string {
+		words := make([]string, len(list))
+		for i, percent := range list {
+			words[i] = strconv.FormatFloat(percent, 'f', -1, 64)
+		}
+		return strings.Join(words, " ")
+	}
+	return field(p, format, func(s string) (list []float64, _ error) {
+		for word := range strings.FieldsSeq(s) {
+			percent, err := strconv.ParseFloat(word, 64)
+			if inRange := percent >= 0 && percent <= 100; err != nil || !inRange {
+				return nil, errors.New("percentiles must be numbers from 0 to 100")
+			}
+			list = append(list, percent)
+		}
+		return list, nil
+	}).inWords()
+}
+
 func permissions(p *uint32) value {
 	return field(p, func(n uint32) string { return strconv.FormatUint(uint64(n), 8) }, func(s string) (uint32, error) {
 		n, err := strconv.ParseUint(s, 8, 9)

@@ -1,24 +1,25 @@
-// Package memory removes keys that no command has asked to remove: it evicts
-// them under maxmemory, and deletes those that have expired.
+// Package memory looks after the memory of the data between commands: it evicts
+// keys under maxmemory, deletes those that have expired, frees large values, and
+// compacts the slabs. It also reports on all memory of the server.
 package memory
 
 import (
-	"fmt"
-	"os"
 	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server/shared"
 	"github.com/redisx/redisx/internal/server/stats"
 )
 
-// Keeper is the server's part for eviction and active expiry.
+// Keeper is the server's part for memory.
 type Keeper struct {
 	*shared.Env
 	// ExpiryOff is set by DEBUG SET-ACTIVE-EXPIRE.
 	ExpiryOff bool
-	// Evicting says that the data is over maxmemory, and that more keys can go.
-	Evicting bool
+	// Buffers and PurgeBuffers reach the other parts, and must be set before the first command.
+	Buffers      func() Buffers
+	PurgeBuffers func()
 
 	stats *stats.Stats
 	// frozen reports whether the data must stay as it is, as during a load or a pause.
@@ -26,34 +27,76 @@ type Keeper struct {
 	evictor engine.Evictor
 	// hadRoom is what MakeRoom last said outside a script.
 	hadRoom bool
+	// evicting says that the data is over maxmemory, and that more keys can go.
+	evicting bool
+	// overLimitSince is an uptime, or 0 while the memory is within maxmemory.
+	overLimitSince time.Duration
+	// staleShare estimates how many of the keys with an expiry are past it.
+	staleShare float64
+
+	// trimming says that free pages are going back to the system.
+	trimming  bool
+	nextTrim  time.Duration
+	compactor keyspace.Compactor
+	compaction
 }
 
-// New returns a keeper that evicts nothing while frozen returns true.
+// New returns a keeper that evicts nothing while frozen returns true. It also binds MEMORY.
 func New(env *shared.Env, counters *stats.Stats, frozen func() bool) *Keeper {
-	return &Keeper{Env: env, stats: counters, frozen: frozen}
+	k := &Keeper{Env: env, stats: counters, frozen: frozen}
+	env.Engine.Bind(engine.Handlers{"memory|stats": k.tellStats, "memory|doctor": k.diagnose, "memory|purge": k.purge})
+	return k
 }
 
 // Configure follows a change of the settings.
 func (k *Keeper) Configure() {
 	k.evictor.Policy, k.evictor.Samples = k.Config.Eviction(), k.Config.EvictionSamples
+	lazy := k.Config.Lazy
+	k.Engine.Keyspace().Lazy = keyspace.LazyFree{
+		Asked: true, Eviction: lazy.Eviction, Expire: lazy.Expire, ServerDel: lazy.ServerDel, UserDel: lazy.UserDel, UserFlush: lazy.UserFlush,
+	}
+	k.effort = min(k.effort, k.Config.Defrag.MaxCPUPercent)
+	if !k.Config.Defrag.On {
+		k.endRound()
+		k.compactor, k.leftOver = keyspace.Compactor{}, 0
+	}
 }
 
 // MakeRoom evicts some keys if the data is over maxmemory, and reports whether
 // commands may take more memory. Inside a script it evicts nothing.
 func (k *Keeper) MakeRoom(inScript bool) bool {
 	const keysAtOnce = 256
-	k.Evicting = false
+	k.evicting = false
 	limit := k.Config.MaxMemory
 	switch {
 	case limit == 0, k.frozen(), k.Config.IsReplica() && k.Config.ReplicaIgnoresMaxMemory:
+		k.noteOverLimit(false)
 		return true
 	case inScript:
 		return k.UsedMemory() <= limit || k.hadRoom
 	}
-	result := k.evictor.Evict(k.Engine, limit-shared.BaseMemory, keysAtOnce)
+	result := k.evictor.Evict(k.Engine, limit-shared.BaseMemory-k.ClientMemory, keysAtOnce)
+	k.noteOverLimit(result != engine.MemoryFits)
+	if k.evictor.Evicted > 0 && k.Config.LatencyMillis > 0 {
+		k.stats.NoteLatency("eviction-cycle", time.Since(k.Started)-k.Uptime)
+	}
 	k.stats.Evicted, k.evictor.Evicted = k.stats.Evicted+k.evictor.Evicted, 0
-	k.Evicting, k.hadRoom = result == engine.MemoryShrinking, result != engine.MemoryFull
+	k.evicting, k.hadRoom = result == engine.MemoryShrinking, result != engine.MemoryFull
 	return k.hadRoom
+}
+
+func (k *Keeper) noteOverLimit(over bool) {
+	switch {
+	case !over:
+		k.stats.TimeOverLimit += k.timeOverLimit()
+		k.overLimitSince = 0
+	case k.overLimitSince == 0:
+		k.overLimitSince = k.Uptime
+	}
+}
+
+func (k *Keeper) timeOverLimit() time.Duration {
+	return shared.Either(k.overLimitSince == 0, 0, k.Uptime-k.overLimitSince)
 }
 
 // ExpireKeys deletes expired keys for at most the given time. It stops early
@@ -67,26 +110,10 @@ func (k *Keeper) ExpireKeys(budget time.Duration) {
 		k.ReadUptime()
 		if spent := k.Uptime - start; roundDone || spent > budget || spent > leastEffort && due*10 <= seen {
 			k.stats.NoteLatency("expire-cycle", spent)
+			k.stats.ExpiryTime += spent
+			k.stats.ExpiryCutShort += shared.Either[int64](spent > budget, 1, 0)
+			k.staleShare += (ratio(due, seen) - k.staleShare) / 20
 			return
 		}
 	}
-}
-
-// Report starts the section Memory of INFO.
-func (k *Keeper) Report(r *shared.Report) {
-	used, pages, residentPages := k.UsedMemory(), 0, 0
-	text, _ := os.ReadFile("/proc/self/statm")
-	_, _ = fmt.Sscan(string(text), &pages, &residentPages) // 0 stands for unknown
-	resident := residentPages * os.Getpagesize()
-	k.stats.PeakMemory = max(k.stats.PeakMemory, used)
-	r.Size("used_memory", used)
-	r.Size("used_memory_rss", resident)
-	r.Size("used_memory_peak", k.stats.PeakMemory)
-	r.Int("used_memory_dataset", k.Engine.Keyspace().Memory())
-	r.Int("number_of_cached_scripts", k.Engine.Scripting.CachedScripts())
-	r.Int("number_of_libraries", len(k.Engine.Keyspace().Libraries))
-	r.Size("maxmemory", k.Config.MaxMemory)
-	r.Text("maxmemory_policy", k.Config.EvictionPolicy)
-	r.Ratio("mem_fragmentation_ratio", int64(resident), int64(used))
-	r.Text("mem_allocator", "slab")
 }

@@ -181,7 +181,7 @@ func (d *Disk) replaceKeyspace(ks *keyspace.Keyspace) {
 	d.Config.ApplyTo(ks, d.UnixSeconds())
 	d.Engine.SetKeyspace(ks)
 	d.Engine.Capacity = capacity
-	old.Close()
+	ks.Replace(old, d.Config.Lazy.ReplicaFlush)
 	d.OnReplace()
 	// The walk over all keys is made only where it is likely to find something.
 	if d.Config.Target != "" || ks.HasObjectOf(rdb.TypePathHash, rdb.TypeOpaque) {

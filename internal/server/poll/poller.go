@@ -119,7 +119,7 @@ func (p *Poller) Post(task func()) {
 	p.posted = append(p.posted, task)
 	p.mu.Unlock()
 	one := [8]byte{1}
-	_, _ = Write(p.wake, one[:]) // a full counter is awake already
+	_, _ = unix.Write(p.wake, one[:]) // a full counter is awake already
 }
 
 // HasPosted reports whether an event stands for posted tasks.
@@ -128,7 +128,7 @@ func (p *Poller) HasPosted(e *Event) bool { return e.FD() == p.wake }
 // RunPosted runs the tasks that were posted, in order.
 func (p *Poller) RunPosted() {
 	var counter [8]byte
-	_, _ = Read(p.wake, counter[:])
+	_, _ = unix.Read(p.wake, counter[:])
 	p.mu.Lock()
 	tasks := p.posted
 	p.posted = nil
@@ -138,10 +138,12 @@ func (p *Poller) RunPosted() {
 	}
 }
 
+// Read and Write are for sockets only. Their system calls pass by the kernel's layer for files.
+
 // Read reads what has arrived, which may be nothing. open is false at the end
 // of the input and after an error.
 func Read(fd int, buf []byte) (n int, open bool) {
-	got, _, errno := unix.RawSyscall(unix.SYS_READ, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)))
+	got, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), 0, 0, 0)
 	if errno != 0 {
 		return 0, errno == unix.EAGAIN || errno == unix.EINTR
 	}
@@ -150,7 +152,7 @@ func Read(fd int, buf []byte) (n int, open bool) {
 
 // Write writes as much of buf, which is not empty, as fits now.
 func Write(fd int, buf []byte) (n int, open bool) {
-	put, _, errno := unix.RawSyscall(unix.SYS_WRITE, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)))
+	put, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&buf[0])), uintptr(len(buf)), unix.MSG_NOSIGNAL, 0, 0)
 	if errno != 0 {
 		return 0, errno == unix.EAGAIN || errno == unix.EINTR
 	}

@@ -31,6 +31,9 @@ const (
 	kinds
 )
 
+// perName estimates what a topic or a tracked prefix takes, beside its bytes.
+const perName = 96
+
 // Hub is the server's part for pub/sub. It implements clients.Feeds.
 type Hub struct {
 	*shared.Env
@@ -104,6 +107,7 @@ func (h *Hub) subscribe(call *engine.Call, k kind) {
 		if !h.topics[k][c][name] {
 			h.topics[k][c][name], h.subscribers[k][name] = true, append(h.subscribers[k][name], c)
 			c.Subscriptions[k]++
+			c.FeedMemory += perName + len(name)
 		}
 		h.confirm(call, k, &name)
 	}
@@ -127,6 +131,9 @@ func (h *Hub) unsubscribe(call *engine.Call, k kind) {
 }
 
 func (h *Hub) leave(c *clients.Client, k kind, name string) {
+	if h.topics[k][c][name] {
+		c.FeedMemory -= perName + len(name)
+	}
 	delete(h.topics[k][c], name)
 	c.Subscriptions[k], h.subscribers[k][name] = len(h.topics[k][c]), shared.Without(h.subscribers[k][name], c)
 	if len(h.subscribers[k][name]) == 0 {
@@ -248,4 +255,12 @@ func (h *Hub) ReportStats(r *shared.Report) {
 	r.Int("pubsub_patterns", len(h.subscribers[patterns]))
 	r.Int("pubsubshard_channels", len(h.subscribers[shardChannels]))
 	r.Int("tracking_total_keys", len(h.readers))
+	r.Int("tracking_total_items", h.readings)
+	prefixes := map[string]bool{}
+	for _, t := range h.broadcast {
+		for _, prefix := range t.prefixes {
+			prefixes[prefix] = true
+		}
+	}
+	r.Int("tracking_total_prefixes", len(prefixes))
 }

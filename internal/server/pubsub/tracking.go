@@ -23,6 +23,8 @@ type tracking struct {
 	trackers map[uint64]*tracker
 	// readers has, for each key, the clients that have read it since it last changed.
 	readers map[string][]uint64
+	// readings counts the clients in all of readers.
+	readings int
 	// broadcast lists the trackers that hear of all keys with their prefixes.
 	broadcast []*tracker
 	indexes   []int
@@ -35,6 +37,16 @@ type tracker struct {
 	prefixes                         []string
 	// opted says that the previous command was CLIENT CACHING.
 	opted bool
+}
+
+// memory is 0 for nil.
+func (t *tracker) memory() (n int) {
+	if t != nil {
+		for _, prefix := range t.prefixes {
+			n += perName + len(prefix)
+		}
+	}
+	return n
 }
 
 // Tracked reports whether any client has tracking on.
@@ -82,6 +94,7 @@ func (h *Hub) setTracking(call *engine.Call) string {
 	if t.broadcast {
 		h.broadcast = append(h.broadcast, t)
 	}
+	t.FeedMemory += t.memory() - old.memory()
 	h.trackers[t.ID], t.Tracking, t.Redirect = t, true, redirect
 	h.ModeChanged()
 	return ""
@@ -89,9 +102,10 @@ func (h *Hub) setTracking(call *engine.Call) string {
 
 func (h *Hub) stopTracking(c *clients.Client) {
 	c.Tracking, h.broadcast = false, shared.Without(h.broadcast, h.trackers[c.ID])
+	c.FeedMemory -= h.trackers[c.ID].memory()
 	delete(h.trackers, c.ID)
 	if !h.Tracked() && len(h.readers) > 0 {
-		h.readers = map[string][]uint64{}
+		h.readers, h.readings = map[string][]uint64{}, 0
 	}
 }
 
@@ -132,8 +146,10 @@ func (h *Hub) TrackRead(id uint64, command *engine.Command, args [][]byte) {
 	h.indexes = command.Keys.Append(h.indexes[:0], args)
 	for _, i := range h.indexes {
 		if ids := h.readers[string(args[i])]; !slices.Contains(ids, id) {
+			h.readings -= len(ids)
 			ids = slices.DeleteFunc(ids, func(other uint64) bool { return h.clients.ByID(other) == nil })
 			h.readers[string(args[i])] = append(ids, id)
+			h.readings += len(ids) + 1
 		}
 	}
 }
@@ -182,12 +198,13 @@ func (h *Hub) invalidateReaders(key []byte) {
 			h.invalidate(t, [][]byte{key})
 		}
 	}
+	h.readings -= len(h.readers[string(key)])
 	delete(h.readers, string(key))
 }
 
 // InvalidateAll tells every client that tracks keys to forget them all.
 func (h *Hub) InvalidateAll() {
-	h.readers = map[string][]uint64{}
+	h.readers, h.readings = map[string][]uint64{}, 0
 	for _, t := range h.trackers {
 		h.invalidate(t, nil)
 	}

@@ -97,5 +97,5 @@ func (n *Node) reportMasterLink(r *shared.Report) {
 	n.reportSetbacks(r)
 }
 
-// ReportMemory adds the size of the backlog to INFO.
-func (n *Node) ReportMemory(r *shared.Report) { r.Int("mem_replication_backlog", n.stream.Len()) }
+// BacklogMemory returns the bytes that the backlog takes.
+func (n *Node) BacklogMemory() int { return n.stream.Len() }

@@ -50,6 +50,7 @@ type replica struct {
 	// anyFormat marks redisx, which tells one too, but is not bound by it.
 	release   target.Target
 	anyFormat bool
+	filter    *dumpFilter
 	// sentSync marks one that sent SYNC and not PSYNC. It is told no offset, and confirms none.
 	sentSync bool
 
@@ -100,6 +101,10 @@ func (n *Node) replconf(call *engine.Call) string {
 			r.anyFormat = r.anyFormat || call.ArgIs(i+1, follow.AnyFormat)
 		case option == "version":
 			r.release, _ = target.ForRelease(target.Valkey, value)
+		case option == "rdb-filter-only":
+			if text := r.setFilter(value); text != "" {
+				return text
+			}
 		case option == "rdb-only" && isNumber:
 			r.dumpOnly = number != 0
 		default:
@@ -145,6 +150,8 @@ func (n *Node) attachReplica(call *engine.Call) string {
 		return "NOMASTERLINK Can't SYNC while failing over"
 	case n.Stale():
 		return "NOMASTERLINK Can't SYNC while not connected with my master"
+	case r.filter != nil:
+		return n.sendFiltered(r)
 	case n.resume(r, id, next-1):
 		return ""
 	}

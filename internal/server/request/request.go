@@ -63,6 +63,19 @@ func (p *Parser) Next(args [][]byte, buf []byte, limits Limits) ([][]byte, int, 
 	return args, size, nil
 }
 
+// Unfinished describes the argument that Next has found cut off in buf: where its
+// bytes start, and where they will end. Both are 0 if its length has yet to arrive.
+func (p *Parser) Unfinished(buf []byte) (start, end int) {
+	if p.missing == 0 || p.checked >= len(buf) {
+		return 0, 0
+	}
+	size, next, _ := length(buf[p.checked:], "bulk")
+	if next == 0 {
+		return 0, 0
+	}
+	return p.checked + next, p.checked + next + size + 2
+}
+
 func (p *Parser) check(buf []byte, limits Limits) (whole bool, err error) {
 	if p.checked == 0 {
 		count, next, err := length(buf, "multibulk")

@@ -28,6 +28,8 @@ type Env struct {
 	Version string
 	Config  config.Config
 	Engine  *engine.Engine
+	// ClientMemory is what the part for connections holds on behalf of clients.
+	ClientMemory int
 	// Post has the loop run a task.
 	Post func(task func())
 	// ModeChanged is to be called when the server's role changes, a pause begins
@@ -39,9 +41,9 @@ type Env struct {
 	Result chan error
 }
 
-// UsedMemory leaves out the buffers of clients and replicas, because evicting
+// UsedMemory leaves out the buffers of replicas and of the log, because evicting
 // keys to make room for them would only make them grow.
-func (e *Env) UsedMemory() int { return e.Engine.Keyspace().Memory() + BaseMemory }
+func (e *Env) UsedMemory() int { return e.Engine.Keyspace().Memory() + BaseMemory + e.ClientMemory }
 
 // InBackground runs work on another goroutine, and then done in the loop.
 func (e *Env) InBackground(work func() error, done func(error)) {

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/db/engine"
-	"github.com/redisx/redisx/internal/format/catalogue"
+	"github.com/redisx/redisx/internal/db/keyspace"
 	"github.com/redisx/redisx/internal/server/shared"
 )
 
@@ -26,7 +26,8 @@ type Sections map[string][]func(*shared.Report)
 func (s *Stats) Info(others Sections) func(*engine.Call) {
 	own := Sections{
 		"Server": {s.reportServer}, "Stats": {s.reportCounters}, "CPU": {reportCPU}, "Commandstats": {s.reportCommands},
-		"Errorstats": {s.reportErrors}, "Cluster": {func(r *shared.Report) { r.Flag("cluster_enabled", false) }}, "Keyspace": {s.reportKeyspace},
+		"Errorstats": {s.reportErrors}, "Latencystats": {s.reportPercentiles},
+		"Cluster": {func(r *shared.Report) { r.Flag("cluster_enabled", false) }}, "Keyspace": {s.reportKeyspace},
 	}
 	return func(call *engine.Call) {
 		asked := map[string]bool{"default": len(call.Args) == 1}
@@ -34,8 +35,8 @@ func (s *Stats) Info(others Sections) func(*engine.Call) {
 			asked[strings.ToLower(string(arg))] = true
 		}
 		var r shared.Report
-		for title := range strings.FieldsSeq("Server Clients Memory Persistence Stats Replication CPU Commandstats Errorstats Cluster Keyspace") {
-			if asked[strings.ToLower(title)] || asked["all"] || asked["everything"] || asked["default"] && title != "Commandstats" {
+		for title := range strings.FieldsSeq("Server Clients Memory Persistence Stats Replication CPU Commandstats Errorstats Latencystats Cluster Keyspace") {
+			if asked[strings.ToLower(title)] || asked["all"] || asked["everything"] || asked["default"] && title != "Commandstats" && title != "Latencystats" {
 				r.WriteString(shared.Either(r.Len() > 0, "\r\n# ", "# ") + title + "\r\n")
 				for _, write := range slices.Concat(own[title], others[title]) {
 					write(&r)
@@ -62,17 +63,23 @@ func (s *Stats) reportServer(r *shared.Report) {
 	r.Int("uptime_in_seconds", s.SecondsSince(0))
 	r.Int("uptime_in_days", s.SecondsSince(0)/(24*60*60))
 	r.Int("hz", s.Config.Hz)
+	r.Int("configured_hz", s.Config.Hz)
 	r.Text("executable", executable)
 	r.Text("config_file", s.Config.File)
+	r.Flag("io_threads_active", false)
 }
 
 func (s *Stats) reportCounters(r *shared.Report) {
-	now, base := &s.Engine.Stats, &s.engineBase
+	now, base, recent := &s.Engine.Stats, &s.engineBase, &s.lastSecond
 	r.Int64("total_connections_received", s.Connections)
 	r.Int64("total_commands_processed", now.Commands-base.Commands)
-	r.Int64("instantaneous_ops_per_sec", s.perSecond)
+	r.Int64("instantaneous_ops_per_sec", s.CommandsPerSecond())
 	r.Int64("total_net_input_bytes", s.BytesIn)
 	r.Int64("total_net_output_bytes", s.BytesOut)
+	r.Int64("total_net_repl_input_bytes", s.PeerBytesIn)
+	r.Int64("total_net_repl_output_bytes", s.PeerBytesOut)
+	r.Ratio("instantaneous_input_kbps", int64(recent.perSecond(recent.bytesIn)), 1024)
+	r.Ratio("instantaneous_output_kbps", int64(recent.perSecond(recent.bytesOut)), 1024)
 	r.Int64("rejected_connections", s.RefusedConnections)
 	r.Int64("sync_full", s.FullSyncs)
 	r.Int64("sync_partial_ok", s.ResumedSyncs)
@@ -80,14 +87,24 @@ func (s *Stats) reportCounters(r *shared.Report) {
 	r.Int64("expired_keys", now.ExpiredKeys-base.ExpiredKeys)
 	r.Int64("expired_subkeys", now.ExpiredMembers-base.ExpiredMembers)
 	r.Int64("evicted_keys", s.Evicted)
+	r.Int64("evicted_clients", s.EvictedClients)
+	r.Int64("evicted_scripts", s.Engine.Scripting.Cache().Evicted-s.evictedScriptsBase)
 	r.Int64("keyspace_hits", now.Hits-base.Hits)
 	r.Int64("keyspace_misses", now.Misses-base.Misses)
 	r.Int64("latest_fork_usec", s.LatestFork.Microseconds())
 	r.Int64("total_forks", s.Forks)
+	r.Int("migrate_cached_sockets", 0) // MIGRATE keeps none
 	r.Int64("unexpected_error_replies", s.UnknownFromMaster)
 	r.Int64("total_error_replies", now.Errors-base.Errors)
 	r.Int64("client_query_buffer_limit_disconnections", s.QueryLimitDrops)
 	r.Int64("client_output_buffer_limit_disconnections", s.OutputLimitDrops)
+	r.Int64("total_reads_processed", s.Reads)
+	r.Int64("total_writes_processed", s.Writes)
+	r.Int64("eventloop_cycles", s.Turns)
+	r.Int64("eventloop_duration_sum", s.TurnTime.Microseconds())
+	r.Int64("eventloop_duration_cmd_sum", s.commandTime.Microseconds())
+	r.Int64("instantaneous_eventloop_cycles_per_sec", int64(recent.perSecond(recent.turns)))
+	r.Int64("instantaneous_eventloop_duration_usec", recent.turnTime.Microseconds()/max(recent.turns, 1))
 }
 
 func reportCPU(r *shared.Report) {
@@ -101,8 +118,7 @@ func reportCPU(r *shared.Report) {
 }
 
 func (s *Stats) reportCommands(r *shared.Report) {
-	byName := func(a, b *engine.Command) int { return strings.Compare(a.Name, b.Name) }
-	for _, command := range slices.SortedFunc(slices.Values(catalogue.All()), byName) {
+	for _, command := range commandsByName() {
 		if c := s.commands[command.ID]; c != (commandStats{}) {
 			r.Text("cmdstat_"+command.Name, fmt.Sprintf("calls=%d,usec=%d,usec_per_call=%.2f,rejected_calls=%d,failed_calls=%d",
 				c.calls, c.time.Microseconds(), c.time.Seconds()*1e6/float64(max(c.calls, 1)), c.rejected, c.failed))
@@ -119,7 +135,19 @@ func (s *Stats) reportErrors(r *shared.Report) {
 func (s *Stats) reportKeyspace(r *shared.Report) {
 	for db := range s.Engine.Keyspace().DBs {
 		if db.Len() > 0 {
-			r.Text(fmt.Sprint("db", db.Index()), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=0", db.Len(), db.Expiring()))
+			r.Text(fmt.Sprint("db", db.Index()), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", db.Len(), db.Expiring(), s.averageTTL(db)))
 		}
 	}
+}
+
+// averageTTL estimates the milliseconds from a sample, as Redis does.
+func (s *Stats) averageTTL(db *keyspace.DB) int64 {
+	const samples = 32
+	var sum, count float64
+	for range min(samples, 4*db.Expiring()) {
+		if at, expires := db.RandomExpiring().Expiry(); expires && at > s.Engine.Now {
+			sum, count = sum+float64(at-s.Engine.Now), count+1
+		}
+	}
+	return int64(min(sum/max(count, 1), 1<<62))
 }

@@ -35,22 +35,53 @@ type Counters struct {
 	FullSyncs, ResumedSyncs, FailedSyncs int64
 	Forks, Evicted, UnknownFromMaster    int64
 	PeakMemory                           int
+	// PeerBytesIn and PeerBytesOut are the part of the bytes that is replication.
+	PeerBytesIn, PeerBytesOut int64
+	Reads, Writes             int64
+	EvictedClients, LazyFreed int64
+	ExpiryCutShort            int64
+	ExpiryTime, TimeOverLimit time.Duration
+	Defrag                    DefragCounters
+	// Turns counts those of the loop, and TurnTime their time without the waits.
+	Turns    int64
+	TurnTime time.Duration
 	// Denials counts by the reason.
 	Denials [acl.Auth + 1]int64
 
 	// engineBase is what the engine had counted at the last reset.
-	engineBase engine.Stats
+	engineBase         engine.Stats
+	evictedScriptsBase int64
 	// commands is indexed by the ID of a command, and errors by the code of an error.
 	commands []commandStats
 	errors   map[string]int64
 
-	sampledAt                  time.Duration
-	sampledCommands, perSecond int64
+	// commandTime leaves out the commands inside a transaction or a script, whose time is in that of the outer one.
+	commandTime time.Duration
+	// sampled has the totals at the last Sample, and lastSecond what had been added since the one before.
+	sampled, lastSecond totals
+}
+
+// DefragCounters count the allocations and keys that compaction has moved or left.
+type DefragCounters struct {
+	Hits, Misses, KeyHits, KeyMisses int64
+	Time                             time.Duration
+}
+
+type totals struct {
+	uptime, turnTime                   time.Duration
+	commands, turns, bytesIn, bytesOut int64
+}
+
+// perSecond is for a count that totals has, and divides it by their time.
+func (t *totals) perSecond(count int64) float64 {
+	return shared.Either(t.uptime > 0, float64(count)/t.uptime.Seconds(), 0)
 }
 
 type commandStats struct {
 	calls, rejected, failed int64
 	time                    time.Duration
+	// histogram is nil until a call is tracked.
+	histogram *histogram
 }
 
 // New also binds SLOWLOG, LATENCY and CONFIG RESETSTAT.
@@ -67,7 +98,10 @@ func New(env *shared.Env) *Stats {
 		"slowlog|help": engine.Usage("GET [<count>]", "    The latest slow commands: 10 by default, all for -1.",
 			"LEN", "    Their number.", "RESET", "    Forget them."),
 		"latency|latest": s.latestLatency, "latency|history": s.latencyHistory, "latency|reset": s.resetLatency,
-		"latency|help": engine.Usage("HISTORY <event>", "    The time and milliseconds of the event's samples.",
+		"latency|histogram": s.tellHistograms, "latency|doctor": s.diagnose,
+		"latency|help": engine.Usage("DOCTOR", "    The events in words, and what to do about them.",
+			"HISTOGRAM [<command> ...]", "    How many calls took less than each power of two microseconds.",
+			"HISTORY <event>", "    The time and milliseconds of the event's samples.",
 			"LATEST", "    The latest and the longest sample of each event.", "RESET [<event> ...]", "    Forget samples."),
 	})
 	return s
@@ -76,7 +110,7 @@ func New(env *shared.Env) *Stats {
 func (s *Stats) reset() {
 	s.Counters = Counters{
 		engineBase: s.Engine.Stats, commands: make([]commandStats, len(catalogue.All())), errors: map[string]int64{},
-		sampledAt: s.Uptime, sampledCommands: s.Engine.Stats.Commands,
+		evictedScriptsBase: s.Engine.Scripting.Cache().Evicted, sampled: totals{uptime: s.Uptime, commands: s.Engine.Stats.Commands},
 	}
 }
 
@@ -87,6 +121,15 @@ func (s *Stats) CountCall(command *engine.Command, took time.Duration, failed bo
 	counts.time += took
 	if failed {
 		counts.failed++
+	}
+	if s.Engine.Idle() {
+		s.commandTime += took
+	}
+	if s.Config.LatencyTracking {
+		if counts.histogram == nil {
+			counts.histogram = new(histogram)
+		}
+		counts.histogram.add(took)
 	}
 }
 
@@ -104,14 +147,16 @@ func (s *Stats) countError(text string) {
 }
 
 // CommandsPerSecond returns the rate at the last Sample.
-func (s *Stats) CommandsPerSecond() int64 { return s.perSecond }
+func (s *Stats) CommandsPerSecond() int64 {
+	return int64(s.lastSecond.perSecond(s.lastSecond.commands))
+}
 
 // Sample is called once a second.
 func (s *Stats) Sample() {
-	commands := s.Engine.Stats.Commands
-	if elapsed := s.Uptime - s.sampledAt; elapsed > 0 {
-		s.perSecond = int64(float64(commands-s.sampledCommands) / elapsed.Seconds())
+	now, then := totals{s.Uptime, s.TurnTime, s.Engine.Stats.Commands, s.Turns, s.BytesIn, s.BytesOut}, s.sampled
+	s.sampled, s.lastSecond = now, totals{
+		now.uptime - then.uptime, now.turnTime - then.turnTime,
+		now.commands - then.commands, now.turns - then.turns, now.bytesIn - then.bytesIn, now.bytesOut - then.bytesOut,
 	}
-	s.sampledAt, s.sampledCommands = s.Uptime, commands
 	s.PeakMemory = max(s.PeakMemory, s.UsedMemory())
 }
