@@ -104,6 +104,17 @@ func TestReplicaThatCannotApplyACommandSyncsAnew(t *testing.T) {
 	}
 }
 
+func TestWritableReplicaOutlivesAConflictWithItsOwnWrites(t *testing.T) {
+	master, replica := node(t, "redis"), node(t, "redisx", "--replica-read-only", "no", "--propagation-error-behavior", "panic")
+	m, r := master.Connect(), replica.Connect()
+	follow(t, r, master)
+	r.Must("SET", "k", "local")
+	m.Must("RPUSH", "k", "v")
+	awaitInStep(t, r, m)
+	await(t, r, "unexpected_error_replies:1", "replica_diverged:0")
+	expect(t, r, "GET k", "local")
+}
+
 func TestSetReplChoosesWhereAWriteGoes(t *testing.T) {
 	master, replica := node(t, "redisx", "--appendonly", "yes"), node(t, "redis")
 	m, r, cache, watcher := master.Connect(), replica.Connect(), master.Connect(), master.Connect()

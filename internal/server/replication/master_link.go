@@ -210,7 +210,7 @@ func (m *masterLink) judgeFailure(args [][]byte, queued catalogue.Flags, err err
 	if err != nil {
 		cause = fmt.Sprintf("%s: %v", cause, err)
 	}
-	if m.Config.OnPropagationError != "ignore" {
+	if m.Config.OnPropagationError != "ignore" && m.Config.ReadOnly {
 		m.giveUp(fmt.Sprintf("propagation-error-behavior is %s, and %s", m.Config.OnPropagationError, cause))
 	}
 	m.stats.UnknownFromMaster++
