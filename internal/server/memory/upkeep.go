@@ -18,8 +18,11 @@ type compaction struct {
 // Idle returns how long the loop may wait before Work has something to do, up to a limit.
 func (k *Keeper) Idle(limit time.Duration) time.Duration {
 	switch ks := k.Engine.Keyspace(); {
-	case k.evicting, ks.HasGarbage(), k.trimming && !ks.Forked:
+	case k.evicting:
 		return 0
+	case ks.HasGarbage(), k.trimming && !ks.Forked:
+		// A loop that never slept would keep a client on the same core waiting for the scheduler.
+		return min(limit, time.Millisecond)
 	case k.effort > 0 && !ks.Forked:
 		return min(limit, k.nextSlice-k.Uptime)
 	}
