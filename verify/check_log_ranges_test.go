@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/pipeline/source"
@@ -79,6 +80,9 @@ func TestALogIsCheckedAlikeOnAnyNumberOfThreads(t *testing.T) {
 		for _, threads := range []int{1, 3} {
 			in := openWithThreads(t, log, threads, path)
 			report, err := Check(in, opts)
+			if report != nil {
+				report.Written = time.Time{} // the file is written anew for each
+			}
 			text, jsonErr := json.Marshal(report)
 			if in.Close(); jsonErr != nil {
 				t.Fatal(jsonErr)

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/terminal"
@@ -24,6 +25,8 @@ type Choice struct {
 	search *replay.Search
 	// shards has the Choice for each shard of a set.
 	shards []*Choice
+	// lead is how many seconds before the last of the shards this one got the command.
+	lead int64
 }
 
 // Choose applies a History to an input, which for a BeforeCommand means reading its logs.
@@ -125,6 +128,10 @@ func (c *Choice) Warnings(pass *replay.History) (warnings []string) {
 	}
 	if c.search != nil && c.search.Count == 0 {
 		warnings = append(warnings, fmt.Sprintf("%s has no such command, and no timestamp says when the other shards had it, so none of its commands was left out for it", c.in.Path))
+	}
+	if c.lead > quickRound {
+		warnings = append(warnings, fmt.Sprintf("%s stops before its own %s, %v earlier than the last shard; if those were separate events, go by time instead",
+			c.in.Path, strings.ToUpper(c.asked.BeforeCommand), time.Duration(c.lead)*time.Second))
 	}
 	if pass.Until != nil {
 		warnings = append(warnings, timeWarnings(pass)...)

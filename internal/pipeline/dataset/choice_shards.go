@@ -9,13 +9,16 @@ import (
 	"github.com/redisx/redisx/internal/pipeline/source"
 )
 
+// quickRound is how many seconds a program may take to send a command to every shard.
+const quickRound = 10
+
 // RoundSeconds returns how long it may take to send a command of some name to every
 // shard. A flush is often typed for one shard after another.
 func RoundSeconds(name string) int64 {
 	if catalogue.Has([]byte(name), catalogue.Flush) {
 		return 3600
 	}
-	return 10
+	return quickRound
 }
 
 // shard returns the Choice for one of the Shards of its input.
@@ -61,7 +64,8 @@ func (c *Choice) alignShards() error {
 	round := RoundSeconds(string(c.in.RealCommand([][]byte{[]byte(c.asked.BeforeCommand)})[0]))
 	began := (latest + 1) * 1000
 	for _, shard := range c.shards {
-		if found := shard.found(); found.Time >= latest-round {
+		if found := shard.found(); found.Time != 0 && found.Time >= latest-round {
+			shard.lead = latest - found.Time
 			began = min(began, max(found.Time*1000, found.TimeMilli))
 		} else if found.Time != 0 || shard.search.Count == 0 {
 			others = append(others, shard)

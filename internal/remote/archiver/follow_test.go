@@ -421,7 +421,7 @@ func TestCommandsOfModulesNeverEndUpBehindADump(t *testing.T) {
 		t.Errorf("the set has %d vectors", got)
 	}
 	g.dir += "/" + first
-	if _, _, err := g.convert(dataset.History{}); !errors.Is(err, mixed.ErrRefused) {
+	if _, _, err := g.convert(dataset.History{}); !errors.Is(err, mixed.ErrCannotReplay) {
 		t.Errorf("a dump of the first chain gives %v", err)
 	}
 }

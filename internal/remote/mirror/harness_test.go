@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -213,6 +214,14 @@ func sameData(t *testing.T, from, to *side) {
 		t.Fatal("the source is empty")
 	}
 	got := to.state()
+	// MIGRATE sends the time that is left, so a key that moves at the target drifts.
+	if to.cluster != nil {
+		for _, lines := range [][]string{got, want} {
+			for i := range lines {
+				lines[i] = expiryTime.ReplaceAllString(lines[i], "$1")
+			}
+		}
+	}
 	// Redis 6.2 does not count the entries of a stream.
 	if !slices.ContainsFunc(got, func(line string) bool { return strings.Contains(line, " added ") }) {
 		for i := range want {
@@ -221,6 +230,11 @@ func sameData(t *testing.T, from, to *side) {
 	}
 	redistest.SameState(t, got, want)
 }
+
+// expiryStep, in milliseconds, is what the last four digits of an expiryTime stand for.
+const expiryStep = 10_000
+
+var expiryTime = regexp.MustCompile(`(string \d{9})\d{4}`)
 
 // writerTags is how many slots a writer uses. Tag n is "{n}".
 const writerTags = 12
@@ -266,7 +280,7 @@ func (w *writer) write(i int) {
 	if !w.inCluster {
 		other = w.random.IntN(writerTags)
 	}
-	far := time.Now().Add(time.Hour).UnixMilli()
+	far := time.Now().Add(time.Hour).UnixMilli()/expiryStep*expiryStep + expiryStep/2
 	// @ is a key of the tag, and % one that may be in another slot.
 	forms := []string{
 		"INCR @n", "INCR @n", "RPUSH @l #", "RPUSH @l #", "LPOP @l", "APPEND @a x", "HINCRBY @h f 3", "ZINCRBY @z 2 m", "SADD @s #",
