@@ -193,7 +193,7 @@ func TestPromisesAboutReplicationAreKept(t *testing.T) {
 	master := serveWith(t, redistest.Options{TCP: true, Args: strings.Fields("--repl-diskless-sync no --rdb-del-sync-files yes --repl-backlog-ttl 1")})
 	c := master.Connect()
 	c.Must("SET", "a", "1")
-	replica := serve(t, append(strings.Fields("--rdb-del-sync-files yes --bind-source-addr 127.0.0.7 --replica-read-only no "+
+	replica := serve(t, append(strings.Fields("--rdb-del-sync-files yes --bind-source-addr 127.0.0.7 "+
 		"--propagation-error-behavior panic-on-replicas --hide-user-data-from-log yes --replicaof"), strings.Split(master.Addr, ":")...)...)
 	await(t, replica.Connect(), "master_link_status:up")
 	if got := c.Info("replication")["slave0"]; !strings.HasPrefix(got, "ip=127.0.0.7,") {
@@ -204,8 +204,8 @@ func TestPromisesAboutReplicationAreKept(t *testing.T) {
 			t.Errorf("the dump of the sync remains: %v", err)
 		}
 	}
-	replica.Connect().Must("SET", "a", "text")
-	c.Must("INCR", "a")
+	replica.Connect().Must("DEBUG", "POPULATE", "1")
+	c.Must("INCR", "key:0")
 	if replica.Wait() == 0 || !strings.Contains(replica.Log(), "the master's *redacted* has failed") || strings.Contains(replica.Log(), "INCR") {
 		t.Error(replica.Log())
 	}

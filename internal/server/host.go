@@ -48,6 +48,8 @@ func (s *server) objection(c *clients.Client, command *engine.Command, args [][]
 		}
 	}
 	if c.Replica != nil && command.Name != "replconf" {
+		s.Warn("Closing the replica %s: it has sent %s, and no reply fits into its stream", c.Address, catalogue.Spell(command.Name))
+		s.clients.Drop(c)
 		return "ERR A replica can send nothing but REPLCONF"
 	}
 	adds := flags&catalogue.DenyOOM != 0

@@ -100,6 +100,7 @@ func (t *Table) EnforceOutputLimit(c *Client) {
 // SendReplies ends a turn. It writes to the sockets, and closes those that were dropped.
 func (t *Table) SendReplies() {
 	t.enforceLimit()
+	t.closeDropped() // so that the reply to CLIENT KILL comes after its effect
 	for _, c := range t.unsent {
 		c.listed = false
 		if c != t.busy && !c.Closed {
