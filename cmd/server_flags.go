@@ -18,7 +18,7 @@ type serverFlags struct {
 
 func (f *serverFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.targetName, "target", "", "the `TARGET` server, such as redis-7.2 or valkey-8 (default: the one that wrote INPUT)")
-	cmd.Flags().StringVar(&f.allocatorName, "allocator", memmodel.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, libc, or jemalloc-bundled, which is taken from Redis 8 and Valkey 8.1 on unless one is named")
+	cmd.Flags().StringVar(&f.allocatorName, "allocator", memmodel.Jemalloc.String(), "the server's `MALLOC`, for sizes: jemalloc, libc, or jemalloc-bundled, which is taken from Redis 8.2 and Valkey 9 on unless one is named")
 	beforeRun(cmd, func() (err error) {
 		f.allocator, err = memmodel.ParseAllocator(f.allocatorName)
 		if !cmd.Flags().Changed("allocator") {

@@ -13,6 +13,8 @@ type layout struct {
 	allocator Allocator
 	// errorPercent bounds the error that was measured against the release, or is 0.
 	errorPercent float64
+	// oneAllocator says that it was measured with no other than its own.
+	oneAllocator bool
 
 	// table is the head of a hash table. That of a set or a hash may have more.
 	table, setExtra, hashExtra        int64
@@ -55,6 +57,8 @@ const (
 	// embedWithinLine wants object, name, time and value to fit into a cache line.
 	embedWithinLine
 	embedWithinLineButTime
+	// embedWithinLineLoosely counts no time beside a name of 32 bytes or more.
+	embedWithinLineLoosely
 	// embedWithinTwoLines also writes the value over the object's pointer.
 	embedWithinTwoLines
 )
@@ -100,12 +104,13 @@ var layouts = func() (all []layout) {
 
 	l.fieldExpiry = linkedFields
 	add("7.4", 990_000, 2)
+	l.oneAllocator = true
+	add("8.0", 730_000, 2)
 	l.allocator = BundledJemalloc
-	add("8.0", 990_000, 0)
 	l.keys, l.strings = nameInObject, embedWithinLine
 	l.stream, l.pendingEntry, l.pendingIndex = 112, 32, true
-	add("8.2", 900_000, 0)
-	add("8.4", 900_000, 0)
+	add("8.2", 750_000, 0)
+	add("8.4", 750_000, 0)
 	l.strings, l.skiplists, l.joinedFields = embedWithinLineButTime, memberInNode, true
 	l.setExtra, l.hashExtra, l.list = 8, 8, 48
 	l.stream, l.tree, l.group, l.pendingEntry = 160, 32, 56, 64
@@ -118,9 +123,10 @@ var layouts = func() (all []layout) {
 	add("7.2", 940_000, 0)
 	l.keys = nameInEntry
 	add("8.0", 970_000, 2)
-	l.allocator, l.keys, l.strings = BundledJemalloc, nameInObject, embedWithinLine
+	l.oneAllocator, l.keys, l.strings = true, nameInObject, embedWithinLineLoosely
 	l.table, l.tree, l.wideBuckets, l.joinedFields = 72, 32, true, true
-	add("8.1", 920_000, 0)
+	add("8.1", 930_000, 2)
+	l.allocator, l.strings = BundledJemalloc, embedWithinLine
 	l.hashExtra, l.fieldExpiry = 8, listedFields
 	add("9.0", 920_000, 3)
 	l.table, l.strings, l.skiplists = 80, embedWithinTwoLines, memberInNodeAfterByte

@@ -59,8 +59,8 @@ func NewModel(t target.Target, allocator Allocator) *Model {
 		m.Exact = m.release == t.Release()
 	}
 	if allocator != Usual && allocator != m.allocator {
-		if m.allocator == BundledJemalloc {
-			m.errorPercent = 0 // those releases were measured with no other
+		if m.oneAllocator {
+			m.errorPercent = 0
 		}
 		m.allocator = allocator
 	}
@@ -187,10 +187,11 @@ func (m *Model) embedded(key *rdb.Key, length int) (size int64, fits bool) {
 		return size - pointerSize, size-pointerSize <= 2*cacheLine
 	}
 	judged := size
-	if m.server == target.Redis && len(key.Name) >= 1<<5 {
-		judged -= 2 // Redis reckons with the shortest header for any name
+	widerHeader, loose := len(key.Name) >= 1<<5, m.strings == embedWithinLineLoosely
+	if widerHeader && (m.server == target.Redis || loose) {
+		judged -= 2 // they reckon with the shortest header for any name
 	}
-	if m.strings == embedWithinLineButTime && key.HasExpiry {
+	if key.HasExpiry && (m.strings == embedWithinLineButTime || loose && widerHeader) {
 		judged -= timeSize
 	}
 	return size, length <= longestValue && (m.strings == embedShortValue || judged <= cacheLine)
