@@ -21,6 +21,7 @@ import (
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/terminal"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/format/compression"
 	"github.com/redisx/redisx/internal/pipeline/source"
 	"github.com/redisx/redisx/internal/remote/archive"
@@ -284,20 +285,11 @@ func (c *clock) now() int64 {
 // await polls, and so is for waits that are rare or short.
 func await(ctx context.Context, done func() bool) error {
 	for pause := time.Millisecond; !done(); pause = min(2*pause, 50*time.Millisecond) {
-		if err := sleep(ctx, pause); err != nil {
+		if err := wait.For(ctx, pause); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func sleep(ctx context.Context, pause time.Duration) error {
-	select {
-	case <-time.After(pause):
-		return nil
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
 }
 
 func nudge(signal chan<- struct{}) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/store"
 )
@@ -102,7 +103,7 @@ func (l *lease) outwait(ctx context.Context, say func(string)) ([]archive.Claim,
 		if pause == 0 {
 			return claims, nil
 		}
-		if err := sleep(ctx, pause); err != nil {
+		if err := wait.For(ctx, pause); err != nil {
 			return nil, err
 		}
 	}
@@ -206,7 +207,7 @@ func (l *lease) renew(ctx context.Context) error {
 // keep renews the lease until that is lost or ctx ends. Those who write report a store that fails.
 func (l *lease) keep(ctx context.Context) error {
 	for pause := l.term / 3; ; {
-		if err := sleep(ctx, pause); err != nil {
+		if err := wait.For(ctx, pause); err != nil {
 			return err
 		}
 		err := l.renew(ctx)

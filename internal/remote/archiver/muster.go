@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/follow"
 )
@@ -52,7 +53,7 @@ func (m *muster) start(ctx context.Context) error {
 
 // watch looks at a cluster each second, until its own context ends. Crews get the other.
 func (m *muster) watch(ctx, watching context.Context) {
-	for len(m.seen) > 0 && sleep(watching, time.Second) == nil {
+	for len(m.seen) > 0 && wait.For(watching, time.Second) == nil {
 		shards, err := m.recorders()[0].shard.Siblings(watching)
 		if err != nil { // another cluster may have taken its place
 			if others, _ := follow.Shards(watching, m.source); len(others) > 0 && len(others[0].Master().Slots) > 0 {

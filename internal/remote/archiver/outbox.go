@@ -10,6 +10,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/archive"
 )
 
@@ -92,7 +93,7 @@ func (o *outbox) deliver(p parcel) error {
 			return err
 		}
 		o.setFailure(p, err)
-		if err := sleep(o.ctx, pause); err != nil {
+		if err := wait.For(o.ctx, pause); err != nil {
 			return err
 		}
 	}

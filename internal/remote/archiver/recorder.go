@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/archive"
 	"github.com/redisx/redisx/internal/remote/follow"
 )
@@ -120,7 +121,7 @@ func (r *recorder) run(ctx context.Context) error {
 		default:
 			pause = min(2*pause+10*time.Millisecond, time.Second)
 		}
-		if err := sleep(ctx, pause); err != nil {
+		if err := wait.For(ctx, pause); err != nil {
 			return err
 		}
 	}
@@ -291,7 +292,7 @@ func (r *recorder) cut() {
 		r.log.trouble("spool", fmt.Errorf("cannot write to the spool, so no more is read from the server: %w", err))
 		r.state.failure = err
 		r.publish()
-		if sleep(r.outbox.ctx, time.Second) != nil || r.quitting.Load() {
+		if wait.For(r.outbox.ctx, time.Second) != nil || r.quitting.Load() {
 			r.fail(fmt.Errorf("cannot write to the spool: %w", err))
 			return
 		}

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/archive"
 )
 
@@ -38,7 +39,7 @@ func newUpkeep(v *vault, s *spool, log *journal, opts Options) *upkeep {
 
 func (u *upkeep) run(ctx context.Context) {
 	const relistEvery, retryAfter = 10 * time.Minute, 10 * time.Second
-	for listed, pause := time.Now(), time.Second; sleep(ctx, pause) == nil; {
+	for listed, pause := time.Now(), time.Second; wait.For(ctx, pause) == nil; {
 		var err error
 		if time.Since(listed) > relistEvery {
 			if err = u.vault.relist(ctx); err == nil {

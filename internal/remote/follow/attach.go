@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/link"
@@ -76,9 +77,8 @@ func (s *Shard) Reattach(ctx context.Context, from Position, failed func(error))
 			return l, err
 		}
 		failed(err)
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if err := wait.For(ctx, pause); err != nil {
+			return nil, err
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/advice"
 	"github.com/redisx/redisx/internal/base/units"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/compare"
 	"github.com/redisx/redisx/internal/remote/mirror/ledger"
 )
@@ -97,7 +98,7 @@ func (s *session) compare(ctx context.Context) error {
 // keepPaused renews the pause now and then, and for the last time when ctx ends.
 func (s *session) keepPaused(ctx context.Context) error {
 	for {
-		ended := sleep(ctx, time.Until(s.pauseEnds)/2) != nil
+		ended := wait.For(ctx, time.Until(s.pauseEnds)/2) != nil
 		if err := cmp.Or(s.checkPause(), s.pause(context.WithoutCancel(ctx))); err != nil || ended {
 			return err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/link"
 )
 
@@ -57,7 +58,7 @@ func (d *destination) run(ctx context.Context, errands []*errand, together bool)
 			return setback{fmt.Errorf("%s: %w", describeKey(errands[0].db, errands[0].name), errands[0].reply.Err())}
 		}
 		if d.moved {
-			if err := cmp.Or(sleep(ctx, 5*time.Millisecond), d.readSlots(ctx)); err != nil {
+			if err := cmp.Or(wait.For(ctx, 5*time.Millisecond), d.readSlots(ctx)); err != nil {
 				return err
 			}
 		}

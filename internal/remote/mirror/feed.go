@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/aof"
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/remote/follow"
 )
 
@@ -90,7 +91,7 @@ func (f *feed) run(ctx context.Context) error {
 		if !errors.Is(err, context.Canceled) {
 			f.source.report.reconnect("the link to the source has broken: %v", err)
 		}
-		if err := sleep(ctx, 10*time.Millisecond); err != nil {
+		if err := wait.For(ctx, 10*time.Millisecond); err != nil {
 			return err
 		}
 	}
@@ -100,7 +101,7 @@ func (f *feed) follow(ctx context.Context, link *follow.Link, old *stream) (err 
 	// The others have not yet heard that this node now copies another shard.
 	if link.Full && f.shard.InCluster() && link.Info["role"] == "slave" {
 		link.Close()
-		return cmp.Or(sleep(ctx, time.Second), context.Canceled)
+		return cmp.Or(wait.For(ctx, time.Second), context.Canceled)
 	}
 	s := old
 	if link.Full {
@@ -194,7 +195,7 @@ func (t *tap) Read(p []byte) (int, error) {
 // watch asks the master again and again how far it has come. That tells the lag,
 // and when all is applied that was written before some moment.
 func (f *feed) watch(ctx context.Context) {
-	for sleep(ctx, sightingInterval) == nil {
+	for wait.For(ctx, sightingInterval) == nil {
 		s, asked := f.attachment().stream, time.Now()
 		if s == nil {
 			continue

@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/format/moduledata"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/pipeline/transform"
@@ -211,7 +212,7 @@ func (m *Mirror) runSessions(ctx context.Context) error {
 		}
 		m.unfenced = true
 		m.report.enter(Connecting)
-		if err := sleep(ctx, pause); err != nil {
+		if err := wait.For(ctx, pause); err != nil {
 			return err
 		}
 	}
@@ -256,12 +257,4 @@ func refusedWrite(err error) error {
 		return refusef("the target refuses a write: %w\nLet the user run this command on this key", err)
 	}
 	return refusef("the target refuses a write: %w\nSee that it takes writes, and that nothing else writes these keys", err)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return context.Cause(ctx)
 }

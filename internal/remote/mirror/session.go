@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/redisx/redisx/internal/base/advice"
+	"github.com/redisx/redisx/internal/base/wait"
 	"github.com/redisx/redisx/internal/format/target"
 	"github.com/redisx/redisx/internal/remote/endpoint"
 	"github.com/redisx/redisx/internal/remote/follow"
@@ -144,7 +145,7 @@ func (s *session) fence(ctx context.Context) error {
 	err := s.to.fence(ctx, s.clientName())
 	if err != nil && !isSetback(err) {
 		s.report.warnOnce("fence", fmt.Sprintf("%v; a write that is held up for more than a second in a broken connection may arrive twice", err))
-		err = sleep(ctx, time.Second)
+		err = wait.For(ctx, time.Second)
 	}
 	s.unfenced = err != nil
 	return err
