@@ -1,5 +1,7 @@
 package rdb
 
+import "github.com/redisx/redisx/internal/encoding/rdblength"
+
 // Encoding names the layout of a value in a file. Unlike a type code, it means
 // the same in every dialect. The zero Encoding says that the value does not
 // come from a file. Its number may change between releases; store its String.
@@ -182,9 +184,9 @@ const (
 //	0xC0, 0xC1, 0xC2            a string that is an integer of 1, 2 or 4 bytes, little-endian
 //	0xC3 length length bytes    a string in LZF: stored size, then true size
 const (
-	length14    = 0x40
-	length32    = 0x80
-	length64    = 0x81
+	length14    = rdblength.Bits14
+	length32    = rdblength.Bits32
+	length64    = rdblength.Bits64
 	stringInt8  = 0xC0
 	stringInt16 = 0xC1
 	stringInt32 = 0xC2

@@ -12,6 +12,7 @@ import (
 
 	"github.com/redisx/redisx/internal/dev/redistest"
 	"github.com/redisx/redisx/internal/encoding/listpack"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 )
 
 // transcript is a Sink that writes down each key as one line of text.
@@ -203,7 +204,7 @@ func dump(magic string, records ...string) []byte {
 	return []byte(magic + strings.Join(records, "") + "\xFF" + string(zeros[:8]))
 }
 
-func num64(n uint64) string { return string(appendLength(nil, n)) }
+func num64(n uint64) string { return string(rdblength.Append(nil, n)) }
 
 func le64(n int64) string { return string(binary.LittleEndian.AppendUint64(nil, uint64(n))) }
 

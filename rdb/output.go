@@ -9,6 +9,7 @@ import (
 	"github.com/redisx/redisx/internal/encoding/crc64"
 	"github.com/redisx/redisx/internal/encoding/lzf"
 	"github.com/redisx/redisx/internal/encoding/numtext"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 )
 
 const (
@@ -86,19 +87,7 @@ func (o *output) int64(n int64) {
 
 func (o *output) length(n uint64) {
 	o.room()
-	o.buf = appendLength(o.buf, n)
-}
-
-func appendLength(dst []byte, n uint64) []byte {
-	switch {
-	case n < 1<<6:
-		return append(dst, byte(n))
-	case n < 1<<14:
-		return append(dst, length14|byte(n>>8), byte(n))
-	case n <= math.MaxUint32:
-		return binary.BigEndian.AppendUint32(append(dst, length32), uint32(n))
-	}
-	return binary.BigEndian.AppendUint64(append(dst, length64), n)
+	o.buf = rdblength.Append(o.buf, n)
 }
 
 func (o *output) id(id StreamID) {
@@ -171,7 +160,7 @@ func (o *output) lzf(p []byte) bool {
 		}
 	}
 	o.room()
-	o.buf = appendLength(appendLength(append(o.buf, stringLZF), uint64(total)), uint64(len(p)))
+	o.buf = rdblength.Append(rdblength.Append(append(o.buf, stringLZF), uint64(total)), uint64(len(p)))
 	o.bytes(o.compressed[:kept])
 	for at := keptInput; at < len(p); at += chunkSize {
 		n := o.compressor.Compress(o.compressed, p[at:min(at+chunkSize, len(p))])
@@ -207,7 +196,7 @@ func (o *output) end(t *tally) bool {
 		return t.seen == t.declared
 	}
 	var field [maxField]byte
-	o.buf = slices.Insert(o.buf, t.at, appendLength(field[:0], uint64(t.seen))...)
+	o.buf = slices.Insert(o.buf, t.at, rdblength.Append(field[:0], uint64(t.seen))...)
 	o.unknown--
 	return true
 }

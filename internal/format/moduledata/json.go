@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/redisx/redisx/internal/encoding/jsonwalk"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -14,7 +15,7 @@ const JSONID rdb.ModuleID = 0x45e25238df912c03
 
 // AppendJSON appends the module value that holds a document, which must be JSON text.
 func AppendJSON(dst, document []byte) []byte {
-	return append(appendString(appendLength(dst, uint64(JSONID)), document), tagEnd)
+	return append(appendString(rdblength.Append(dst, uint64(JSONID)), document), tagEnd)
 }
 
 // maxDepth is far beyond the nesting that the modules accept.

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/redisx/redisx/internal/dev/redistest"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -167,7 +168,7 @@ func TestDecodedValuesEqualTheServersReplies(t *testing.T) {
 // item is one item as a module saves it.
 type item []byte
 
-func u(n uint64) item { return appendLength([]byte{tagUnsigned}, n) }
+func u(n uint64) item { return rdblength.Append([]byte{tagUnsigned}, n) }
 func s(x string) item { return appendString(nil, []byte(x)) }
 func d(f float64) item {
 	return binary.LittleEndian.AppendUint64([]byte{tagDouble}, math.Float64bits(f))
@@ -178,7 +179,7 @@ func build(name string, version uint64, items ...item) []byte {
 	for _, c := range name {
 		id = id<<6 | uint64(strings.IndexRune("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", c))
 	}
-	return append(append(appendLength(nil, id<<10|version), slices.Concat(items...)...), tagEnd)
+	return append(append(rdblength.Append(nil, id<<10|version), slices.Concat(items...)...), tagEnd)
 }
 
 func cbor(text string) []byte {

@@ -1,7 +1,6 @@
 package moduledata
 
 import (
-	"encoding/binary"
 	"math"
 	"strconv"
 
@@ -9,6 +8,7 @@ import (
 
 	"github.com/redisx/redisx/internal/base/memcheck"
 	"github.com/redisx/redisx/internal/encoding/lzf"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 )
 
 // A module saves a series of items, each behind one of these tags.
@@ -23,9 +23,9 @@ const (
 
 // The first bytes of the longer lengths, and of the special forms of a string.
 const (
-	length14   = 0x40
-	length32   = 0x80
-	length64   = 0x81
+	length14   = rdblength.Bits14
+	length32   = rdblength.Bits32
+	length64   = rdblength.Bits64
 	stringInt8 = 0xc0
 	stringLZF  = 0xc3
 )
@@ -180,18 +180,6 @@ func (r *reader) cText(what What) []byte {
 	return last.Bytes
 }
 
-func appendLength(dst []byte, n uint64) []byte {
-	switch {
-	case n < length14:
-		return append(dst, byte(n))
-	case n < 1<<14:
-		return append(dst, length14|byte(n>>8), byte(n))
-	case n <= math.MaxUint32:
-		return binary.BigEndian.AppendUint32(append(dst, length32), uint32(n))
-	}
-	return binary.BigEndian.AppendUint64(append(dst, length64), n)
-}
-
 func appendString(dst, text []byte) []byte {
-	return append(appendLength(append(dst, tagString), uint64(len(text))), text...)
+	return append(rdblength.Append(append(dst, tagString), uint64(len(text))), text...)
 }

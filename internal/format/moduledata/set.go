@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/redisx/redisx/internal/base/terminal"
+	"github.com/redisx/redisx/internal/encoding/rdblength"
 	"github.com/redisx/redisx/rdb"
 )
 
@@ -99,7 +100,7 @@ func StripMetadata(metadata []byte, drops func(module string) bool) []byte {
 	case !r.ok() || count == 0:
 		return nil
 	}
-	return append(appendLength(nil, count), kept...)
+	return append(rdblength.Append(nil, count), kept...)
 }
 
 // className reads the four characters above the version and flags of a class.
